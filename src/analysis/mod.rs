@@ -1,0 +1,13 @@
+//! What can be known from the rules alone: dependencies, classes, and what a query needs.
+
+mod affected;
+mod classes;
+mod grd;
+mod schedule;
+mod slice;
+
+pub(crate) use affected::{Affected, Position};
+pub(crate) use classes::{Class, inventing_cycle};
+pub(crate) use grd::{Component, Grd};
+pub(crate) use schedule::Schedule;
+pub(crate) use slice::{productive, relevant};

@@ -1,0 +1,71 @@
+//! What is guaranteed to end, and the order in which the chase takes the rules.
+//!
+//! A guarantee for every component of the graph of rule dependencies is one for the whole set,
+//! even where each component has its own reason (Baget, Leclère, Mugnier and Salvat).
+
+use super::{Affected, Class, Component, Grd};
+use crate::logic::{Budget, Limited, Rule};
+
+pub(crate) struct Schedule {
+    pub grd: Grd,
+    pub components: Vec<Component>,
+    /// For each component.
+    pub finite_chase: Vec<bool>,
+    pub finite_rewriting: Vec<bool>,
+}
+
+impl Schedule {
+    pub fn new(rules: &[Rule], affected: &Affected, budget: &Budget) -> Limited<Schedule> {
+        let grd = Grd::new(rules, affected, budget)?;
+        let components = grd.components();
+        let (mut finite_chase, mut finite_rewriting) = (Vec::new(), Vec::new());
+        for component in &components {
+            let members: Vec<&Rule> = component.rules.iter().map(|&index| &rules[index]).collect();
+            let any = |classes: &[Class]| {
+                classes.iter().try_fold(!component.cyclic, |found, class| Ok(found || class.holds(&members, budget)?))
+            };
+            // Of the acyclicity tests, only the weak one is known to survive the merging of individuals.
+            let merges = members.iter().any(|rule| affected.merges(rule));
+            finite_chase.push(any(&Class::FINITE_CHASE[..if merges { 2 } else { 3 }])?);
+            finite_rewriting.push(!merges && component.negated_in_cycle.is_none() && any(&Class::FINITE_REWRITING)?);
+        }
+        Ok(Schedule { grd, components, finite_chase, finite_rewriting })
+    }
+
+    pub fn chase_ends(&self) -> bool {
+        !self.finite_chase.contains(&false)
+    }
+
+    /// The same for the rules that `chased` marks, which must be whole components.
+    pub fn chase_of_ends(&self, chased: &[bool]) -> bool {
+        self.components.iter().zip(&self.finite_chase).all(|(component, &ends)| ends || !chased[component.rules[0]])
+    }
+
+    pub fn rewriting_ends(&self) -> bool {
+        !self.finite_rewriting.contains(&false)
+    }
+
+    /// The groups of rules to saturate, one after another. From a component that may never end
+    /// onwards, a stratum is one group: the later rules must get their turn, and may even stop it.
+    pub fn groups(&self) -> Vec<Vec<usize>> {
+        let mut groups: Vec<Vec<usize>> = Vec::new();
+        let mut open = None;
+        for (component, &finite) in self.components.iter().zip(&self.finite_chase) {
+            match groups.last_mut() {
+                Some(group) if open == Some(component.stratum) => group.extend(&component.rules),
+                _ => groups.push(component.rules.clone()),
+            }
+            open = if finite { open } else { Some(component.stratum) };
+        }
+        groups
+    }
+
+    /// For each rule, whether the mixed strategy must chase it: it leads to a component with no
+    /// finite rewriting, to an equality, or to a `not`. No other rule can trigger one of these.
+    pub fn lower(&self, rules: &[Rule]) -> Vec<bool> {
+        let endless = self.components.iter().zip(&self.finite_rewriting).filter(|(_, finite)| !**finite);
+        let special = (0..rules.len())
+            .filter(|&index| rules[index].equality().is_some() || rules[index].negative().next().is_some());
+        self.grd.ancestors(endless.flat_map(|(component, _)| component.rules.iter().copied()).chain(special))
+    }
+}

@@ -1,0 +1,36 @@
+//! Forward chaining, semi-naive, over datafrog's sorted batches.
+//!
+//! Values are 32-bit numbers: a constant's number in the dictionary, or an unknown individual.
+//! Rules are known only at run time, so each body is compiled to index lookups over flat rows, and
+//! only sorting and merging are specialized by width.
+
+mod batches;
+mod equality;
+mod join;
+mod model;
+mod plan;
+mod saturate;
+mod table;
+
+pub(crate) use model::Model;
+pub(crate) use saturate::{Clash, Stopped};
+
+/// When an existential rule invents an individual.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Chase {
+    /// Only if its head does not hold yet, with Datalog rules applied first. It ends more often.
+    #[default]
+    Restricted,
+    /// Once for each tuple of frontier values. The result does not depend on the order of rules.
+    Skolem,
+}
+
+/// Marks an unknown individual. Those from the data keep their dictionary number beside it.
+const UNKNOWN: u32 = 1 << 31;
+/// The first unknown individual that a rule invents.
+const INVENTED: u32 = UNKNOWN | 1 << 30;
+
+pub(crate) fn is_unknown(value: u32) -> bool {
+    value & UNKNOWN != 0
+}

@@ -1,0 +1,139 @@
+//! The facts known so far, and queries over them.
+
+use std::borrow::Cow;
+
+use rustc_hash::FxHashMap;
+
+use super::saturate::{Stopped, saturate};
+use super::table::{Pending, Table};
+use super::{Chase, INVENTED, UNKNOWN, is_unknown};
+use crate::logic::{Atom, Budget, Dictionary, Kind, Limit, Limited, Pred, Program, Rule, Value};
+
+pub(crate) struct Model<'a> {
+    /// It is copied only if the database brings values of its own.
+    pub values: Cow<'a, Dictionary>,
+    numbers: FxHashMap<Pred, usize>,
+    pub(super) tables: Vec<Table>,
+    /// One for each table.
+    pub(super) pending: Vec<Pending>,
+    pub(super) next_unknown: u32,
+    pub(super) derived: usize,
+    /// Roughly what the tables occupy.
+    pub(super) bytes: usize,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(values: &'a Dictionary) -> Self {
+        let (numbers, tables, pending) = Default::default();
+        Model { values: Cow::Borrowed(values), numbers, tables, pending, next_unknown: INVENTED, derived: 0, bytes: 0 }
+    }
+
+    pub(super) fn table(&mut self, pred: Pred, arity: usize) -> usize {
+        self.numbers.get(&pred).copied().unwrap_or_else(|| {
+            self.numbers.insert(pred, self.tables.len());
+            self.scratch_table(arity)
+        })
+    }
+
+    /// A table that belongs to no predicate.
+    pub(super) fn scratch_table(&mut self, arity: usize) -> usize {
+        self.tables.push(Table::new(arity));
+        self.pending.push(Pending::default());
+        self.tables.len() - 1
+    }
+
+    pub(super) fn predicate_tables(&self) -> Vec<usize> {
+        let mut tables: Vec<usize> = self.numbers.values().copied().collect();
+        tables.sort_unstable();
+        tables
+    }
+
+    /// Adds `rows` facts, given as dictionary numbers. `may_be_unknown` asks to look for unknown individuals.
+    pub fn load(&mut self, pred: Pred, arity: usize, rows: usize, mut cells: Vec<u32>, may_be_unknown: bool) {
+        for cell in cells.iter_mut().filter(|cell| may_be_unknown && self.values.get(**cell).kind() == Kind::Unknown) {
+            *cell |= UNKNOWN;
+        }
+        let table = self.table(pred, arity);
+        self.tables[table].advance(if arity == 0 { vec![0; rows.min(1)] } else { cells });
+        self.tables[table].advance(Vec::new());
+        self.bytes += 4 * rows * arity;
+    }
+
+    pub fn count(&self, pred: Pred) -> usize {
+        self.numbers.get(&pred).map_or(0, |&table| self.tables[table].len)
+    }
+
+    /// How many facts the rules have added.
+    pub fn derived(&self) -> usize {
+        self.derived
+    }
+
+    pub fn value(&self, value: u32) -> Value<'_> {
+        match value {
+            INVENTED.. => Value::unknown((value - INVENTED + 1).to_string()),
+            _ if is_unknown(value) => Value::unknown(format!("0{}", value - UNKNOWN)),
+            _ => self.values.get(value),
+        }
+    }
+
+    pub fn try_for_each<E>(
+        &self,
+        pred: Pred,
+        arity: usize,
+        mut visit: impl FnMut(&[u32]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.numbers.get(&pred).map_or(Ok(()), |&table| self.tables[table].try_for_each(|row| visit(&row[..arity])))
+    }
+
+    /// Applies each group of rules until nothing is new, one group after another.
+    pub fn chase(
+        &mut self,
+        rules: &[Rule],
+        groups: &[Vec<usize>],
+        chase: Chase,
+        budget: &Budget,
+    ) -> Result<(), Stopped> {
+        groups
+            .iter()
+            .try_for_each(|group| saturate(self, group.iter().map(|&index| &rules[index]).collect(), chase, budget))
+    }
+
+    /// Evaluates a Datalog program, and passes on the answers without unknown individuals.
+    /// Returns the limit that cut it short, if one did; the answers passed are right all the same.
+    pub fn answer<E>(
+        &mut self,
+        program: &Program,
+        budget: &Budget,
+        mut visit: impl FnMut(&Model, &[u32]) -> Result<(), E>,
+    ) -> Result<Option<Limit>, E> {
+        let (tables, derived, bytes) = (self.tables.len(), self.derived, self.bytes);
+        // The chase may have used up its own allowance.
+        self.bytes = 0;
+        let mut budget = budget.clone();
+        budget.most_facts = None;
+        let run = |component: &Vec<usize>| -> Limited<()> {
+            let clauses =
+                component.iter().flat_map(|&goal| program.goals[goal].clauses.iter().map(move |clause| (goal, clause)));
+            let rule = |(goal, clause): (usize, &crate::logic::Cq)| {
+                Rule::new(
+                    vec![Atom { pred: Pred::goal(goal), terms: clause.answer.clone() }],
+                    clause.atoms.clone(),
+                    None,
+                )
+            };
+            let rules: Vec<Rule> = clauses.map(rule).collect();
+            match saturate(self, rules.iter().collect(), Chase::Skolem, &budget) {
+                Err(Stopped::Limit(limit)) => Err(limit),
+                _ => Ok(()),
+            }
+        };
+        let limit = program.components().iter().try_for_each(run).err();
+        let known = |row: &[u32]| if row.iter().any(|&value| is_unknown(value)) { Ok(()) } else { visit(self, row) };
+        let visited = self.try_for_each(Pred::goal(0), program.goals[0].arity, known);
+        self.numbers.retain(|_, table| *table < tables);
+        self.tables.truncate(tables);
+        self.pending.truncate(tables);
+        (self.derived, self.bytes) = (derived, bytes);
+        visited.map(|()| limit)
+    }
+}

@@ -1,0 +1,267 @@
+//! Applies one group of rules until nothing is new.
+//!
+//! A rule that invents individuals is split in two. Its body fills a table of triggers like any
+//! Datalog rule; the new triggers are fired, one rule at a time and in turn, only when the Datalog
+//! and equality rules have nothing left to do.
+
+use std::collections::VecDeque;
+
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::equality::Merges;
+use super::join::Join;
+use super::plan::{Plan, Request};
+use super::{Chase, Model};
+use crate::logic::{Budget, Limit, Limited, Rule, Term, Value};
+
+/// An equality rule that equates two constants.
+#[derive(Clone, Debug)]
+pub(crate) struct Clash {
+    pub rule: String,
+    pub values: [Value<'static>; 2],
+}
+
+pub(crate) enum Stopped {
+    Limit(Limit),
+    Clash(Box<Clash>),
+}
+
+impl From<Limit> for Stopped {
+    fn from(limit: Limit) -> Self {
+        Stopped::Limit(limit)
+    }
+}
+
+struct Compiled<'r> {
+    rule: &'r Rule,
+    /// The table that takes the matches, for a rule that invents or equates.
+    scratch: Option<usize>,
+    /// The table of each atom of the head.
+    heads: Vec<usize>,
+    /// By the atom that reads recent rows.
+    plans: FxHashMap<Option<usize>, Plan>,
+    head_check: Option<Plan>,
+    queued: bool,
+}
+
+struct Run<'a, 'm, 'r> {
+    model: &'a mut Model<'m>,
+    rules: Vec<Compiled<'r>>,
+    /// For each table, the rules that read it, and with which atom.
+    readers: FxHashMap<usize, Vec<(usize, usize)>>,
+    /// The tables with pending or recent rows.
+    active: IndexSet<usize, FxBuildHasher>,
+    to_fire: VecDeque<usize>,
+    to_merge: Vec<usize>,
+    bytes: usize,
+    chase: Chase,
+    budget: &'a Budget,
+}
+
+pub(super) fn saturate(model: &mut Model, rules: Vec<&Rule>, chase: Chase, budget: &Budget) -> Result<(), Stopped> {
+    let (readers, active, to_fire, to_merge) = Default::default();
+    let mut run =
+        Run { bytes: model.bytes, model, rules: Vec::new(), readers, active, to_fire, to_merge, chase, budget };
+    for (number, rule) in rules.into_iter().enumerate() {
+        for (index, atom) in rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
+            run.readers.entry(run.model.table(atom.pred, atom.terms.len())).or_default().push((number, index));
+        }
+        let width = if rule.equality().is_some() { Some(2) } else { rule.invents().then(|| rule.frontier().len()) };
+        let scratch = width.map(|width| run.model.scratch_table(width));
+        let heads = rule.head_atoms().iter().map(|atom| run.model.table(atom.pred, atom.terms.len())).collect();
+        run.rules.push(Compiled { rule, scratch, heads, plans: FxHashMap::default(), head_check: None, queued: false });
+    }
+    let result = run.until_fixpoint();
+    run.close();
+    result
+}
+
+impl Run<'_, '_, '_> {
+    fn until_fixpoint(&mut self) -> Result<(), Stopped> {
+        (0..self.rules.len()).try_for_each(|rule| self.apply(rule, None))?;
+        loop {
+            if !self.active.is_empty() {
+                self.round()?;
+            } else if !self.to_merge.is_empty() {
+                self.merge()?;
+            } else if let Some(rule) = self.to_fire.pop_front() {
+                self.fire(rule)?;
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Leaves no row recent or pending, and frees the triggers.
+    fn close(mut self) {
+        // After a limit there is no time to sort much, but a little may well hold answers.
+        const MOST_KEPT: usize = 1 << 20;
+        for table in std::mem::take(&mut self.active) {
+            self.model.pending[table].cells.truncate(MOST_KEPT * self.model.tables[table].width);
+            self.model.derived += self.advance(table);
+            self.advance(table);
+        }
+        for table in self.rules.iter().filter_map(|rule| rule.scratch) {
+            self.bytes = self.bytes.saturating_sub(self.model.tables[table].bytes());
+            (self.model.tables[table], self.model.pending[table]) = (super::table::Table::new(0), Default::default());
+        }
+        self.model.bytes = self.bytes;
+    }
+
+    /// Returns how many rows are new.
+    fn advance(&mut self, table: usize) -> usize {
+        let before = self.model.tables[table].bytes();
+        self.model.tables[table].advance(std::mem::take(&mut self.model.pending[table]).cells);
+        self.bytes += self.model.tables[table].bytes() - before;
+        self.model.tables[table].recent
+    }
+
+    fn round(&mut self) -> Limited<()> {
+        let tables: Vec<usize> = self.active.iter().copied().collect();
+        for &table in &tables {
+            let work = self.model.pending[table].cells.len();
+            self.model.derived += self.advance(table);
+            self.budget.spend(16 + work)?;
+        }
+        self.active.retain(|&table| self.model.tables[table].recent > 0);
+        within(self.budget, self.model.derived, self.bytes)?;
+        self.budget.progress.count(self.model.derived);
+        for table in tables {
+            let readers = self.readers.get(&table).filter(|_| self.model.tables[table].recent > 0).cloned();
+            readers.into_iter().flatten().try_for_each(|(rule, atom)| self.apply(rule, Some(atom)))?;
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, number: usize, delta: Option<usize>) -> Limited<()> {
+        let compiled = &mut self.rules[number];
+        let (rule, model) = (compiled.rule, &mut *self.model);
+        for (index, atom) in rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
+            let table = model.table(atom.pred, atom.terms.len());
+            let table = &model.tables[table];
+            if table.len == if delta.is_some_and(|delta| index < delta) { table.recent } else { 0 } {
+                return Ok(());
+            }
+        }
+        let plan = compiled.plans.entry(delta).or_insert_with(|| {
+            let frontier: Vec<Term> = rule.frontier().into_iter().map(Term::var).collect();
+            let outputs: Vec<&[Term]> =
+                if rule.invents() { vec![&frontier] } else { rule.head.iter().map(|atom| &atom.terms[..]).collect() };
+            Plan::new(Request { body: &rule.body, vars: rule.body_vars, outputs: &outputs, given: &[], delta }, model)
+        });
+        let targets = if compiled.scratch.is_some() { compiled.scratch.as_slice() } else { &compiled.heads };
+        let (tables, pending, derived, bytes, budget) =
+            (&model.tables, &mut model.pending, model.derived, self.bytes, self.budget);
+        let equates = rule.equality().is_some();
+        let result =
+            Join::new(plan, tables, &model.values, budget).run(&mut plan.registers.clone(), &mut |registers| {
+                for (&table, output) in targets.iter().zip(&plan.outputs) {
+                    if equates && registers[output[0]] == registers[output[1]] {
+                        continue;
+                    }
+                    let pending = &mut pending[table];
+                    output.iter().for_each(|&register| pending.cells.push(registers[register]));
+                    if pending.compact(output.len()) {
+                        let surely_new = (pending.cells.len() / output.len()).saturating_sub(tables[table].len);
+                        within(budget, derived + surely_new, bytes + 4 * 4 * pending.cells.len())?;
+                    }
+                }
+                Ok(())
+            });
+        for &table in targets.iter().filter(|&&table| !model.pending[table].cells.is_empty()) {
+            if compiled.scratch.is_none() {
+                self.active.insert(table);
+            } else if !std::mem::replace(&mut compiled.queued, true) {
+                if equates { self.to_merge.push(number) } else { self.to_fire.push_back(number) }
+            }
+        }
+        result.map(drop)
+    }
+
+    fn fire(&mut self, number: usize) -> Limited<()> {
+        let Some(scratch) = self.rules[number].scratch else { return Ok(()) };
+        let count = self.advance(scratch);
+        let (compiled, model) = (&mut self.rules[number], &mut *self.model);
+        compiled.queued = false;
+        let (rule, frontier) = (compiled.rule, compiled.rule.frontier());
+        within(
+            self.budget,
+            model.derived,
+            self.bytes + 4 * count * rule.head.iter().map(|atom| atom.terms.len()).sum::<usize>(),
+        )?;
+        let could_hold =
+            self.chase == Chase::Restricted && compiled.heads.iter().all(|&table| model.tables[table].len > 0);
+        if could_hold && compiled.head_check.is_none() {
+            compiled.head_check = Some(Plan::new(
+                Request { body: &rule.head, vars: rule.vars, outputs: &[], given: &frontier, delta: None },
+                model,
+            ));
+        }
+        let check = compiled.head_check.as_ref().map(|plan| Join::new(plan, &model.tables, &model.values, self.budget));
+        let mut registers =
+            compiled.head_check.as_ref().map_or_else(|| vec![0; rule.vars], |plan| plan.registers.clone());
+        self.active.extend(&compiled.heads);
+        let mut fired = 0;
+        for trigger in model.tables[scratch].indexes[0].rows.recent().chunks_exact(model.tables[scratch].width) {
+            self.budget.tick()?;
+            frontier.iter().zip(trigger).for_each(|(&v, &value)| registers[v] = value);
+            if check.as_ref().map_or(Ok(false), |check| check.run(&mut registers, &mut |_| Ok(())))? {
+                continue;
+            }
+            fired += 1;
+            within(self.budget, model.derived + fired - 1, 0)?;
+            for register in &mut registers[rule.body_vars..rule.vars] {
+                *register = model.next_unknown;
+                model.next_unknown = model.next_unknown.checked_add(1).ok_or(Limit::Facts)?;
+            }
+            for (atom, &table) in rule.head.iter().zip(&compiled.heads) {
+                let values = atom
+                    .terms
+                    .iter()
+                    .map(|term| term.as_constant().unwrap_or_else(|| registers[term.as_var().unwrap_or(0)]));
+                model.pending[table].cells.extend(values.chain(atom.terms.is_empty().then_some(0)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Applies the merges asked for. Rows that change are taken out and come back as new.
+    fn merge(&mut self) -> Result<(), Stopped> {
+        let mut merges = Merges::default();
+        for number in std::mem::take(&mut self.to_merge) {
+            let compiled = &mut self.rules[number];
+            compiled.queued = false;
+            let pairs =
+                compiled.scratch.map(|table| std::mem::take(&mut self.model.pending[table]).cells).unwrap_or_default();
+            pairs.chunks_exact(2).try_for_each(|pair| merges.merge(pair[0], pair[1])).map_err(|(a, b)| {
+                Stopped::Clash(Box::new(Clash {
+                    rule: compiled.rule.describe(),
+                    values: [a, b].map(|value| self.model.value(value).to_static()),
+                }))
+            })?;
+        }
+        let triggers: Vec<usize> = self.rules.iter().filter_map(|rule| rule.scratch).collect();
+        for table in self.model.predicate_tables().into_iter().chain(triggers.iter().copied()) {
+            self.budget.spend(self.model.tables[table].len)?;
+            let (rows, pending) = (&mut self.model.tables[table], &mut self.model.pending[table].cells);
+            rows.advance(Vec::new());
+            let mut moved = rows.extract(|value| merges.is_stale(value));
+            moved.iter_mut().chain(pending.iter_mut()).for_each(|value| *value = merges.find(*value));
+            if triggers.contains(&table) {
+                // A trigger that has fired must not fire again under its new name.
+                rows.advance(moved);
+            } else if !moved.is_empty() {
+                self.model.derived = self.model.derived.saturating_sub(moved.len() / rows.width);
+                *pending = moved;
+                self.active.insert(table);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn within(budget: &Budget, facts: usize, bytes: usize) -> Limited<()> {
+    // Merging two batches needs room for both and for the result.
+    if budget.most_facts.is_some_and(|most| facts > most) { Err(Limit::Facts) } else { budget.fits(2 * bytes) }
+}

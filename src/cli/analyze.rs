@@ -1,0 +1,164 @@
+//! `analyze`: the rules' classes and dependencies, and what is sure to end.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use serde_json::json;
+
+use super::arguments::{Inputs, Limits, format_of};
+use super::{Console, Status};
+use crate::engine::report::{Classes, ComponentInfo, Report};
+use crate::error::Result;
+use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
+
+/// The text lists this many components, and this many rules of each. JSON has them all.
+const MOST_LISTED: usize = 30;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    Text,
+    Json,
+    /// The graph of rule dependencies, for Graphviz
+    Dot,
+    /// The same, drawn
+    Svg,
+}
+
+#[derive(Args)]
+pub(super) struct Command {
+    /// [default: by the extension of --out, else text]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Write to this file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+impl Command {
+    pub fn run(&self, console: &Console) -> Result<Status> {
+        self.inputs.require_some()?;
+        let (budget, out) = (console.budget(&self.limits.options()), self.out.as_deref());
+        let kb = self.inputs.loader(out)?.load_within(&budget)?;
+        budget.progress.enter("analyze");
+        let report = kb.report(&budget)?;
+        let rendered = match self.format.or(format_of(out)).unwrap_or(Format::Text) {
+            Format::Text => text(&report),
+            Format::Json => json(&report),
+            Format::Dot => diagram(&report).dot(),
+            Format::Svg => diagram(&report).svg(),
+        };
+        console.print(out, &rendered)?;
+        Ok(Status::Complete)
+    }
+}
+
+fn names(classes: &Classes, member: bool) -> String {
+    let names: Vec<&str> = classes.iter().filter(|class| class.1 == member).map(|class| class.0).collect();
+    if names.is_empty() { "none".to_owned() } else { names.join(", ") }
+}
+
+fn text(report: &Report) -> String {
+    let cyclic: Vec<&ComponentInfo> = report.components.iter().filter(|component| component.cyclic).collect();
+    let (rules, edges, components) = (report.rules.len(), report.edges.len(), report.components.len());
+    let mut out = format!(
+        "rules: {rules}\ndependencies: {edges}\ncomponents: {components}, of which {} with a cycle\n",
+        cyclic.len()
+    );
+    let _ = writeln!(out, "classes: {}\nnot in: {}\n", names(&report.classes, true), names(&report.classes, false));
+    let verdicts = [
+        ("rewriting (the UCQ)", report.rewriting_ends),
+        ("materializing (the chase)", report.chase_ends),
+        ("mixed (one, then the other)", report.mixed_ends),
+    ];
+    for (strategy, ends) in verdicts {
+        let _ = writeln!(out, "{strategy}: {}", if ends { "guaranteed to end" } else { "no guarantee" });
+    }
+    out.push_str(if report.stratified { "" } else { "negation: not stratified\n" });
+    let mut listed = cyclic.clone();
+    listed.sort_by_key(|component| (component.chase_cycle.is_empty(), component.rewriting_cycle.is_empty()));
+    for component in listed.iter().take(MOST_LISTED) {
+        let _ = writeln!(out, "\na component of size {}: {}", component.rules.len(), names(&component.classes, true));
+        let cycles = [
+            (&component.chase_cycle, "the chase may not end"),
+            (&component.rewriting_cycle, "the UCQ may not end"),
+            (&component.negation_cycle, "`not` depends on itself"),
+        ];
+        for (cycle, trouble) in cycles.iter().filter(|(cycle, _)| !cycle.is_empty()) {
+            let path: Vec<&str> =
+                cycle.iter().chain(cycle.first()).map(|&rule| report.rules[rule].name.as_str()).collect();
+            let _ = writeln!(out, "  {trouble}, through the cycle {}", path.join(" -> "));
+        }
+        let shown: indexmap::IndexSet<usize> = cycles
+            .iter()
+            .flat_map(|(cycle, _)| *cycle)
+            .chain(&component.rules)
+            .copied()
+            .take(4 * MOST_LISTED)
+            .collect();
+        shown
+            .iter()
+            .take(MOST_LISTED)
+            .for_each(|&rule| _ = writeln!(out, "  [{}] {}", report.rules[rule].name, report.rules[rule].text));
+        out.push_str(if component.rules.len() > MOST_LISTED { "  …\n" } else { "" });
+    }
+    out + if cyclic.len() > MOST_LISTED { "\n…; --format json lists every component\n" } else { "" }
+}
+
+fn json(report: &Report) -> String {
+    let classes = |classes: &Classes| {
+        classes.iter().map(|&(name, member)| (name.replace('-', "_"), json!(member))).collect::<serde_json::Map<_, _>>()
+    };
+    let component = |component: &ComponentInfo| {
+        json!({
+            "rules": component.rules, "cyclic": component.cyclic, "classes": classes(&component.classes),
+            "chase_cycle": component.chase_cycle, "rewriting_cycle": component.rewriting_cycle, "negation_cycle": component.negation_cycle,
+        })
+    };
+    let document = json!({
+        "version": 1,
+        "rules": report.rules.iter().map(|rule| json!({ "name": rule.name, "text": rule.text })).collect::<Vec<_>>(),
+        "edges": report.edges.iter().map(|(from, to, negated)| json!({ "from": from, "to": to, "negated": negated })).collect::<Vec<_>>(),
+        "classes": classes(&report.classes),
+        "stratified": report.stratified,
+        "guaranteed": { "rewrite": report.rewriting_ends, "materialize": report.chase_ends, "mixed": report.mixed_ends },
+        "components": report.components.iter().map(component).collect::<Vec<_>>(),
+    });
+    format!("{document}\n")
+}
+
+fn diagram(report: &Report) -> Diagram {
+    let short = |text: &str| {
+        if text.chars().count() > 48 { text.chars().take(47).chain(['…']).collect() } else { text.to_owned() }
+    };
+    let node = |rule: &crate::engine::report::RuleInfo| {
+        let (head, body) = rule.text.split_once(" :- ").unwrap_or((&rule.text, ""));
+        Node {
+            label: format!("[{}]\n{}\n:- {}", short(&rule.name), short(head), short(body)),
+            shape: Shape::Box,
+            tone: Tone::Plain,
+            panel: 0,
+        }
+    };
+    let mut nodes: Vec<Node> = report.rules.iter().map(node).collect();
+    for component in report.components.iter().filter(|component| component.cyclic) {
+        component.rules.iter().for_each(|&rule| nodes[rule].tone = Tone::Marked);
+        component
+            .chase_cycle
+            .iter()
+            .chain(&component.negation_cycle)
+            .for_each(|&rule| nodes[rule].tone = Tone::Alarming);
+    }
+    let edge = |&(from, to, negated): &(usize, usize, bool)| Edge {
+        from,
+        to,
+        label: if negated { "not" } else { "" }.to_owned(),
+        dashed: negated,
+        undirected: false,
+    };
+    Diagram { panels: vec![String::new()], nodes, edges: report.edges.iter().map(edge).collect() }
+}

@@ -1,0 +1,107 @@
+//! One run of one strategy on one query, reported as JSON to the `compare` that started it.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::time::Instant;
+
+use clap::Args;
+use serde::{Deserialize, Serialize};
+
+use crate::cli::arguments::{Inputs, Reasoning, Selection};
+use crate::cli::{Console, Status};
+use crate::engine::{Phase, Session};
+use crate::error::{Error, ErrorKind, Result};
+use crate::logic::Limit;
+
+#[derive(Args)]
+pub(in crate::cli) struct Measure {
+    /// Which of the selected queries, from 0
+    #[arg(long)]
+    number: usize,
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    reasoning: Reasoning,
+}
+
+/// Times are in milliseconds.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Measurement {
+    /// `complete`, `timeout`, `limit` or `refused`.
+    pub status: String,
+    pub note: String,
+    pub load: f64,
+    pub phases: [f64; Phase::ALL.len()],
+    pub clauses: usize,
+    pub sql_bytes: usize,
+    pub derived: usize,
+    pub peak_bytes: Option<u64>,
+    pub answers: usize,
+    /// The sum of the answers' hashes, which does not depend on their order.
+    pub digest: u64,
+}
+
+impl Measurement {
+    pub fn is_complete(&self) -> bool {
+        self.status == "complete"
+    }
+
+    /// Without reading the files, which is the same for all.
+    pub fn total(&self) -> f64 {
+        self.phases.iter().sum()
+    }
+}
+
+impl Measure {
+    pub fn run(&self, console: &Console) -> Result<Status> {
+        let mut measurement = Measurement::default();
+        let (status, note) = match self.measure(console, &mut measurement) {
+            Ok((None, reason)) => ("complete", reason),
+            Ok((Some(limit), _)) => (if limit == Limit::Time { "timeout" } else { "limit" }, limit.to_string()),
+            Err(error) if error.kind() == ErrorKind::Limit => ("timeout", error.to_string()),
+            Err(error) if error.kind() == ErrorKind::Unsupported => {
+                ("refused", error.diagnostic().message().to_owned())
+            }
+            Err(error) => return Err(error),
+        };
+        let measurement = Measurement { status: status.to_owned(), note, peak_bytes: peak_bytes(), ..measurement };
+        console.write(None, |out| Ok(serde_json::to_writer(out, &measurement).map_err(std::io::Error::from)?))?;
+        Ok(Status::Complete)
+    }
+
+    fn measure(&self, console: &Console, measurement: &mut Measurement) -> Result<(Option<Limit>, String)> {
+        let (options, start) = (self.reasoning.options(), Instant::now());
+        let budget = console.budget(&options);
+        let mut kb = self.inputs.loader(None)?.load_within(&budget)?;
+        let query = self
+            .selection
+            .queries(&mut kb)?
+            .into_iter()
+            .nth(self.number)
+            .ok_or_else(|| Error::usage("there is no query of that number"))?;
+        measurement.load = start.elapsed().as_secs_f64() * 1e3;
+        let outcome = Session::new(&kb, &options, budget, &[])?.answer(&query, &mut |row| {
+            let mut hasher = DefaultHasher::new();
+            row.encoded().for_each(|value| value.hash(&mut hasher));
+            measurement.digest = measurement.digest.wrapping_add(hasher.finish());
+            Ok(())
+        })?;
+        measurement.phases = outcome.times.map(|time| time.as_secs_f64() * 1e3);
+        (measurement.clauses, measurement.sql_bytes) = (outcome.clauses, outcome.sql_bytes);
+        (measurement.derived, measurement.answers) = (outcome.derived, outcome.answers);
+        let reason = if options.strategy == outcome.strategy {
+            String::new()
+        } else {
+            format!("{}: {}", outcome.strategy.name(), outcome.reason)
+        };
+        Ok((outcome.limit, reason))
+    }
+}
+
+/// The most memory that this process has had, where the system tells.
+fn peak_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes: u64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes << 10)
+}

@@ -1,0 +1,122 @@
+//! The terminal: standard output, messages, a progress bar, and Ctrl-C.
+
+use std::cell::Cell;
+use std::io::{BufWriter, IsTerminal, Write};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use crate::engine::Options;
+use crate::error::{Diagnostic, Result};
+use crate::logic::{Budget, Cancel, Progress};
+use crate::store::output;
+
+pub(super) struct Console {
+    cancel: Cancel,
+    progress: Arc<Progress>,
+    bar: ProgressBar,
+    /// Whether the reader of standard output has gone.
+    closed: Cell<bool>,
+}
+
+struct Stdout<'a>(&'a Console);
+
+impl Write for Stdout<'_> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        let write = || std::io::stdout().write_all(bytes).and_then(|()| std::io::stdout().flush());
+        let written = if self.0.bar.is_hidden() || !std::io::stdout().is_terminal() {
+            write()
+        } else {
+            self.0.bar.suspend(write)
+        };
+        self.0.closed.set(written.as_ref().is_err_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe));
+        written.map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Console {
+    pub fn start() -> Console {
+        let console = Console {
+            cancel: Cancel::default(),
+            progress: Arc::default(),
+            bar: ProgressBar::hidden(),
+            closed: Cell::new(false),
+        };
+        for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
+            // The first signal asks for a clean stop; a second one ends the process at once.
+            let _ = signal_hook::flag::register_conditional_shutdown(signal, 130, Arc::clone(&console.cancel.0));
+            let _ = signal_hook::flag::register(signal, Arc::clone(&console.cancel.0));
+        }
+        if std::io::stderr().is_terminal() {
+            let (bar, progress) = (console.bar.clone(), Arc::clone(&console.progress));
+            std::thread::spawn(move || show_progress(&bar, &progress));
+        }
+        console
+    }
+
+    pub fn stop(&self) {
+        self.bar.finish_and_clear();
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed.get()
+    }
+
+    /// The budget of the whole command.
+    pub fn budget(&self, options: &Options) -> Budget {
+        let mut budget = options.budget();
+        budget.switches.push(self.cancel.clone());
+        budget.progress = Arc::clone(&self.progress);
+        budget.progress.enter("load");
+        budget
+    }
+
+    pub fn note(&self, message: &str) {
+        self.bar.suspend(|| _ = writeln!(std::io::stderr(), "{message}"));
+    }
+
+    pub fn warn(&self, warnings: impl IntoIterator<Item = Diagnostic>) {
+        warnings.into_iter().for_each(|warning| self.note(&format!("warning: {warning}")));
+    }
+
+    /// Writes to a file, whole or not at all, or else to standard output.
+    pub fn write<T>(&self, path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+        if let Some(path) = path {
+            return output::write_file(path, write);
+        }
+        let mut out = BufWriter::with_capacity(1 << 16, Stdout(self));
+        let written = write(&mut out)?;
+        out.flush()?;
+        Ok(written)
+    }
+
+    pub fn print(&self, path: Option<&Path>, text: &str) -> Result<()> {
+        self.write(path, |out| Ok(out.write_all(text.as_bytes())?))
+    }
+}
+
+/// Shows the bar once a second has passed. How much work is left is unknown, so it only moves.
+fn show_progress(bar: &ProgressBar, progress: &Progress) {
+    const WIDTH: usize = 20;
+    std::thread::sleep(Duration::from_secs(1));
+    let frame = |at: usize| format!("[{:>at$}==={:>rest$}]", "", "", rest = WIDTH - at);
+    let frames: Vec<String> = (0..WIDTH).chain((0..=WIDTH).rev()).map(frame).collect();
+    if let Ok(style) = ProgressStyle::with_template("{spinner} {elapsed} {msg}") {
+        bar.set_style(style.tick_strings(&frames.iter().map(String::as_str).collect::<Vec<_>>()));
+    }
+    bar.set_draw_target(ProgressDrawTarget::stderr());
+    while !bar.is_finished() {
+        bar.set_message(match progress.read() {
+            (phase, 0) => phase.to_owned(),
+            (phase, count) => format!("{phase}: {}", indicatif::HumanCount(count as u64)),
+        });
+        bar.tick();
+        std::thread::sleep(Duration::from_millis(80));
+    }
+}

@@ -1,0 +1,31 @@
+//! `convert`: translates between formats.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::arguments::{Inputs, one_of};
+use super::{Console, Status};
+use crate::engine::convert::convert;
+use crate::error::Result;
+use crate::syntax::Format;
+
+#[derive(Args)]
+pub(super) struct Command {
+    /// The format to write
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(&[("dlgp", Format::Dlgp), ("map", Format::Map)]))]
+    to: Format,
+    /// Write to this file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+impl Command {
+    pub fn run(&self, console: &Console) -> Result<Status> {
+        self.inputs.require_some()?;
+        console.print(self.out.as_deref(), &convert(&self.inputs.loader(self.out.as_deref())?, self.to)?)?;
+        Ok(Status::Complete)
+    }
+}

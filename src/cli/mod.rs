@@ -1,0 +1,135 @@
+//! The command line: a file for each command, and what they share.
+
+mod analyze;
+mod answers;
+mod arguments;
+mod check;
+mod compare;
+mod console;
+mod convert;
+mod materialize;
+mod query;
+mod rewrite;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::{ErrorKind, Result};
+use crate::logic::Limit;
+use console::Console;
+
+/// Query an existing SQLite database through an ontology.
+#[derive(Parser)]
+#[command(name = "piecewise", version, after_help = EXIT_CODES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXIT_CODES: &str = "Exit status: 0 done and complete; 1 bad input; 2 bad usage; 3 a limit was reached, so answers may be missing; 4 inconsistent.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print the certain answers to a query
+    #[command(
+        after_help = "Example:\n  piecewise query rules.dlgp mappings.map --db data.db -q '?(N) :- person(X), name(X,N).'"
+    )]
+    Query(query::Command),
+    /// Print the rewriting of a query, as DLGP
+    #[command(after_help = "Example:\n  piecewise rewrite rules.dlgp --form ucq -q '?(X) :- person(X).'")]
+    Rewrite(rewrite::Rewrite),
+    /// Print SQL that gives a query's answers
+    #[command(
+        after_help = "Example:\n  piecewise sql rules.dlgp mappings.map --db data.db -q '?(X) :- person(X).' | sqlite3 data.db"
+    )]
+    Sql(rewrite::Sql),
+    /// Apply the rules to all the data, and write the facts
+    #[command(after_help = "Example:\n  piecewise materialize rules.dlgp mappings.map --db data.db --out saturated.db")]
+    Materialize(materialize::Command),
+    /// Run the strategies side by side
+    #[command(
+        after_help = "Example:\n  piecewise compare rules.dlgp queries.dlgp mappings.map --db data.db --out report.html"
+    )]
+    Compare(compare::Command),
+    /// Show the rules' classes and dependencies, and what is sure to end
+    #[command(after_help = "Example:\n  piecewise analyze rules.dlgp --out dependencies.svg")]
+    Analyze(analyze::Command),
+    /// Validate the inputs against the database, and test the constraints
+    #[command(after_help = "Example:\n  piecewise check rules.dlgp mappings.map --db data.db")]
+    Check(check::Command),
+    /// Translate between formats
+    #[command(after_help = "Example:\n  piecewise convert rules.dlp --to dlgp")]
+    Convert(convert::Command),
+    /// One run of `compare`, in a process of its own
+    #[command(hide = true)]
+    Measure(compare::Measure),
+}
+
+/// How a command that did its work ended.
+enum Status {
+    Complete,
+    Incomplete(Limit),
+    /// It has said why already.
+    Failed(ErrorKind),
+}
+
+impl From<Option<Limit>> for Status {
+    fn from(limit: Option<Limit>) -> Self {
+        limit.map_or(Status::Complete, Status::Incomplete)
+    }
+}
+
+fn run(command: &Command, console: &Console) -> Result<Status> {
+    match command {
+        Command::Query(command) => command.run(console),
+        Command::Rewrite(command) => command.run(console),
+        Command::Sql(command) => command.run(console),
+        Command::Materialize(command) => command.run(console),
+        Command::Compare(command) => command.run(console),
+        Command::Analyze(command) => command.run(console),
+        Command::Check(command) => command.run(console),
+        Command::Convert(command) => command.run(console),
+        Command::Measure(command) => command.run(console),
+    }
+}
+
+/// Runs the `piecewise` command on the process's arguments.
+pub fn main() -> ExitCode {
+    let Cli { command } = Cli::parse();
+    let console = Console::start();
+    let result = run(&command, &console);
+    console.stop();
+    let kind = match result {
+        Ok(Status::Complete) => return ExitCode::SUCCESS,
+        // The reader, such as `head`, has all it wants.
+        Err(_) if console.is_closed() => return ExitCode::SUCCESS,
+        Ok(Status::Incomplete(limit)) => {
+            console
+                .note(&format!("incomplete: {limit}; what was printed is right, but more may exist{}", advice(limit)));
+            ErrorKind::Limit
+        }
+        Ok(Status::Failed(kind)) => kind,
+        Err(error) => {
+            console.note(&format!("error: {error}"));
+            error.kind()
+        }
+    };
+    ExitCode::from(match kind {
+        ErrorKind::Input | ErrorKind::Unsupported | ErrorKind::Output => 1,
+        ErrorKind::Usage => 2,
+        ErrorKind::Limit => 3,
+        ErrorKind::Inconsistent => 4,
+    })
+}
+
+fn advice(limit: Limit) -> &'static str {
+    match limit {
+        Limit::Time | Limit::Size => {
+            "\n  hint: --timeout gives more time, and `analyze` says which strategies are sure to end"
+        }
+        Limit::Facts => "\n  hint: --max-facts allows more",
+        Limit::Memory => "\n  hint: --max-memory allows more, and `analyze` says which strategies are sure to end",
+        Limit::Cancelled => "",
+    }
+}

@@ -1,0 +1,111 @@
+//! `query`: prints the certain answers.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+
+use super::answers::{Format, Printer};
+use super::arguments::{Inputs, Reasoning, Selection, query_names};
+use super::{Console, Status};
+use crate::engine::{Outcome, Phase, Session};
+use crate::error::{Error, Result};
+use crate::store::output::refuse_overwriting;
+
+#[derive(Args)]
+pub(super) struct Command {
+    /// How to print the answers [default: table on a terminal, else tsv]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Write each query's answers to DIR/LABEL.tsv, or the format's extension
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Test the constraints first
+    #[arg(long)]
+    check: bool,
+    /// Say which strategy ran, why, and what it took
+    #[arg(long)]
+    stats: bool,
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    reasoning: Reasoning,
+}
+
+impl Command {
+    pub fn run(&self, console: &Console) -> Result<Status> {
+        let (options, start) = (self.reasoning.options(), Instant::now());
+        let budget = console.budget(&options);
+        let loader = self.inputs.loader(None)?;
+        let mut kb = loader.load_within(&budget)?;
+        let queries = self.selection.queries(&mut kb)?;
+        let (names, loading) = (query_names(&queries), start.elapsed());
+        let on_terminal = self.out.is_none() && std::io::stdout().is_terminal();
+        let format = self.format.unwrap_or(if on_terminal { Format::Table } else { Format::Tsv });
+        let titled = queries.len() > 1 && self.out.is_none();
+        if titled && format != Format::Table {
+            let error = Error::usage(format!(
+                "there are {} queries, and one {} output holds the answers to one",
+                queries.len(),
+                format.extension()
+            ));
+            return Err(error.hint("choose one with --label NAME, write all with --out DIR, or use --format table"));
+        }
+        let paths: Vec<_> = names
+            .iter()
+            .map(|name| self.out.as_ref().map(|out| out.join(format!("{name}.{}", format.extension()))))
+            .collect();
+        paths.iter().flatten().try_for_each(|path| refuse_overwriting(path, &loader.paths()))?;
+
+        let mut session = Session::new(&kb, &options, budget, &queries)?;
+        let mut limit = None;
+        if self.check {
+            let verdict = session.check(5)?;
+            verdict.inconsistency().map_or(Ok(()), Err)?;
+            limit = verdict.limit;
+        }
+        for (index, (query, name)) in queries.iter().zip(&names).enumerate() {
+            console.warn(kb.warnings(query));
+            let outcome = console.write(paths[index].as_deref(), |out| {
+                if titled {
+                    writeln!(out, "{}[{name}]", if index > 0 { "\n" } else { "" })?;
+                }
+                let mut printer = Printer::new(out, format, query.columns());
+                let outcome = session.answer(query, &mut |row| Ok(printer.row(row)?))?;
+                printer.finish(outcome.limit.is_none())?;
+                Ok(outcome)
+            })?;
+            if self.stats {
+                console.note(&stats(name, &outcome, loading));
+            }
+            if let Some(limit) = outcome.limit.filter(|_| queries.len() > 1) {
+                console.note(&format!("incomplete: {name}: {limit}"));
+            }
+            limit = limit.or(outcome.limit);
+        }
+        Ok(limit.into())
+    }
+}
+
+pub(super) fn stats(name: &str, outcome: &Outcome, loading: Duration) -> String {
+    let phases = Phase::ALL.iter().map(|phase| phase.name()).zip(outcome.times).filter(|(_, time)| !time.is_zero());
+    let times: Vec<String> = [("load", loading)]
+        .into_iter()
+        .chain(phases)
+        .map(|(name, time)| format!("{name} {:.1} ms", time.as_secs_f64() * 1e3))
+        .collect();
+    format!(
+        "{name}: strategy {}, because {}\n  answers {}, rules used {}, clauses in the rewriting {}, bytes of SQL {}, facts derived {}\n  {}",
+        outcome.strategy.name(),
+        outcome.reason,
+        outcome.answers,
+        outcome.rules,
+        outcome.clauses,
+        outcome.sql_bytes,
+        outcome.derived,
+        times.join(", ")
+    )
+}

@@ -1,0 +1,130 @@
+//! Tests the negative constraints, each as the query for its witnesses.
+
+use super::{KnowledgeBase, Query, Session};
+use crate::analysis::Affected;
+use crate::error::Result;
+use crate::logic::{Cq, Limit, Role, Statement, Term};
+use crate::store::Halt;
+use crate::syntax::DlgpWriter;
+
+/// A broken constraint.
+pub(crate) struct Violation {
+    /// Its label, place and text.
+    pub constraint: String,
+    /// The first few matches, each as `X = a, Y = b`.
+    pub witnesses: Vec<String>,
+    pub has_more: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Verdict {
+    pub tested: usize,
+    pub violations: Vec<Violation>,
+    /// The limit that kept some constraint from being tested fully.
+    pub limit: Option<Limit>,
+}
+
+impl std::fmt::Display for Violation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "broken: {}", self.constraint)?;
+        self.witnesses.iter().try_for_each(|witness| write!(f, "\n  {witness}"))?;
+        f.write_str(if self.has_more { "\n  and more" } else { "" })
+    }
+}
+
+impl Verdict {
+    /// The error for a command that needs a consistent knowledge base.
+    pub fn inconsistency(&self) -> Option<crate::Error> {
+        let listed: Vec<String> = self.violations.iter().map(ToString::to_string).collect();
+        (!listed.is_empty())
+            .then(|| crate::Error::new(crate::ErrorKind::Inconsistent, format!("inconsistent:\n{}", listed.join("\n"))))
+    }
+}
+
+impl KnowledgeBase {
+    pub(crate) fn constraints(&self) -> &[Query] {
+        &self.constraints
+    }
+}
+
+impl Session<'_> {
+    /// Lists at most `most` witnesses for each constraint. A clash of constants is the error.
+    pub fn check(&mut self, most: usize) -> Result<Verdict> {
+        let kb = self.scope.kb;
+        let mut verdict = Verdict { tested: kb.constraints.len() + self.scope.equalities.len(), ..Verdict::default() };
+        if !self.scope.equalities.is_empty() {
+            // Answering any query tests the equality rules. This one always holds, so it must not be
+            // Boolean, or its one row would hide that the test was cut short.
+            verdict.limit = self.answer_cq(&Cq::new([Term::constant(0)], Vec::new()), &mut |_| Ok(()))?.limit;
+        }
+        let affected = if kb.constraints.is_empty() {
+            Affected::default()
+        } else {
+            Affected::new(&kb.rules, kb.unknown_positions())
+        };
+        for constraint in &kb.constraints {
+            // An unknown individual breaks a constraint too, though it is never an answer. So the
+            // variables that cannot be one decide, and the others are shown if they can be.
+            let harmful = affected.harmful(&constraint.cq.atoms, constraint.cq.vars);
+            let all: Vec<usize> = (0..constraint.columns.len()).collect();
+            let sure: Vec<usize> = all
+                .iter()
+                .copied()
+                .filter(|&place| constraint.cq.answer[place].as_var().is_none_or(|v| !harmful[v]))
+                .collect();
+            let (mut witnesses, limit) = self.witnesses(constraint, &sure, most + 1)?;
+            verdict.limit = verdict.limit.or(limit);
+            if witnesses.is_empty() {
+                continue;
+            }
+            if sure.len() < all.len() {
+                let (fuller, _) = self.witnesses(constraint, &all, most + 1)?;
+                witnesses
+                    .retain(|partial| !fuller.iter().any(|full| partial.iter().all(|binding| full.contains(binding))));
+                witnesses.splice(0..0, fuller);
+            }
+            let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+            writer.statement(&Statement {
+                role: Role::Constraint,
+                label: None,
+                ..Statement::clone(&constraint.statement)
+            });
+            let show = |bindings: &Vec<String>| match constraint.columns.len() - bindings.len() {
+                0 if bindings.is_empty() => "its body holds".to_owned(),
+                0 => bindings.join(", "),
+                _ if bindings.is_empty() => "by an unknown individual".to_owned(),
+                _ => format!("{}, with an unknown individual", bindings.join(", ")),
+            };
+            let mut shown: Vec<String> = witnesses.iter().take(most).map(show).collect();
+            shown.sort();
+            let constraint = format!("the constraint {}: {}", constraint.about(), writer.out.trim_end());
+            verdict.violations.push(Violation { constraint, witnesses: shown, has_more: witnesses.len() > most });
+        }
+        Ok(verdict)
+    }
+
+    /// Up to `most` matches, each as its bindings of the variables at these places.
+    fn witnesses(
+        &mut self,
+        constraint: &Query,
+        places: &[usize],
+        most: usize,
+    ) -> Result<(Vec<Vec<String>>, Option<Limit>)> {
+        let kb = self.scope.kb;
+        let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+        let mut found = Vec::new();
+        let query = Cq::new(places.iter().map(|&place| constraint.cq.answer[place]), constraint.cq.atoms.clone());
+        let outcome = self.answer_cq(&query, &mut |row| {
+            let binding = |(&place, value)| {
+                format!(
+                    "{} = {}",
+                    constraint.columns.get(place).map_or("", String::as_str),
+                    writer.text(|w| w.value(&value))
+                )
+            };
+            found.push(places.iter().zip(row.values()).map(binding).collect());
+            if found.len() < most { Ok(()) } else { Err(Halt::Enough) }
+        })?;
+        Ok((found, outcome.limit))
+    }
+}

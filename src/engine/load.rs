@@ -1,0 +1,237 @@
+//! Gathers files, a database and facts into a knowledge base.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{KnowledgeBase, Query};
+use crate::error::{Error, Result};
+use crate::logic::{Budget, Role, Statement, Symbols, Value};
+use crate::mapping::Mapping;
+use crate::source::Source;
+use crate::sql::Data;
+use crate::store::Database;
+use crate::syntax::csv::{self, Csv};
+use crate::syntax::{Format, Item, Prefixes, dlgp};
+
+/// Says what a [`KnowledgeBase`] is made of. Nothing is read before [`Loader::load`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Loader {
+    files: Vec<Input>,
+    database: Option<Input>,
+    facts: Vec<PathBuf>,
+    base: Option<String>,
+    delimiter: Option<u8>,
+}
+
+#[derive(Clone, Debug)]
+enum Input {
+    Path(PathBuf),
+    Text(Arc<Source>),
+}
+
+impl Loader {
+    /// A loader with nothing in it.
+    pub fn new() -> Self {
+        Loader::default()
+    }
+
+    /// Adds a file of rules, facts, queries or mappings. Its extension, or else its content, tells its format.
+    pub fn file(mut self, path: impl AsRef<Path>) -> Self {
+        self.files.push(Input::Path(path.as_ref().to_owned()));
+        self
+    }
+
+    /// Adds text as if it were a file of this name.
+    pub fn text(mut self, name: &str, text: &str) -> Self {
+        self.files.push(Input::Text(Source::new(name, text)));
+        self
+    }
+
+    /// Sets the database: a SQLite file, a `.sql` script, a CSV file with a header, or a folder of those.
+    pub fn database(mut self, path: impl AsRef<Path>) -> Self {
+        self.database = Some(Input::Path(path.as_ref().to_owned()));
+        self
+    }
+
+    /// Sets the database to what these SQL statements build in memory.
+    pub fn database_script(mut self, sql: &str) -> Self {
+        self.database = Some(Input::Text(Source::new("the script", sql)));
+        self
+    }
+
+    /// Adds a CSV or TSV file without a header, or a folder of them. The file's stem is the predicate.
+    pub fn facts(mut self, path: impl AsRef<Path>) -> Self {
+        self.facts.push(path.as_ref().to_owned());
+        self
+    }
+
+    /// Sets the base for relative IRIs in mappings.
+    pub fn base(mut self, iri: &str) -> Self {
+        self.base = Some(iri.to_owned());
+        self
+    }
+
+    /// Sets the byte between the cells of CSV files, which is otherwise worked out from each file.
+    pub fn delimiter(mut self, delimiter: u8) -> Self {
+        self.delimiter = Some(delimiter);
+        self
+    }
+
+    /// Reads everything, and checks the mappings against the database.
+    ///
+    /// # Errors
+    /// With the file, line and column of the first thing that is wrong.
+    pub fn load(&self) -> Result<KnowledgeBase> {
+        self.load_within(&Budget::default())
+    }
+
+    /// Passes on what the files hold, and returns their prefixes.
+    pub(super) fn read(
+        &self,
+        symbols: &mut Symbols,
+        found: &mut dyn FnMut(Item, &mut Symbols) -> Result<()>,
+    ) -> Result<Prefixes> {
+        let mut prefixes = Prefixes::default();
+        for input in &self.files {
+            let source = match input {
+                Input::Path(path) => Format::refuse_data(path).and_then(|()| Source::read(path))?,
+                Input::Text(source) => Arc::clone(source),
+            };
+            prefixes.gather(&Format::of(&source)?.read(&source, self.base.as_deref(), symbols, found)?);
+        }
+        Ok(prefixes)
+    }
+
+    pub(crate) fn load_within(&self, budget: &Budget) -> Result<KnowledgeBase> {
+        let mut kb = KnowledgeBase::default();
+        let (mut statements, mut mappings) = (Vec::new(), Vec::<Mapping>::new());
+        let mut symbols = Symbols::default();
+        // Constant 0 is there in every knowledge base.
+        symbols.constant(&Value::string(""));
+        kb.prefixes = self.read(&mut symbols, &mut |item, symbols| {
+            match item {
+                Item::Statement(fact) if KnowledgeBase::is_plain_fact(&fact) => kb.add_fact(&fact, symbols),
+                Item::Statement(statement) => statements.push(statement),
+                Item::Mapping(mapping) => mappings.push(mapping),
+                Item::Top(name) => kb.names.top = Some(symbols.predicate(&name, 1)),
+            }
+            Ok(budget.tick()?)
+        })?;
+        kb.symbols = symbols;
+        for path in &self.facts {
+            csv::files(path)?.iter().try_for_each(|file| kb.add_csv_facts(file, self.delimiter, budget))?;
+        }
+        kb.mapped = mappings.iter().flat_map(|mapping| &mapping.atoms).map(|(pred, _)| *pred).collect();
+        if let Some(database) = self.database.as_ref().map(|input| self.open(input, budget)).transpose()? {
+            kb.attach(database, &mappings, budget)?;
+        }
+        kb.queries = kb.add_statements(statements)?;
+        Ok(kb)
+    }
+
+    fn open(&self, input: &Input, budget: &Budget) -> Result<Database> {
+        match input {
+            Input::Text(script) => Database::from_script(script, budget),
+            Input::Path(url) if url.to_string_lossy().contains("://") => {
+                Err(Error::input("--db takes a path, not a URL")
+                    .hint("give a SQLite file, a .sql script, a .csv file or a folder of those"))
+            }
+            Input::Path(path) if path.is_dir() || csv::is_table(path) => {
+                Database::from_csv(path, self.delimiter, budget)
+            }
+            Input::Path(path) if path.extension().is_some_and(|e| e.eq_ignore_ascii_case("sql")) => {
+                Database::from_script(&Source::read(path)?, budget)
+            }
+            Input::Path(path) => Database::open(path),
+        }
+    }
+
+    /// Every file and folder that is read.
+    pub(crate) fn paths(&self) -> Vec<&Path> {
+        let files = self
+            .files
+            .iter()
+            .chain(&self.database)
+            .filter_map(|input| if let Input::Path(path) = input { Some(path) } else { None });
+        files.chain(&self.facts).map(PathBuf::as_path).collect()
+    }
+}
+
+impl KnowledgeBase {
+    fn attach(&mut self, database: Database, mappings: &[Mapping], budget: &Budget) -> Result<()> {
+        self.data = Data::new(&database.schema);
+        for mapping in mappings {
+            budget.check()?;
+            self.data.add_mapping(mapping, &database.describe(&mapping.sql, &mapping.origin)?)?;
+        }
+        match database.saved()? {
+            _ if !mappings.is_empty() => {}
+            Some(saved) => {
+                let mut prefixes = Prefixes::default();
+                saved
+                    .prefixes
+                    .into_iter()
+                    .filter(|(name, _)| self.prefixes.namespace(name).is_none())
+                    .for_each(|(name, iri)| prefixes.declare(&name, iri));
+                self.prefixes.gather(&prefixes);
+                for predicate in saved.predicates {
+                    let pred = self.symbols.predicate(&predicate.name, predicate.places.len());
+                    self.data.add_table(pred, &database.schema.tables[predicate.table], &predicate.places);
+                    self.names.tables.insert(pred, (predicate.table, predicate.places));
+                }
+            }
+            None => self.names.tables_are_predicates = true,
+        }
+        self.database = Some(database);
+        Ok(())
+    }
+
+    fn add_csv_facts(&mut self, path: &Path, delimiter: Option<u8>, budget: &Budget) -> Result<()> {
+        let name = csv::stem(path);
+        let symbols = &mut self.symbols;
+        let expected: Vec<usize> =
+            symbols.predicates().filter(|&pred| symbols.name(pred) == name).map(|pred| symbols.arity(pred)).collect();
+        let (mut rows, mut cells) = (0, Vec::new());
+        Csv::open(path, delimiter, &expected)?.each_row(|row, _| {
+            rows += 1;
+            cells.extend(row.iter().map(|cell| symbols.values.intern(&Value::cell(cell))));
+            Ok(budget.tick()?)
+        })?;
+        // An empty file still says that its predicate is known, and has no facts.
+        for arity in cells.len().checked_div(rows).map_or(expected, |width| vec![width]) {
+            self.facts.append(symbols.predicate(&name, arity), rows, std::mem::take(&mut cells));
+        }
+        Ok(())
+    }
+
+    /// Reads one DLGP query. The files' prefixes apply, and the final dot may be left out.
+    ///
+    /// # Errors
+    /// If the text is anything but one valid query.
+    pub fn parse_query(&mut self, text: &str) -> Result<Query> {
+        let statements = self.parse("the query", text)?;
+        match statements.iter().enumerate().find(|(index, statement)| *index > 0 || statement.role != Role::Query) {
+            Some((_, other)) => Err(Error::at(&other.origin, "expected one query, and nothing else")),
+            None => self.add_statements(statements)?.pop().ok_or_else(|| Error::input("the query is empty")),
+        }
+    }
+
+    /// Adds DLGP statements, and returns the queries among them.
+    pub(crate) fn add_text(&mut self, name: &str, text: &str) -> Result<Vec<Query>> {
+        let statements = self.parse(name, text)?;
+        self.add_statements(statements)
+    }
+
+    fn parse(&mut self, name: &str, text: &str) -> Result<Vec<Statement>> {
+        let mut read = |text: &str| {
+            let mut statements = Vec::new();
+            dlgp::read(&Source::new(name, text), self.prefixes.clone(), &mut self.symbols, &mut |item, _| {
+                statements.extend(if let Item::Statement(statement) = item { Some(statement) } else { None });
+                Ok(())
+            })?;
+            Ok(statements)
+        };
+        read(text).or_else(|error: Error| read(&format!("{text}\n.")).map_err(|_| error))
+    }
+}

@@ -1,0 +1,131 @@
+//! The knowledge base, the choice of strategy, and answers with their completeness.
+
+mod chasing;
+pub(crate) mod check;
+pub(crate) mod convert;
+mod load;
+mod materialize;
+mod normalize;
+mod options;
+pub(crate) mod report;
+mod rewriting;
+mod session;
+mod task;
+mod warnings;
+
+use std::sync::Arc;
+
+pub use load::Loader;
+pub(crate) use options::Phase;
+pub use options::{Options, Outcome, Strategy};
+use rustc_hash::FxHashSet;
+pub(crate) use session::Session;
+
+use crate::error::{Diagnostic, Result};
+use crate::logic::{About, Cq, Facts, Limit, Pred, Rule, Statement, Symbols, Value};
+use crate::sql::Data;
+use crate::store::Database;
+use crate::syntax::Prefixes;
+
+/// Rules, facts, mappings and a database, ready to be queried. [`Loader`] makes one.
+#[derive(Default)]
+pub struct KnowledgeBase {
+    symbols: Symbols,
+    prefixes: Prefixes,
+    rules: Vec<Rule>,
+    constraints: Vec<Query>,
+    queries: Vec<Query>,
+    facts: Facts,
+    /// How many unknown individuals the facts name.
+    unknowns: usize,
+    database: Option<Database>,
+    /// What the database gives each predicate. The facts are not in it.
+    data: Data,
+    /// The predicates that mappings conclude, with or without a database.
+    mapped: FxHashSet<Pred>,
+    names: normalize::Names,
+}
+
+/// A conjunctive query. It belongs to the knowledge base that read it.
+#[derive(Clone, Debug)]
+pub struct Query {
+    cq: Cq,
+    columns: Vec<String>,
+    statement: Arc<Statement>,
+}
+
+/// All the answers to a query, in memory.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answers {
+    /// One row for each answer, in no particular order. A Boolean query that holds has one empty row.
+    pub rows: Vec<Vec<Value<'static>>>,
+    /// The limit that stopped the search, if more answers may exist.
+    pub limit: Option<Limit>,
+}
+
+impl Query {
+    /// The label that it was written with.
+    pub fn label(&self) -> Option<&str> {
+        self.statement.label.as_deref()
+    }
+
+    /// The name of each column of its answers. A Boolean query has none.
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    fn about(&self) -> About {
+        About { label: self.statement.label.clone(), origin: self.statement.origin.clone() }
+    }
+}
+
+impl KnowledgeBase {
+    /// The queries in the files, in order.
+    pub fn queries(&self) -> &[Query] {
+        &self.queries
+    }
+
+    /// Passes each certain answer to `row` as it is found, once.
+    ///
+    /// # Errors
+    /// If the knowledge base is inconsistent, the strategy cannot take its rules, the database
+    /// fails, or `row` does. Reaching a limit is no error: see [`Outcome::limit`].
+    pub fn stream(
+        &self,
+        query: &Query,
+        options: &Options,
+        mut row: impl FnMut(&[Value]) -> std::io::Result<()>,
+    ) -> Result<Outcome> {
+        let mut session = Session::new(self, options, options.budget(), std::slice::from_ref(query))?;
+        session.answer(query, &mut |found| Ok(row(&found.values().collect::<Vec<_>>())?))
+    }
+
+    /// Collects the certain answers.
+    ///
+    /// # Errors
+    /// As for [`KnowledgeBase::stream`].
+    pub fn answers(&self, query: &Query, options: &Options) -> Result<Answers> {
+        let mut rows = Vec::new();
+        let outcome = self.stream(query, options, |row| {
+            rows.push(row.iter().map(Value::to_static).collect());
+            Ok(())
+        })?;
+        Ok(Answers { rows, limit: outcome.limit })
+    }
+
+    /// Predicates and constants in or behind the query that can match nothing, each with the reason.
+    pub fn warnings(&self, query: &Query) -> Vec<Diagnostic> {
+        warnings::about(self, query)
+    }
+
+    /// The predicates that have facts, mappings or tables.
+    fn stored(&self) -> FxHashSet<Pred> {
+        self.facts.predicates().chain(self.data.predicates()).chain(self.mapped.iter().copied()).collect()
+    }
+
+    /// Without data or mappings, a rewriting is for every database.
+    pub(crate) fn has_data(&self) -> bool {
+        self.database.is_some() || !self.mapped.is_empty() || self.facts.predicates().next().is_some()
+    }
+}

@@ -1,0 +1,134 @@
+//! How a query is to be answered, and how that went.
+
+use std::time::{Duration, Instant};
+
+use crate::chase::Chase;
+use crate::logic::{Budget, Cancel, Limit};
+use crate::rewrite::Form;
+
+/// The time allowed for reasoning that nothing guarantees to end, when no timeout is given.
+pub(super) const DEFAULT_LIMIT: Duration = Duration::from_secs(15);
+
+/// A way to find the certain answers. All give the same ones when they finish.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// Picks one of the others for each query.
+    #[default]
+    Auto,
+    /// Rewrites the query with the rules, and runs that as SQL.
+    Rewrite,
+    /// Applies the rules to the data in memory, and looks the answers up.
+    Materialize,
+    /// Applies the rules that have no finite rewriting, and rewrites with the rest.
+    Mixed,
+}
+
+/// Start from [`Options::default`], and set what differs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// How to find the answers.
+    pub strategy: Strategy,
+    /// The shape of the rewriting.
+    pub form: Form,
+    /// When the chase invents individuals.
+    pub chase: Chase,
+    /// Whether the graph of rule dependencies prunes the rules. Answers are the same without it.
+    pub use_dependencies: bool,
+    /// Bounds the whole call. Without it, only reasoning that might never end is bounded, by 15 seconds.
+    pub timeout: Option<Duration>,
+    /// The most facts that the chase may derive.
+    pub max_facts: Option<usize>,
+    /// Roughly the most bytes that the chase or the rewriting may take; 4 GiB by default.
+    pub max_memory: usize,
+    /// Stops the call from another thread.
+    pub cancel: Cancel,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        let (strategy, form, chase, cancel) = Default::default();
+        Options {
+            strategy,
+            form,
+            chase,
+            use_dependencies: true,
+            timeout: None,
+            max_facts: None,
+            max_memory: 4 << 30,
+            cancel,
+        }
+    }
+}
+
+impl Options {
+    /// The budget of a run that starts now.
+    pub(crate) fn budget(&self) -> Budget {
+        let mut budget = Budget::default();
+        budget.deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        budget.switches.push(self.cancel.clone());
+        (budget.most_facts, budget.most_bytes) = (self.max_facts, Some(self.max_memory));
+        budget
+    }
+}
+
+/// How answering a query went.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The limit that stopped the search, if more answers may exist. Those given are right either way.
+    pub limit: Option<Limit>,
+    /// How many answers were given.
+    pub answers: usize,
+    /// The strategy that gave them.
+    pub strategy: Strategy,
+    pub(crate) reason: String,
+    pub(crate) rules: usize,
+    pub(crate) clauses: usize,
+    pub(crate) sql_bytes: usize,
+    pub(crate) derived: usize,
+    pub(crate) times: [Duration; Phase::ALL.len()],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Phase {
+    Analyze,
+    Rewrite,
+    Unfold,
+    Fetch,
+    Chase,
+    Evaluate,
+}
+
+impl Phase {
+    pub const ALL: [Phase; 6] =
+        [Phase::Analyze, Phase::Rewrite, Phase::Unfold, Phase::Fetch, Phase::Chase, Phase::Evaluate];
+
+    pub fn name(self) -> &'static str {
+        ["analyze", "rewrite", "unfold", "fetch", "chase", "evaluate"][self as usize]
+    }
+}
+
+impl Outcome {
+    pub(super) fn timed<T>(&mut self, phase: Phase, budget: &Budget, work: impl FnOnce() -> T) -> T {
+        budget.progress.enter(phase.name());
+        let start = Instant::now();
+        let result = work();
+        self.times[phase as usize] += start.elapsed();
+        result
+    }
+}
+
+impl Strategy {
+    pub(crate) const NAMED: [(&str, Strategy); 4] = [
+        ("auto", Strategy::Auto),
+        ("rewrite", Strategy::Rewrite),
+        ("materialize", Strategy::Materialize),
+        ("mixed", Strategy::Mixed),
+    ];
+
+    pub(crate) fn name(self) -> &'static str {
+        Strategy::NAMED[self as usize].0
+    }
+}

@@ -1,0 +1,46 @@
+//! Query an existing SQLite database through an ontology.
+//!
+//! Rules and mappings go in; the query is rewritten by piece unification and run as SQL, or the
+//! facts are materialized in memory; the certain answers come out.
+//!
+//! ```
+//! use piecewise::{Loader, Options};
+//!
+//! let mut kb = Loader::new()
+//!     .database_script("CREATE TABLE staff (name TEXT, grade INTEGER);
+//!                       INSERT INTO staff VALUES ('Ada', 9), ('Bo', 2);")
+//!     .text("staff.map", "professor({name}) <- SELECT name FROM staff WHERE grade > 5;")
+//!     .text("staff.dlgp", "teaches(X, Course) :- professor(X).")
+//!     .load()?;
+//!
+//! // No table names a course, yet Ada is sure to teach one.
+//! let query = kb.parse_query("?(X) :- teaches(X, _).")?;
+//! let answers = kb.answers(&query, &Options::default())?;
+//! assert_eq!(answers.rows[0][0].text(), "Ada");
+//! assert_eq!((answers.rows.len(), answers.limit), (1, None));
+//! # Ok::<(), piecewise::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod analysis;
+mod chase;
+mod cli;
+mod engine;
+mod error;
+mod logic;
+mod mapping;
+mod rewrite;
+mod source;
+mod sql;
+mod store;
+mod syntax;
+
+pub use chase::Chase;
+#[doc(hidden)]
+pub use cli::main as run_command_line;
+pub use engine::{Answers, KnowledgeBase, Loader, Options, Outcome, Query, Strategy};
+pub use error::{Diagnostic, Error, ErrorKind, Result};
+pub use logic::{Cancel, Kind, Limit, Value};
+pub use rewrite::Form;

@@ -1,0 +1,105 @@
+//! Conjunctive queries. A clause of a program is one too: its answer is the clause's head.
+
+use super::{Atom, Comparison, Symbols, Term, Terms};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Cq {
+    pub answer: Terms,
+    pub atoms: Vec<Atom>,
+    /// Every variable is below this.
+    pub vars: usize,
+}
+
+impl Cq {
+    /// Numbers the variables in order of first appearance.
+    pub fn new(answer: impl IntoIterator<Item = Term>, atoms: Vec<Atom>) -> Cq {
+        let mut cq = Cq { answer: answer.into_iter().collect(), atoms, vars: 0 };
+        cq.renumber();
+        cq
+    }
+
+    /// The query for all rows of one atom's predicate.
+    pub fn atomic(atom: Atom) -> Cq {
+        Cq::new(atom.terms.clone(), vec![atom])
+    }
+
+    pub fn terms(&self) -> impl Iterator<Item = Term> + '_ {
+        self.answer.iter().chain(self.atoms.iter().flat_map(|atom| &atom.terms)).copied()
+    }
+
+    fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
+        self.answer.iter_mut().chain(self.atoms.iter_mut().flat_map(|atom| &mut atom.terms))
+    }
+
+    pub fn renumber(&mut self) {
+        let mut names = smallvec::SmallVec::<[Term; 32]>::new();
+        let mut count = 0;
+        for term in self.terms_mut() {
+            let Some(v) = term.as_var() else { continue };
+            if names.len() <= v {
+                names.resize(v + 1, Term::ANY);
+            }
+            if names[v] == Term::ANY {
+                names[v] = Term::var(count);
+                count += 1;
+            }
+            *term = names[v];
+        }
+        self.vars = count;
+    }
+
+    /// How often each variable occurs, the answer included.
+    pub fn occurrences(&self) -> smallvec::SmallVec<[u32; 16]> {
+        let mut counts = smallvec::smallvec![0; self.vars];
+        self.terms().filter_map(Term::as_var).for_each(|v| counts[v] += 1);
+        counts
+    }
+
+    /// Puts [`Term::ANY`] for each variable that occurs once, and says whether there was one.
+    pub fn blank_lone_variables(&mut self) -> bool {
+        let counts = self.occurrences();
+        let mut changed = false;
+        for term in self.atoms.iter_mut().flat_map(|atom| &mut atom.terms) {
+            if term.as_var().is_some_and(|v| counts[v] == 1) {
+                *term = Term::ANY;
+                changed = true;
+            }
+        }
+        changed
+    }
+
+    /// Gives each [`Term::ANY`] a variable of its own.
+    pub fn name_blanks(&mut self) {
+        let mut next = self.vars;
+        for term in self.terms_mut().filter(|term| **term == Term::ANY) {
+            *term = Term::var(next);
+            next += 1;
+        }
+        self.vars = next;
+    }
+
+    /// Drops the comparisons that are plainly true. False if one is plainly false.
+    pub fn settle_comparisons(&mut self, symbols: &Symbols) -> bool {
+        let mut possible = true;
+        self.atoms.retain(|atom| {
+            let Some(comparison) = atom.pred.as_comparison() else { return true };
+            if let (Some(left), Some(right)) = (symbols.value(atom.terms[0]), symbols.value(atom.terms[1])) {
+                possible &= comparison.holds(&left, &right);
+                return false;
+            }
+            let strict = matches!(comparison, Comparison::NotEqual | Comparison::Less | Comparison::Greater);
+            possible &= !(strict && atom.terms[0] == atom.terms[1]);
+            true
+        });
+        possible
+    }
+
+    pub fn has_negation(&self) -> bool {
+        self.atoms.iter().any(|atom| atom.pred.is_negated())
+    }
+
+    /// Roughly what it occupies.
+    pub fn bytes(&self) -> usize {
+        size_of::<Cq>() + self.atoms.iter().map(|atom| size_of::<Atom>() + 4 * atom.terms.len()).sum::<usize>()
+    }
+}

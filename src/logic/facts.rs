@@ -1,0 +1,40 @@
+//! Ground atoms, held as flat rows of dictionary numbers.
+
+use std::collections::BTreeMap;
+
+use super::Pred;
+
+#[derive(Clone, Default)]
+pub(crate) struct Facts {
+    /// The number of rows is kept apart because a row may be empty.
+    tables: BTreeMap<Pred, (usize, Vec<u32>)>,
+}
+
+impl Facts {
+    pub fn push(&mut self, pred: Pred, row: impl IntoIterator<Item = u32>) {
+        let (count, cells) = self.tables.entry(pred).or_default();
+        *count += 1;
+        cells.extend(row);
+    }
+
+    pub fn append(&mut self, pred: Pred, rows: usize, mut more: Vec<u32>) {
+        let (count, cells) = self.tables.entry(pred).or_default();
+        *count += rows;
+        if cells.is_empty() { *cells = more } else { cells.append(&mut more) }
+    }
+
+    pub fn predicates(&self) -> impl Iterator<Item = Pred> + '_ {
+        self.tables.keys().copied()
+    }
+
+    /// The number of rows, and their cells.
+    pub fn cells(&self, pred: Pred) -> (usize, &[u32]) {
+        self.tables.get(&pred).map_or((0, &[]), |(count, cells)| (*count, cells))
+    }
+
+    pub fn rows(&self, pred: Pred) -> impl Iterator<Item = &[u32]> {
+        let (count, cells) = self.cells(pred);
+        let width = cells.len().checked_div(count).unwrap_or(0);
+        (0..count).map(move |row| &cells[row * width..][..width])
+    }
+}

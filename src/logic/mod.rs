@@ -1,0 +1,28 @@
+//! Terms, atoms, rules and queries, and the operations on them. Nothing here does I/O.
+
+mod atom;
+mod budget;
+mod cq;
+mod dictionary;
+mod facts;
+pub(crate) mod homomorphism;
+mod partition;
+mod program;
+mod rule;
+mod statement;
+mod symbols;
+pub(crate) mod unifier;
+pub(crate) mod value;
+
+pub(crate) use atom::{Atom, Comparison, Pred, Term, Terms};
+pub(crate) use budget::{Budget, Limited, Progress};
+pub use budget::{Cancel, Limit};
+pub(crate) use cq::Cq;
+pub(crate) use dictionary::Dictionary;
+pub(crate) use facts::Facts;
+pub(crate) use partition::{Partition, UnionFind};
+pub(crate) use program::{Goal, Program};
+pub(crate) use rule::{About, Rule};
+pub(crate) use statement::{Role, Statement};
+pub(crate) use symbols::Symbols;
+pub use value::{Kind, Value};

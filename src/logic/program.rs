@@ -1,0 +1,58 @@
+//! Datalog programs: what a rewriting is, in either form.
+
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::rule::is_transitivity;
+use super::{Cq, Pred};
+
+/// A predicate that a program defines, as the union of its clauses.
+#[derive(Clone, Debug)]
+pub(crate) struct Goal {
+    /// A suggestion for printing; it need not be unique.
+    pub name: String,
+    pub arity: usize,
+    pub clauses: Vec<Cq>,
+}
+
+/// Goal 0 is the query, and no clause calls it. A named predicate means its stored facts alone.
+#[derive(Clone, Debug)]
+pub(crate) struct Program {
+    pub goals: Vec<Goal>,
+}
+
+impl Program {
+    pub fn add(&mut self, name: String, arity: usize, clauses: Vec<Cq>) -> usize {
+        self.goals.push(Goal { name, arity, clauses });
+        self.goals.len() - 1
+    }
+
+    pub fn clauses(&self) -> impl Iterator<Item = &Cq> {
+        self.goals.iter().flat_map(|goal| &goal.clauses)
+    }
+
+    pub fn callees(&self, goal: usize) -> impl Iterator<Item = usize> + '_ {
+        self.goals[goal].clauses.iter().flat_map(|clause| &clause.atoms).filter_map(|atom| atom.pred.as_goal())
+    }
+
+    /// The groups of goals that call each other, callees before their callers.
+    pub fn components(&self) -> Vec<Vec<usize>> {
+        let mut graph = DiGraph::<(), ()>::new();
+        for _ in &self.goals {
+            graph.add_node(());
+        }
+        for goal in 0..self.goals.len() {
+            graph.extend_with_edges(self.callees(goal).map(|callee| (goal as u32, callee as u32)));
+        }
+        // Kosaraju's is the one that petgraph runs without recursion.
+        let components = petgraph::algo::kosaraju_scc(&graph);
+        components.into_iter().map(|component| component.into_iter().map(NodeIndex::index).collect()).collect()
+    }
+
+    pub fn is_recursive(&self, component: &[usize]) -> bool {
+        component.len() > 1 || self.callees(component[0]).any(|callee| callee == component[0])
+    }
+
+    pub fn is_transitivity(goal: usize, clause: &Cq) -> bool {
+        is_transitivity(Pred::goal(goal), &clause.answer, &clause.atoms)
+    }
+}

@@ -1,0 +1,38 @@
+//! Facts, rules, constraints and queries as they were written, whatever the format.
+
+use super::{Atom, Term};
+use crate::source::Origin;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Fact,
+    Rule,
+    Constraint,
+    Query,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Statement {
+    pub role: Role,
+    pub label: Option<String>,
+    /// A fact's atoms, or a rule's conclusion.
+    pub head: Vec<Atom>,
+    pub answer: Vec<Term>,
+    pub body: Vec<Atom>,
+    /// The name of each variable. A nameless one is `_`.
+    pub names: Vec<Box<str>>,
+    pub origin: Origin,
+    /// Where each atom of the body starts, if the format says.
+    pub offsets: Vec<u32>,
+}
+
+impl Statement {
+    pub fn new(role: Role, origin: Origin) -> Statement {
+        let (head, answer, body, names, offsets) = Default::default();
+        Statement { role, label: None, head, answer, body, names, origin, offsets }
+    }
+
+    pub fn origin_of(&self, atom: usize) -> Origin {
+        self.origin.moved_to(self.offsets.get(atom).copied().unwrap_or(self.origin.offset))
+    }
+}

@@ -1,0 +1,253 @@
+//! Constants. Each has one canonical text, so two are equal exactly when their fields are.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+pub(crate) const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+pub(crate) const XSD_BOOLEAN: &str = "http://www.w3.org/2001/XMLSchema#boolean";
+pub(crate) const XSD_DECIMAL: &str = "http://www.w3.org/2001/XMLSchema#decimal";
+pub(crate) const XSD_DOUBLE: &str = "http://www.w3.org/2001/XMLSchema#double";
+pub(crate) const XSD_HEX: &str = "http://www.w3.org/2001/XMLSchema#hexBinary";
+pub(crate) const XSD_INTEGER: &str = "http://www.w3.org/2001/XMLSchema#integer";
+pub(crate) const XSD_STRING: &str = "http://www.w3.org/2001/XMLSchema#string";
+
+/// The local names of the XSD datatypes that are ordered as numbers.
+pub(crate) const NUMERIC_TYPES: [&str; 16] = [
+    "integer",
+    "decimal",
+    "double",
+    "float",
+    "long",
+    "int",
+    "short",
+    "byte",
+    "nonNegativeInteger",
+    "positiveInteger",
+    "nonPositiveInteger",
+    "negativeInteger",
+    "unsignedLong",
+    "unsignedInt",
+    "unsignedShort",
+    "unsignedByte",
+];
+
+/// What sort of thing a [`Value`] is. Values of different kinds are never equal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Kind {
+    /// An IRI, absolute or relative.
+    Iri,
+    /// Plain text.
+    String,
+    /// A 64-bit integer.
+    Integer,
+    /// A 64-bit floating-point number.
+    Double,
+    /// Text with a language tag.
+    LangString,
+    /// A literal of any other datatype.
+    Typed,
+    /// An individual that exists but has no name. It is never an answer.
+    Unknown,
+}
+
+/// An IRI or a literal. It displays as its plain text.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Value<'a> {
+    kind: Kind,
+    /// The language or the datatype, for the kinds that have one.
+    qualifier: Cow<'a, str>,
+    text: Cow<'a, str>,
+}
+
+enum Number {
+    Integer(i64),
+    Double(f64),
+}
+
+impl<'a> Value<'a> {
+    /// The caller vouches that `text` is canonical for `kind`.
+    pub(crate) fn new(kind: Kind, qualifier: impl Into<Cow<'a, str>>, text: impl Into<Cow<'a, str>>) -> Self {
+        Value { kind, qualifier: qualifier.into(), text: text.into() }
+    }
+
+    pub(crate) fn iri(text: impl Into<Cow<'a, str>>) -> Self {
+        Value::new(Kind::Iri, "", text)
+    }
+
+    pub(crate) fn string(text: impl Into<Cow<'a, str>>) -> Self {
+        Value::new(Kind::String, "", text)
+    }
+
+    pub(crate) fn unknown(label: impl Into<Cow<'a, str>>) -> Self {
+        Value::new(Kind::Unknown, "", label)
+    }
+
+    pub(crate) fn integer(number: i64) -> Self {
+        Value::new(Kind::Integer, "", number.to_string())
+    }
+
+    pub(crate) fn double(number: f64) -> Self {
+        Value::new(Kind::Double, "", double_text(number))
+    }
+
+    /// A literal in its canonical form. An ill-formed one keeps its text and datatype.
+    pub(crate) fn literal(text: Cow<'a, str>, datatype: &str) -> Self {
+        match (datatype, &*text) {
+            (XSD_STRING, _) => return Value::string(text),
+            (XSD_INTEGER, digits) if let Ok(number) = digits.parse() => return Value::integer(number),
+            (XSD_DOUBLE, digits) if let Some(number) = parse_double(digits) => return Value::double(number),
+            (XSD_BOOLEAN, "1") => return Value::new(Kind::Typed, XSD_BOOLEAN, "true"),
+            (XSD_BOOLEAN, "0") => return Value::new(Kind::Typed, XSD_BOOLEAN, "false"),
+            _ => {}
+        }
+        Value::new(Kind::Typed, datatype.to_owned(), text)
+    }
+
+    /// A cell of a CSV file: a number only if printing that number gives the cell back.
+    pub(crate) fn cell(text: &'a str) -> Self {
+        let kind = if !text.starts_with(|c: char| c.is_ascii_digit() || c == '-') {
+            Kind::String
+        } else if let Ok(number) = text.parse::<i64>() {
+            if itoa::Buffer::new().format(number) == text { Kind::Integer } else { Kind::String }
+        } else if text.parse::<f64>().is_ok_and(|number| number.is_finite() && double_text(number) == text) {
+            Kind::Double
+        } else {
+            Kind::String
+        };
+        Value::new(kind, "", text)
+    }
+
+    /// What sort of value this is.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// An IRI without its brackets, or a literal without its quotes and datatype.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The datatype's IRI, for a literal that is neither plain nor tagged with a language.
+    pub fn datatype(&self) -> Option<&str> {
+        match self.kind {
+            Kind::Integer => Some(XSD_INTEGER),
+            Kind::Double => Some(XSD_DOUBLE),
+            Kind::Typed => Some(&self.qualifier),
+            _ => None,
+        }
+    }
+
+    /// The language tag, in lower case.
+    pub fn language(&self) -> Option<&str> {
+        (self.kind == Kind::LangString).then_some(&self.qualifier)
+    }
+
+    /// A copy that borrows nothing.
+    pub fn to_static(&self) -> Value<'static> {
+        Value::new(self.kind, self.qualifier.to_string(), self.text.to_string())
+    }
+
+    pub(crate) fn qualifier(&self) -> &str {
+        &self.qualifier
+    }
+
+    fn number(&self) -> Option<Number> {
+        let integer = (self.kind != Kind::Double).then(|| self.text.parse().ok()).flatten();
+        integer.map(Number::Integer).or_else(|| parse_double(&self.text).map(Number::Double))
+    }
+
+    /// Numbers are ordered by value, and other values by their bytes within one kind and datatype.
+    pub(crate) fn order(&self, other: &Value) -> Option<Ordering> {
+        if !is_numeric(self.kind, &self.qualifier) {
+            let alike = self.kind == other.kind && self.qualifier == other.qualifier;
+            let ordered = self.kind != Kind::Unknown && self.qualifier != XSD_HEX;
+            return (alike && ordered).then(|| self.text.cmp(&other.text));
+        }
+        if !is_numeric(other.kind, &other.qualifier) {
+            return None;
+        }
+        // Above 2^53 a cast to f64 rounds, so ties are settled on the integers.
+        let mixed = |a: i64, b: f64| Some((a as f64).partial_cmp(&b)?.then(i128::from(a).cmp(&(b as i128))));
+        match (self.number()?, other.number()?) {
+            (Number::Integer(a), Number::Integer(b)) => Some(a.cmp(&b)),
+            (Number::Double(a), Number::Double(b)) => a.partial_cmp(&b),
+            (Number::Integer(a), Number::Double(b)) => mixed(a, b),
+            (Number::Double(a), Number::Integer(b)) => mixed(b, a).map(Ordering::reverse),
+        }
+    }
+
+    /// Appends a form that [`Value::decode`] reads back. A qualifier never holds a space.
+    pub(crate) fn encode(&self, out: &mut String) {
+        out.push(char::from(b'0' + self.kind as u8));
+        if matches!(self.kind, Kind::LangString | Kind::Typed) {
+            out.push_str(&self.qualifier);
+            out.push(' ');
+        }
+        out.push_str(&self.text);
+    }
+
+    pub(crate) fn decode(encoded: &'a str) -> Self {
+        use Kind::*;
+        let kind =
+            [Iri, String, Integer, Double, LangString, Typed, Unknown][usize::from(encoded.as_bytes()[0] - b'0')];
+        let (qualifier, text) = match kind {
+            LangString | Typed => encoded[1..].split_once(' ').unwrap_or_default(),
+            _ => ("", &encoded[1..]),
+        };
+        Value::new(kind, qualifier, text)
+    }
+}
+
+impl std::fmt::Display for Value<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&self.text)
+    }
+}
+
+pub(crate) fn is_numeric(kind: Kind, qualifier: &str) -> bool {
+    match kind {
+        Kind::Integer | Kind::Double => true,
+        Kind::Typed => qualifier.strip_prefix(XSD).is_some_and(|local| NUMERIC_TYPES.contains(&local)),
+        _ => false,
+    }
+}
+
+/// The shortest text that reads back as `number`. SQL holds the two zeros equal, so they are one.
+pub(crate) fn double_text(number: f64) -> String {
+    match number {
+        f64::INFINITY => "INF".to_owned(),
+        f64::NEG_INFINITY => "-INF".to_owned(),
+        _ => format!("{:?}", number + 0.0),
+    }
+}
+
+pub(crate) fn parse_double(text: &str) -> Option<f64> {
+    let spelt = matches!(text, "INF" | "-INF" | "+INF") || text.bytes().any(|b| b.is_ascii_digit());
+    text.parse().ok().filter(|_| spelt)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cell_is_a_number_only_if_it_prints_back() {
+        for (cell, kind) in [("7", Kind::Integer), ("-7", Kind::Integer), ("2.5", Kind::Double), ("1.0", Kind::Double)]
+        {
+            assert_eq!(Value::cell(cell).kind(), kind, "{cell}");
+        }
+        for cell in ["007", "1e3", "+7", "-0", "2.50", ".5", "-INF", "NaN", "99999999999999999999", ""] {
+            assert_eq!(Value::cell(cell).kind(), Kind::String, "{cell}");
+        }
+    }
+
+    #[test]
+    fn numbers_are_ordered_exactly_across_kinds() {
+        let big = 1 << 53;
+        assert_eq!(Value::integer(big + 1).order(&Value::double(big as f64)), Some(Ordering::Greater));
+        assert_eq!(Value::integer(1).order(&Value::double(1.0)), Some(Ordering::Equal));
+        assert_eq!(Value::integer(1).order(&Value::string("1")), None);
+        assert_eq!(Value::literal("10.5".into(), XSD_DECIMAL).order(&Value::integer(9)), Some(Ordering::Greater));
+    }
+}

@@ -1,0 +1,135 @@
+//! What a database declares, and what that promises about its values.
+//!
+//! SQLite lets most columns hold most values, so a type here is a set of possible values, and
+//! the conversions that `=` would apply to them.
+
+use std::ops::BitOr;
+
+/// The sorts of value that a column or an expression may hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Classes(u8);
+
+impl Classes {
+    pub const NONE: Classes = Classes(0);
+    pub const INTEGER: Classes = Classes(1);
+    /// A real with no fraction, which SQL holds equal to an integer.
+    pub const WHOLE: Classes = Classes(2);
+    pub const FRACTION: Classes = Classes(4);
+    /// Text that SQLite would convert to a number.
+    pub const DIGITS: Classes = Classes(8);
+    pub const WORDS: Classes = Classes(16);
+    pub const BLOB: Classes = Classes(32);
+    pub const REAL: Classes = Classes(2 | 4);
+    pub const NUMBER: Classes = Classes(1 | 2 | 4);
+    pub const TEXT: Classes = Classes(8 | 16);
+    pub const ALL: Classes = Classes(63);
+
+    pub fn meets(self, other: Classes) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub fn within(self, other: Classes) -> bool {
+        self.0 & !other.0 == 0
+    }
+
+    /// Whether two such values that print alike are one value, unlike `1` and `'1'`.
+    pub fn print_distinctly(self) -> bool {
+        !(self.meets(Classes::NUMBER) && self.meets(Classes::DIGITS))
+    }
+}
+
+impl BitOr for Classes {
+    type Output = Classes;
+
+    fn bitor(self, other: Classes) -> Classes {
+        Classes(self.0 | other.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Affinity {
+    /// INTEGER or NUMERIC, which store and compare alike.
+    Integer,
+    Real,
+    Text,
+    None,
+    Unknown,
+}
+
+impl Affinity {
+    pub fn is_numeric(self) -> bool {
+        matches!(self, Affinity::Integer | Affinity::Real)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Collation {
+    Binary,
+    /// It may hold different texts equal, and an index may use it.
+    Loose,
+    /// The application that made the database defines it, so it cannot be run here.
+    Missing,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct SqlType {
+    pub classes: Classes,
+    pub affinity: Affinity,
+    pub collation: Collation,
+    pub nullable: bool,
+}
+
+impl SqlType {
+    pub const UNKNOWN: SqlType =
+        SqlType { classes: Classes::ALL, affinity: Affinity::Unknown, collation: Collation::Loose, nullable: true };
+
+    /// The type of an expression that is never NULL, and is not a column.
+    pub const fn computed(classes: Classes) -> SqlType {
+        SqlType { classes, affinity: Affinity::None, collation: Collation::Binary, nullable: false }
+    }
+
+    /// By the rules of section 3.1 of SQLite's "Datatypes".
+    pub fn declared(name: &str, strict: bool) -> SqlType {
+        let name = name.to_ascii_uppercase();
+        let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
+        let stray = Classes::WORDS | Classes::BLOB;
+        let (affinity, exact, loose) = match () {
+            () if has(&["INT"]) => (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray),
+            () if has(&["CHAR", "CLOB", "TEXT"]) => (Affinity::Text, Classes::TEXT, Classes::BLOB),
+            () if has(&["BLOB"]) => (Affinity::None, Classes::BLOB, Classes::ALL),
+            () if name.is_empty() || strict && name == "ANY" => (Affinity::None, Classes::ALL, Classes::ALL),
+            () if has(&["REAL", "FLOA", "DOUB"]) => (Affinity::Real, Classes::REAL, stray),
+            () => (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray),
+        };
+        let classes = if strict { exact } else { exact | loose };
+        SqlType { classes, affinity, collation: Collation::Binary, nullable: true }
+    }
+
+    /// Whether DISTINCT could merge an integer with a real.
+    pub fn confuses_numbers(self) -> bool {
+        self.classes.meets(Classes::INTEGER) && self.classes.meets(Classes::WHOLE)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Column {
+    pub name: String,
+    pub ty: SqlType,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Table {
+    pub name: String,
+    pub columns: Vec<Column>,
+    /// Sets of columns on which no two rows agree, NULLs aside.
+    pub keys: Vec<Vec<usize>>,
+    /// The columns that lead an index.
+    pub indexed: Vec<usize>,
+    /// The statement that made it, if it is a view.
+    pub view: Option<String>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Schema {
+    pub tables: Vec<Table>,
+}

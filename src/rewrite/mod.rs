@@ -1,0 +1,83 @@
+//! Query rewriting by piece unification.
+//!
+//! Both forms start alike: the linear rules are compiled into a [`hierarchy`], and the query is
+//! rewritten modulo it, breadth first. The UCQ then multiplies the hierarchy out; the compact
+//! program keeps it as unions, and rewrites apart the parts of a query that share only known values.
+
+mod breadth;
+mod builder;
+mod compact;
+mod cover;
+mod hierarchy;
+pub(crate) mod recursion;
+mod simplify;
+mod ucq;
+
+use rustc_hash::FxHashSet;
+
+use crate::analysis::Affected;
+use crate::logic::{Budget, Cq, Limit, Pred, Program, Rule, Symbols};
+
+/// The shape of a rewriting.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// A Datalog program, which grows by sums where the UCQ grows by products.
+    #[default]
+    Compact,
+    /// The minimal union of conjunctive queries.
+    Ucq,
+}
+
+/// What a query is rewritten with. The rules have one piece each, and no equality.
+#[derive(Clone, Copy)]
+pub(crate) struct Setting<'a> {
+    pub rules: &'a [Rule],
+    pub symbols: &'a Symbols,
+    /// The predicates that have data; without it, all may.
+    pub stored: Option<&'a FxHashSet<Pred>>,
+    /// Whether to try only the rules that the graph of rule dependencies allows.
+    pub use_dependencies: bool,
+}
+
+pub(crate) struct Rewriting {
+    pub program: Program,
+    /// If it stopped early. The program is sound all the same.
+    pub limit: Option<Limit>,
+}
+
+/// Why rewriting cannot read a `not`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Refusal {
+    NegatedUnknown(Pred),
+    NegationInCycle,
+}
+
+pub(crate) fn rewrite(query: &Cq, setting: Setting, form: Form, budget: &Budget) -> Result<Rewriting, Refusal> {
+    let affected = if form == Form::Compact
+        || query.has_negation()
+        || setting.rules.iter().any(|rule| rule.negative().next().is_some())
+    {
+        Affected::new(setting.rules, [])
+    } else {
+        Affected::default()
+    };
+    let hierarchy = hierarchy::Hierarchy::new(setting.rules);
+    let mut rewriting = builder::Builder::new(setting, &hierarchy, &affected, form, budget).build(query)?;
+    if rewriting.limit.is_some() {
+        // What is missing under a `not` would turn into wrong answers.
+        rewriting.program.goals.iter_mut().for_each(|goal| goal.clauses.retain(|clause| !clause.has_negation()));
+    }
+    simplify::simplify(&mut rewriting.program);
+    if simplify::negates_in_a_cycle(&rewriting.program) { Err(Refusal::NegationInCycle) } else { Ok(rewriting) }
+}
+
+impl Setting<'_> {
+    fn is_stored(&self, pred: Pred) -> bool {
+        match self.stored {
+            Some(stored) => stored.contains(&pred),
+            // A projection is only the name of an atom with blanks.
+            None => self.symbols.as_projection(pred).is_none(),
+        }
+    }
+}

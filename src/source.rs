@@ -1,0 +1,99 @@
+//! Input text, decoded as people save it, and places within it.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+
+/// Offsets are 32 bits wide, and a text file is held whole.
+const MOST_BYTES: u64 = 2 << 30;
+
+#[derive(Debug)]
+pub(crate) struct Source {
+    pub name: String,
+    pub text: String,
+}
+
+/// A byte offset in a source.
+#[derive(Clone, Debug)]
+pub(crate) struct Origin {
+    pub source: Arc<Source>,
+    pub offset: u32,
+}
+
+impl Source {
+    pub fn new(name: &str, text: &str) -> Arc<Source> {
+        let text = text.trim_start_matches('\u{feff}').to_owned();
+        Arc::new(Source { name: name.to_owned(), text })
+    }
+
+    pub fn read(path: &Path) -> Result<Arc<Source>> {
+        let name = path.display().to_string();
+        let size = std::fs::metadata(path).map_err(|e| Error::io(path, &e))?.len();
+        if size > MOST_BYTES {
+            return Err(Error::input(format!("{name}: a text file may hold at most 2 GiB"))
+                .hint("split it, or load the data into SQLite and pass that with --db"));
+        }
+        let bytes = std::fs::read(path).map_err(|e| Error::io(path, &e))?;
+        let mut text = decode(&name, bytes)?;
+        if text.starts_with('\u{feff}') {
+            text = text.trim_start_matches('\u{feff}').to_owned();
+        }
+        // Classic Mac OS ends lines with a lone CR, which would make a comment swallow the file.
+        if !text.contains('\n') && text.contains('\r') {
+            text = text.replace('\r', "\n");
+        }
+        Ok(Arc::new(Source { name, text }))
+    }
+
+    pub fn at(self: &Arc<Self>, offset: usize) -> Origin {
+        Origin { source: Arc::clone(self), offset: offset as u32 }
+    }
+}
+
+impl Origin {
+    /// The line and the column, from 1, and the text of that line.
+    pub fn position(&self) -> (usize, usize, &str) {
+        let text = &self.source.text;
+        let offset = text.floor_char_boundary(self.offset as usize);
+        let start = text[..offset].rfind('\n').map_or(0, |i| i + 1);
+        let line = text[..start].bytes().filter(|&b| b == b'\n').count() + 1;
+        (line, text[start..offset].chars().count() + 1, text[start..].lines().next().unwrap_or(""))
+    }
+
+    pub fn moved_to(&self, offset: u32) -> Origin {
+        self.source.at(offset as usize)
+    }
+}
+
+impl std::fmt::Display for Origin {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}:{}", self.source.name, self.position().0)
+    }
+}
+
+fn decode(name: &str, bytes: Vec<u8>) -> Result<String> {
+    let refuse = |cause: &str| Error::input(format!("{name}: {cause}")).hint("save the file as UTF-8");
+    let wide = match bytes.as_slice() {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] | [_, 0, 0, 0, ..] | [0, 0, 0, _, ..] => {
+            return Err(refuse("the file is UTF-32 or binary"));
+        }
+        [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..] => {
+            return Err(Error::input(format!("{name}: the file is compressed")).hint("unpack it first"));
+        }
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Some(encoding_rs::UTF_16LE),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Some(encoding_rs::UTF_16BE),
+        _ => None,
+    };
+    if let Some(encoding) = wide {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
+        return text.map(Into::into).ok_or_else(|| refuse("the file is damaged UTF-16"));
+    }
+    String::from_utf8(bytes).map_err(|error| {
+        let offset = error.utf8_error().valid_up_to();
+        let text = String::from_utf8_lossy(error.as_bytes()).into_owned();
+        let source = Arc::new(Source { name: name.to_owned(), text });
+        Error::at(&source.at(offset), "this is not UTF-8: the file's encoding may be Windows-1252 or Latin-1")
+            .hint("save the file as UTF-8")
+    })
+}

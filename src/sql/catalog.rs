@@ -1,0 +1,106 @@
+//! The relations that blocks read: the database's, and those that a plan defines.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::Block;
+use super::expr::{ColumnRef, Expr, Literal};
+use crate::mapping::{Column, Schema, SqlType, Table};
+
+pub(super) type RelationId = usize;
+
+#[derive(Debug)]
+pub(crate) enum Body {
+    /// A table or view of the database.
+    Stored,
+    /// A mapping's SQL that could not be flattened.
+    Query(String),
+    Rows(Vec<Vec<Literal>>),
+    /// The terms of these blocks are all natural, one for each column.
+    Union {
+        arms: Vec<Block>,
+        distinct: bool,
+    },
+    /// A block that is computed apart from what reads it.
+    Fenced(Block),
+    /// The arms that read the relation itself come last.
+    Recursive(Vec<Block>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Relation {
+    pub table: Table,
+    pub body: Body,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Catalog {
+    relations: Vec<Arc<Relation>>,
+    /// The database's tables, by their names in lower case.
+    stored: Arc<FxHashMap<String, RelationId>>,
+}
+
+impl Relation {
+    pub fn arms(&self) -> &[Block] {
+        match &self.body {
+            Body::Union { arms, .. } | Body::Recursive(arms) => arms,
+            Body::Fenced(arm) => std::slice::from_ref(arm),
+            _ => &[],
+        }
+    }
+}
+
+impl Catalog {
+    pub fn new(schema: &Schema) -> Catalog {
+        let relations =
+            schema.tables.iter().map(|table| Arc::new(Relation { table: table.clone(), body: Body::Stored }));
+        let stored = schema.tables.iter().enumerate().map(|(id, table)| (table.name.to_ascii_lowercase(), id));
+        Catalog { relations: relations.collect(), stored: Arc::new(stored.collect()) }
+    }
+
+    pub(super) fn stored(&self, name: &str) -> Option<RelationId> {
+        self.stored.get(&name.to_ascii_lowercase()).copied()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.relations.len()
+    }
+
+    /// Adds a relation under a name like `hint` that hides no table.
+    pub(super) fn define(&mut self, hint: &str, types: impl IntoIterator<Item = SqlType>, body: Body) -> RelationId {
+        let id = self.relations.len();
+        let stem: String = hint.chars().filter(|&c| c.is_ascii_alphanumeric() || c == '_').take(40).collect();
+        let usable = stem.starts_with(char::is_alphabetic) && !stem.to_ascii_lowercase().starts_with("sqlite");
+        let mut name = format!("{}{stem}_{}", if usable { "" } else { "v" }, id + 1 - self.stored.len());
+        while self.stored(&name).is_some() {
+            name.push('_');
+        }
+        let columns = types.into_iter().zip(1..).map(|(ty, n)| Column { name: format!("c{n}"), ty }).collect();
+        self.relations.push(Arc::new(Relation { table: Table { name, columns, ..Table::default() }, body }));
+        id
+    }
+
+    /// Gives a recursive relation its body, which could not be built before the relation was.
+    pub(super) fn redefine(&mut self, id: RelationId, body: Body) {
+        self.relations[id] = Arc::new(Relation { table: self[id].table.clone(), body });
+    }
+
+    /// The columns of a relation, as source number `source` of a block.
+    pub(super) fn columns(&self, id: RelationId, source: usize) -> impl Iterator<Item = Expr> + '_ {
+        self[id]
+            .table
+            .columns
+            .iter()
+            .enumerate()
+            .map(move |(index, column)| Expr::Column(ColumnRef { source, index, ty: column.ty }))
+    }
+}
+
+impl std::ops::Index<RelationId> for Catalog {
+    type Output = Relation;
+
+    fn index(&self, id: RelationId) -> &Relation {
+        &self.relations[id]
+    }
+}

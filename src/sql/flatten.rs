@@ -1,0 +1,273 @@
+//! Reads a mapping's SQL as blocks, if it is a select-project-join query or a union of such.
+//!
+//! The database has accepted the SQL by now, so this need only recognize it, never judge it.
+
+use sqlparser::ast::{
+    self, BinaryOperator, Expr as Ast, JoinConstraint, JoinOperator, SelectItem, SetExpr, TableFactor,
+};
+use sqlparser::dialect::SQLiteDialect;
+use sqlparser::parser::Parser;
+
+use super::expr::Expr;
+use super::fragment::translate;
+use super::{Block, Catalog, Condition, SqlTerm};
+use crate::mapping::{Classes, Collation};
+
+const MOST_DEPTH: usize = 16;
+/// Longer SQL stays a subquery; its tree could be too deep to drop safely.
+const MOST_BYTES: usize = 20_000;
+
+/// The arms of the query, each with one natural term for each of its columns.
+pub(super) fn flatten(sql: &str, catalog: &Catalog) -> Option<Vec<Block>> {
+    let query = parse(sql)?;
+    let mut arms = Vec::new();
+    let mut pending = vec![body(&query)?];
+    let mut distinct = false;
+    while let Some(set) = pending.pop() {
+        match set {
+            SetExpr::SetOperation { left, op: ast::SetOperator::Union, set_quantifier, right } => {
+                distinct |= *set_quantifier != ast::SetQuantifier::All;
+                pending.extend([&**right, &**left]);
+            }
+            _ => {
+                let mut flattener = Flattener { catalog, block: Block::default(), depth: 0 };
+                let columns = flattener.select(set)?;
+                arms.push(Block {
+                    terms: columns.into_iter().map(|(_, expr)| SqlTerm::Natural(expr)).collect(),
+                    ..flattener.block
+                });
+            }
+        }
+    }
+    let exact =
+        |place: usize| distinct_is_exact(arms.iter().filter_map(|arm| arm.terms.get(place)).map(SqlTerm::value));
+    (!distinct || (0..arms[0].terms.len()).all(exact)).then_some(arms)
+}
+
+/// Whether DISTINCT on such values merges only equal ones, and so changes no answer.
+fn distinct_is_exact(exprs: impl Iterator<Item = Expr>) -> bool {
+    let types: Vec<_> = exprs.map(|expr| expr.ty()).collect();
+    let any = |classes: Classes| types.iter().any(|ty| ty.classes.meets(classes));
+    types.iter().all(|ty| ty.collation == Collation::Binary) && !(any(Classes::INTEGER) && any(Classes::WHOLE))
+}
+
+fn parse(sql: &str) -> Option<ast::Query> {
+    (sql.len() <= MOST_BYTES).then_some(())?;
+    match Parser::parse_sql(&SQLiteDialect {}, sql).ok()?.pop()? {
+        ast::Statement::Query(query) => Some(*query),
+        ast::Statement::CreateView(view) => Some(*view.query),
+        _ => None,
+    }
+}
+
+fn body(query: &ast::Query) -> Option<&SetExpr> {
+    (query.with.is_none() && query.limit_clause.is_none() && query.fetch.is_none()).then_some(&query.body)
+}
+
+type Columns = Vec<(String, Expr)>;
+
+/// The columns that a FROM clause brings into scope.
+#[derive(Default)]
+struct Scope(Vec<Visible>);
+
+struct Visible {
+    table: String,
+    name: String,
+    expr: Expr,
+    /// The right side of a USING, which only a qualified name reaches.
+    merged: bool,
+}
+
+impl Scope {
+    fn resolve(&self, table: Option<&str>, name: &str) -> Option<Expr> {
+        let in_table =
+            |column: &Visible| table.map_or(!column.merged, |table| column.table.eq_ignore_ascii_case(table));
+        self.0
+            .iter()
+            .find(|column| in_table(column) && column.name.eq_ignore_ascii_case(name))
+            .map(|column| column.expr.clone())
+    }
+
+    fn translate(&self, ast: &Ast) -> Option<Expr> {
+        translate(ast, &|table, name| self.resolve(table, name))
+    }
+}
+
+struct Flattener<'a> {
+    catalog: &'a Catalog,
+    block: Block,
+    depth: usize,
+}
+
+fn simple_name(name: &ast::ObjectName) -> Option<&str> {
+    match name.0.as_slice() {
+        [name] => Some(&name.as_ident()?.value),
+        [schema, name] if schema.as_ident()?.value.eq_ignore_ascii_case("main") => Some(&name.as_ident()?.value),
+        _ => None,
+    }
+}
+
+impl Flattener<'_> {
+    fn select(&mut self, set: &SetExpr) -> Option<Columns> {
+        let SetExpr::Select(select) = set else { return None };
+        let ungrouped = matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if keys.is_empty());
+        (ungrouped && select.having.is_none() && select.top.is_none() && self.depth < MOST_DEPTH).then_some(())?;
+        let mut scope = Scope::default();
+        let mut filters: Vec<&Ast> = select.selection.iter().collect();
+        for from in &select.from {
+            self.factor(&from.relation, &mut scope)?;
+            for join in &from.joins {
+                let (JoinOperator::Join(on) | JoinOperator::Inner(on) | JoinOperator::CrossJoin(on)) =
+                    &join.join_operator
+                else {
+                    return None;
+                };
+                let left = scope.0.len();
+                self.factor(&join.relation, &mut scope)?;
+                match on {
+                    JoinConstraint::On(filter) => filters.push(filter),
+                    JoinConstraint::Using(names) => {
+                        self.using(&mut scope, left, Some(names.iter().map(simple_name).collect::<Option<_>>()?))
+                    }
+                    JoinConstraint::Natural => self.using(&mut scope, left, None),
+                    JoinConstraint::None => {}
+                    JoinConstraint::UsingAlias(..) => return None,
+                }
+            }
+        }
+        self.filter(filters, &scope)?;
+        let columns = project(&select.projection, &scope)?;
+        let distinct = matches!(select.distinct, Some(ast::Distinct::Distinct));
+        (!distinct || columns.iter().all(|(_, expr)| distinct_is_exact(std::iter::once(expr.clone()))))
+            .then_some(columns)
+    }
+
+    fn subquery(&mut self, query: &ast::Query) -> Option<Columns> {
+        let before = self.block.clone();
+        self.depth += 1;
+        let columns = body(query).and_then(|set| self.select(set));
+        self.depth -= 1;
+        if columns.is_none() {
+            self.block = before;
+        }
+        columns
+    }
+
+    fn factor(&mut self, factor: &TableFactor, scope: &mut Scope) -> Option<()> {
+        let (name, alias, columns) = match factor {
+            TableFactor::Table { name, alias, args: None, .. } => {
+                (simple_name(name)?, alias, self.table(simple_name(name)?)?)
+            }
+            TableFactor::Derived { subquery, alias, lateral: false, .. } => ("", alias, self.subquery(subquery)?),
+            _ => return None,
+        };
+        let table = alias.as_ref().map_or(name, |alias| &alias.name.value);
+        scope.0.extend(columns.into_iter().map(|(name, expr)| Visible {
+            table: table.to_owned(),
+            name,
+            expr,
+            merged: false,
+        }));
+        Some(())
+    }
+
+    fn table(&mut self, name: &str) -> Option<Columns> {
+        let id = self.catalog.stored(name)?;
+        let table = &self.catalog[id].table;
+        let names = table.columns.iter().map(|column| column.name.clone());
+        let view = table.view.as_deref().and_then(parse).and_then(|query| self.subquery(&query));
+        if let Some(columns) = view {
+            return (columns.len() == names.len())
+                .then(|| names.zip(columns.into_iter().map(|(_, expr)| expr)).collect());
+        }
+        self.block.sources.push(id);
+        Some(names.zip(self.catalog.columns(id, self.block.sources.len() - 1)).collect())
+    }
+
+    /// Joins the columns from `left` on with the earlier ones of these names, or of any name.
+    fn using(&mut self, scope: &mut Scope, left: usize, names: Option<Vec<&str>>) {
+        let (earlier, later) = scope.0.split_at_mut(left);
+        for column in later
+            .iter_mut()
+            .filter(|c| names.as_ref().is_none_or(|names| names.iter().any(|n| n.eq_ignore_ascii_case(&c.name))))
+        {
+            if let Some(partner) = earlier.iter().find(|other| other.name.eq_ignore_ascii_case(&column.name)) {
+                column.merged = true;
+                self.equal(&partner.expr, &column.expr);
+            }
+        }
+    }
+
+    fn filter(&mut self, mut filters: Vec<&Ast>, scope: &Scope) -> Option<()> {
+        let is_simple = |ast: &Ast| matches!(ast, Ast::Identifier(_) | Ast::CompoundIdentifier(_) | Ast::Value(_));
+        while let Some(filter) = filters.pop() {
+            match filter {
+                Ast::Nested(inner) => filters.push(inner),
+                Ast::BinaryOp { left, op: BinaryOperator::And, right } => filters.extend([&**left, &**right]),
+                Ast::BinaryOp { left, op: BinaryOperator::Eq, right } if is_simple(left) && is_simple(right) => {
+                    self.equal(&scope.translate(left)?, &scope.translate(right)?);
+                }
+                Ast::IsNotNull(inner) if is_simple(inner) => {
+                    self.block.conditions.push(Condition::NotNull(scope.translate(inner)?))
+                }
+                Ast::In { expr, target: ast::InTarget::List(list), negated: false, .. }
+                    if is_simple(expr) && list.iter().all(is_simple) =>
+                {
+                    let column = scope.translate(expr)?;
+                    let one = |item: &Ast| {
+                        exactly_equal(&column, &scope.translate(item).filter(|item| item.as_literal().is_some())?)
+                    };
+                    let exact = list.iter().map(one).collect::<Option<Vec<_>>>().and_then(Condition::any);
+                    self.block
+                        .conditions
+                        .extend(exact.or_else(|| Some(vec![Condition::Holds(scope.translate(filter)?)]))?);
+                }
+                _ => self.block.conditions.push(Condition::Holds(scope.translate(filter)?)),
+            }
+        }
+        Some(())
+    }
+
+    fn equal(&mut self, a: &Expr, b: &Expr) {
+        let loose = || {
+            vec![Condition::Holds(Expr::sql("{} = {}", crate::mapping::SqlType::UNKNOWN, vec![a.clone(), b.clone()]))]
+        };
+        self.block.conditions.extend(exactly_equal(a, b).unwrap_or_else(loose));
+    }
+}
+
+/// SQL's `a = b` as an exact equality, where the two mean the same.
+fn exactly_equal(a: &Expr, b: &Expr) -> Option<Vec<Condition>> {
+    super::print::is_exact(a.ty(), b.ty()).then(|| Condition::same(a, b)).flatten()
+}
+
+fn project(items: &[SelectItem], scope: &Scope) -> Option<Columns> {
+    let mut columns = Columns::new();
+    let whole = |column: &Visible| (column.name.clone(), column.expr.clone());
+    for item in items {
+        match item {
+            SelectItem::Wildcard(_) => columns.extend(scope.0.iter().filter(|column| !column.merged).map(whole)),
+            SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(table), _) => {
+                let table = simple_name(table)?;
+                columns.extend(scope.0.iter().filter(|column| column.table.eq_ignore_ascii_case(table)).map(whole));
+            }
+            // sqlparser takes SQLite's postfix ISNULL and NOTNULL for aliases.
+            SelectItem::ExprWithAlias { alias, .. }
+                if ["isnull", "notnull"].contains(&alias.value.to_ascii_lowercase().as_str()) =>
+            {
+                return None;
+            }
+            SelectItem::ExprWithAlias { expr, alias } => columns.push((alias.value.clone(), scope.translate(expr)?)),
+            SelectItem::UnnamedExpr(expr) => {
+                let name = match expr {
+                    Ast::Identifier(name) => &name.value,
+                    Ast::CompoundIdentifier(names) => &names.last()?.value,
+                    _ => "",
+                };
+                columns.push((name.to_owned(), scope.translate(expr)?));
+            }
+            _ => return None,
+        }
+    }
+    Some(columns)
+}

@@ -1,0 +1,88 @@
+//! The database: its schema, and the rows of a script as terms. It is only ever read.
+
+mod decode;
+mod distinct;
+pub(crate) mod output;
+mod saved;
+mod schema;
+mod sqlite;
+mod tables;
+
+pub(crate) use distinct::Distinct;
+pub(crate) use saved::{Rows, Saver};
+pub(crate) use sqlite::{Database, Snapshot};
+
+use crate::error::Error;
+use crate::logic::{Limit, Value};
+
+/// Why a stream of rows ended early.
+pub(crate) enum Halt {
+    Limit(Limit),
+    Error(Error),
+    /// The receiver has what it needs.
+    Enough,
+}
+
+impl Halt {
+    /// For a caller that needs every row.
+    pub fn into_error(self) -> Error {
+        match self {
+            Halt::Limit(limit) => limit.into(),
+            Halt::Error(error) => error,
+            Halt::Enough => Limit::Cancelled.into(),
+        }
+    }
+}
+
+impl From<Limit> for Halt {
+    fn from(limit: Limit) -> Self {
+        Halt::Limit(limit)
+    }
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Halt::Error(error)
+    }
+}
+
+impl From<std::io::Error> for Halt {
+    fn from(error: std::io::Error) -> Self {
+        Halt::Error(error.into())
+    }
+}
+
+/// A tuple of values in one buffer, so that it can be hashed, spilled and refilled cheaply.
+#[derive(Default)]
+pub(crate) struct Row {
+    /// Each value in the form of [`Value::encode`].
+    text: String,
+    ends: Vec<u32>,
+}
+
+impl Row {
+    pub fn clear(&mut self) {
+        self.text.clear();
+        self.ends.clear();
+    }
+
+    pub fn push(&mut self, value: &Value) {
+        value.encode(&mut self.text);
+        self.close();
+    }
+
+    fn close(&mut self) {
+        self.ends.push(self.text.len() as u32);
+    }
+
+    pub fn encoded(&self) -> impl ExactSizeIterator<Item = &str> {
+        (0..self.ends.len())
+            .map(|i| &self.text[i.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[i] as usize])
+    }
+
+    pub fn values(&self) -> impl ExactSizeIterator<Item = Value<'_>> {
+        self.encoded().map(Value::decode)
+    }
+}
+
+pub(crate) type Sink<'a> = &'a mut dyn FnMut(&Row) -> Result<(), Halt>;

@@ -1,0 +1,92 @@
+//! CSV files with a header, as the tables of a database in memory.
+
+use std::path::Path;
+
+use rusqlite::Connection;
+use rusqlite::types::ValueRef;
+
+use super::Database;
+use super::sqlite::failure;
+use crate::error::{Error, Result};
+use crate::logic::value::parse_double;
+use crate::logic::{Budget, Kind, Value};
+use crate::sql::quote;
+use crate::syntax::csv::{Csv, files, stem};
+
+impl Database {
+    pub fn from_csv(path: &Path, delimiter: Option<u8>, budget: &Budget) -> Result<Database> {
+        Database::in_memory(&path.display().to_string(), budget, |connection| {
+            files(path)?
+                .iter()
+                .try_for_each(|file| load(connection, &stem(file), &Csv::open(file, delimiter, &[])?, budget))
+        })
+    }
+}
+
+/// The SQL value whose natural term this is; text for any other term.
+pub(super) fn sql_value<'a>(value: &'a Value) -> ValueRef<'a> {
+    let number = match value.kind() {
+        Kind::Integer => value.text().parse().ok().map(ValueRef::Integer),
+        Kind::Double => parse_double(value.text()).map(ValueRef::Real),
+        _ => None,
+    };
+    number.unwrap_or(ValueRef::Text(value.text().as_bytes()))
+}
+
+/// The type of a STRICT column for values of these kinds. Under any other, SQLite would convert some.
+pub(super) fn column_type(kinds: &[Kind]) -> &'static str {
+    match kinds {
+        [Kind::Integer] => "INTEGER",
+        [Kind::Double] => "REAL",
+        _ if kinds.iter().any(|kind| matches!(kind, Kind::Integer | Kind::Double)) => "ANY",
+        _ => "TEXT",
+    }
+}
+
+fn load(connection: &Connection, table: &str, csv: &Csv, budget: &Budget) -> Result<()> {
+    let mut columns: Vec<(String, Vec<Kind>)> = Vec::new();
+    csv.each_row(|row, _| {
+        if columns.is_empty() {
+            row.iter().for_each(|name| columns.push((column_name(name, &columns), Vec::new())));
+            return Ok(());
+        }
+        for ((_, kinds), cell) in columns.iter_mut().zip(row).filter(|(_, cell)| !cell.is_empty()) {
+            let kind = Value::cell(cell).kind();
+            kinds.extend((!kinds.contains(&kind)).then_some(kind));
+        }
+        Ok(budget.tick()?)
+    })?;
+    if columns.is_empty() {
+        return Err(Error::input(format!("{} is empty", csv.source.name)).hint("a table needs at least its header row"));
+    }
+    let failed = |error: rusqlite::Error| failure(&csv.source.name, &error);
+    let declared: Vec<String> =
+        columns.iter().map(|(name, kinds)| format!("{} {}", quote(name), column_type(kinds))).collect();
+    connection
+        .execute_batch(&format!("BEGIN; CREATE TABLE {} ({}) STRICT", quote(table), declared.join(", ")))
+        .map_err(failed)?;
+    let mut insert = connection
+        .prepare(&format!("INSERT INTO {} VALUES ({})", quote(table), vec!["?"; columns.len()].join(",")))
+        .map_err(failed)?;
+    let mut is_header = true;
+    csv.each_row(|row, _| {
+        if !std::mem::take(&mut is_header) {
+            for (cell, number) in row.iter().zip(1..) {
+                let value = Value::cell(cell);
+                insert.raw_bind_parameter(number, (!cell.is_empty()).then(|| sql_value(&value))).map_err(failed)?;
+            }
+            insert.raw_execute().map_err(failed)?;
+        }
+        Ok(budget.tick()?)
+    })?;
+    connection.execute_batch("COMMIT").map_err(failed)
+}
+
+/// A blank or repeated heading takes its column's number.
+fn column_name(heading: &str, earlier: &[(String, Vec<Kind>)]) -> String {
+    let mut name = heading.trim().replace('\0', "");
+    while name.is_empty() || earlier.iter().any(|(other, _)| other.eq_ignore_ascii_case(&name)) {
+        name = format!("{}_{}", if name.is_empty() { "column" } else { &name }, earlier.len() + 1);
+    }
+    name
+}

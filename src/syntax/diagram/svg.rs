@@ -1,0 +1,165 @@
+//! Draws a diagram as SVG. Panels are laid out apart, and stacked.
+
+use std::fmt::Write;
+
+use unicode_width::UnicodeWidthStr;
+
+use super::layout::{Point, lay_out};
+use super::{Diagram, Edge, Node, Shape};
+
+const MARGIN: f64 = 16.0;
+const LINE: f64 = 16.0;
+/// The advance of a 12-pixel monospace character.
+const CHARACTER: f64 = 7.3;
+
+/// Text that stays text in XML and HTML.
+pub(crate) fn escape(text: &str) -> String {
+    let legal: String = text
+        .chars()
+        .map(|c| if c.is_control() && !c.is_whitespace() || "\x0b\x0c".contains(c) { '\u{fffd}' } else { c })
+        .collect();
+    legal.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn size(node: &Node) -> Point {
+    let width = node.label.lines().map(UnicodeWidthStr::width).max().unwrap_or(0) as f64 * CHARACTER;
+    (
+        width + if node.shape == Shape::Oval { 30.0 } else { 20.0 },
+        node.label.lines().count().max(1) as f64 * LINE + 12.0,
+    )
+}
+
+impl Diagram {
+    pub fn svg(&self) -> String {
+        let sizes: Vec<Point> = self.nodes.iter().map(size).collect();
+        let (mut centres, mut bends) = (vec![(0.0, 0.0); self.nodes.len()], vec![Vec::new(); self.edges.len()]);
+        let (mut frames, mut width, mut top) = (String::new(), 2.0 * MARGIN, MARGIN);
+        let mut members = vec![(Vec::new(), Vec::new()); self.panels.len()];
+        (0..self.nodes.len()).for_each(|node| members[self.nodes[node].panel].0.push(node));
+        for (number, edge) in
+            self.edges.iter().enumerate().filter(|(_, edge)| self.nodes[edge.from].panel == self.nodes[edge.to].panel)
+        {
+            members[self.nodes[edge.from].panel].1.push(number);
+        }
+        for (title, (nodes, edges)) in self.panels.iter().zip(members) {
+            let local = |node: usize| nodes.partition_point(|&other| other < node);
+            let pairs: Vec<_> =
+                edges.iter().map(|&edge| (local(self.edges[edge].from), local(self.edges[edge].to))).collect();
+            let layout = lay_out(&nodes.iter().map(|&node| sizes[node]).collect::<Vec<_>>(), &pairs);
+            let place = |(x, y): Point| (x + 2.0 * MARGIN, y + top + 2.0 * MARGIN);
+            nodes.iter().zip(layout.centres).for_each(|(&node, centre)| centres[node] = place(centre));
+            edges
+                .iter()
+                .zip(layout.bends)
+                .for_each(|(&edge, route)| bends[edge] = route.into_iter().map(|ends| ends.map(place)).collect());
+            let (w, h) =
+                (layout.size.0.max(title.width() as f64 * CHARACTER) + 2.0 * MARGIN, layout.size.1 + 2.0 * MARGIN);
+            if !title.is_empty() {
+                let _ = write!(
+                    frames,
+                    r##"<rect x="{MARGIN}" y="{top:.0}" width="{w:.0}" height="{h:.0}" rx="8" fill="none" stroke="#b6bfc9"/>"##
+                );
+                let _ = writeln!(
+                    frames,
+                    r##"<text x="{}" y="{:.0}" font-weight="bold">{}</text>"##,
+                    2.0 * MARGIN,
+                    top + 20.0,
+                    escape(title)
+                );
+            }
+            (width, top) = (width.max(w + 2.0 * MARGIN), top + h + MARGIN);
+        }
+        let mut out = format!(
+            r##"<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0}" height="{top:.0}" viewBox="0 0 {width:.0} {top:.0}" font-family="monospace" font-size="12" fill="#1c2430">
+<marker id="tip" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="8" markerHeight="8" orient="auto"><path d="M0 0L8 4L0 8z" fill="#556070"/></marker>
+<rect width="100%" height="100%" fill="#fff"/>
+{frames}"##
+        );
+        let mut twins = rustc_hash::FxHashMap::<(usize, usize), f64>::default();
+        for (edge, bends) in self.edges.iter().zip(bends) {
+            let earlier = twins
+                .entry((edge.from.min(edge.to), edge.from.max(edge.to)))
+                .and_modify(|count| *count += 1.0)
+                .or_default();
+            let across = self.nodes[edge.from].panel != self.nodes[edge.to].panel;
+            draw_edge(
+                edge,
+                [edge.from, edge.to].map(|node| (centres[node], sizes[node])),
+                &bends,
+                *earlier,
+                across,
+                &mut out,
+            );
+        }
+        for ((node, (x, y)), (w, h)) in self.nodes.iter().zip(centres).zip(sizes) {
+            let (left, top, radius) = (
+                x - w / 2.0,
+                y - h / 2.0,
+                if node.shape == Shape::Oval { r#"rx="999" ry="999""# } else { r#"rx="2""# },
+            );
+            let _ = write!(
+                out,
+                r##"<rect x="{left:.0}" y="{top:.0}" width="{w:.0}" height="{h:.0}" {radius} fill="{}" stroke="#556070"/>"##,
+                node.tone.fill()
+            );
+            for (line, text) in node.label.lines().enumerate() {
+                let _ = writeln!(
+                    out,
+                    r#"<text x="{x:.0}" y="{:.0}" text-anchor="middle">{}</text>"#,
+                    top + 18.0 + LINE * line as f64,
+                    escape(text)
+                );
+            }
+        }
+        out + "</svg>\n"
+    }
+}
+
+/// `twins` counts the earlier edges between the same nodes, which this one bows away from.
+fn draw_edge(
+    edge: &Edge,
+    [(from, from_size), (to, to_size)]: [(Point, Point); 2],
+    bends: &[[Point; 2]],
+    twins: f64,
+    across: bool,
+    out: &mut String,
+) {
+    let (path, middle) = if edge.from == edge.to {
+        let (x, y) = (from.0, from.1 - from_size.1 / 2.0);
+        (format!("M{:.0} {y:.0}c-8 -20 32 -20 24 0", x - 12.0), (x + 26.0, y - 4.0))
+    } else if across {
+        let down = (to.1 - from.1).signum() / 2.0;
+        let (start, end) = (from.1 + down * from_size.1, to.1 - down * to_size.1);
+        let half = (start + end) / 2.0;
+        (
+            format!("M{:.0} {start:.0}C{0:.0} {half:.0} {:.0} {half:.0} {1:.0} {end:.0}", from.0, to.0),
+            ((from.0 + to.0) / 2.0, half),
+        )
+    } else {
+        let side = (to.0 - from.0).signum() / 2.0;
+        let (start, end) = ((from.0 + side * from_size.0, from.1), (to.0 - side * to_size.0, to.1));
+        let points: Vec<Point> = [start].into_iter().chain(bends.iter().flatten().copied()).chain([end]).collect();
+        let bow = if bends.is_empty() { 26.0 * twins } else { 0.0 };
+        let curve = |pair: &[Point]| {
+            let [(a, b), (c, d)] = [pair[0], pair[1]];
+            format!("C{:.0} {:.0} {0:.0} {:.0} {c:.0} {d:.0}", (a + c) / 2.0, b + bow, d + bow)
+        };
+        let middle = ((start.0 + points[1].0) / 2.0, (start.1 + points[1].1) / 2.0 + 0.75 * bow);
+        (format!("M{:.0} {:.0}{}", start.0, start.1, points.windows(2).map(curve).collect::<String>()), middle)
+    };
+    let (dash, tip) = (
+        if edge.dashed { r#" stroke-dasharray="5 4""# } else { "" },
+        if edge.undirected { "" } else { r#" marker-end="url(#tip)""# },
+    );
+    let _ = writeln!(out, r##"<path d="{path}" fill="none" stroke="#556070"{dash}{tip}/>"##);
+    if !edge.label.is_empty() {
+        let halo = r##"stroke="#fff" stroke-width="4" paint-order="stroke""##;
+        let _ = writeln!(
+            out,
+            r#"<text x="{:.0}" y="{:.0}" text-anchor="middle" font-size="11" {halo}>{}</text>"#,
+            middle.0,
+            middle.1 - 4.0,
+            escape(&edge.label)
+        );
+    }
+}

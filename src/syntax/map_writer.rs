@@ -1,0 +1,53 @@
+//! Writes mappings in the `.map` format.
+
+use super::DlgpWriter;
+use crate::logic::Kind;
+use crate::mapping::{ColumnName, Mapping, TermMap};
+
+impl DlgpWriter<'_> {
+    pub fn mapping(&mut self, mapping: &Mapping) {
+        self.label(mapping.label.as_deref());
+        for (index, (pred, terms)) in mapping.atoms.iter().enumerate() {
+            self.out.push_str(if index > 0 { ", " } else { "" });
+            self.iri(self.symbols.name(*pred));
+            self.out.push('(');
+            for (index, term) in terms.iter().enumerate() {
+                self.out.push_str(if index > 0 { ", " } else { "" });
+                self.term_map(term);
+            }
+            self.out.push(')');
+        }
+        // A final comment would swallow the semicolon.
+        let end = if mapping.sql.lines().last().is_some_and(|line| line.contains("--")) { "\n;\n" } else { ";\n" };
+        self.out.extend(["\n  <- ", &mapping.sql, end]);
+    }
+
+    fn column(&mut self, column: &ColumnName) {
+        self.out.extend(["{", &column.name.replace('\\', "\\\\").replace('{', "\\{").replace('}', "\\}"), "}"]);
+    }
+
+    fn term_map(&mut self, term: &TermMap) {
+        match term {
+            TermMap::Constant(value) => self.value(value),
+            TermMap::Existential(name) => self.out.push_str(name),
+            TermMap::Column(column) => self.column(column),
+            TermMap::Template(template, columns) if template.kind == Kind::Iri => {
+                self.out.push('<');
+                for (piece, column) in template.pieces.iter().zip(columns.iter().map(Some).chain([None])) {
+                    self.escaped_iri(piece);
+                    column.into_iter().for_each(|column| self.column(column));
+                }
+                self.out.push('>');
+            }
+            TermMap::Template(template, columns) => {
+                self.column(&columns[0]);
+                if template.kind == Kind::LangString {
+                    self.out.extend(["@", &template.qualifier]);
+                } else {
+                    self.out.push_str("^^");
+                    self.iri(&template.qualifier);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Prefixes and the base, which belong to the file that declares them.
+
+use std::borrow::Cow;
+
+use indexmap::IndexMap;
+
+use crate::logic::value::XSD;
+
+const WELL_KNOWN: [(&str, &str); 4] = [
+    ("xsd", XSD),
+    ("rdf", "http://www.w3.org/1999/02/22-rdf-syntax-ns#"),
+    ("rdfs", "http://www.w3.org/2000/01/rdf-schema#"),
+    ("owl", "http://www.w3.org/2002/07/owl#"),
+];
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Prefixes {
+    pub base: Option<String>,
+    declared: IndexMap<String, String>,
+    /// Prefixes that the files gathered here declare differently.
+    disputed: Vec<String>,
+}
+
+impl Prefixes {
+    pub fn with_base(base: Option<String>) -> Prefixes {
+        Prefixes { base, ..Prefixes::default() }
+    }
+
+    pub fn declare(&mut self, prefix: &str, namespace: String) {
+        self.disputed.retain(|disputed| disputed != prefix);
+        self.declared.insert(prefix.to_owned(), namespace);
+    }
+
+    pub fn namespace(&self, prefix: &str) -> Option<&str> {
+        let known = || WELL_KNOWN.iter().find(|known| known.0 == prefix).map(|known| known.1);
+        self.declared.get(prefix).map(String::as_str).or_else(known)
+    }
+
+    pub fn is_disputed(&self, prefix: &str) -> bool {
+        self.disputed.iter().any(|disputed| disputed == prefix)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.declared.iter().map(|(prefix, namespace)| (prefix.as_str(), namespace.as_str()))
+    }
+
+    /// Adds another file's declarations. The first of each name stays.
+    pub fn gather(&mut self, other: &Prefixes) {
+        self.base = self.base.take().or_else(|| other.base.clone());
+        for (prefix, namespace) in other.iter() {
+            if self.declared.entry(prefix.to_owned()).or_insert_with(|| namespace.to_owned()) != namespace {
+                self.disputed.push(prefix.to_owned());
+            }
+        }
+    }
+
+    /// The base is put before a relative IRI as it stands, as DLGP's reference parser does.
+    pub fn resolve<'a>(&self, iri: Cow<'a, str>) -> Cow<'a, str> {
+        match &self.base {
+            Some(base) if !is_absolute(&iri) => format!("{base}{iri}").into(),
+            _ => iri,
+        }
+    }
+
+    /// The prefix and the local name, where every reader would take them back.
+    pub fn abbreviate<'a>(&'a self, iri: &'a str) -> Option<(&'a str, &'a str)> {
+        let simple = |local: &str| {
+            local.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '_')
+                && local.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-')
+        };
+        self.iter()
+            .find_map(|(prefix, namespace)| Some((prefix, iri.strip_prefix(namespace).filter(|local| simple(local))?)))
+    }
+}
+
+pub(crate) fn is_absolute(iri: &str) -> bool {
+    let scheme = iri.split_once(':').map_or("", |(scheme, _)| scheme);
+    scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+        && scheme.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
+}
