@@ -174,9 +174,14 @@ impl Seeder<'_> {
         let free: Vec<usize> = (0..self.program.goals[goal].arity).filter(|place| !bound.contains(place)).collect();
         let passes = |(call, step): &(Atom, Cq)| {
             let once = |place: usize| step.answer[place].as_var().is_some_and(|v| step.occurrences()[v] == 1);
-            free.iter().all(|&place| {
-                stable(place) && once(place) && call.terms.iter().filter(|&&t| t == call.terms[place]).count() == 1
-            })
+
+            // The walk drops the call, so the rest of the step must say where it leads.
+            let mut known = pick(&step.answer, bound);
+            known.extend(step.atoms.iter().filter(|atom| !atom.pred.is_filter()).flat_map(|atom| &atom.terms));
+            pick(&call.terms, bound).iter().all(|term| term.as_var().is_none() || known.contains(term))
+                && free.iter().all(|&place| {
+                    stable(place) && once(place) && call.terms.iter().filter(|&&t| t == call.terms[place]).count() == 1
+                })
         };
         if steps.iter().all(passes) {
             return Some(self.walk_from(start, &bases, &steps, bound));

@@ -218,28 +218,26 @@ fn filled(template: &Arc<Template>, parts: Vec<Expr>) -> SqlTerm {
         return plain(parts);
     }
     let value = if template.pieces == ["", ""] { parts[0].clone() } else { plain(parts.clone()).value() };
-    let number = |classes: Classes, class: &str, test: &str| {
-        if value.ty().classes.within(classes) {
-            return SqlTerm::Natural(value.clone());
-        }
-        // What is no number keeps its text and datatype, like an ill-formed literal in a file.
-        let choice = |yes: Expr, no: Expr, classes| {
+    // What cannot be converted keeps the kind that it is stored with.
+    let number = |classes: Classes, affinity: Affinity, pattern: &str| {
+        let ty = value.ty();
+        let converted = ty.classes.within(classes) || ty.affinity == affinity && value.as_column().is_some();
+        SqlTerm::Natural(if converted {
+            value.clone()
+        } else {
             Expr::sql(
-                "iif({}, {}, {})",
-                SqlType::computed(classes),
-                vec![value.wrapped(test, Classes::INTEGER), yes, no],
+                pattern,
+                SqlType { classes: ty.classes | classes, affinity: Affinity::None, ..ty },
+                vec![value.clone(); 4],
             )
-        };
-        let tag = choice(Expr::text(class), Expr::text(&Tag::of(Kind::Typed, &template.qualifier)), Classes::WORDS);
-        let unchanged = value.ty().affinity == if class == "real" { Affinity::Real } else { Affinity::Integer };
-        let cast =
-            choice(value.wrapped(&format!("CAST({{}} AS {class})"), classes), value.as_text(), classes | Classes::TEXT);
-        SqlTerm::Tagged([tag, if unchanged { value.clone() } else { cast }])
+        })
     };
     match template.qualifier.as_str() {
         XSD_STRING => SqlTerm::Natural(value.as_text()),
-        XSD_INTEGER => number(Classes::INTEGER, "integer", "{} = CAST({} AS INTEGER)"),
-        XSD_DOUBLE => number(Classes::REAL, "real", "{} = CAST({} AS NUMERIC)"),
+        XSD_INTEGER => {
+            number(Classes::INTEGER, Affinity::Integer, "iif({} = CAST({} AS INTEGER), CAST({} AS INTEGER), {})")
+        }
+        XSD_DOUBLE => number(Classes::REAL, Affinity::Real, "iif({} = CAST({} AS NUMERIC), CAST({} AS REAL), {})"),
         XSD_HEX if value.ty().affinity >= Affinity::None => SqlTerm::Natural(value),
         XSD_BOOLEAN => {
             let truth = value

@@ -1,0 +1,48 @@
+//! Files as people save them.
+
+use crate::support::{Folder, rows};
+
+/// The text with a byte-order mark, with CRLF, and in UTF-16 both ways round.
+pub fn encodings(text: &str) -> Vec<Vec<u8>> {
+    let windows = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+    let wide = |bytes: fn(u16) -> [u8; 2]| windows.encode_utf16().flat_map(bytes).collect();
+    vec![text.into(), windows.clone().into(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)]
+}
+
+#[test]
+fn rules_mappings_scripts_and_tables_read_alike_in_every_encoding() {
+    let folder = Folder::with(&[]);
+    let files = [
+        ("kb.DLGP", "% café\nq(X) :- p(X), seen(X).\n?(X) :- q(X).\n"),
+        ("kb.map", "p({name}) <- SELECT name -- all\n FROM t;\n"),
+        ("t.csv", "name;age\nZoë;7\nAl;8\n"),
+        ("t.sql", "CREATE TABLE t (name);\nINSERT INTO t VALUES ('Zoë');\n"),
+        ("seen.csv", "Zoë\n"),
+    ];
+    for variant in 0..4 {
+        files.iter().for_each(|(name, text)| folder.write(name, &encodings(text)[variant]));
+        for database in ["t.csv", "t.sql"] {
+            assert_eq!(
+                folder.run(&format!("query kb.DLGP kb.map --db {database} --facts seen.csv")).rows(),
+                rows(["Zoë"])
+            );
+        }
+    }
+}
+
+#[test]
+fn what_cannot_be_read_is_named() {
+    let folder =
+        Folder::with(&[("ragged.csv", "a,b\n1,2\n3\n"), ("open.csv", "a,b\n1,\"2\n3,4\n"), ("not.db", "hello")]);
+    folder.write("old.dlgp", b"p(\"caf\xe9\").");
+    folder.run("check old.dlgp").fails(1, &["old.dlgp:1:7", "UTF-8"]);
+    folder.run("check --db ragged.csv").fails(1, &["ragged.csv:3:1"]);
+    folder.run("check --db open.csv").fails(1, &["open.csv:2:1", "quote"]);
+    folder.run("check --db not.db").fails(1, &["not a SQLite database"]);
+}
+
+#[test]
+fn converting_dlgp_keeps_its_statements() {
+    let text = "@prefix e: <http://e/>\n[a] e:p(X,\"x\\n\"@en,2.5) :- q(X,_), not r(X), X < 3.\nX = Y :- s(X,Y).\n! :- q(X,X).\n?() :- <Q>(a).\n";
+    assert_eq!(Folder::with(&[("kb.dlgp", text)]).run("convert kb.dlgp --to dlgp").text(), text);
+}

@@ -1,0 +1,121 @@
+//! The simplest reasoner that could be right: a Skolem chase by nested loops, in rounds.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::random::{Atom, CONSTANTS, Case, Rule, Term};
+use crate::support::Rows;
+
+/// In a model, a variable is an unknown individual.
+pub type Model = BTreeSet<Atom>;
+type Binding = BTreeMap<Term, Term>;
+
+const MOST_FACTS: usize = 120;
+
+pub enum Verdict {
+    Complete(Rows),
+    /// The chase was cut off, so these are only some of the answers.
+    AtLeast(Rows),
+    Inconsistent,
+}
+
+fn image(term: Term, binding: &Binding) -> Term {
+    binding.get(&term).copied().unwrap_or(term)
+}
+
+fn apply(atom: &Atom, binding: &Binding) -> Atom {
+    Atom { pred: atom.pred, terms: atom.terms.iter().map(|&term| image(term, binding)).collect() }
+}
+
+fn is_known(term: &Term) -> bool {
+    matches!(term, Term::Constant(_))
+}
+
+/// `not` is read in `assumed`.
+fn matches(rule: &Rule, model: &Model, assumed: &Model) -> Vec<Binding> {
+    let mut bindings = vec![Binding::new()];
+    for atom in &rule.body {
+        let extend = |binding: &Binding, fact: &Atom| {
+            let mut binding = binding.clone();
+            let fits = |(&term, &value): (&Term, &Term)| {
+                value == if is_known(&term) { term } else { *binding.entry(term).or_insert(value) }
+            };
+            atom.terms.iter().zip(&fact.terms).all(fits).then_some(binding)
+        };
+        let facts = || model.iter().filter(|fact| fact.pred == atom.pred);
+        bindings = bindings.iter().flat_map(|binding| facts().filter_map(|fact| extend(binding, fact))).collect();
+    }
+    bindings.retain(|binding| {
+        let differ = rule.differ.map(|sides| sides.map(|side| image(side, binding)));
+        differ.is_none_or(|[a, b]| a != b && is_known(&a) && is_known(&b))
+            && rule.negated.iter().all(|atom| !assumed.contains(&apply(atom, binding)))
+    });
+    bindings
+}
+
+/// The model and whether it is whole; none if two constants are equated.
+fn chase(case: &Case, assumed: &Model) -> Option<(Model, bool)> {
+    let mut model: Model = case.facts.iter().cloned().collect();
+    let (mut fired, mut unknowns) = (BTreeSet::<(usize, Vec<Term>)>::new(), 100);
+    for _ in 0..30 {
+        let before = model.clone();
+        for (number, rule) in case.rules.iter().enumerate().filter(|(_, rule)| rule.equates.is_none()) {
+            for mut binding in matches(rule, &before, assumed) {
+                let terms = || rule.head.iter().flat_map(|atom| &atom.terms);
+                if fired.insert((number, terms().filter_map(|term| binding.get(term).copied()).collect())) {
+                    for &term in terms().filter(|term| !is_known(term)) {
+                        unknowns += 1;
+                        binding.entry(term).or_insert(Term::Var(unknowns));
+                    }
+                    model.extend(rule.head.iter().map(|atom| apply(atom, &binding)));
+                }
+            }
+        }
+        if model.len() > MOST_FACTS {
+            break;
+        }
+        while let Some([a, b]) = unequal_pair(case, &model, assumed) {
+            let merge = Binding::from([(Some(a.min(b)).filter(|term| !is_known(term))?, a.max(b))]);
+            model = model.iter().map(|atom| apply(atom, &merge)).collect();
+            fired = fired
+                .into_iter()
+                .map(|(rule, terms)| (rule, terms.into_iter().map(|term| image(term, &merge)).collect()))
+                .collect();
+        }
+        if model == before {
+            return Some((model, true));
+        }
+    }
+    Some((model, false))
+}
+
+fn unequal_pair(case: &Case, model: &Model, assumed: &Model) -> Option<[Term; 2]> {
+    case.rules.iter().find_map(|rule| {
+        let sides = rule.equates?;
+        matches(rule, model, assumed).iter().map(|binding| sides.map(|side| image(side, binding))).find(|[a, b]| a != b)
+    })
+}
+
+/// The true atoms of the well-founded model, by the alternating fixpoint.
+fn model(case: &Case) -> Option<(Model, bool)> {
+    let mut truths = Model::new();
+    loop {
+        let (possible, whole) = chase(case, &truths)?;
+        if case.rules.iter().all(|rule| rule.negated.is_empty()) || !whole {
+            return Some((possible, whole));
+        }
+        let (better, _) = chase(case, &possible)?;
+        if better == std::mem::replace(&mut truths, better.clone()) {
+            return Some((truths, true));
+        }
+    }
+}
+
+pub fn answers(case: &Case) -> Verdict {
+    let Some((model, whole)) = model(case) else { return Verdict::Inconsistent };
+    let shown = |term: &Term| if let Term::Constant(number) = term { Some(CONSTANTS[*number][2]) } else { None };
+    let row = |binding: &Binding| {
+        Some(apply(&case.query.head[0], binding).terms.iter().map(shown).collect::<Option<Vec<_>>>()?.join("\t"))
+    };
+    let rows = matches(&case.query, &model, &model).iter().filter_map(row).collect();
+    if whole { Verdict::Complete(rows) } else { Verdict::AtLeast(rows) }
+}
