@@ -25,6 +25,7 @@
 #![warn(missing_docs)]
 
 mod analysis;
+pub mod cg;
 mod chase;
 mod cli;
 mod engine;

@@ -46,6 +46,12 @@ impl Source {
         Ok(Arc::new(Source { name, text }))
     }
 
+    /// Lines and columns count from 0.
+    pub fn at_line(self: &Arc<Self>, line: usize, column: usize) -> Origin {
+        let start: usize = self.text.split_inclusive('\n').take(line).map(str::len).sum();
+        self.at(start + self.text[start..].chars().take(column).map(char::len_utf8).sum::<usize>())
+    }
+
     pub fn at(self: &Arc<Self>, offset: usize) -> Origin {
         Origin { source: Arc::clone(self), offset: offset as u32 }
     }
@@ -89,6 +95,9 @@ fn decode(name: &str, bytes: Vec<u8>) -> Result<String> {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
         return text.map(Into::into).ok_or_else(|| refuse("the file is damaged UTF-16"));
     }
+    if let Some(encoding) = declared_encoding(&bytes).filter(|_| str::from_utf8(&bytes).is_err()) {
+        return Ok(encoding.decode_without_bom_handling(&bytes).0.into_owned());
+    }
     String::from_utf8(bytes).map_err(|error| {
         let offset = error.utf8_error().valid_up_to();
         let text = String::from_utf8_lossy(error.as_bytes()).into_owned();
@@ -96,4 +105,12 @@ fn decode(name: &str, bytes: Vec<u8>) -> Result<String> {
         Error::at(&source.at(offset), "this is not UTF-8: the file's encoding may be Windows-1252 or Latin-1")
             .hint("save the file as UTF-8")
     })
+}
+
+/// The legacy encoding that an XML declaration names.
+fn declared_encoding(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
+    let start = String::from_utf8_lossy(bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?);
+    let label = start.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    encoding_rs::Encoding::for_label(label.as_bytes())
+        .filter(|encoding| encoding.output_encoding() != encoding_rs::UTF_8)
 }

@@ -158,7 +158,6 @@ fn diagram(report: &Report) -> Diagram {
         to,
         label: if negated { "not" } else { "" }.to_owned(),
         dashed: negated,
-        undirected: false,
     };
     Diagram { panels: vec![String::new()], nodes, edges: report.edges.iter().map(edge).collect() }
 }

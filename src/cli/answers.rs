@@ -1,4 +1,4 @@
-//! Prints answers as they come, in each of the four formats.
+//! Prints answers as they come, in each format.
 
 use std::io::{Result, Write};
 
@@ -19,11 +19,13 @@ pub(super) enum Format {
     Csv,
     /// SPARQL 1.1 results, with the kind of every term
     Json,
+    /// The query as a conceptual graph, filled in with each answer
+    Cg,
 }
 
 impl Format {
     pub fn extension(self) -> &'static str {
-        ["txt", "tsv", "csv", "json"][self as usize]
+        ["txt", "tsv", "csv", "json", "cg"][self as usize]
     }
 }
 
@@ -37,6 +39,8 @@ pub(super) struct Printer<'a> {
     columns: &'a [String],
     rows: usize,
     table: Table,
+    /// For [`Format::Cg`]: the query, and the concept of each column.
+    pub graph: (crate::cg::Graph, Vec<usize>),
 }
 
 /// Rows of text in aligned columns, under a header.
@@ -76,13 +80,14 @@ impl Table {
 
 impl<'a> Printer<'a> {
     pub fn new(out: &'a mut dyn Write, format: Format, columns: &'a [String]) -> Self {
-        Printer { out, format, columns, rows: 0, table: Table::default() }
+        Printer { out, format, columns, rows: 0, table: Table::default(), graph: Default::default() }
     }
 
     fn header(&mut self) -> Result<()> {
         match self.format {
             Format::Table => self.table.push(self.columns.iter().map(String::as_str), self.out),
             Format::Tsv => writeln!(self.out, "{}", self.columns.join("\t")),
+            Format::Cg => Ok(()),
             Format::Csv => csv::write_row(self.out, self.columns.iter().map(Value::string)),
             Format::Json => write!(
                 self.out,
@@ -94,7 +99,7 @@ impl<'a> Printer<'a> {
 
     pub fn row(&mut self, row: &Row) -> Result<()> {
         self.rows += 1;
-        if self.columns.is_empty() {
+        if self.columns.is_empty() && self.format != Format::Cg {
             return Ok(());
         }
         if self.rows == 1 {
@@ -103,6 +108,14 @@ impl<'a> Printer<'a> {
         match self.format {
             Format::Table => self.table.push(row.values().collect::<Vec<_>>().iter().map(Value::text), self.out),
             Format::Csv => csv::write_row(self.out, row.values()),
+            Format::Cg => {
+                let (graph, columns) = &mut self.graph;
+                columns
+                    .iter()
+                    .zip(row.values())
+                    .for_each(|(&concept, value)| graph.concepts[concept].marker = Some(value.to_static()));
+                writeln!(self.out, "{graph}.")
+            }
             Format::Tsv => {
                 for (value, number) in row.values().zip(1..) {
                     write_escaped(self.out, value.text())?;
@@ -126,6 +139,7 @@ impl<'a> Printer<'a> {
         let truth = self.rows > 0;
         match (self.columns.is_empty(), self.format) {
             (true, _) if !truth && !complete => return Ok(()),
+            (_, Format::Cg) => {}
             (true, Format::Json) => return writeln!(self.out, "{{\"head\":{{}},\"boolean\":{truth}}}"),
             (true, _) => return writeln!(self.out, "{truth}"),
             (false, _) if !truth => self.header()?,
@@ -134,7 +148,7 @@ impl<'a> Printer<'a> {
         match self.format {
             Format::Table => self.table.flush(self.out),
             Format::Json => self.out.write_all(b"\n]}}\n"),
-            Format::Tsv | Format::Csv => Ok(()),
+            Format::Tsv | Format::Csv | Format::Cg => Ok(()),
         }
     }
 }

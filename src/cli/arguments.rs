@@ -15,7 +15,7 @@ use crate::{Chase, Form};
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
 pub(super) struct Inputs {
-    /// Rules, facts and queries (.dlgp), and mappings (.map)
+    /// Rules, facts and queries (.dlgp), conceptual graphs (.cg, .cgif, .cogxml), and mappings (.map)
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A SQLite file, a .sql script, a CSV file with a header row, or a folder of CSV files
@@ -35,7 +35,7 @@ pub(super) struct Inputs {
 #[derive(Args)]
 #[command(next_help_heading = "Which query (by default, those in the files)")]
 pub(super) struct Selection {
-    /// A query in DLGP; the files' prefixes apply
+    /// A query in DLGP, or a conceptual graph after `<=`; the files' prefixes apply
     #[arg(short, long, value_name = "TEXT", conflicts_with = "label")]
     query: Option<String>,
     /// The query with this label

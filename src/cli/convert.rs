@@ -13,7 +13,7 @@ use crate::syntax::Format;
 #[derive(Args)]
 pub(super) struct Command {
     /// The format to write
-    #[arg(long, value_name = "FORMAT", value_parser = one_of(&[("dlgp", Format::Dlgp), ("map", Format::Map)]))]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(&[("dlgp", Format::Dlgp), ("map", Format::Map), ("cg", Format::Linear), ("cgif", Format::Cgif), ("cogxml", Format::Cogxml)]))]
     to: Format,
     /// Write to this file
     #[arg(long, value_name = "FILE")]

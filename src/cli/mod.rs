@@ -3,6 +3,7 @@
 mod analyze;
 mod answers;
 mod arguments;
+mod cg;
 mod check;
 mod compare;
 mod console;
@@ -61,6 +62,9 @@ enum Command {
     /// Translate between formats
     #[command(after_help = "Example:\n  piecewise convert rules.dlp --to dlgp")]
     Convert(convert::Command),
+    /// Operate on conceptual graphs
+    #[command(after_help = "Example:\n  piecewise cg project family.cg -g '[PERSON]->(CHILD)->[PERSON]'")]
+    Cg(cg::Command),
     /// One run of `compare`, in a process of its own
     #[command(hide = true)]
     Measure(compare::Measure),
@@ -90,6 +94,7 @@ fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Analyze(command) => command.run(console),
         Command::Check(command) => command.run(console),
         Command::Convert(command) => command.run(console),
+        Command::Cg(command) => command.run(console),
         Command::Measure(command) => command.run(console),
     }
 }

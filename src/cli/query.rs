@@ -74,6 +74,9 @@ impl Command {
                     writeln!(out, "{}[{name}]", if index > 0 { "\n" } else { "" })?;
                 }
                 let mut printer = Printer::new(out, format, query.columns());
+                if format == Format::Cg {
+                    printer.graph = kb.query_graph(query)?;
+                }
                 let outcome = session.answer(query, &mut |row| Ok(printer.row(row)?))?;
                 printer.finish(outcome.limit.is_none())?;
                 Ok(outcome)

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{KnowledgeBase, Query};
+use crate::cg::{Entry, TOP, Vocabulary, to_statements};
 use crate::error::{Error, Result};
 use crate::logic::{Budget, Role, Statement, Symbols, Value};
 use crate::mapping::Mapping;
@@ -11,7 +12,7 @@ use crate::source::Source;
 use crate::sql::Data;
 use crate::store::Database;
 use crate::syntax::csv::{self, Csv};
-use crate::syntax::{Format, Item, Prefixes, dlgp};
+use crate::syntax::{Format, Item, Prefixes, dlgp, graphs};
 
 /// Says what a [`KnowledgeBase`] is made of. Nothing is read before [`Loader::load`].
 #[derive(Clone, Debug, Default)]
@@ -109,15 +110,24 @@ impl Loader {
         let mut symbols = Symbols::default();
         // Constant 0 is there in every knowledge base.
         symbols.constant(&Value::string(""));
-        kb.prefixes = self.read(&mut symbols, &mut |item, symbols| {
+        let (mut graphs, mut tops) = (Vec::new(), Vec::new());
+        let mut sort = |item, symbols: &mut Symbols, graphs: &mut Vec<Entry>| {
             match item {
                 Item::Statement(fact) if KnowledgeBase::is_plain_fact(&fact) => kb.add_fact(&fact, symbols),
                 Item::Statement(statement) => statements.push(statement),
                 Item::Mapping(mapping) => mappings.push(mapping),
-                Item::Top(name) => kb.names.top = Some(symbols.predicate(&name, 1)),
+                Item::Graph(entry) => graphs.push(*entry),
+                Item::Top(name) => tops.push(symbols.predicate(&name, 1)),
             }
             Ok(budget.tick()?)
-        })?;
+        };
+        let prefixes = self.read(&mut symbols, &mut |item, symbols| sort(item, symbols, &mut graphs))?;
+        let vocabulary = Vocabulary::of(&graphs)?;
+        translated(&graphs, &vocabulary, &mut symbols)
+            .into_iter()
+            .try_for_each(|item| sort(item, &mut symbols, &mut Vec::new()))?;
+        (kb.prefixes, kb.vocabulary) = (prefixes, vocabulary);
+        kb.name_top(&tops);
         kb.symbols = symbols;
         for path in &self.facts {
             csv::files(path)?.iter().try_for_each(|file| kb.add_csv_facts(file, self.delimiter, budget))?;
@@ -156,6 +166,18 @@ impl Loader {
             .filter_map(|input| if let Input::Path(path) = input { Some(path) } else { None });
         files.chain(&self.facts).map(PathBuf::as_path).collect()
     }
+}
+
+/// What conceptual graphs mean.
+pub(super) fn translated(graphs: &[Entry], vocabulary: &Vocabulary, symbols: &mut Symbols) -> Vec<Item> {
+    if graphs.is_empty() {
+        return Vec::new();
+    }
+    to_statements(graphs, vocabulary, symbols)
+        .into_iter()
+        .map(Item::Statement)
+        .chain([Item::Top(TOP.to_owned())])
+        .collect()
 }
 
 impl KnowledgeBase {
@@ -205,7 +227,7 @@ impl KnowledgeBase {
         Ok(())
     }
 
-    /// Reads one DLGP query. The files' prefixes apply, and the final dot may be left out.
+    /// Reads one query, in DLGP or as a conceptual graph after `<=`. The files' prefixes apply, and the final dot may be left out.
     ///
     /// # Errors
     /// If the text is anything but one valid query.
@@ -224,6 +246,13 @@ impl KnowledgeBase {
     }
 
     fn parse(&mut self, name: &str, text: &str) -> Result<Vec<Statement>> {
+        if text.trim_start().starts_with("<=") {
+            let entries = graphs::read_linear(&Source::new(name, text))?;
+            entries.iter().try_for_each(|entry| self.vocabulary.check(&entry.sentence.graphs(), &entry.origin))?;
+            let top = self.symbols.predicate(TOP, 1);
+            self.name_top(&[top]);
+            return Ok(to_statements(&entries, &Vocabulary::of(&entries)?, &mut self.symbols));
+        }
         let mut read = |text: &str| {
             let mut statements = Vec::new();
             dlgp::read(&Source::new(name, text), self.prefixes.clone(), &mut self.symbols, &mut |item, _| {

@@ -3,6 +3,7 @@
 mod chasing;
 pub(crate) mod check;
 pub(crate) mod convert;
+mod graphs;
 mod load;
 mod materialize;
 mod normalize;
@@ -44,6 +45,7 @@ pub struct KnowledgeBase {
     /// The predicates that mappings conclude, with or without a database.
     mapped: FxHashSet<Pred>,
     names: normalize::Names,
+    vocabulary: crate::cg::Vocabulary,
 }
 
 /// A conjunctive query. It belongs to the knowledge base that read it.

@@ -21,6 +21,7 @@ pub(super) struct Names {
     /// How many predicates have been looked for among the tables.
     looked_up: usize,
     pub top: Option<Pred>,
+    top_aliases: Vec<Pred>,
     /// How many predicates have their rules for the top predicate.
     topped: usize,
     /// The projections that lack the rule from their whole predicate, because only a table feeds that.
@@ -49,7 +50,9 @@ impl KnowledgeBase {
         let mut queries = Vec::new();
         let mut uses_top = false;
         for statement in statements {
-            uses_top |= statement.body.iter().any(|atom| Some(atom.pred.positive()) == self.names.top);
+            uses_top |= statement.body.iter().any(|atom| {
+                self.names.top.iter().chain(&self.names.top_aliases).any(|&top| top == atom.pred.positive())
+            });
             if KnowledgeBase::is_plain_fact(&statement) {
                 let mut symbols = std::mem::take(&mut self.symbols);
                 self.add_fact(&statement, &mut symbols);
@@ -217,6 +220,17 @@ impl KnowledgeBase {
             cq: Cq::new(statement.answer.iter().map(|&term| partition.find(term)), body),
             columns,
             statement: Arc::new(statement),
+        }
+    }
+
+    /// The first name for the top predicate stays, and the others follow from it.
+    pub(super) fn name_top(&mut self, names: &[Pred]) {
+        for &name in names {
+            let top = *self.names.top.get_or_insert(name);
+            if top != name && !self.names.top_aliases.contains(&name) {
+                self.names.top_aliases.push(name);
+                self.rules.push(Rule::new(vec![Atom::general(name, 1)], vec![Atom::general(top, 1)], None));
+            }
         }
     }
 

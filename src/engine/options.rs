@@ -6,9 +6,6 @@ use crate::chase::Chase;
 use crate::logic::{Budget, Cancel, Limit};
 use crate::rewrite::Form;
 
-/// The time allowed for reasoning that nothing guarantees to end, when no timeout is given.
-pub(super) const DEFAULT_LIMIT: Duration = Duration::from_secs(15);
-
 /// A way to find the certain answers. All give the same ones when they finish.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

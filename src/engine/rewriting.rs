@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashSet;
 
-use super::options::DEFAULT_LIMIT;
 use super::task::{Scope, Task, located};
 use super::{KnowledgeBase, Options, Query};
 use crate::analysis::Class;
@@ -28,10 +27,7 @@ pub(super) struct Allowance {
 
 impl Allowance {
     pub fn new(budget: &Budget, ends: bool) -> Allowance {
-        let mut whole = budget.clone();
-        if !ends && budget.deadline.is_none() {
-            whole.deadline = Some(std::time::Instant::now() + DEFAULT_LIMIT);
-        }
+        let whole = if ends { budget.clone() } else { budget.bounded() };
         Allowance { reasoning: whole.share(if ends { 0.9 } else { 0.7 }), if_unfinished: whole }
     }
 }

@@ -122,6 +122,12 @@ impl Budget {
         Budget { deadline, ..self.clone() }
     }
 
+    /// For work that nothing guarantees to end: with no deadline, it gets the default one.
+    pub fn bounded(&self) -> Budget {
+        const DEFAULT_LIMIT: std::time::Duration = std::time::Duration::from_secs(15);
+        Budget { deadline: self.deadline.or_else(|| Some(Instant::now() + DEFAULT_LIMIT)), ..self.clone() }
+    }
+
     pub fn without_deadline(&self) -> Budget {
         Budget { deadline: None, ..self.clone() }
     }

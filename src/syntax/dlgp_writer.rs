@@ -155,16 +155,13 @@ impl<'a> DlgpWriter<'a> {
 
     pub fn statement(&mut self, statement: &Statement) {
         self.label(statement.label.as_deref());
+        let names = &variable_names(&statement.names);
         match statement.role {
-            Role::Fact | Role::Rule => self.atoms(&statement.head, &statement.names),
+            Role::Fact | Role::Rule => self.atoms(&statement.head, names),
             Role::Constraint => self.out.push('!'),
-            Role::Query => self.query_head(&statement.answer, &statement.names),
+            Role::Query => self.query_head(&statement.answer, names),
         }
-        if statement.role == Role::Fact {
-            self.out.push_str(".\n")
-        } else {
-            self.body(&statement.body, &statement.names)
-        }
+        if statement.role == Role::Fact { self.out.push_str(".\n") } else { self.body(&statement.body, names) }
     }
 
     /// Writes a rule without a line break, with names made up for its variables.
@@ -236,4 +233,23 @@ impl<'a> DlgpWriter<'a> {
         }
         self.goal_names.extend(before.into_iter().map(|name| name.to_lowercase()));
     }
+}
+
+/// Other formats name variables in ways that DLGP would take for constants, or for each other.
+fn variable_names(names: &[Box<str>]) -> Vec<String> {
+    let mut taken = FxHashSet::default();
+    let valid = |name: &str| {
+        let mut name = if name.starts_with(|c: char| c.is_uppercase() || c == '_') {
+            name.to_owned()
+        } else if name.starts_with(|c: char| c.is_ascii_lowercase()) {
+            name[..1].to_ascii_uppercase() + &name[1..]
+        } else {
+            format!("V{name}")
+        };
+        while name != "_" && !taken.insert(name.clone()) {
+            name.push('_');
+        }
+        name
+    };
+    names.iter().map(|name| &**name).map(valid).collect()
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Item, Prefixes, csv, dlgp, map};
+use super::{Item, Prefixes, csv, dlgp, graphs, map};
 use crate::error::{Error, Result};
 use crate::logic::Symbols;
 use crate::source::Source;
@@ -12,6 +12,9 @@ use crate::source::Source;
 pub(crate) enum Format {
     Dlgp,
     Map,
+    Linear,
+    Cgif,
+    Cogxml,
 }
 
 fn extension(path: &Path) -> String {
@@ -42,11 +45,16 @@ impl Format {
         match extension(Path::new(&source.name)).as_str() {
             "dlgp" | "dlp" => Ok(Format::Dlgp),
             "map" => Ok(Format::Map),
-            other @ ("owl" | "rdf" | "ttl" | "nt" | "obda" | "rq" | "cg" | "cgif" | "cogxml") => {
+            "cg" | "lnf" => Ok(Format::Linear),
+            "cgif" | "cgf" => Ok(Format::Cgif),
+            "cogxml" => Ok(Format::Cogxml),
+            other @ ("owl" | "rdf" | "ttl" | "nt" | "obda" | "rq") => {
                 Err(Error::input(format!("{}: .{other} files are not supported", source.name))
                     .hint("rules are read from .dlgp, and mappings from .map"))
             }
+            _ if source.text.contains("<cogxml") => Ok(Format::Cogxml),
             _ if has_sql() => Ok(Format::Map),
+            _ if [")->[", ")<-["].iter().any(|arc| source.text.contains(arc)) => Ok(Format::Linear),
             _ => Ok(Format::Dlgp),
         }
     }
@@ -59,9 +67,14 @@ impl Format {
         symbols: &mut Symbols,
         found: &mut dyn FnMut(Item, &mut Symbols) -> Result<()>,
     ) -> Result<Prefixes> {
-        match self {
-            Format::Dlgp => dlgp::read(source, Prefixes::default(), symbols, found),
-            Format::Map => map::read(source, base, symbols, found),
-        }
+        let entries = match self {
+            Format::Dlgp => return dlgp::read(source, Prefixes::default(), symbols, found),
+            Format::Map => return map::read(source, base, symbols, found),
+            Format::Linear => graphs::read_linear(source)?,
+            Format::Cgif => graphs::read_cgif(source)?,
+            Format::Cogxml => graphs::read_cogxml(source)?,
+        };
+        entries.into_iter().try_for_each(|entry| found(Item::Graph(Box::new(entry)), symbols))?;
+        Ok(Prefixes::default())
     }
 }

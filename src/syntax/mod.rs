@@ -6,10 +6,12 @@ pub(crate) mod diagram;
 pub(crate) mod dlgp;
 mod dlgp_writer;
 mod format;
+pub(crate) mod graphs;
 mod map;
 mod map_writer;
 mod prefixes;
 mod terms;
+mod xml;
 
 pub(crate) use dlgp_writer::DlgpWriter;
 pub(crate) use format::Format;
@@ -22,6 +24,8 @@ use crate::mapping::Mapping;
 pub(crate) enum Item {
     Statement(Statement),
     Mapping(Mapping),
+    /// Its meaning depends on the vocabulary of all the files.
+    Graph(Box<crate::cg::Entry>),
     /// The name of the predicate that holds of everything.
     Top(String),
 }

@@ -2,6 +2,7 @@
 
 mod commands;
 mod files;
+mod graphs;
 mod oracle;
 mod random;
 mod sql;

@@ -34,12 +34,11 @@ pub(crate) struct Edge {
     pub to: usize,
     pub label: String,
     pub dashed: bool,
-    pub undirected: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct Diagram {
-    /// The titles of the frames that group the nodes. A frame without one is not drawn.
+    /// The titles of the frames that group the nodes. One without a title is not drawn. No edge leaves its frame.
     pub panels: Vec<String>,
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
@@ -75,8 +74,7 @@ impl Diagram {
         }
         for edge in &self.edges {
             let label = (!edge.label.is_empty()).then(|| format!("label={}", quoted(&edge.label)));
-            let styles =
-                [label, edge.dashed.then(|| "style=dashed".to_owned()), edge.undirected.then(|| "dir=none".to_owned())];
+            let styles = [label, edge.dashed.then(|| "style=dashed".to_owned())];
             let styles = styles.into_iter().flatten().collect::<Vec<_>>().join(", ");
             let _ = writeln!(
                 out,

@@ -36,9 +36,7 @@ impl Diagram {
         let (mut frames, mut width, mut top) = (String::new(), 2.0 * MARGIN, MARGIN);
         let mut members = vec![(Vec::new(), Vec::new()); self.panels.len()];
         (0..self.nodes.len()).for_each(|node| members[self.nodes[node].panel].0.push(node));
-        for (number, edge) in
-            self.edges.iter().enumerate().filter(|(_, edge)| self.nodes[edge.from].panel == self.nodes[edge.to].panel)
-        {
+        for (number, edge) in self.edges.iter().enumerate() {
             members[self.nodes[edge.from].panel].1.push(number);
         }
         for (title, (nodes, edges)) in self.panels.iter().zip(members) {
@@ -81,15 +79,8 @@ impl Diagram {
                 .entry((edge.from.min(edge.to), edge.from.max(edge.to)))
                 .and_modify(|count| *count += 1.0)
                 .or_default();
-            let across = self.nodes[edge.from].panel != self.nodes[edge.to].panel;
-            draw_edge(
-                edge,
-                [edge.from, edge.to].map(|node| (centres[node], sizes[node])),
-                &bends,
-                *earlier,
-                across,
-                &mut out,
-            );
+
+            draw_edge(edge, [edge.from, edge.to].map(|node| (centres[node], sizes[node])), &bends, *earlier, &mut out);
         }
         for ((node, (x, y)), (w, h)) in self.nodes.iter().zip(centres).zip(sizes) {
             let (left, top, radius) = (
@@ -121,20 +112,12 @@ fn draw_edge(
     [(from, from_size), (to, to_size)]: [(Point, Point); 2],
     bends: &[[Point; 2]],
     twins: f64,
-    across: bool,
+
     out: &mut String,
 ) {
     let (path, middle) = if edge.from == edge.to {
         let (x, y) = (from.0, from.1 - from_size.1 / 2.0);
         (format!("M{:.0} {y:.0}c-8 -20 32 -20 24 0", x - 12.0), (x + 26.0, y - 4.0))
-    } else if across {
-        let down = (to.1 - from.1).signum() / 2.0;
-        let (start, end) = (from.1 + down * from_size.1, to.1 - down * to_size.1);
-        let half = (start + end) / 2.0;
-        (
-            format!("M{:.0} {start:.0}C{0:.0} {half:.0} {:.0} {half:.0} {1:.0} {end:.0}", from.0, to.0),
-            ((from.0 + to.0) / 2.0, half),
-        )
     } else {
         let side = (to.0 - from.0).signum() / 2.0;
         let (start, end) = ((from.0 + side * from_size.0, from.1), (to.0 - side * to_size.0, to.1));
@@ -147,11 +130,8 @@ fn draw_edge(
         let middle = ((start.0 + points[1].0) / 2.0, (start.1 + points[1].1) / 2.0 + 0.75 * bow);
         (format!("M{:.0} {:.0}{}", start.0, start.1, points.windows(2).map(curve).collect::<String>()), middle)
     };
-    let (dash, tip) = (
-        if edge.dashed { r#" stroke-dasharray="5 4""# } else { "" },
-        if edge.undirected { "" } else { r#" marker-end="url(#tip)""# },
-    );
-    let _ = writeln!(out, r##"<path d="{path}" fill="none" stroke="#556070"{dash}{tip}/>"##);
+    let dash = if edge.dashed { r#" stroke-dasharray="5 4""# } else { "" };
+    let _ = writeln!(out, r##"<path d="{path}" fill="none" stroke="#556070"{dash} marker-end="url(#tip)"/>"##);
     if !edge.label.is_empty() {
         let halo = r##"stroke="#fff" stroke-width="4" paint-order="stroke""##;
         let _ = writeln!(
