@@ -30,6 +30,9 @@ pub(super) struct Inputs {
     /// The character between CSV cells, or `tab` [default: worked out from each file]
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<u8>,
+    /// Vouch that the rows keep to the declared foreign keys, which saves joins and scans
+    #[arg(long)]
+    trust_foreign_keys: bool,
 }
 
 #[derive(Args)]
@@ -129,6 +132,7 @@ impl Inputs {
         loader = self.facts.iter().fold(loader, Loader::facts);
         loader = self.base.iter().fold(loader, |loader, base| loader.base(base));
         loader = self.delimiter.into_iter().fold(loader, Loader::delimiter);
+        loader = if self.trust_foreign_keys { loader.trust_foreign_keys() } else { loader };
         out.map(|out| refuse_overwriting(out, &loader.paths())).transpose()?;
         Ok(loader)
     }
@@ -149,7 +153,11 @@ impl Inputs {
             .chain(flag("facts", &self.facts))
             .chain(flag("base", &self.base))
             .chain(flag("delimiter", delimiter));
-        flags.chain(["--".into()]).chain(self.files.iter().map(Into::into)).collect()
+        flags
+            .chain(self.trust_foreign_keys.then(|| "--trust-foreign-keys".into()))
+            .chain(["--".into()])
+            .chain(self.files.iter().map(Into::into))
+            .collect()
     }
 }
 

@@ -23,6 +23,7 @@ pub struct Loader {
     facts: Vec<PathBuf>,
     base: Option<String>,
     delimiter: Option<u8>,
+    trusts_foreign_keys: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -76,6 +77,13 @@ impl Loader {
     /// Sets the byte between the cells of CSV files, which is otherwise worked out from each file.
     pub fn delimiter(mut self, delimiter: u8) -> Self {
         self.delimiter = Some(delimiter);
+        self
+    }
+
+    /// Vouches that the rows keep to the declared foreign keys, so that joins and scans can be left out.
+    /// If they do not, answers may be wrong.
+    pub fn trust_foreign_keys(mut self) -> Self {
+        self.trusts_foreign_keys = true;
         self
     }
 
@@ -133,7 +141,10 @@ impl Loader {
             csv::files(path)?.iter().try_for_each(|file| kb.add_csv_facts(file, self.delimiter, budget))?;
         }
         kb.mapped = mappings.iter().flat_map(|mapping| &mapping.atoms).map(|(pred, _)| *pred).collect();
-        if let Some(database) = self.database.as_ref().map(|input| self.open(input, budget)).transpose()? {
+        if let Some(mut database) = self.database.as_ref().map(|input| self.open(input, budget)).transpose()? {
+            if self.trusts_foreign_keys {
+                database.trust_foreign_keys()?;
+            }
             kb.attach(database, &mappings, budget)?;
         }
         kb.queries = kb.add_statements(statements)?;

@@ -25,7 +25,15 @@ impl Target {
     fn of(path: &Path) -> Result<Target> {
         match path.extension().map(|extension| extension.to_string_lossy().to_ascii_lowercase()).as_deref() {
             _ if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) => Ok(Target::Csv),
-            Some("db" | "sqlite" | "sqlite3") => Ok(Target::Sqlite),
+            Some("db" | "sqlite" | "sqlite3") => {
+                if path.metadata().is_ok_and(|file| file.len() > 0)
+                    && !matches!(Database::open(path).and_then(|db| db.saved()), Ok(Some(_)))
+                {
+                    return Err(Error::input(format!("{} exists, and `materialize` did not write it", path.display()))
+                        .hint("choose another name, or remove it first"));
+                }
+                Ok(Target::Sqlite)
+            }
             Some("dlgp" | "dlp") => Ok(Target::Dlgp),
             None => Ok(Target::Csv),
             Some(other) => Err(Error::usage(format!("materialize cannot write .{other}"))
@@ -35,17 +43,15 @@ impl Target {
 }
 
 impl KnowledgeBase {
-    /// Writes nothing unless the chase ends and every constraint holds.
-    pub(crate) fn materialize(&mut self, out: &Path, options: &Options, budget: &Budget) -> Result<Outcome> {
-        let target = Target::of(out)?;
-        if target == Target::Sqlite
-            && out.metadata().is_ok_and(|file| file.len() > 0)
-            && !matches!(Database::open(out).and_then(|db| db.saved()), Ok(Some(_)))
-        {
-            return Err(Error::input(format!("{} exists, and `materialize` did not write it", out.display()))
-                .hint("choose another name, or remove it first"));
-        }
-        let folder = (target == Target::Csv).then(|| Folder::new(out)).transpose()?;
+    /// Writes nothing unless the chase ends and every constraint holds. Also gives each predicate's number of facts.
+    pub(crate) fn materialize(
+        &mut self,
+        out: Option<&Path>,
+        options: &Options,
+        budget: &Budget,
+    ) -> Result<(Outcome, Vec<(String, usize)>)> {
+        let target = out.map(Target::of).transpose()?;
+        let folder = out.filter(|_| target == Some(Target::Csv)).map(Folder::new).transpose()?;
         self.name_all_tables();
         let options = Options { strategy: Strategy::Materialize, ..options.clone() };
         let mut session = Session::new(self, &options, budget.clone(), &[])?;
@@ -77,17 +83,25 @@ impl KnowledgeBase {
         verdict.inconsistency().or(verdict.limit.map(Error::from)).map_or(Ok(()), Err)?;
         let model = &session.chased.as_ref().expect("a complete chase serves every query").model;
         let preds = self.symbols.predicates().filter(|&pred| self.symbols.as_projection(pred).is_none());
-        let preds: Vec<Pred> = preds.filter(|&pred| model.count(pred) > 0 || target == Target::Sqlite).collect();
+        let preds: Vec<Pred> = preds.filter(|&pred| model.count(pred) > 0 || target == Some(Target::Sqlite)).collect();
         outcome.answers = preds.iter().map(|&pred| model.count(pred)).sum();
         budget.progress.enter("write");
-        match folder {
-            Some(folder) => self.write_csv(model, &preds, folder, budget)?,
-            None if target == Target::Dlgp => {
+        match (out, folder) {
+            (None, _) => {}
+            (_, Some(folder)) => self.write_csv(model, &preds, folder, budget)?,
+            (Some(out), _) if target == Some(Target::Dlgp) => {
                 output::write_file(out, |file| self.write_dlgp(model, &preds, file, budget))?
             }
-            None => output::replace_file(out, |path| self.write_sqlite(model, &preds, path, out, budget))?,
+            (Some(out), _) => output::replace_file(out, |path| self.write_sqlite(model, &preds, path, out, budget))?,
         }
-        Ok(outcome)
+        let mut writer = DlgpWriter::new(&self.symbols, &self.prefixes);
+        Ok((
+            outcome,
+            preds
+                .iter()
+                .map(|&pred| (writer.text(|writer| writer.iri(self.symbols.name(pred))), model.count(pred)))
+                .collect(),
+        ))
     }
 
     /// Makes a predicate of each table that no statement names.

@@ -5,7 +5,7 @@ mod template;
 
 use std::sync::Arc;
 
-pub(crate) use schema::{Affinity, Classes, Collation, Column, Schema, SqlType, Table};
+pub(crate) use schema::{Affinity, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table};
 pub(crate) use template::{Template, percent_decode, percent_encode};
 
 use crate::logic::{Pred, Value};

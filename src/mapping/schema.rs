@@ -125,6 +125,8 @@ pub(crate) struct Table {
     pub keys: Vec<Vec<usize>>,
     /// The columns that lead an index.
     pub indexed: Vec<usize>,
+    /// Only those that are enforced, or that the user vouches for.
+    pub references: Vec<ForeignKey>,
     /// The statement that made it, if it is a view.
     pub view: Option<String>,
 }
@@ -132,4 +134,12 @@ pub(crate) struct Table {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Schema {
     pub tables: Vec<Table>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ForeignKey {
+    /// The table referred to, by its number in the schema.
+    pub table: usize,
+    /// Each column, with the one that it refers to.
+    pub columns: Vec<(usize, usize)>,
 }

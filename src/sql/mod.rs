@@ -17,6 +17,7 @@ mod join;
 mod keys;
 mod print;
 mod recursive;
+mod references;
 mod script;
 mod term;
 mod unfold;

@@ -26,7 +26,13 @@ pub(super) fn simplified(blocks: Vec<Block>, catalog: &Catalog, budget: &Budget)
     if (2..=MOST_BLOCKS).contains(&blocks.len()) {
         for index in (0..blocks.len()).rev() {
             budget.spend(blocks.len())?;
-            if blocks.iter().enumerate().any(|(other, wider)| other != index && contains(wider, &blocks[index])) {
+            if blocks.iter().enumerate().any(|(other, wider)| {
+                other != index
+                    && (contains(wider, &blocks[index])
+                        || blocks[index]
+                            .with_parents(&wider.sources, catalog)
+                            .is_some_and(|narrow| contains(wider, &narrow)))
+            }) {
                 blocks.remove(index);
             }
         }
@@ -53,6 +59,9 @@ fn with_any(block: Block, mut filters: Vec<Vec<Condition>>, catalog: &Catalog) -
 /// Removes each source that asks nothing that another source of the same relation does not.
 fn folded(block: Block, catalog: &Catalog) -> Option<Block> {
     let mut block = block.normalized(catalog)?;
+    while let Some(smaller) = block.without_a_parent(catalog) {
+        block = smaller.normalized(catalog)?;
+    }
     for gone in (0..block.sources.len().min(MOST_SOURCES)).rev() {
         let twins = (0..block.sources.len())
             .filter(|&kept| kept != gone && block.sources.get(gone) == Some(&block.sources[kept]));

@@ -2,7 +2,7 @@
 
 use rusqlite::Connection;
 
-use crate::mapping::{Classes, Collation, Column, Schema, SqlType, Table};
+use crate::mapping::{Classes, Collation, Column, ForeignKey, Schema, SqlType, Table};
 
 pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
     let mut list = connection.prepare(
@@ -79,6 +79,27 @@ fn table(connection: &Connection, name: String, strict: bool) -> rusqlite::Resul
         table.keys.insert(0, primary);
     }
     Ok(table)
+}
+
+/// The foreign keys that a table declares, without those that name a missing table or column.
+pub(super) fn foreign_keys(
+    connection: &Connection,
+    schema: &Schema,
+    child: &Table,
+) -> rusqlite::Result<Vec<ForeignKey>> {
+    let mut statement = connection.prepare_cached(
+"SELECT f.id, f.\"table\", f.\"from\", coalesce(f.\"to\", (SELECT name FROM pragma_table_info(f.\"table\") WHERE pk = f.seq + 1), '')
+             FROM pragma_foreign_key_list(?, 'main') f ORDER BY f.id, f.seq")?;
+    let parts: Vec<(i64, String, String, String)> =
+        statement.query_map([&child.name], |row| row.try_into())?.collect::<Result<_, _>>()?;
+    let column =
+        |table: &Table, name: &str| table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name));
+    let key = |parts: &[(i64, String, String, String)]| {
+        let table = schema.tables.iter().position(|table| table.name.eq_ignore_ascii_case(&parts[0].1))?;
+        let pairs = parts.iter().map(|part| column(child, &part.2).zip(column(&schema.tables[table], &part.3)));
+        Some(ForeignKey { table, columns: pairs.collect::<Option<_>>()? })
+    };
+    Ok(parts.chunk_by(|a, b| a.0 == b.0).filter_map(key).collect())
 }
 
 /// Whether a result column that SQLite traces to a table's column holds that column's values alone.

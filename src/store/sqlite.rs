@@ -147,6 +147,15 @@ impl Database {
         Ok(Database { watch: Watch::on(&mut connection), connection, name, schema, views_are_traceable })
     }
 
+    /// Adds the declared foreign keys to the schema. SQLite does not enforce them unless asked to.
+    pub fn trust_foreign_keys(&mut self) -> Result<()> {
+        for table in 0..self.schema.tables.len() {
+            let keys = super::schema::foreign_keys(&self.connection, &self.schema, &self.schema.tables[table]);
+            self.schema.tables[table].references = keys.map_err(|error| failure(&self.name, &error))?;
+        }
+        Ok(())
+    }
+
     /// Checks a mapping's SQL without running it, and gives its columns.
     pub fn describe(&self, sql: &str, origin: &Origin) -> Result<Vec<Column>> {
         if sql.contains('\0') {

@@ -1,0 +1,61 @@
+//! The hand-written programs. The benchmark starts itself to run one, so that each has its own process.
+
+use std::io::{BufWriter, Write};
+use std::process::Command;
+
+use datafrog::{Iteration, Relation};
+use rusqlite::types::ValueRef;
+
+pub fn command(arguments: &[&str]) -> Command {
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    command.arg("by-hand").args(arguments);
+    command
+}
+
+pub fn run_if_asked() -> bool {
+    match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
+        [mode, database, query] if mode == "by-hand" => sql(database, query),
+        [mode, edges] if mode == "by-hand" => closure(edges),
+        _ => return false,
+    }
+    true
+}
+
+/// Prints the rows as TSV, with the SQLite and the page cache that Piecewise has.
+fn sql(database: &str, query: &str) {
+    let flags = rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY | rusqlite::OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    let connection = rusqlite::Connection::open_with_flags(database, flags).unwrap();
+    connection.execute_batch("PRAGMA cache_size = -32000").unwrap();
+    let mut statement = connection.prepare(query).unwrap();
+    let (width, mut rows) = (statement.column_count(), statement.raw_query());
+    let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    while let Some(row) = rows.next().unwrap() {
+        for index in 0..width {
+            match row.get_ref_unwrap(index) {
+                ValueRef::Integer(number) => out.write_all(itoa::Buffer::new().format(number).as_bytes()),
+                ValueRef::Real(number) => write!(out, "{number:?}"),
+                other => out.write_all(other.as_bytes().unwrap_or_default()),
+            }
+            .and_then(|()| out.write_all(if index + 1 == width { b"\n" } else { b"\t" }))
+            .unwrap();
+        }
+    }
+    out.flush().unwrap();
+}
+
+fn closure(edges: &str) {
+    let text = std::fs::read_to_string(edges).unwrap();
+    let edges: Relation<(u32, u32)> = text
+        .lines()
+        .filter_map(|line| line.split_once(','))
+        .map(|(a, b)| (a.parse().unwrap(), b.parse().unwrap()))
+        .collect();
+    let mut iteration = Iteration::new();
+    // Each path is keyed by its end.
+    let paths = iteration.variable::<(u32, u32)>("paths");
+    paths.extend(edges.iter().map(|&(from, to)| (to, from)));
+    while iteration.changed() {
+        paths.from_join(&paths, &edges, |_, &start, &next| (next, start));
+    }
+    println!("path\t{}", paths.complete().len());
+}

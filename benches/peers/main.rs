@@ -1,0 +1,79 @@
+//! Whole processes side by side: `cargo bench --bench peers -- --help`. docs/performance.md has the method.
+
+mod by_hand;
+mod chart;
+mod chase;
+mod queries;
+mod rewriting;
+mod run;
+mod scaling;
+#[path = "../workloads/mod.rs"]
+mod workloads;
+
+use std::path::PathBuf;
+
+use clap::{Parser, ValueEnum};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Section {
+    Queries,
+    Rewriting,
+    Chase,
+    Scaling,
+}
+
+#[derive(Parser)]
+struct Settings {
+    /// [default: all]
+    sections: Vec<Section>,
+    /// Only the rows whose names contain this
+    #[arg(long, default_value = "")]
+    only: String,
+    /// The size of the university; it has about four rows for each person
+    #[arg(long, default_value_t = 500_000)]
+    people: usize,
+    /// A folder with `rewriting/` and `chasebench/` in DLGP
+    #[arg(long)]
+    corpora: Option<PathBuf>,
+    /// Nemo's `nmo` program
+    #[arg(long)]
+    nemo: Option<PathBuf>,
+    /// The class path of Graal 1.3.1
+    #[arg(long)]
+    graal: Option<String>,
+    /// Keep the generated data in this folder, and use it again
+    #[arg(long)]
+    keep: Option<PathBuf>,
+    /// Draw the ratios in this SVG file
+    #[arg(long)]
+    chart: Option<PathBuf>,
+    /// Cargo passes this
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+fn main() {
+    if by_hand::run_if_asked() {
+        return;
+    }
+    let mut settings = Settings::parse();
+    for path in [&mut settings.corpora, &mut settings.nemo, &mut settings.chart].into_iter().flatten() {
+        *path = std::path::absolute(&*path).unwrap();
+    }
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = settings.keep.as_deref().unwrap_or(scratch.path());
+    std::fs::create_dir_all(folder).and_then(|()| std::env::set_current_dir(folder)).unwrap();
+    let mut bars = Vec::new();
+    for section in Section::value_variants()
+        .iter()
+        .filter(|section| settings.sections.is_empty() || settings.sections.contains(section))
+    {
+        match section {
+            Section::Queries => queries::run(&settings, &mut bars),
+            Section::Rewriting => rewriting::run(&settings, &mut bars),
+            Section::Chase => chase::run(&settings, &mut bars),
+            Section::Scaling => scaling::run(&settings),
+        }
+    }
+    settings.chart.iter().for_each(|path| std::fs::write(path, chart::svg(&bars)).unwrap());
+}
