@@ -44,8 +44,14 @@ final class Graal {
                 : type("graal.core.compilation.NoCompilation").getMethod("instance").invoke(null);
         compilations.getMethod("compile", java.util.Iterator.class).invoke(compilation, rules.iterator());
         Object index = type("graal.core.ruleset.IndexedByHeadPredicatesRuleSet").getConstructor(Iterable.class).newInstance(rules);
-        Class<?> pure = type("graal.backward_chaining.pure.PureRewriter");
-        var execute = pure.getMethod("execute", queries, type("graal.core.ruleset.IndexedByHeadPredicatesRuleSet"), compilations);
+        String pure = "graal.backward_chaining.pure.";
+        // PureRewriter would index the rules again for every run, which is not to be counted.
+        var algorithm = type(pure + "RewritingAlgorithm").getConstructor(type(pure + "RewritingOperator"));
+        var execute = type(pure + "RewritingAlgorithm").getMethod("execute", queries, index.getClass(), compilations);
+        algorithm.setAccessible(true);
+        execute.setAccessible(true);
+        var unfold = type(pure + "PureRewriter").getMethod("unfold", type("util.stream.CloseableIterable"), compilations);
+        var adapter = type("util.stream.CloseableIterableAdapter").getConstructor(Iterable.class);
 
         var clock = ManagementFactory.getThreadMXBean();
         double best = Double.MAX_VALUE;
@@ -53,7 +59,11 @@ final class Graal {
         int size = 0;
         while (spent < 2) {
             long start = clock.getCurrentThreadCpuTime();
-            size = drain(execute.invoke(pure.getConstructor(boolean.class).newInstance(true), query, index, compilation)).size();
+            Object operator = type(pure + "AggregSingleRuleOperator").getConstructor().newInstance();
+            var found = (java.util.Collection<?>) execute.invoke(algorithm.newInstance(operator), query, index, compilation);
+            size = arguments[0].equals("compiled")
+                    ? drain(unfold.invoke(null, adapter.newInstance(found), compilation)).size()
+                    : found.size();
             double seconds = (clock.getCurrentThreadCpuTime() - start) / 1e9;
             best = Math.min(best, seconds);
             spent += seconds;

@@ -116,7 +116,12 @@ fn nemo(program: &Path, name: &str, expected: (usize, u64)) -> Timing {
     once(&mut command(program, "answer.rls --report none"));
     let answers = fs::read_to_string("out.txt").unwrap();
     assert_eq!(
-        digest(answers.lines().filter(|line| !line.contains("_:")).map(|line| line.replace('"', ""))),
+        digest(
+            answers
+                .lines()
+                .filter(|line| !line.contains("_:") && !line.starts_with("generated predicate"))
+                .map(|line| line.replace('"', ""))
+        ),
         expected,
         "Nemo disagrees on {name}"
     );
