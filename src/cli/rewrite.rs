@@ -33,6 +33,9 @@ pub(super) struct Sql {
     /// The engine that is to run it
     #[arg(long, default_value = "sqlite", value_parser = ["sqlite"])]
     dialect: String,
+    /// Add SQLite's plan, and the indexes that would help, as comments
+    #[arg(long, requires = "db")]
+    explain: bool,
     #[command(flatten)]
     common: Rewrite,
 }
@@ -80,7 +83,7 @@ impl Sql {
         self.common.print(console, "sql", &|kb, queries, options, budget| {
             let (mut script, mut limit) = (String::new(), None);
             for (query, name) in queries.iter().zip(query_names(queries)) {
-                let (sql, cut) = kb.write_sql(query, options, budget)?;
+                let (sql, cut) = kb.write_sql(query, options, self.explain, budget)?;
                 script += &if queries.len() > 1 { format!("-- {name}\n{sql}") } else { sql };
                 limit = limit.or(cut);
             }

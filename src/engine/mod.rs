@@ -1,5 +1,6 @@
 //! The knowledge base, the choice of strategy, and answers with their completeness.
 
+mod auto;
 mod chasing;
 pub(crate) mod check;
 pub(crate) mod convert;

@@ -173,6 +173,7 @@ impl KnowledgeBase {
         &self,
         query: &Query,
         options: &Options,
+        explain: bool,
         budget: &Budget,
     ) -> Result<(String, Option<Limit>)> {
         self.require_database()?;
@@ -187,7 +188,14 @@ impl KnowledgeBase {
             }
             program = ucq.program;
         }
-        Ok((sql::portable(&self.plan(&program, &after)?, &query.columns), limit))
+        let plan = self.plan(&program, &after)?;
+        let advice = self
+            .database
+            .as_ref()
+            .filter(|_| explain)
+            .map(|database| database.explain(&sql::script(&plan)))
+            .transpose()?;
+        Ok((sql::portable(&plan, &query.columns) + &advice.unwrap_or_default(), limit))
     }
 
     pub(super) fn require_database(&self) -> Result<()> {
@@ -210,7 +218,7 @@ impl KnowledgeBase {
     /// # Errors
     /// If SQL cannot express the rules, or a limit is reached.
     pub fn sql(&self, query: &Query, options: &Options) -> Result<String> {
-        whole(self.write_sql(query, options, &options.budget())?)
+        whole(self.write_sql(query, options, false, &options.budget())?)
     }
 }
 

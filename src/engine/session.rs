@@ -4,18 +4,18 @@ use rustc_hash::FxHashSet;
 
 use super::chasing::Chased;
 use super::options::Phase;
-use super::rewriting::{Allowance, as_program, first_try, named_predicates, persist};
+use super::rewriting::{Allowance, as_program, named_predicates, persist};
 use super::task::{Scope, Task};
 use super::{KnowledgeBase, Options, Outcome, Query, Strategy};
 use crate::chase::{Clash, Model};
 use crate::error::Result;
-use crate::logic::{Atom, Budget, Cancel, Comparison, Cq, Limit, Pred, Program};
+use crate::logic::{Atom, Budget, Comparison, Cq, Limit, Pred, Program};
 use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
-use crate::rewrite::{Form, Rewriting, Setting, rewrite};
+use crate::rewrite::{Rewriting, Setting};
 use crate::sql;
 use crate::store::{Database, Distinct, Halt, Row, Sink, Snapshot};
 
-type Step<T = ()> = std::result::Result<T, Halt>;
+pub(super) type Step<T = ()> = std::result::Result<T, Halt>;
 
 pub(crate) struct Session<'kb> {
     pub(super) scope: Scope<'kb>,
@@ -29,9 +29,9 @@ pub(crate) struct Session<'kb> {
 }
 
 /// One query's way to its answers.
-struct Run<'a> {
-    query: &'a Cq,
-    outcome: Outcome,
+pub(super) struct Run<'a> {
+    pub query: &'a Cq,
+    pub outcome: Outcome,
     sink: Sink<'a>,
     distinct: Distinct,
 }
@@ -79,7 +79,7 @@ impl<'kb> Session<'kb> {
         Ok(Outcome { answers, ..outcome })
     }
 
-    fn task(&self, run: &mut Run, with_equalities: bool) -> Step<Task> {
+    pub(super) fn task(&self, run: &mut Run, with_equalities: bool) -> Step<Task> {
         let task = run
             .outcome
             .timed(Phase::Analyze, &self.budget, || self.scope.task(&[run.query], with_equalities, &self.budget))?;
@@ -95,145 +95,8 @@ impl<'kb> Session<'kb> {
         self.evaluate(run, rewriting, &after)
     }
 
-    fn auto(&mut self, run: &mut Run) -> Step {
-        let task = self.task(run, true)?;
-        let budget = self.budget.clone();
-        if self.chased.as_ref().is_some_and(|chased| chased.limit.is_none() && chased.serves(&task)) {
-            run.chose(Strategy::Materialize, "the chase for an earlier query covers this one");
-            return self.look_up(run, &budget);
-        }
-        let rewritable = self.scope.merging.is_none();
-        let plain = if self.scope.equalities.is_empty() { None } else { Some(self.task(run, false)?) };
-        let plain = plain.as_ref().unwrap_or(&task);
-        if rewritable {
-            let quick = budget.with_ticks(first_try(&plain.rules));
-            let tried = run.outcome.timed(Phase::Rewrite, &budget, || {
-                rewrite(run.query, self.scope.setting(&plain.rules), self.scope.options.form, &quick)
-            });
-            if let Some(rewriting) = tried.ok().filter(|rewriting| rewriting.limit.is_none()) {
-                run.chose(Strategy::Rewrite, "the rewriting is finite and small");
-                return self.evaluate(run, rewriting, &budget);
-            }
-        }
-        let schedule = run.outcome.timed(Phase::Analyze, &budget, || task.schedule(&budget))?;
-        let lower = lower_rules(&task, run.query, &budget)?;
-        if schedule.chase_ends() {
-            run.chose(
-                Strategy::Materialize,
-                if rewritable {
-                    "the chase is finite, and no small rewriting was found"
-                } else {
-                    "an equality rule needs the chase, which is finite"
-                },
-            );
-        } else if lower.contains(&true) && schedule.chase_of_ends(&lower) {
-            run.chose(Strategy::Mixed, "the lower rules have a finite chase, and the upper ones a finite rewriting");
-        } else {
-            return self.race(run, &task, rewritable.then_some(plain));
-        }
-        match self.chase(run, run.outcome.strategy) {
-            Err(Halt::Limit(Limit::Memory)) if rewritable => {}
-            Ok(_)
-                if rewritable
-                    && self
-                        .chased
-                        .as_ref()
-                        .is_some_and(|chased| matches!(chased.limit, Some(Limit::Memory | Limit::Facts))) => {}
-            chased => return self.look_up(run, &chased?),
-        }
-        match self.scope.rewrite(run.query, plain, Form::Compact, &budget) {
-            Ok((rewriting, after)) if rewriting.limit.is_none() || self.chased.is_none() => {
-                run.chose(Strategy::Rewrite, "the chase outgrew its limit");
-                self.evaluate(run, rewriting, &after)
-            }
-            _ if self.chased.is_some() => self.look_up(run, &budget),
-            _ => Err(Limit::Memory.into()),
-        }
-    }
-
-    /// Rewrites on a second thread while this one chases, until either is done.
-    fn race(&mut self, run: &mut Run, task: &Task, rewritable: Option<&Task>) -> Step {
-        let schedule = task.schedule(&self.budget)?;
-        let mut lower = lower_rules(task, run.query, &self.budget)?;
-        // With nothing below, the race is with the whole chase. Datalog rules can only help it end.
-        let whole = !lower.contains(&true);
-        lower.iter_mut().zip(&task.rules).for_each(|(lower, rule)| *lower |= whole || !rule.invents());
-        let allowance = Allowance::new(&self.budget, rewritable.is_some() && schedule.rewriting_ends());
-        let (stop_chase, stop_rewriting) = (Cancel::default(), Cancel::default());
-        let stoppable = |budget: &Budget, switch: &Cancel| {
-            let mut budget = budget.clone();
-            budget.switches.push(switch.clone());
-            budget.most_bytes = budget.most_bytes.map(|bytes| bytes / 2);
-            budget
-        };
-        let (query, setting) = (run.query, rewritable.map(|task| self.scope.setting(&task.rules)));
-        let (chase_budget, rewriting_budget) =
-            (stoppable(&allowance.reasoning, &stop_chase), stoppable(&allowance.reasoning, &stop_rewriting));
-        let (chased, rewriting) = std::thread::scope(|threads| {
-            let stop_chase = &stop_chase;
-            let rewriter = threads.spawn(move || {
-                let rewriting = persist(query, setting?, Form::Compact, &rewriting_budget).ok()?;
-                rewriting.limit.is_none().then(|| stop_chase.cancel());
-                Some(rewriting)
-            });
-            let chased = self.scope.kb.chase(
-                task,
-                &lower,
-                &stoppable(&self.budget, stop_chase),
-                || chase_budget,
-                &mut run.outcome,
-            );
-            if matches!(&chased, Err(Halt::Error(_)) | Ok(Chased { limit: None, .. })) {
-                stop_rewriting.cancel();
-            }
-            (chased, rewriter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-        });
-        let budget = self.budget.clone();
-        match (chased, rewriting) {
-            (Err(Halt::Error(error)), _) => Err(error.into()),
-            (_, Some(rewriting)) if rewriting.limit.is_none() => {
-                run.chose(Strategy::Rewrite, "both ways were tried, and the rewriting ended first");
-                self.evaluate(run, rewriting, &budget)
-            }
-            (Ok(mut chased), rewriting) => {
-                let ended = chased.limit.is_none();
-                let strategy = if chased.upper.is_empty() { Strategy::Materialize } else { Strategy::Mixed };
-                run.chose(
-                    strategy,
-                    if ended {
-                        "nothing guarantees an end, but the chase reached one"
-                    } else {
-                        "neither the chase nor the rewriting ended"
-                    },
-                );
-                chased.upper = self.upper_for(chased.upper, task, run.query)?;
-                self.chased = Some(chased);
-                self.look_up(run, if ended { &budget } else { &allowance.if_unfinished })?;
-                rewriting
-                    .filter(|_| !ended)
-                    .map_or(Ok(()), |rewriting| self.evaluate(run, rewriting, &allowance.if_unfinished))
-            }
-            (Err(halt), rewriting) => {
-                rewriting.map_or(Err(halt), |rewriting| self.evaluate(run, rewriting, &allowance.if_unfinished))
-            }
-        }
-    }
-
-    /// If any rule was left for rewriting, all upper rules are needed for it: those chased for good
-    /// measure have not been applied to what the others conclude.
-    fn upper_for(&self, left: Vec<crate::logic::Rule>, task: &Task, query: &Cq) -> Step<Vec<crate::logic::Rule>> {
-        let lower = lower_rules(task, query, &self.budget)?;
-        Ok(task
-            .rules
-            .iter()
-            .zip(lower)
-            .filter(|(_, lower)| !left.is_empty() && !lower)
-            .map(|(rule, _)| rule.clone())
-            .collect())
-    }
-
     /// Makes sure of a model for the query, and returns the budget for reading it.
-    fn chase(&mut self, run: &mut Run, strategy: Strategy) -> Step<Budget> {
+    pub(super) fn chase(&mut self, run: &mut Run, strategy: Strategy) -> Step<Budget> {
         let own = self.task(run, true)?;
         let budget = self.budget.clone();
         if self
@@ -274,7 +137,7 @@ impl<'kb> Session<'kb> {
     }
 
     /// Answers from the model, through the rules that were left for rewriting.
-    fn look_up(&mut self, run: &mut Run, budget: &Budget) -> Step {
+    pub(super) fn look_up(&mut self, run: &mut Run, budget: &Budget) -> Step {
         let Some(chased) = &mut self.chased else { return Ok(()) };
         (run.outcome.limit, run.outcome.derived) = (chased.limit, chased.model.derived());
         // What an unfinished chase lacks would pass for false.
@@ -298,7 +161,7 @@ impl<'kb> Session<'kb> {
     }
 
     /// Runs a rewriting against the data.
-    fn evaluate(&mut self, run: &mut Run, rewriting: Rewriting, budget: &Budget) -> Step {
+    pub(super) fn evaluate(&mut self, run: &mut Run, rewriting: Rewriting, budget: &Budget) -> Step {
         const SIMPLEST: usize = 24;
         let Rewriting { program, limit } = rewriting;
         run.outcome.clauses = program.clauses().count();
@@ -373,12 +236,12 @@ impl<'kb> Session<'kb> {
 }
 
 /// For each rule, whether the mixed strategy chases it. A query's `not` needs the whole model.
-fn lower_rules(task: &Task, query: &Cq, budget: &Budget) -> Step<Vec<bool>> {
+pub(super) fn lower_rules(task: &Task, query: &Cq, budget: &Budget) -> Step<Vec<bool>> {
     Ok(if query.has_negation() { vec![true; task.rules.len()] } else { task.schedule(budget)?.lower(&task.rules) })
 }
 
 impl Run<'_> {
-    fn chose(&mut self, strategy: Strategy, reason: &str) {
+    pub(super) fn chose(&mut self, strategy: Strategy, reason: &str) {
         (self.outcome.strategy, self.outcome.reason) = (strategy, reason.to_owned());
     }
 

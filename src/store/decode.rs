@@ -44,17 +44,15 @@ fn push_natural(cell: ValueRef, out: &mut String) -> Result<()> {
     push_text(cell, false, out)
 }
 
-pub(super) fn decode(terms: &[SqlTerm], cells: &rusqlite::Row, row: &mut Row) -> Result<()> {
+pub(super) fn decode(terms: &[SqlTerm], cells: &[ValueRef], row: &mut Row) -> Result<()> {
     let index = std::cell::Cell::new(0);
-    let next = || cells.get_ref_unwrap(index.replace(index.get() + 1));
+    let next = || cells[index.replace(index.get() + 1)];
     row.clear();
     for term in terms {
         let out = &mut row.text;
         match term {
             SqlTerm::Natural(_) => push_natural(next(), out)?,
-            SqlTerm::Built(template, parts)
-                if !parts.is_empty() && cells.get_ref_unwrap(index.get()) == ValueRef::Null =>
-            {
+            SqlTerm::Built(template, parts) if !parts.is_empty() && cells[index.get()] == ValueRef::Null => {
                 index.set(index.get() + template.pieces.len() - 1);
                 push_natural(ValueRef::Null, out)?;
             }

@@ -1,10 +1,13 @@
 //! The database: its schema, and the rows of a script as terms. It is only ever read.
 
+mod advice;
 mod decode;
 mod distinct;
 pub(crate) mod output;
+mod relay;
 mod saved;
 mod schema;
+mod script;
 mod sqlite;
 mod tables;
 

@@ -35,7 +35,8 @@ impl Database {
     /// What the file holds, if `materialize` wrote it.
     pub fn saved(&self) -> Result<Option<Saved>> {
         let failed = |error: rusqlite::Error| failure(&self.name, &error);
-        let pragma = |name| self.connection.pragma_query_value(None, name, |row| row.get::<_, i32>(0)).map_err(failed);
+        let connection = self.connection();
+        let pragma = |name| connection.pragma_query_value(None, name, |row| row.get::<_, i32>(0)).map_err(failed);
         if pragma("application_id")? != APPLICATION_ID {
             return Ok(None);
         }
@@ -48,7 +49,7 @@ impl Database {
             return Err(error.hint("use the release that wrote it, or a later one"));
         }
         let texts = |sql: &str| -> rusqlite::Result<Vec<Vec<String>>> {
-            let mut statement = self.connection.prepare(sql)?;
+            let mut statement = connection.prepare(sql)?;
             let width = statement.column_count();
             statement.query_map([], |row| (0..width).map(|index| row.get(index)).collect())?.collect()
         };

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rusqlite::config::DbConfig;
 use rusqlite::functions::FunctionFlags;
@@ -10,17 +10,18 @@ use rusqlite::limits::Limit as SqliteLimit;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
-use super::decode::{decode, push_text};
+use super::decode::push_text;
+use super::relay::{Feed, relay};
 use super::schema::{is_traceable, result_columns};
-use super::{Halt, Row, Sink};
+use super::{Halt, Sink};
 use crate::error::{Error, Result, nearest};
 use crate::logic::Budget;
 use crate::mapping::{Column, Schema};
-use crate::source::{Origin, Source};
+use crate::source::Origin;
 use crate::sql::{ENCODE_FUNCTION, Script, TEXT_FUNCTION};
 
 pub(crate) struct Database {
-    pub(super) connection: Connection,
+    connection: Mutex<Connection>,
     pub(super) name: String,
     pub schema: Schema,
     views_are_traceable: bool,
@@ -51,16 +52,16 @@ impl Watch {
 }
 
 /// Ends the read transaction, which also drops the temporary tables made in it.
-pub(crate) struct Snapshot<'a>(Option<&'a Connection>);
+pub(crate) struct Snapshot<'a>(Option<&'a Database>);
 
 impl Drop for Snapshot<'_> {
     fn drop(&mut self) {
         // An interrupted statement may have rolled back already.
-        let _ = self.0.map(|connection| connection.execute_batch("ROLLBACK"));
+        let _ = self.0.map(|database| database.connection().execute_batch("ROLLBACK"));
     }
 }
 
-fn message(error: &rusqlite::Error) -> String {
+pub(super) fn message(error: &rusqlite::Error) -> String {
     match error {
         rusqlite::Error::SqlInputError { msg, .. } => msg.clone(),
         other => other.to_string(),
@@ -105,27 +106,6 @@ impl Database {
         Database::new(connection.map_err(|error| failure(&name, &error))?, name)
     }
 
-    /// Runs a script of SQL statements in a new database in memory.
-    pub fn from_script(source: &Arc<Source>, budget: &Budget) -> Result<Database> {
-        Database::in_memory(&source.name, budget, |connection| {
-            let text = &source.text;
-            let mut start = 0;
-            while start < text.len() {
-                let end = statement_end(text, start);
-                // As in the sqlite3 shell, a line's CR is not part of a string that spans lines.
-                connection.execute_batch(&source.text[start..end].replace("\r\n", "\n")).map_err(
-                    |error| match budget.check() {
-                        Err(limit) => limit.into(),
-                        Ok(()) => Error::at(&source.at(end - text[start..end].trim_start().len()), message(&error)),
-                    },
-                )?;
-                start = end;
-            }
-            let _ = connection.execute_batch("COMMIT");
-            Ok(())
-        })
-    }
-
     pub(super) fn in_memory(
         name: &str,
         budget: &Budget,
@@ -144,13 +124,19 @@ impl Database {
             .and_then(|()| super::schema::read(&connection))
             .map_err(|error| failure(&name, &error))?;
         let views_are_traceable = schema.tables.iter().filter_map(|table| table.view.as_deref()).all(is_traceable);
-        Ok(Database { watch: Watch::on(&mut connection), connection, name, schema, views_are_traceable })
+        Ok(Database {
+            watch: Watch::on(&mut connection),
+            connection: Mutex::new(connection),
+            name,
+            schema,
+            views_are_traceable,
+        })
     }
 
     /// Adds the declared foreign keys to the schema. SQLite does not enforce them unless asked to.
     pub fn trust_foreign_keys(&mut self) -> Result<()> {
         for table in 0..self.schema.tables.len() {
-            let keys = super::schema::foreign_keys(&self.connection, &self.schema, &self.schema.tables[table]);
+            let keys = super::schema::foreign_keys(&self.connection(), &self.schema, &self.schema.tables[table]);
             self.schema.tables[table].references = keys.map_err(|error| failure(&self.name, &error))?;
         }
         Ok(())
@@ -163,9 +149,10 @@ impl Database {
         }
         // Only a query can stand in a subquery, so nothing else is ever prepared, not even a PRAGMA.
         const OPENING: &str = "SELECT * FROM (";
-        let wrapped = self.connection.prepare(&format!("{OPENING}{sql}\n)")).map(drop);
+        let connection = self.connection();
+        let wrapped = connection.prepare(&format!("{OPENING}{sql}\n)")).map(drop);
         wrapped.map_err(|error| self.refusal(&error, sql, origin, OPENING.len()))?;
-        let statement = self.connection.prepare(sql).map_err(|error| self.refusal(&error, sql, origin, 0))?;
+        let statement = connection.prepare(sql).map_err(|error| self.refusal(&error, sql, origin, 0))?;
         if statement.parameter_count() > 0 {
             return Err(
                 Error::at(origin, "a mapping's SQL cannot have parameters").hint("write the value in its place")
@@ -222,95 +209,52 @@ impl Database {
 
     /// Until the result is dropped, every statement sees the database as it is now.
     pub fn snapshot(&self) -> Result<Snapshot<'_>> {
-        if !self.connection.is_autocommit() {
+        if !self.connection().is_autocommit() {
             return Ok(Snapshot(None));
         }
-        self.connection.execute_batch("BEGIN").map_err(|error| failure(&self.name, &error))?;
-        Ok(Snapshot(Some(&self.connection)))
+        self.connection().execute_batch("BEGIN").map_err(|error| failure(&self.name, &error))?;
+        Ok(Snapshot(Some(self)))
     }
 
     /// Streams the script's rows, duplicates included.
     pub fn run(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
         let _snapshot = self.snapshot()?;
-        let result = self.watch.during(budget, || self.stream(script, budget, sink));
+        let result =
+            relay(script, budget, sink, |budget, feed| self.watch.during(budget, || self.stream(script, budget, feed)));
         for (name, _) in &script.temporaries {
-            self.connection
+            self.connection()
                 .execute_batch(&format!("DROP TABLE IF EXISTS temp.{name}"))
                 .map_err(|error| failure(&self.name, &error))?;
         }
         result
     }
 
-    fn stream(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
+    pub(super) fn connection(&self) -> MutexGuard<'_, Connection> {
+        self.connection.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn stream(&self, script: &Script, budget: &Budget, feed: &Feed) -> std::result::Result<(), Halt> {
         let halt = |error: rusqlite::Error| match budget.check() {
             Err(limit) if error.sqlite_error_code() == Some(ErrorCode::OperationInterrupted) => Halt::Limit(limit),
             _ => Halt::Error(failure(&self.name, &error)),
         };
+        let connection = self.connection();
         for (_, create) in &script.temporaries {
-            self.connection.execute_batch(create).map_err(halt)?;
+            connection.execute_batch(create).map_err(halt)?;
         }
-        let mut row = Row::default();
-        for (sql, terms) in &script.selects {
+        for (number, (sql, _)) in script.selects.iter().enumerate() {
             budget.check()?;
-            let mut statement = self.connection.prepare(sql).map_err(halt)?;
-            let mut rows = statement.raw_query();
+            let mut statement = connection.prepare(sql).map_err(halt)?;
+            let (width, mut rows) = (statement.column_count(), statement.raw_query());
             while let Some(cells) = rows.next().map_err(halt)? {
-                decode(terms, cells, &mut row)?;
-                sink(&row)?;
+                feed.push(number, (0..width).map(|index| cells.get_ref_unwrap(index)))?;
             }
         }
         Ok(())
     }
 }
 
-/// The end of the first whole statement from `start`. A trigger's body has semicolons of its own.
-fn statement_end(text: &str, start: usize) -> usize {
-    let mut rest = &text[start..];
-    while let Some(at) = rest.find([';', '\'', '"', '`', '[', '-', '/']) {
-        let (mark, after) = rest[at..].split_at(1);
-        let closing = match mark {
-            ";" => {
-                let statement = text[start..text.len() - after.len() - 1].trim();
-                let words = || {
-                    statement
-                        .lines()
-                        .filter(|line| !line.trim_start().starts_with("--"))
-                        .flat_map(str::split_whitespace)
-                };
-                let is_trigger = words().take(3).any(|word| word.eq_ignore_ascii_case("trigger"));
-                if !is_trigger
-                    || statement
-                        .rsplit(';')
-                        .next()
-                        .is_some_and(|last| last.to_ascii_lowercase().split_whitespace().eq(["end"]))
-                {
-                    return text.len() - after.len();
-                }
-                ""
-            }
-            "-" => {
-                if after.starts_with('-') {
-                    "\n"
-                } else {
-                    ""
-                }
-            }
-            "/" => {
-                if after.starts_with('*') {
-                    "*/"
-                } else {
-                    ""
-                }
-            }
-            "[" => "]",
-            quote => quote,
-        };
-        rest = after.split_once(closing).map_or("", |(_, rest)| rest);
-    }
-    text.len()
-}
-
-fn configure(connection: &Connection) -> rusqlite::Result<()> {
+pub(super) fn configure(connection: &Connection) -> rusqlite::Result<()> {
     // Otherwise a misspelt "name" would be a string.
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
     connection.execute_batch("PRAGMA cache_size = -32000")?;
