@@ -3,11 +3,13 @@
 mod affected;
 mod classes;
 mod grd;
+mod keys;
 mod schedule;
 mod slice;
 
 pub(crate) use affected::{Affected, Position};
 pub(crate) use classes::{Class, inventing_cycle};
 pub(crate) use grd::{Component, Grd};
+pub(crate) use keys::Keys;
 pub(crate) use schedule::Schedule;
 pub(crate) use slice::{productive, relevant};

@@ -43,7 +43,7 @@ impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
         self.inputs.require_some()?;
         let (budget, out) = (console.budget(&self.limits.options()), self.out.as_deref());
-        let kb = self.inputs.loader(out)?.load_within(&budget)?;
+        let kb = console.load(&self.inputs.loader(out)?, &budget)?;
         budget.progress.enter("analyze");
         let report = kb.report(&budget)?;
         let rendered = match self.format.or(format_of(out)).unwrap_or(Format::Text) {

@@ -5,12 +5,13 @@ use std::io::{Result, Write};
 use clap::ValueEnum;
 use unicode_width::UnicodeWidthStr;
 
+use crate::engine::{KnowledgeBase, Outcome, Query, Session};
 use crate::logic::{Kind, Value};
 use crate::store::Row;
 use crate::syntax::csv;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub(super) enum Format {
+pub(crate) enum Format {
     /// Aligned columns
     Table,
     /// Plain values between tabs
@@ -21,12 +22,44 @@ pub(super) enum Format {
     Json,
     /// The query as a conceptual graph, filled in with each answer
     Cg,
+    /// N-Triples, for CONSTRUCT
+    Nt,
+    /// Turtle, for CONSTRUCT
+    Ttl,
 }
 
 impl Format {
     pub fn extension(self) -> &'static str {
-        ["txt", "tsv", "csv", "json", "cg"][self as usize]
+        ["txt", "tsv", "csv", "json", "cg", "nt", "ttl"][self as usize]
     }
+}
+
+/// Prints one query's answers as they are found.
+pub(crate) fn print(
+    kb: &KnowledgeBase,
+    session: &mut Session,
+    query: &Query,
+    format: Format,
+    out: &mut dyn Write,
+) -> crate::Result<Outcome> {
+    if matches!(format, Format::Nt | Format::Ttl) {
+        if !query.constructs() {
+            return Err(crate::Error::usage("only a CONSTRUCT query gives triples"));
+        }
+        let mut writer = kb.triple_writer(out, format == Format::Ttl);
+        let outcome = session.answer(query, &mut |row| match &row.values().collect::<Vec<_>>()[..] {
+            [subject, predicate, object] => Ok(writer.write([subject, predicate, object])?),
+            _ => Ok(()),
+        })?;
+        return writer.finish().map(|()| outcome);
+    }
+    let mut printer = Printer::new(out, format, query.columns());
+    if format == Format::Cg {
+        printer.graph = kb.query_graph(query)?;
+    }
+    let outcome = session.answer(query, &mut |row| Ok(printer.row(row)?))?;
+    printer.finish(outcome.limit.is_none())?;
+    Ok(outcome)
 }
 
 /// A table takes its widths from this many rows, so that it too can stream.
@@ -87,7 +120,7 @@ impl<'a> Printer<'a> {
         match self.format {
             Format::Table => self.table.push(self.columns.iter().map(String::as_str), self.out),
             Format::Tsv => writeln!(self.out, "{}", self.columns.join("\t")),
-            Format::Cg => Ok(()),
+            Format::Cg | Format::Nt | Format::Ttl => Ok(()),
             Format::Csv => csv::write_row(self.out, self.columns.iter().map(Value::string)),
             Format::Json => write!(
                 self.out,
@@ -116,7 +149,7 @@ impl<'a> Printer<'a> {
                     .for_each(|(&concept, value)| graph.concepts[concept].marker = Some(value.to_static()));
                 writeln!(self.out, "{graph}.")
             }
-            Format::Tsv => {
+            Format::Tsv | Format::Nt | Format::Ttl => {
                 for (value, number) in row.values().zip(1..) {
                     write_escaped(self.out, value.text())?;
                     self.out.write_all(if number == self.columns.len() { b"\n" } else { b"\t" })?;
@@ -124,9 +157,10 @@ impl<'a> Printer<'a> {
                 Ok(())
             }
             Format::Json => {
-                self.out.write_all(if self.rows == 1 { b"\n" } else { b",\n" })?;
-                for (index, (column, value)) in self.columns.iter().zip(row.values()).enumerate() {
-                    write_member(self.out, if index == 0 { "{" } else { "," }, column)?;
+                self.out.write_all(if self.rows == 1 { b"\n{" } else { b",\n{" })?;
+                let bound = self.columns.iter().zip(row.values()).filter(|(_, value)| value.kind() != Kind::Unbound);
+                for (index, (column, value)) in bound.enumerate() {
+                    write_member(self.out, if index == 0 { "" } else { "," }, column)?;
                     write_term(self.out, &value)?;
                 }
                 self.out.write_all(b"}")
@@ -148,7 +182,7 @@ impl<'a> Printer<'a> {
         match self.format {
             Format::Table => self.table.flush(self.out),
             Format::Json => self.out.write_all(b"\n]}}\n"),
-            Format::Tsv | Format::Csv | Format::Cg => Ok(()),
+            _ => Ok(()),
         }
     }
 }
@@ -167,14 +201,19 @@ fn write_member(out: &mut dyn Write, before: &str, name: &str) -> Result<()> {
     out.write_all(b":")
 }
 
+/// A term as SPARQL's result formats have it.
+fn sort_and_text<'a>(value: &'a Value) -> (&'static str, std::borrow::Cow<'a, str>) {
+    match value.kind() {
+        Kind::Iri => ("uri", value.lexical()),
+        Kind::Blank => ("bnode", value.text().trim_start_matches("_:").into()),
+        _ => ("literal", value.lexical()),
+    }
+}
+
 fn write_term(out: &mut dyn Write, value: &Value) -> Result<()> {
-    let kind = if value.kind() == Kind::Iri { "uri" } else { "literal" };
-    let members = [
-        ("type", Some(kind)),
-        ("value", Some(value.text())),
-        ("datatype", value.datatype()),
-        ("xml:lang", value.language()),
-    ];
+    let (kind, text) = sort_and_text(value);
+    let members =
+        [("type", Some(kind)), ("value", Some(&*text)), ("datatype", value.datatype()), ("xml:lang", value.language())];
     for (name, text) in members.into_iter().filter_map(|(name, text)| Some((name, text?))) {
         write_member(out, if name == "type" { "{" } else { "," }, name)?;
         serde_json::to_writer(&mut *out, text)?;

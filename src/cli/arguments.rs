@@ -15,7 +15,7 @@ use crate::{Chase, Form};
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
 pub(super) struct Inputs {
-    /// Rules, facts and queries (.dlgp), conceptual graphs (.cg, .cgif, .cogxml), and mappings (.map)
+    /// Rules and facts (.dlgp, .owl, .ttl, .nt, .cg, .cgif, .cogxml), mappings (.map, .obda, R2RML), and queries (.rq)
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A SQLite file, a .sql script, a CSV file with a header row, or a folder of CSV files
@@ -26,7 +26,7 @@ pub(super) struct Inputs {
     facts: Vec<PathBuf>,
     /// The base for relative IRIs in mappings
     #[arg(long, value_name = "IRI")]
-    base: Option<String>,
+    pub base: Option<String>,
     /// The character between CSV cells, or `tab` [default: worked out from each file]
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<u8>,
@@ -38,7 +38,7 @@ pub(super) struct Inputs {
 #[derive(Args)]
 #[command(next_help_heading = "Which query (by default, those in the files)")]
 pub(super) struct Selection {
-    /// A query in DLGP, or a conceptual graph after `<=`; the files' prefixes apply
+    /// A query in DLGP or SPARQL, or a conceptual graph after `<=`; the files' prefixes apply
     #[arg(short, long, value_name = "TEXT", conflicts_with = "label")]
     query: Option<String>,
     /// The query with this label

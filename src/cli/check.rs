@@ -23,7 +23,7 @@ impl Command {
         self.inputs.require_some()?;
         let options = self.reasoning.options();
         let budget = console.budget(&options);
-        let kb = self.inputs.loader(None)?.load_within(&budget)?;
+        let kb = console.load(&self.inputs.loader(None)?, &budget)?;
         kb.queries().iter().filter(|_| kb.has_data()).for_each(|query| console.warn(kb.warnings(query)));
         let (report, status) =
             match Session::new(&kb, &options, budget, kb.constraints())?.check(self.witnesses as usize) {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use crate::engine::Options;
+use crate::engine::{KnowledgeBase, Loader, Options};
 use crate::error::{Diagnostic, Result};
 use crate::logic::{Budget, Cancel, Progress};
 use crate::store::output;
@@ -75,6 +75,11 @@ impl Console {
         budget.progress = Arc::clone(&self.progress);
         budget.progress.enter("load");
         budget
+    }
+
+    /// Loads a knowledge base, and says what was left out of it.
+    pub fn load(&self, loader: &Loader, budget: &Budget) -> Result<KnowledgeBase> {
+        loader.load_within(budget).inspect(|kb| self.warn(kb.notes().iter().cloned()))
     }
 
     pub fn note(&self, message: &str) {

@@ -13,7 +13,7 @@ use crate::syntax::Format;
 #[derive(Args)]
 pub(super) struct Command {
     /// The format to write
-    #[arg(long, value_name = "FORMAT", value_parser = one_of(&[("dlgp", Format::Dlgp), ("map", Format::Map), ("cg", Format::Linear), ("cgif", Format::Cgif), ("cogxml", Format::Cogxml)]))]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(&[("dlgp", Format::Dlgp), ("map", Format::Map), ("r2rml", Format::Rdf), ("obda", Format::Obda), ("cg", Format::Linear), ("cgif", Format::Cgif), ("cogxml", Format::Cogxml)]))]
     to: Format,
     /// Write to this file
     #[arg(long, value_name = "FILE")]
@@ -25,7 +25,9 @@ pub(super) struct Command {
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
         self.inputs.require_some()?;
-        console.print(self.out.as_deref(), &convert(&self.inputs.loader(self.out.as_deref())?, self.to)?)?;
+        let (text, notes) = convert(&self.inputs.loader(self.out.as_deref())?, self.to)?;
+        console.warn(notes);
+        console.print(self.out.as_deref(), &text)?;
         Ok(Status::Complete)
     }
 }

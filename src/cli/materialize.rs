@@ -12,12 +12,15 @@ use crate::error::Result;
 
 #[derive(Args)]
 pub(super) struct Command {
-    /// A SQLite file (.db), a DLGP file (.dlgp), or a new folder for CSV files
+    /// A SQLite file (.db), DLGP (.dlgp), RDF (.nt, .ttl), or a new folder for CSV files
     #[arg(long, value_name = "PATH", required_unless_present = "count")]
     out: Option<PathBuf>,
     /// Print how many facts each predicate has; without --out, write nothing
     #[arg(long)]
     count: bool,
+    /// In RDF, leave out the facts that are no valid triples
+    #[arg(long)]
+    skip_invalid: bool,
     /// Say how many facts there are, and what it took
     #[arg(long)]
     stats: bool,
@@ -32,9 +35,14 @@ impl Command {
         self.inputs.require_some()?;
         let (options, start) = (self.reasoning.options(), Instant::now());
         let budget = console.budget(&options);
-        let mut kb = self.inputs.loader(self.out.as_deref())?.load_within(&budget)?;
+        let mut kb = console.load(&self.inputs.loader(self.out.as_deref())?, &budget)?;
         let loading = start.elapsed();
-        let (outcome, counts) = kb.materialize(self.out.as_deref(), &options, &budget)?;
+        let mut skipped = 0;
+        let (outcome, counts) =
+            kb.materialize(self.out.as_deref(), self.skip_invalid.then_some(&mut skipped), &options, &budget)?;
+        if skipped > 0 {
+            console.note(&format!("warning: {skipped} facts are no valid triples, and were left out"));
+        }
         if self.count {
             console
                 .print(None, &counts.iter().map(|(name, count)| format!("{name}\t{count}\n")).collect::<String>())?;

@@ -3,6 +3,7 @@
 mod analyze;
 mod answers;
 mod arguments;
+mod bootstrap;
 mod cg;
 mod check;
 mod compare;
@@ -62,6 +63,9 @@ enum Command {
     /// Translate between formats
     #[command(after_help = "Example:\n  piecewise convert rules.dlp --to dlgp")]
     Convert(convert::Command),
+    /// Draft an ontology and mappings from a database's schema
+    #[command(after_help = "Example:\n  piecewise bootstrap --db shop.db --base http://example.org/shop/")]
+    Bootstrap(bootstrap::Command),
     /// Operate on conceptual graphs
     #[command(after_help = "Example:\n  piecewise cg project family.cg -g '[PERSON]->(CHILD)->[PERSON]'")]
     Cg(cg::Command),
@@ -94,6 +98,7 @@ fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Analyze(command) => command.run(console),
         Command::Check(command) => command.run(console),
         Command::Convert(command) => command.run(console),
+        Command::Bootstrap(command) => command.run(console),
         Command::Cg(command) => command.run(console),
         Command::Measure(command) => command.run(console),
     }

@@ -6,16 +6,16 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 
-use super::answers::{Format, Printer};
+use super::answers::{self, Format};
 use super::arguments::{Inputs, Reasoning, Selection, query_names};
 use super::{Console, Status};
-use crate::engine::{Outcome, Phase, Session};
+use crate::engine::{Outcome, Phase, Query, Session};
 use crate::error::{Error, Result};
 use crate::store::output::refuse_overwriting;
 
 #[derive(Args)]
 pub(super) struct Command {
-    /// How to print the answers [default: table on a terminal, else tsv]
+    /// How to print the answers [default: table on a terminal, else tsv; nt for CONSTRUCT]
     #[arg(long)]
     format: Option<Format>,
     /// Write each query's answers to DIR/LABEL.tsv, or the format's extension
@@ -40,11 +40,12 @@ impl Command {
         let (options, start) = (self.reasoning.options(), Instant::now());
         let budget = console.budget(&options);
         let loader = self.inputs.loader(None)?;
-        let mut kb = loader.load_within(&budget)?;
+        let mut kb = console.load(&loader, &budget)?;
         let queries = self.selection.queries(&mut kb)?;
         let (names, loading) = (query_names(&queries), start.elapsed());
         let on_terminal = self.out.is_none() && std::io::stdout().is_terminal();
         let format = self.format.unwrap_or(if on_terminal { Format::Table } else { Format::Tsv });
+        let format_for = |query: &Query| if query.constructs() && self.format.is_none() { Format::Nt } else { format };
         let titled = queries.len() > 1 && self.out.is_none();
         if titled && format != Format::Table {
             let error = Error::usage(format!(
@@ -56,7 +57,10 @@ impl Command {
         }
         let paths: Vec<_> = names
             .iter()
-            .map(|name| self.out.as_ref().map(|out| out.join(format!("{name}.{}", format.extension()))))
+            .zip(&queries)
+            .map(|(name, query)| {
+                self.out.as_ref().map(|out| out.join(format!("{name}.{}", format_for(query).extension())))
+            })
             .collect();
         paths.iter().flatten().try_for_each(|path| refuse_overwriting(path, &loader.paths()))?;
 
@@ -73,13 +77,7 @@ impl Command {
                 if titled {
                     writeln!(out, "{}[{name}]", if index > 0 { "\n" } else { "" })?;
                 }
-                let mut printer = Printer::new(out, format, query.columns());
-                if format == Format::Cg {
-                    printer.graph = kb.query_graph(query)?;
-                }
-                let outcome = session.answer(query, &mut |row| Ok(printer.row(row)?))?;
-                printer.finish(outcome.limit.is_none())?;
-                Ok(outcome)
+                answers::print(&kb, &mut session, query, format_for(query), out)
             })?;
             if self.stats {
                 console.note(&stats(name, &outcome, loading));

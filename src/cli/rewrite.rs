@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::arguments::{Inputs, Reasoning, Selection, query_names};
 use super::{Console, Status};
-use crate::engine::{KnowledgeBase, Options, Query};
+use crate::engine::{KnowledgeBase, Options, Query, SqlRequest};
 use crate::error::Result;
 use crate::logic::{Budget, Limit};
 use crate::store::output::refuse_overwriting;
@@ -36,6 +36,9 @@ pub(super) struct Sql {
     /// Add SQLite's plan, and the indexes that would help, as comments
     #[arg(long, requires = "db")]
     explain: bool,
+    /// Print a statement for each graph pattern of a SPARQL query
+    #[arg(long)]
+    patterns: bool,
     #[command(flatten)]
     common: Rewrite,
 }
@@ -51,7 +54,7 @@ impl Rewrite {
         let options = self.reasoning.options();
         let budget = console.budget(&options);
         let loader = self.inputs.loader(None)?;
-        let mut kb = loader.load_within(&budget)?;
+        let mut kb = console.load(&loader, &budget)?;
         let queries = self.selection.queries(&mut kb)?;
         queries.iter().filter(|_| kb.has_data()).for_each(|query| console.warn(kb.warnings(query)));
         budget.progress.enter("rewrite");
@@ -83,7 +86,12 @@ impl Sql {
         self.common.print(console, "sql", &|kb, queries, options, budget| {
             let (mut script, mut limit) = (String::new(), None);
             for (query, name) in queries.iter().zip(query_names(queries)) {
-                let (sql, cut) = kb.write_sql(query, options, self.explain, budget)?;
+                let (sql, cut) = kb.write_sql(
+                    query,
+                    options,
+                    SqlRequest { explain: self.explain, patterns: self.patterns },
+                    budget,
+                )?;
                 script += &if queries.len() > 1 { format!("-- {name}\n{sql}") } else { sql };
                 limit = limit.or(cut);
             }

@@ -9,7 +9,7 @@ use super::{KnowledgeBase, Outcome};
 use crate::chase::{Chase, Clash, Model, Stopped};
 use crate::error::{Error, ErrorKind};
 use crate::logic::{Atom, Budget, Cq, Limit, Pred, Rule};
-use crate::sql::{self, Data, Unknowns};
+use crate::sql::{self, Data, Narrow, Unknowns};
 use crate::store::{Halt, Sink};
 use crate::syntax::DlgpWriter;
 
@@ -36,11 +36,18 @@ impl Chased<'_> {
 
 impl KnowledgeBase {
     /// Streams what `data` gives a predicate, with unknown individuals and duplicates.
-    pub(super) fn fetch(&self, data: &Data, pred: Pred, budget: &Budget, sink: Sink) -> Result<(), Halt> {
+    pub(super) fn fetch(
+        &self,
+        data: &Data,
+        pred: Pred,
+        narrowing: &[(usize, Narrow)],
+        budget: &Budget,
+        sink: Sink,
+    ) -> Result<(), Halt> {
         let Some(database) = &self.database else { return Ok(()) };
         let everything = as_program(&Cq::atomic(Atom::general(pred, self.symbols.arity(pred))));
         database.run(
-            &sql::script(&sql::unfold(&everything, data, &self.symbols, Unknowns::Keep, budget)?),
+            &sql::script(&sql::unfold(&everything, data, &self.symbols, Unknowns::Keep, narrowing, budget)?),
             budget,
             sink,
         )
@@ -54,7 +61,7 @@ impl KnowledgeBase {
             let (mut rows, facts) = self.facts.cells(pred);
             let mut cells = facts.to_vec();
             if self.data.has(pred) {
-                self.fetch(&self.data, pred, budget, &mut |row| {
+                self.fetch(&self.data, pred, &[], budget, &mut |row| {
                     let values = model.values.to_mut();
                     cells.extend(row.encoded().map(|value| values.intern_encoded(value)));
                     rows += 1;

@@ -57,11 +57,7 @@ impl Session<'_> {
             // Boolean, or its one row would hide that the test was cut short.
             verdict.limit = self.answer_cq(&Cq::new([Term::constant(0)], Vec::new()), &mut |_| Ok(()))?.limit;
         }
-        let affected = if kb.constraints.is_empty() {
-            Affected::default()
-        } else {
-            Affected::new(&kb.rules, kb.unknown_positions())
-        };
+        let affected = if kb.constraints.is_empty() { Affected::default() } else { kb.affected() };
         for constraint in &kb.constraints {
             // An unknown individual breaks a constraint too, though it is never an answer. So the
             // variables that cannot be one decide, and the others are shown if they can be.

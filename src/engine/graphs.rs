@@ -36,7 +36,10 @@ impl GraphBase {
 impl KnowledgeBase {
     /// The query as a graph without labels, and the concept of each column.
     pub(crate) fn query_graph(&self, query: &Query) -> Result<(Graph, Vec<usize>)> {
-        let top = self.names.top.map(|top| self.symbols.name(top));
+        if query.sparql.is_some() {
+            return Err(Error::usage("the answers to a SPARQL query cannot be shown as conceptual graphs"));
+        }
+        let top = self.implicit.top.map(|top| self.symbols.name(top));
         let Sentence::Query(mut graph, answer) = from_statement(&query.statement, &self.symbols, top)?.sentence else {
             return Err(Error::input("only a query has answers to draw"));
         };

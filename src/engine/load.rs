@@ -12,22 +12,23 @@ use crate::source::Source;
 use crate::sql::Data;
 use crate::store::Database;
 use crate::syntax::csv::{self, Csv};
-use crate::syntax::{Format, Item, Prefixes, dlgp, graphs};
+use crate::syntax::sparql::is_sparql;
+use crate::syntax::{Declaration, Item, Prefixes, dlgp, graphs};
 
 /// Says what a [`KnowledgeBase`] is made of. Nothing is read before [`Loader::load`].
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Loader {
-    files: Vec<Input>,
-    database: Option<Input>,
+    pub(super) files: Vec<Input>,
+    pub(super) database: Option<Input>,
     facts: Vec<PathBuf>,
-    base: Option<String>,
+    pub(super) base: Option<String>,
     delimiter: Option<u8>,
     trusts_foreign_keys: bool,
 }
 
 #[derive(Clone, Debug)]
-enum Input {
+pub(super) enum Input {
     Path(PathBuf),
     Text(Arc<Source>),
 }
@@ -95,30 +96,13 @@ impl Loader {
         self.load_within(&Budget::default())
     }
 
-    /// Passes on what the files hold, and returns their prefixes.
-    pub(super) fn read(
-        &self,
-        symbols: &mut Symbols,
-        found: &mut dyn FnMut(Item, &mut Symbols) -> Result<()>,
-    ) -> Result<Prefixes> {
-        let mut prefixes = Prefixes::default();
-        for input in &self.files {
-            let source = match input {
-                Input::Path(path) => Format::refuse_data(path).and_then(|()| Source::read(path))?,
-                Input::Text(source) => Arc::clone(source),
-            };
-            prefixes.gather(&Format::of(&source)?.read(&source, self.base.as_deref(), symbols, found)?);
-        }
-        Ok(prefixes)
-    }
-
     pub(crate) fn load_within(&self, budget: &Budget) -> Result<KnowledgeBase> {
-        let mut kb = KnowledgeBase::default();
+        let mut kb = KnowledgeBase { base: self.base.clone(), ..KnowledgeBase::default() };
         let (mut statements, mut mappings) = (Vec::new(), Vec::<Mapping>::new());
         let mut symbols = Symbols::default();
         // Constant 0 is there in every knowledge base.
         symbols.constant(&Value::string(""));
-        let (mut graphs, mut tops) = (Vec::new(), Vec::new());
+        let (mut graphs, mut tops, mut sparql) = (Vec::new(), Vec::new(), Vec::new());
         let mut sort = |item, symbols: &mut Symbols, graphs: &mut Vec<Entry>| {
             match item {
                 Item::Statement(fact) if KnowledgeBase::is_plain_fact(&fact) => kb.add_fact(&fact, symbols),
@@ -126,6 +110,11 @@ impl Loader {
                 Item::Mapping(mapping) => mappings.push(mapping),
                 Item::Graph(entry) => graphs.push(*entry),
                 Item::Top(name) => tops.push(symbols.predicate(&name, 1)),
+                Item::Sparql(source) => sparql.push(source),
+                Item::Warning(warning) => kb.notes.push(warning),
+                Item::Declaration(Declaration::ObjectProperty(name)) => _ = kb.implicit.object_properties.insert(name),
+                Item::Declaration(Declaration::Individual(individual)) => kb.implicit.individuals.push(individual),
+                Item::Declaration(declaration) => kb.implicit.wants_thing |= matches!(declaration, Declaration::Thing),
             }
             Ok(budget.tick()?)
         };
@@ -148,10 +137,14 @@ impl Loader {
             kb.attach(database, &mappings, budget)?;
         }
         kb.queries = kb.add_statements(statements)?;
+        for source in sparql {
+            let query = kb.add_sparql(&source, Some(csv::stem(Path::new(&source.name))))?;
+            kb.queries.push(query);
+        }
         Ok(kb)
     }
 
-    fn open(&self, input: &Input, budget: &Budget) -> Result<Database> {
+    pub(super) fn open(&self, input: &Input, budget: &Budget) -> Result<Database> {
         match input {
             Input::Text(script) => Database::from_script(script, budget),
             Input::Path(url) if url.to_string_lossy().contains("://") => {
@@ -166,6 +159,12 @@ impl Loader {
             }
             Input::Path(path) => Database::open(path),
         }
+    }
+
+    /// The database's short name, and how to refer to it.
+    pub(crate) fn database_names(&self) -> Option<(String, String)> {
+        let Some(Input::Path(path)) = &self.database else { return None };
+        Some((csv::stem(&path.canonicalize().unwrap_or(path.clone())), path.display().to_string()))
     }
 
     /// Every file and folder that is read.
@@ -238,11 +237,15 @@ impl KnowledgeBase {
         Ok(())
     }
 
-    /// Reads one query, in DLGP or as a conceptual graph after `<=`. The files' prefixes apply, and the final dot may be left out.
+    /// Reads one query, in DLGP, in SPARQL, or as a conceptual graph after `<=`.
+    /// The files' prefixes apply, and the final dot may be left out.
     ///
     /// # Errors
     /// If the text is anything but one valid query.
     pub fn parse_query(&mut self, text: &str) -> Result<Query> {
+        if is_sparql(text) {
+            return self.add_sparql(&Source::new("the query", text), None);
+        }
         let statements = self.parse("the query", text)?;
         match statements.iter().enumerate().find(|(index, statement)| *index > 0 || statement.role != Role::Query) {
             Some((_, other)) => Err(Error::at(&other.origin, "expected one query, and nothing else")),
@@ -250,8 +253,11 @@ impl KnowledgeBase {
         }
     }
 
-    /// Adds DLGP statements, and returns the queries among them.
+    /// Adds statements, and returns the queries among them.
     pub(crate) fn add_text(&mut self, name: &str, text: &str) -> Result<Vec<Query>> {
+        if is_sparql(text) {
+            return Ok(vec![self.add_sparql(&Source::new(name, text), None)?]);
+        }
         let statements = self.parse(name, text)?;
         self.add_statements(statements)
     }

@@ -1,17 +1,23 @@
 //! The knowledge base, the choice of strategy, and answers with their completeness.
 
 mod auto;
+pub(crate) mod bootstrap;
 mod chasing;
 pub(crate) mod check;
 pub(crate) mod convert;
+mod export;
 mod graphs;
+mod implicit;
 mod load;
 mod materialize;
 mod normalize;
 mod options;
+mod read;
 pub(crate) mod report;
 mod rewriting;
 mod session;
+mod sparql;
+mod statements;
 mod task;
 mod warnings;
 
@@ -22,6 +28,7 @@ pub(crate) use options::Phase;
 pub use options::{Options, Outcome, Strategy};
 use rustc_hash::FxHashSet;
 pub(crate) use session::Session;
+pub(crate) use statements::SqlRequest;
 
 use crate::error::{Diagnostic, Result};
 use crate::logic::{About, Cq, Facts, Limit, Pred, Rule, Statement, Symbols, Value};
@@ -46,15 +53,23 @@ pub struct KnowledgeBase {
     /// The predicates that mappings conclude, with or without a database.
     mapped: FxHashSet<Pred>,
     names: normalize::Names,
+    implicit: implicit::Implicit,
+    /// Whether any statement has a `not`.
+    negates: bool,
+    /// What goes before a relative IRI in RDF that is written.
+    base: Option<String>,
+    notes: Vec<Diagnostic>,
     vocabulary: crate::cg::Vocabulary,
 }
 
-/// A conjunctive query. It belongs to the knowledge base that read it.
+/// A query. It belongs to the knowledge base that read it.
 #[derive(Clone, Debug)]
 pub struct Query {
     cq: Cq,
     columns: Vec<String>,
     statement: Arc<Statement>,
+    /// With this, `cq` and `statement` are empty.
+    sparql: Option<Arc<sparql::Sparql>>,
 }
 
 /// All the answers to a query, in memory.
@@ -76,6 +91,20 @@ impl Query {
     /// The name of each column of its answers. A Boolean query has none.
     pub fn columns(&self) -> &[String] {
         &self.columns
+    }
+
+    /// Whether its rows are the triples of a SPARQL CONSTRUCT.
+    pub(crate) fn constructs(&self) -> bool {
+        self.sparql.as_ref().is_some_and(|sparql| sparql.constructs())
+    }
+
+    /// The conjunctive queries that it is made of.
+    pub(crate) fn patterns(&self) -> &[Query] {
+        self.sparql.as_ref().map_or(std::slice::from_ref(self), |sparql| &sparql.patterns)
+    }
+
+    fn cqs(&self) -> impl Iterator<Item = &Cq> {
+        self.patterns().iter().map(|pattern| &pattern.cq)
     }
 
     fn about(&self) -> About {
@@ -119,7 +148,14 @@ impl KnowledgeBase {
 
     /// Predicates and constants in or behind the query that can match nothing, each with the reason.
     pub fn warnings(&self, query: &Query) -> Vec<Diagnostic> {
-        warnings::about(self, query)
+        let mut seen = FxHashSet::default();
+        let all = query.patterns().iter().flat_map(|pattern| warnings::about(self, pattern));
+        all.filter(|warning| seen.insert(warning.message().to_owned())).collect()
+    }
+
+    /// What was left out in reading the files, such as axioms that no rule can express.
+    pub fn notes(&self) -> &[Diagnostic] {
+        &self.notes
     }
 
     /// The predicates that have facts, mappings or tables.

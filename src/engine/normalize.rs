@@ -7,23 +7,20 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{KnowledgeBase, Query};
 use crate::error::{Error, Result};
 use crate::logic::{About, Atom, Comparison, Cq, Partition, Pred, Role, Rule, Statement, Symbols, Term, Value};
+use crate::source::Origin;
 use crate::sql::Stored;
 
 /// Longer statements are refused: joins recurse once for each atom.
 const MOST_ATOMS: usize = 2000;
 
 /// What predicates' names mean beyond the statements that use them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Names {
     pub tables_are_predicates: bool,
     /// The table behind a predicate, by its number in the schema.
     pub tables: FxHashMap<Pred, (usize, Vec<Stored>)>,
     /// How many predicates have been looked for among the tables.
     looked_up: usize,
-    pub top: Option<Pred>,
-    top_aliases: Vec<Pred>,
-    /// How many predicates have their rules for the top predicate.
-    topped: usize,
     /// The projections that lack the rule from their whole predicate, because only a table feeds that.
     unlinked: Vec<Pred>,
 }
@@ -48,11 +45,11 @@ impl KnowledgeBase {
     pub(super) fn add_statements(&mut self, statements: Vec<Statement>) -> Result<Vec<Query>> {
         self.bind_tables();
         let mut queries = Vec::new();
-        let mut uses_top = false;
+
         for statement in statements {
-            uses_top |= statement.body.iter().any(|atom| {
-                self.names.top.iter().chain(&self.names.top_aliases).any(|&top| top == atom.pred.positive())
-            });
+            let tops = || self.implicit.top.iter().chain(&self.implicit.top_aliases);
+            self.implicit.wants_top |= statement.body.iter().any(|atom| tops().any(|&top| top == atom.pred.positive()));
+            self.negates |= statement.body.iter().any(|atom| atom.pred.is_negated());
             if KnowledgeBase::is_plain_fact(&statement) {
                 let mut symbols = std::mem::take(&mut self.symbols);
                 self.add_fact(&statement, &mut symbols);
@@ -69,10 +66,8 @@ impl KnowledgeBase {
                 }
             }
         }
+        self.add_implicit_rules(&queries);
         self.link_projections();
-        if uses_top || self.names.topped > 0 {
-            self.add_top_rules(&queries);
-        }
         Ok(queries)
     }
 
@@ -220,41 +215,19 @@ impl KnowledgeBase {
             cq: Cq::new(statement.answer.iter().map(|&term| partition.find(term)), body),
             columns,
             statement: Arc::new(statement),
+            sparql: None,
         }
     }
 
-    /// The first name for the top predicate stays, and the others follow from it.
-    pub(super) fn name_top(&mut self, names: &[Pred]) {
-        for &name in names {
-            let top = *self.names.top.get_or_insert(name);
-            if top != name && !self.names.top_aliases.contains(&name) {
-                self.names.top_aliases.push(name);
-                self.rules.push(Rule::new(vec![Atom::general(name, 1)], vec![Atom::general(top, 1)], None));
-            }
-        }
-    }
-
-    /// The top predicate holds of every term of every atom, and of every constant that is written.
-    fn add_top_rules(&mut self, queries: &[Query]) {
-        let Some(top) = self.names.top else { return };
-        let bodies = self
-            .rules
-            .iter()
-            .flat_map(|rule| &rule.body)
-            .chain(queries.iter().chain(&self.constraints).flat_map(|query| &query.cq.atoms));
-        let constants: indexmap::IndexSet<u32> =
-            bodies.flat_map(|atom| &atom.terms).filter_map(|term| term.as_constant()).collect();
-        if self.has_data() {
-            constants.into_iter().for_each(|constant| self.facts.push(top, [constant]));
-        }
-        for pred in self.symbols.predicates().skip(self.names.topped).filter(|&pred| pred != top) {
-            let arity = self.symbols.arity(pred);
-            self.rules.extend(
-                (0..arity)
-                    .map(|v| Rule::new(vec![Atom::new(top, [Term::var(v)])], vec![Atom::general(pred, arity)], None)),
-            );
-        }
-        self.names.topped = self.symbols.predicate_count();
+    /// The query for all rows of an atom on distinct variables.
+    pub(super) fn atomic_query(&self, atom: Atom, origin: Origin) -> Query {
+        let Cq { answer, atoms, vars } = Cq::atomic(atom);
+        let names = (0..vars).map(|v| format!("X{v}").into()).collect();
+        self.query(
+            Statement { answer: answer.to_vec(), body: atoms.clone(), names, ..Statement::new(Role::Query, origin) },
+            atoms,
+            &Partition::new(vars),
+        )
     }
 }
 

@@ -108,6 +108,14 @@ impl Phase {
 }
 
 impl Outcome {
+    /// Adds the work of one part of a query.
+    pub(super) fn absorb(&mut self, part: &Outcome) {
+        (self.strategy, self.reason) = (part.strategy, part.reason.clone());
+        (self.rules, self.derived) = (self.rules.max(part.rules), self.derived.max(part.derived));
+        (self.clauses, self.sql_bytes) = (self.clauses + part.clauses, self.sql_bytes + part.sql_bytes);
+        self.times.iter_mut().zip(part.times).for_each(|(total, time)| *total += time);
+    }
+
     pub(super) fn timed<T>(&mut self, phase: Phase, budget: &Budget, work: impl FnOnce() -> T) -> T {
         budget.progress.enter(phase.name());
         let start = Instant::now();

@@ -1,7 +1,7 @@
 //! What `analyze` says about the rules: their dependencies, their classes, and what is sure to end.
 
 use super::KnowledgeBase;
-use crate::analysis::{Affected, Class, Schedule, inventing_cycle};
+use crate::analysis::{Class, Schedule, inventing_cycle};
 use crate::logic::{Budget, Limited, Rule};
 use crate::syntax::DlgpWriter;
 
@@ -49,7 +49,7 @@ fn classes(rules: &[&Rule], acyclic: bool, budget: &Budget) -> Limited<Classes> 
 impl KnowledgeBase {
     pub(crate) fn report(&self, budget: &Budget) -> Limited<Report> {
         let rules = &self.rules;
-        let affected = Affected::new(rules, self.unknown_positions());
+        let affected = self.affected();
         let schedule = Schedule::new(rules, &affected, budget)?;
         let mut components = Vec::new();
         for (number, component) in schedule.components.iter().enumerate() {

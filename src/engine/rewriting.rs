@@ -8,8 +8,8 @@ use super::task::{Scope, Task, located};
 use super::{KnowledgeBase, Options, Query};
 use crate::analysis::Class;
 use crate::error::{Error, Result};
-use crate::logic::{Budget, Cq, Limit, Limited, Pred, Program, Rule, Symbols};
-use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
+use crate::logic::{Budget, Cq, Limit, Limited, Pred, Program, Rule};
+
 use crate::rewrite::{Form, Refusal, Rewriting, Setting, rewrite};
 use crate::sql::{self, Plan, Unknowns};
 use crate::syntax::DlgpWriter;
@@ -126,7 +126,7 @@ pub(super) fn as_program(query: &Cq) -> Program {
 
 impl KnowledgeBase {
     /// The plan over the database and the facts together.
-    pub(super) fn plan(&self, program: &Program, budget: &Budget) -> Limited<Plan> {
+    pub(super) fn plan(&self, program: &Program, narrowing: &[(usize, sql::Narrow)], budget: &Budget) -> Limited<Plan> {
         let mut data = Cow::Borrowed(&self.data);
         for pred in named_predicates(program).into_iter().filter(|&pred| self.facts.cells(pred).0 > 0) {
             let distinct: FxHashSet<&[u32]> = self.facts.rows(pred).collect();
@@ -136,10 +136,10 @@ impl KnowledgeBase {
             data.to_mut().add_facts(pred, self.symbols.local_name(pred), values);
             budget.check()?;
         }
-        sql::unfold(program, &data, &self.symbols, Unknowns::Drop, budget)
+        sql::unfold(program, &data, &self.symbols, Unknowns::Drop, narrowing, budget)
     }
 
-    fn rewriting(
+    pub(super) fn rewriting(
         &self,
         query: &Query,
         options: &Options,
@@ -162,40 +162,28 @@ impl KnowledgeBase {
         writer.header();
         let mut limit = None;
         for query in queries {
-            let (rewriting, _) = self.rewriting(query, options, options.form, !self.has_data(), budget)?;
-            limit = limit.or(rewriting.limit);
-            writer.program(&rewriting.program, &query.columns, query.label().filter(|_| queries.len() > 1));
+            for (pattern, number) in query.patterns().iter().zip(1..) {
+                let (rewriting, _) = self.rewriting(pattern, options, options.form, !self.has_data(), budget)?;
+                limit = limit.or(rewriting.limit);
+                let label = query.label().filter(|_| queries.len() > 1).map(str::to_owned);
+                let part = (query.patterns().len() > 1)
+                    .then(|| format!("{} pattern {number}", label.as_deref().unwrap_or("")));
+                let capitalized = |name: &String| {
+                    if query.sparql.is_some() {
+                        name.chars().take(1).flat_map(char::to_uppercase).chain(name.chars().skip(1)).collect()
+                    } else {
+                        name.clone()
+                    }
+                };
+                let mut columns: Vec<String> = pattern.columns.iter().map(capitalized).collect();
+                // `?x` and `?X` are two variables.
+                if columns.iter().collect::<FxHashSet<_>>().len() < columns.len() {
+                    columns.clear();
+                }
+                writer.program(&rewriting.program, &columns, part.as_deref().map(str::trim).or(label.as_deref()));
+            }
         }
         Ok((writer.out, limit))
-    }
-
-    pub(crate) fn write_sql(
-        &self,
-        query: &Query,
-        options: &Options,
-        explain: bool,
-        budget: &Budget,
-    ) -> Result<(String, Option<Limit>)> {
-        self.require_database()?;
-        let (Rewriting { mut program, limit }, after) = self.rewriting(query, options, options.form, false, budget)?;
-        linearize_and_seed(&mut program);
-        if let Some(goal) = nonlinear_goal(&program) {
-            // Recursion that only looks unbounded has a finite UCQ.
-            let (ucq, _) =
-                self.rewriting(query, options, Form::Ucq, false, &budget.with_ticks(first_try(&self.rules)))?;
-            if ucq.limit.is_some() {
-                return Err(nonlinear(&program.goals[goal].name, &self.symbols, &self.rules));
-            }
-            program = ucq.program;
-        }
-        let plan = self.plan(&program, &after)?;
-        let advice = self
-            .database
-            .as_ref()
-            .filter(|_| explain)
-            .map(|database| database.explain(&sql::script(&plan)))
-            .transpose()?;
-        Ok((sql::portable(&plan, &query.columns) + &advice.unwrap_or_default(), limit))
     }
 
     pub(super) fn require_database(&self) -> Result<()> {
@@ -212,27 +200,8 @@ impl KnowledgeBase {
     pub fn rewrite(&self, query: &Query, options: &Options) -> Result<String> {
         whole(self.write_rewritings(std::slice::from_ref(query), options, &options.budget())?)
     }
-
-    /// SQL for SQLite that runs as it is, and gives the query's answers.
-    ///
-    /// # Errors
-    /// If SQL cannot express the rules, or a limit is reached.
-    pub fn sql(&self, query: &Query, options: &Options) -> Result<String> {
-        whole(self.write_sql(query, options, false, &options.budget())?)
-    }
 }
 
-fn whole((text, limit): (String, Option<Limit>)) -> Result<String> {
+pub(super) fn whole((text, limit): (String, Option<Limit>)) -> Result<String> {
     limit.map_or(Ok(text), |limit| Err(limit.into()))
-}
-
-fn nonlinear(name: &str, symbols: &Symbols, rules: &[Rule]) -> Error {
-    let error = Error::unsupported(format!("SQL cannot express the recursion of `{name}`, which is not linear"));
-    let culprit = rules.iter().find(|rule| {
-        rule.positive().count() > 1 && rule.head_atoms().iter().any(|atom| symbols.local_name(atom.pred) == name)
-    });
-    culprit
-        .into_iter()
-        .fold(error, located)
-        .hint("`query` answers it in memory, and `materialize` writes a database that holds it")
 }

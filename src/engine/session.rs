@@ -31,6 +31,7 @@ pub(crate) struct Session<'kb> {
 /// One query's way to its answers.
 pub(super) struct Run<'a> {
     pub query: &'a Cq,
+    narrowing: &'a [(usize, sql::Narrow)],
     pub outcome: Outcome,
     sink: Sink<'a>,
     distinct: Distinct,
@@ -40,15 +41,27 @@ impl<'kb> Session<'kb> {
     pub fn new(kb: &'kb KnowledgeBase, options: &'kb Options, budget: Budget, queries: &[Query]) -> Result<Self> {
         kb.require_database()?;
         let _snapshot = kb.database.as_ref().map(Database::snapshot).transpose()?;
-        let peers = queries.iter().map(|query| query.cq.clone()).collect();
+        let peers = queries.iter().flat_map(Query::cqs).cloned().collect();
         Ok(Session { scope: Scope::new(kb, options, false), budget, peers, chased: None, consistent: false, _snapshot })
     }
 
     pub fn answer(&mut self, query: &Query, sink: Sink) -> Result<Outcome> {
-        self.answer_cq(&query.cq, sink)
+        match &query.sparql {
+            Some(sparql) => super::sparql::evaluate(self, sparql, sink),
+            None => self.answer_cq(&query.cq, sink),
+        }
     }
 
     pub(super) fn answer_cq(&mut self, query: &Cq, sink: Sink) -> Result<Outcome> {
+        self.answer_narrowed(query, &[], sink)
+    }
+
+    pub(super) fn answer_narrowed(
+        &mut self,
+        query: &Cq,
+        narrowing: &[(usize, sql::Narrow)],
+        sink: Sink,
+    ) -> Result<Outcome> {
         let mut answers = 0;
         let progress = self.budget.progress.clone();
         let mut counted = |row: &Row| {
@@ -60,7 +73,7 @@ impl<'kb> Session<'kb> {
         };
         let strategy = self.scope.options.strategy;
         let outcome = Outcome { strategy, reason: "it was asked for".to_owned(), ..Outcome::default() };
-        let mut run = Run { query, outcome, sink: &mut counted, distinct: Distinct::default() };
+        let mut run = Run { query, narrowing, outcome, sink: &mut counted, distinct: Distinct::default() };
         let result = match strategy {
             Strategy::Auto => self.auto(&mut run),
             Strategy::Rewrite => self.rewrite(&mut run),
@@ -196,8 +209,9 @@ impl<'kb> Session<'kb> {
                 }
             }
         }
-        let script =
-            run.outcome.timed(Phase::Unfold, budget, || kb.plan(&program, budget).map(|plan| sql::script(&plan)))?;
+        let script = run
+            .outcome
+            .timed(Phase::Unfold, budget, || kb.plan(&program, run.narrowing, budget).map(|plan| sql::script(&plan)))?;
         run.outcome.sql_bytes = script.bytes();
         let empty = kb.database.is_none().then(Database::empty).transpose()?;
         let Some(database) = kb.database.as_ref().or(empty.as_ref()) else { return Ok(()) };

@@ -5,11 +5,12 @@ use std::sync::OnceLock;
 use indexmap::IndexSet;
 use rustc_hash::FxHashSet;
 
-use super::{KnowledgeBase, Options};
-use crate::analysis::{Affected, Position, Schedule, productive, relevant};
+use super::{KnowledgeBase, Options, Query};
+use crate::analysis::{Affected, Keys, Position, Schedule, productive, relevant};
 use crate::chase::Chase;
 use crate::error::Error;
-use crate::logic::{Budget, Cq, Kind, Limited, Pred, Rule};
+use crate::logic::names::AUXILIARY;
+use crate::logic::{Atom, Budget, Cq, Kind, Limited, Pred, Rule};
 
 /// What all tasks on one knowledge base share.
 pub(super) struct Scope<'kb> {
@@ -51,7 +52,9 @@ impl<'kb> Scope<'kb> {
             scope.unknown_data = kb.unknown_positions();
             let rules: Vec<Rule> = scope.candidates.iter().map(|&number| kb.rules[number].clone()).collect();
             let affected = Affected::new(&rules, scope.unknown_data.iter().copied());
-            scope.merging = scope.equalities.iter().copied().find(|&number| affected.merges(&kb.rules[number]));
+            let keys = Keys::new(&rules, &affected, &scope.unknown_data);
+            let matters = |rule: &Rule| affected.merges(rule) && (kb.negates || !keys.is_separable(rule));
+            scope.merging = scope.equalities.iter().copied().find(|&number| matters(&kb.rules[number]));
         }
         scope
     }
@@ -75,7 +78,13 @@ impl<'kb> Scope<'kb> {
     }
 
     pub fn everything(&self, queries: &[&Cq]) -> Task {
-        self.task_of(self.candidates.clone(), queries)
+        let serves_a_query = |atom: &Atom| self.kb.symbols.name(atom.pred).starts_with(AUXILIARY);
+        let numbers = self
+            .candidates
+            .iter()
+            .copied()
+            .filter(|&number| !self.kb.rules[number].head_atoms().iter().any(serves_a_query));
+        self.task_of(numbers.collect(), queries)
     }
 
     fn task_of(&self, numbers: Vec<usize>, queries: &[&Cq]) -> Task {
@@ -129,6 +138,17 @@ impl Task {
 }
 
 impl KnowledgeBase {
+    pub(super) fn affected(&self) -> Affected {
+        Affected::new(&self.rules, self.unknown_positions())
+    }
+
+    /// Whether `outer` may have answers that are no part of one of `whole`, which asks for all variables.
+    pub(super) fn differ_by_unknowns(&self, outer: &Query, whole: &Query, affected: &Affected) -> bool {
+        let harmful = affected.harmful(&whole.cq.atoms, whole.cq.vars);
+        whole.cq.answer[outer.cq.answer.len()..].iter().filter_map(|term| term.as_var()).any(|v| harmful[v])
+            || outer.cq.atoms.iter().any(|atom| self.symbols.as_projection(atom.pred).is_some())
+    }
+
     pub(super) fn unknown_positions(&self) -> Vec<Position> {
         let places = |pred: Pred| (0..self.symbols.arity(pred)).map(move |place| (pred, place));
         let mapped = self

@@ -7,9 +7,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{KnowledgeBase, Query};
 use crate::analysis::{Position, productive};
 use crate::error::{Diagnostic, nearest};
+use crate::logic::names::{OWL, RDFS};
 use crate::logic::{Atom, Kind, Pred, Rule, Value};
 use crate::source::Origin;
-use crate::syntax::DlgpWriter;
+use crate::syntax::{DlgpWriter, is_absolute};
 
 /// An ontology has many classes without data. Only this many of each kind of doubt are looked into.
 const MOST_DOUBTS: usize = 20;
@@ -50,7 +51,11 @@ pub(super) fn about(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
                 let written = kb.symbols.written(atom.pred);
                 let is_new = behind.insert(written);
                 let Some(about) = &rule.about else { continue };
-                if is_new && names < MOST_DOUBTS && !inspector.is_defined(written) {
+                // A name that an ontology editor wrote is no slip of the pen.
+                let may_be_a_slip = || {
+                    !is_absolute(kb.symbols.name(written)) || about.origin.source.name.to_lowercase().ends_with(".dlgp")
+                };
+                if is_new && names < MOST_DOUBTS && !inspector.is_defined(written) && may_be_a_slip() {
                     names += 1;
                     found
                         .extend(inspector.lookalike(written).and_then(|_| inspector.undefined(written, &about.origin)));
@@ -103,7 +108,12 @@ impl Inspector<'_> {
             return None;
         }
         let message = format!("`{}` matches nothing: no fact, rule, mapping or table defines it", self.name(pred));
-        let no_data = (!self.kb.has_data()).then(|| "no data was given: add facts, --db or --facts".to_owned());
+        let no_data = match self.kb.symbols.name(pred) {
+            name if name.starts_with(OWL) || name.starts_with(RDFS) => {
+                Some("what an ontology says of its classes and properties is not data".to_owned())
+            }
+            _ => (!self.kb.has_data()).then(|| "no data was given: add facts, --db or --facts".to_owned()),
+        };
         Some(Diagnostic::new(Some(origin), message).hint(self.lookalike(pred).or(no_data)))
     }
 
@@ -152,8 +162,8 @@ impl Inspector<'_> {
     fn constants(&mut self, atom: &Atom, origin: &Origin) -> Vec<Diagnostic> {
         let kb = self.kb;
         let mut found = Vec::new();
-        for (place, id) in atom.terms.iter().enumerate().filter_map(|(place, term)| Some((place, term.as_constant()?)))
-        {
+        let written = atom.terms.iter().enumerate().filter(|_| !kb.symbols.is_internal(atom.pred));
+        for (place, id) in written.filter_map(|(place, term)| Some((place, term.as_constant()?))) {
             let (positions, constants) = self.sources((atom.pred.positive(), place));
             let terms = || positions.iter().flat_map(|&(pred, place)| kb.data.terms(pred, place));
             let cells = || {
@@ -168,10 +178,15 @@ impl Inspector<'_> {
             }
             let text = value.text();
             let whole = (value.kind() == Kind::Integer).then(|| Value::double(text.parse().unwrap_or(0.0)));
-            let others = [Value::cell(text), Value::string(text), Value::iri(text)]
-                .into_iter()
-                .chain(whole)
-                .chain(text.strip_suffix(".0").map(Value::cell));
+            let others = [
+                Value::cell(text),
+                Value::string(text),
+                Value::iri(text),
+                Value::literal(text.into(), crate::logic::value::XSD_DECIMAL),
+            ]
+            .into_iter()
+            .chain(whole)
+            .chain(text.strip_suffix(".0").map(Value::cell));
             let fits = |other: &Value| {
                 terms().any(|term| term.could_be(other))
                     || kb.symbols.values.find(other).is_some_and(|id| cells().any(|cell| cell == id))

@@ -71,6 +71,14 @@ impl Symbols {
         name.rsplit(['/', '#', ':']).find(|segment| !segment.is_empty()).unwrap_or(name)
     }
 
+    pub fn is_internal(&self, pred: Pred) -> bool {
+        self.name(pred).starts_with(super::names::INTERNAL)
+    }
+
+    pub fn find_predicate(&self, name: &str, arity: usize) -> Option<Pred> {
+        self.predicates.get_index_of(&Key(name, arity)).map(Pred::named)
+    }
+
     pub fn arity(&self, pred: Pred) -> usize {
         self.key(pred).1
     }

@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 
 pub(crate) const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 pub(crate) const XSD_BOOLEAN: &str = "http://www.w3.org/2001/XMLSchema#boolean";
+pub(crate) const XSD_DATE_TIME: &str = "http://www.w3.org/2001/XMLSchema#dateTime";
 pub(crate) const XSD_DECIMAL: &str = "http://www.w3.org/2001/XMLSchema#decimal";
 pub(crate) const XSD_DOUBLE: &str = "http://www.w3.org/2001/XMLSchema#double";
 pub(crate) const XSD_HEX: &str = "http://www.w3.org/2001/XMLSchema#hexBinary";
@@ -49,6 +50,10 @@ pub enum Kind {
     Typed,
     /// An individual that exists but has no name. It is never an answer.
     Unknown,
+    /// A blank node from a mapping or from RDF data. Its text starts with `_:`.
+    Blank,
+    /// No value, where SPARQL leaves a variable unbound. Its text is empty.
+    Unbound,
 }
 
 /// An IRI or a literal. It displays as its plain text.
@@ -79,6 +84,10 @@ impl<'a> Value<'a> {
         Value::new(Kind::String, "", text)
     }
 
+    pub(crate) fn blank(label: &str) -> Self {
+        Value::new(Kind::Blank, "", format!("_:{label}"))
+    }
+
     pub(crate) fn unknown(label: impl Into<Cow<'a, str>>) -> Self {
         Value::new(Kind::Unknown, "", label)
     }
@@ -97,6 +106,13 @@ impl<'a> Value<'a> {
             (XSD_STRING, _) => return Value::string(text),
             (XSD_INTEGER, digits) if let Ok(number) = digits.parse() => return Value::integer(number),
             (XSD_DOUBLE, digits) if let Some(number) = parse_double(digits) => return Value::double(number),
+            // A REAL column prints its very small and very large values with an exponent, so they are kept so.
+            (XSD_DECIMAL, digits)
+                if let Some(number) = parse_double(digits)
+                    .filter(|number| number.to_string() == digits && double_text(*number).contains('e')) =>
+            {
+                return Value::new(Kind::Typed, XSD_DECIMAL, double_text(number));
+            }
             (XSD_BOOLEAN, "1") => return Value::new(Kind::Typed, XSD_BOOLEAN, "true"),
             (XSD_BOOLEAN, "0") => return Value::new(Kind::Typed, XSD_BOOLEAN, "false"),
             _ => {}
@@ -148,6 +164,13 @@ impl<'a> Value<'a> {
         Value::new(self.kind, self.qualifier.to_string(), self.text.to_string())
     }
 
+    /// The text that RDF takes for it: a decimal has no exponent.
+    pub(crate) fn lexical(&self) -> Cow<'_, str> {
+        let expands = self.qualifier == XSD_DECIMAL && self.text.contains('e');
+        parse_double(if expands { &self.text } else { "" })
+            .map_or(Cow::from(&*self.text), |number| number.to_string().into())
+    }
+
     pub(crate) fn qualifier(&self) -> &str {
         &self.qualifier
     }
@@ -189,8 +212,8 @@ impl<'a> Value<'a> {
 
     pub(crate) fn decode(encoded: &'a str) -> Self {
         use Kind::*;
-        let kind =
-            [Iri, String, Integer, Double, LangString, Typed, Unknown][usize::from(encoded.as_bytes()[0] - b'0')];
+        let kind = [Iri, String, Integer, Double, LangString, Typed, Unknown, Blank, Unbound]
+            [usize::from(encoded.as_bytes()[0] - b'0')];
         let (qualifier, text) = match kind {
             LangString | Typed => encoded[1..].split_once(' ').unwrap_or_default(),
             _ => ("", &encoded[1..]),
@@ -209,6 +232,32 @@ pub(crate) fn is_numeric(kind: Kind, qualifier: &str) -> bool {
     match kind {
         Kind::Integer | Kind::Double => true,
         Kind::Typed => qualifier.strip_prefix(XSD).is_some_and(|local| NUMERIC_TYPES.contains(&local)),
+        _ => false,
+    }
+}
+
+/// Whether values of this kind and qualifier belong to `datatype`. Those of `owl:Thing` are the individuals.
+pub(crate) fn belongs(kind: Kind, qualifier: &str, datatype: &str) -> bool {
+    let own = match kind {
+        Kind::Iri | Kind::Blank => return datatype == super::names::THING,
+        Kind::LangString => return datatype.ends_with("#PlainLiteral") || datatype.ends_with("#langString"),
+        Kind::Unknown | Kind::Unbound => return false,
+        Kind::String => XSD_STRING,
+        Kind::Integer => XSD_INTEGER,
+        Kind::Double => XSD_DOUBLE,
+        Kind::Typed => qualifier,
+    };
+    own == datatype || includes(datatype, own)
+}
+
+/// Whether one built-in datatype holds all values of another.
+pub(crate) fn includes(wider: &str, narrower: &str) -> bool {
+    let exact = is_numeric(Kind::Typed, narrower) && !narrower.ends_with("#double") && !narrower.ends_with("#float");
+    match wider.rsplit('#').next().unwrap_or("") {
+        "decimal" | "rational" | "real" => exact,
+        "integer" => exact && narrower != XSD_DECIMAL,
+        "PlainLiteral" => narrower == XSD_STRING,
+        "dateTime" => narrower.ends_with("#dateTimeStamp"),
         _ => false,
     }
 }

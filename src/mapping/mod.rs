@@ -5,7 +5,7 @@ mod template;
 
 use std::sync::Arc;
 
-pub(crate) use schema::{Affinity, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table};
+pub(crate) use schema::{Affinity, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype};
 pub(crate) use template::{Template, percent_decode, percent_encode};
 
 use crate::logic::{Pred, Value};
@@ -18,6 +18,10 @@ pub(crate) struct Mapping {
     pub sql: String,
     /// Where the SQL starts.
     pub origin: Origin,
+    /// Whether values take the datatypes and the spellings of their columns' declared types, as in R2RML.
+    pub natural: bool,
+    /// What goes before a column's value that is taken for an IRI, and is relative.
+    pub base: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -37,6 +41,12 @@ pub(crate) enum TermMap {
     Existential(String),
 }
 
+impl Mapping {
+    pub fn new(label: Option<String>, atoms: Vec<(Pred, Vec<TermMap>)>, sql: String, origin: Origin) -> Mapping {
+        Mapping { label, atoms, sql, origin, natural: false, base: None }
+    }
+}
+
 impl TermMap {
     pub fn columns(&self) -> &[ColumnName] {
         match self {
@@ -45,4 +55,9 @@ impl TermMap {
             TermMap::Constant(_) | TermMap::Existential(_) => &[],
         }
     }
+}
+
+/// A name as SQL quotes it.
+pub(crate) fn quote(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
 }

@@ -5,6 +5,8 @@
 
 use std::ops::BitOr;
 
+use crate::logic::value::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DECIMAL, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING};
+
 /// The sorts of value that a column or an expression may hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Classes(u8);
@@ -115,6 +117,8 @@ impl SqlType {
 pub(crate) struct Column {
     pub name: String,
     pub ty: SqlType,
+    /// The XSD datatype that its declared type stands for.
+    pub datatype: Option<&'static str>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -123,12 +127,15 @@ pub(crate) struct Table {
     pub columns: Vec<Column>,
     /// Sets of columns on which no two rows agree, NULLs aside.
     pub keys: Vec<Vec<usize>>,
+    pub primary: Vec<usize>,
     /// The columns that lead an index.
     pub indexed: Vec<usize>,
     /// Only those that are enforced, or that the user vouches for.
     pub references: Vec<ForeignKey>,
     /// The statement that made it, if it is a view.
     pub view: Option<String>,
+    /// Whether it only stores the contents of a virtual table.
+    pub is_shadow: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -142,4 +149,22 @@ pub(crate) struct ForeignKey {
     pub table: usize,
     /// Each column, with the one that it refers to.
     pub columns: Vec<(usize, usize)>,
+}
+
+/// R2RML's natural datatype for a declared type. Without one, each value keeps its own kind.
+pub(crate) fn natural_datatype(declared: &str) -> Option<&'static str> {
+    const TYPES: [(&[&str], &str); 10] = [
+        (&["INTERVAL", "POINT"], XSD_STRING),
+        (&["INT", "SERIAL"], XSD_INTEGER),
+        (&["CHAR", "CLOB", "TEXT"], XSD_STRING),
+        (&["BOOL"], XSD_BOOLEAN),
+        (&["TIMESTAMP", "DATETIME"], XSD_DATE_TIME),
+        (&["DATE"], "http://www.w3.org/2001/XMLSchema#date"),
+        (&["TIME"], "http://www.w3.org/2001/XMLSchema#time"),
+        (&["REAL", "FLOA", "DOUB"], XSD_DOUBLE),
+        (&["DEC", "NUMERIC", "NUMBER"], XSD_DECIMAL),
+        (&["BLOB", "BINARY", "BYTEA"], XSD_HEX),
+    ];
+    let declared = declared.to_ascii_uppercase();
+    TYPES.iter().find(|(words, _)| words.iter().any(|word| declared.contains(word))).map(|entry| entry.1)
 }

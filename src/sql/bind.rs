@@ -11,11 +11,11 @@ use super::expr::{Expr, Literal, quote};
 use super::flatten::flatten;
 use super::term::{Tag, natural_literal};
 use super::view::column_types;
-use super::{Block, Catalog, Condition, SqlTerm};
+use super::{Block, Catalog, Condition, SqlTerm, literal};
 use crate::error::{Error, Result, nearest};
-use crate::logic::value::{XSD_BOOLEAN, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING};
+
 use crate::logic::{Kind, Pred, UnionFind, Value};
-use crate::mapping::{Affinity, Classes, Column, ColumnName, Mapping, Schema, SqlType, Table, Template, TermMap};
+use crate::mapping::{Column, ColumnName, Mapping, Schema, Table, Template, TermMap};
 
 #[derive(Clone, Default)]
 pub(crate) struct Data {
@@ -133,11 +133,13 @@ impl Data {
                 piece.iter().flat_map(|&atom| used[atom].iter().copied()).collect();
             for (arm, &atom) in arms.iter().flat_map(|arm| piece.iter().map(move |atom| (arm, atom))) {
                 let value = |index: &usize| arm.terms[*index].value();
-                let mut values = used[atom].iter().map(value);
+                let mut cells = used[atom].iter().map(|index| (value(index), &columns[*index]));
                 let term = |term: &TermMap| match term {
                     TermMap::Constant(constant) => SqlTerm::constant(constant),
-                    TermMap::Column(_) => SqlTerm::Natural(values.next().expect("each column was looked up")),
-                    TermMap::Template(template, names) => filled(template, values.by_ref().take(names.len()).collect()),
+                    TermMap::Column(_) => literal::term(mapping, None, cells.by_ref().take(1).collect()),
+                    TermMap::Template(template, names) => {
+                        literal::term(mapping, Some(template), cells.by_ref().take(names.len()).collect())
+                    }
                     TermMap::Existential(name) => SqlTerm::Skolem(
                         self.skolems + variables.get_index_of(name.as_str()).unwrap_or(0),
                         identifying.iter().map(value).collect(),
@@ -208,43 +210,5 @@ fn column_index(wanted: &ColumnName, columns: &[Column]) -> Result<usize> {
         }
         _ => Err(Error::at(&wanted.origin, format!("the mapping's SQL gives two columns named `{name}`"))
             .hint("rename one with AS")),
-    }
-}
-
-/// The term that a template gives, in the canonical form that [`Value::literal`] would choose.
-fn filled(template: &Arc<Template>, parts: Vec<Expr>) -> SqlTerm {
-    let plain = |parts| SqlTerm::Built(Arc::clone(template), parts);
-    if template.kind != Kind::Typed {
-        return plain(parts);
-    }
-    let value = if template.pieces == ["", ""] { parts[0].clone() } else { plain(parts.clone()).value() };
-    // What cannot be converted keeps the kind that it is stored with.
-    let number = |classes: Classes, affinity: Affinity, pattern: &str| {
-        let ty = value.ty();
-        let converted = ty.classes.within(classes) || ty.affinity == affinity && value.as_column().is_some();
-        SqlTerm::Natural(if converted {
-            value.clone()
-        } else {
-            Expr::sql(
-                pattern,
-                SqlType { classes: ty.classes | classes, affinity: Affinity::None, ..ty },
-                vec![value.clone(); 4],
-            )
-        })
-    };
-    match template.qualifier.as_str() {
-        XSD_STRING => SqlTerm::Natural(value.as_text()),
-        XSD_INTEGER => {
-            number(Classes::INTEGER, Affinity::Integer, "iif({} = CAST({} AS INTEGER), CAST({} AS INTEGER), {})")
-        }
-        XSD_DOUBLE => number(Classes::REAL, Affinity::Real, "iif({} = CAST({} AS NUMERIC), CAST({} AS REAL), {})"),
-        XSD_HEX if value.ty().affinity >= Affinity::None => SqlTerm::Natural(value),
-        XSD_BOOLEAN => {
-            let truth = value
-                .as_text()
-                .wrapped("CASE {} WHEN '1' THEN 'true' WHEN '0' THEN 'false' ELSE {} END", Classes::TEXT);
-            SqlTerm::Built(Template::verbatim(Kind::Typed, XSD_BOOLEAN), vec![truth])
-        }
-        _ => plain(parts),
     }
 }

@@ -76,7 +76,8 @@ impl Catalog {
         while self.stored(&name).is_some() {
             name.push('_');
         }
-        let columns = types.into_iter().zip(1..).map(|(ty, n)| Column { name: format!("c{n}"), ty }).collect();
+        let columns =
+            types.into_iter().zip(1..).map(|(ty, n)| Column { name: format!("c{n}"), ty, datatype: None }).collect();
         self.relations.push(Arc::new(Relation { table: Table { name, columns, ..Table::default() }, body }));
         id
     }

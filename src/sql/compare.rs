@@ -1,10 +1,10 @@
 //! Comparisons between terms, with the meaning of [`crate::logic::Value::order`] rather than SQL's.
 
-use super::SqlTerm;
 use super::condition::{Condition, Conjunction};
 use super::equate::equate;
 use super::expr::{Expr, Literal};
-use crate::logic::value::{NUMERIC_TYPES, XSD, XSD_HEX, is_numeric, parse_double};
+use super::{SqlTerm, Tag};
+use crate::logic::value::{NUMERIC_TYPES, XSD, XSD_HEX, belongs, is_numeric, parse_double};
 use crate::logic::{Comparison, Kind};
 use crate::mapping::{Affinity, Classes, Collation, SqlType};
 
@@ -14,6 +14,7 @@ type Operand = Option<(Expr, Vec<Condition>)>;
 pub(super) fn compare(comparison: Comparison, a: &SqlTerm, b: &SqlTerm) -> Conjunction {
     match comparison {
         Comparison::Equal => return equate(a, b),
+        Comparison::Is => return is_of(a, b),
         Comparison::NotEqual => return Condition::all([a.known(), b.known(), Condition::not(equate(a, b))]),
         _ => {}
     }
@@ -35,6 +36,28 @@ pub(super) fn compare(comparison: Comparison, a: &SqlTerm, b: &SqlTerm) -> Conju
     };
     let as_text = Condition::all([ordered(bare(x), bare(y), true), tags]);
     Condition::any([ordered(number(a), number(b), true), as_text].into_iter().flatten())
+}
+
+fn is_of(term: &SqlTerm, datatype: &SqlTerm) -> Conjunction {
+    let SqlTerm::Built(named, _) = datatype else { return None };
+    let datatype = &named.pieces[0];
+    if let SqlTerm::Built(template, _) = term {
+        return belongs(template.kind, &template.qualifier, datatype).then(Vec::new);
+    }
+    let typed = NUMERIC_TYPES
+        .map(|name| format!("{XSD}{name}"))
+        .into_iter()
+        .chain([datatype.clone()])
+        .map(|name| (Kind::Typed, name));
+    let plain = [Kind::Iri, Kind::Blank, Kind::String, Kind::Integer, Kind::Double].map(|kind| (kind, String::new()));
+    let members = plain.into_iter().chain(typed).filter(|(kind, qualifier)| belongs(*kind, qualifier, datatype));
+    let tags = members
+        .map(|(kind, qualifier)| Tag::of(kind, &qualifier))
+        .chain((datatype == XSD_HEX).then(|| "blob".to_owned()));
+    let tag = term.tag();
+    let languages = (belongs(Kind::LangString, "", datatype) && matches!(term, SqlTerm::Tagged(_)))
+        .then(|| holds(&tag, "{} LIKE '@%'"));
+    Condition::any(tags.filter_map(|name| Condition::same(&tag, &Expr::text(&name))).chain(languages))
 }
 
 fn holds(expr: &Expr, pattern: &str) -> Vec<Condition> {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::logic::value::double_text;
+pub(crate) use crate::mapping::quote;
 use crate::mapping::{Affinity, Classes, SqlType, percent_encode};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -42,10 +43,6 @@ pub(crate) enum Expr {
     /// An argument that a subquery takes from the block around it.
     Parameter(usize, SqlType),
     Call(Function, Vec<Expr>),
-}
-
-pub(crate) fn quote(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
 }
 
 impl Literal {

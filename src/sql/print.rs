@@ -38,7 +38,7 @@ struct Scope<'a> {
     narrow: bool,
 }
 
-pub(super) fn identifier(name: &str) -> String {
+pub(crate) fn identifier(name: &str) -> String {
     const ALSO_RESERVED: [&str; 6] = ["GLOB", "INDEXED", "ISNULL", "NOTNULL", "RAISE", "DEFERRABLE"];
     let upper = name.to_ascii_uppercase();
     let plain = name.starts_with(|c: char| c.is_ascii_alphabetic())

@@ -182,7 +182,8 @@ pub(crate) fn script(plan: &Plan) -> Script {
 }
 
 /// SQL that any SQLite runs as it is. It gives plain values, or `true` or `false` for no columns.
-pub(crate) fn portable(plan: &Plan, columns: &[String]) -> String {
+/// First come the statements that make its temporary tables, then the select.
+pub(crate) fn portable(plan: &Plan, columns: &[String]) -> (String, String) {
     let layout = Layout::new(plan, true);
     let body = |printer: &Printer| {
         if columns.is_empty() {
@@ -202,7 +203,7 @@ pub(crate) fn portable(plan: &Plan, columns: &[String]) -> String {
         .temporaries()
         .into_iter()
         .map(|(name, create)| format!("DROP TABLE IF EXISTS temp.{name};\n{create};\n"));
-    temporaries.collect::<String>() + &layout.statement(references(&plan.blocks), None, body) + ";\n"
+    (temporaries.collect(), layout.statement(references(&plan.blocks), None, body))
 }
 
 fn answers(plan: &Plan, columns: &[String], printer: &Printer) -> String {

@@ -34,7 +34,8 @@ impl Tag {
             Kind::Double => "real".to_owned(),
             Kind::LangString => format!("@{qualifier}"),
             Kind::Typed => format!("^^{qualifier}"),
-            Kind::Unknown => Tag::UNKNOWN.to_owned(),
+            Kind::Unknown | Kind::Unbound => Tag::UNKNOWN.to_owned(),
+            Kind::Blank => "blank".to_owned(),
         }
     }
 
@@ -42,6 +43,7 @@ impl Tag {
     pub fn parse(tag: &str) -> Option<(Kind, &str)> {
         match tag {
             "iri" => Some((Kind::Iri, "")),
+            "blank" => Some((Kind::Blank, "")),
             Tag::UNKNOWN => Some((Kind::Unknown, "")),
             _ if let Some(language) = tag.strip_prefix('@') => Some((Kind::LangString, language)),
             _ => Some((Kind::Typed, tag.strip_prefix("^^")?)),

@@ -7,6 +7,7 @@ use super::compare::compare;
 use super::equate::equate;
 use super::finish::{finished, has_no_duplicates};
 use super::join::{On, joining, product, semi_join};
+use super::narrow::{Narrow, narrowed};
 use super::union::simplified;
 use super::view::{alike, packed};
 use super::{Block, Catalog, Condition, Data, SqlTerm};
@@ -58,6 +59,7 @@ pub(crate) fn unfold(
     data: &Data,
     symbols: &Symbols,
     unknowns: Unknowns,
+    narrowing: &[(usize, Narrow)],
     budget: &Budget,
 ) -> Limited<Plan> {
     let (catalog, goals) = (data.catalog.clone(), vec![Vec::new(); program.goals.len()]);
@@ -70,7 +72,8 @@ pub(crate) fn unfold(
         }
     }
     let Unfolder { mut catalog, mut goals, .. } = unfolder;
-    let mut blocks = goals.swap_remove(0);
+    let mut blocks: Vec<Block> =
+        goals.swap_remove(0).into_iter().filter_map(|block| narrowed(block, narrowing)).collect();
     if unknowns == Unknowns::Drop {
         blocks.retain_mut(|block| {
             Condition::all(block.terms.iter().map(SqlTerm::known)).map(|known| block.conditions.extend(known)).is_some()

@@ -2,7 +2,7 @@
 
 use rusqlite::Connection;
 
-use crate::mapping::{Classes, Collation, Column, ForeignKey, Schema, SqlType, Table};
+use crate::mapping::{Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype};
 
 pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
     let mut list = connection.prepare(
@@ -17,7 +17,7 @@ pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
         let (name, kind, strict, sql): (_, _, bool, Option<String>) = entry?;
         match kind.as_str() {
             "view" | "virtual" => views.push((name, sql.filter(|_| kind == "view"))),
-            _ => schema.tables.push(table(connection, name, strict)?),
+            _ => schema.tables.push(Table { is_shadow: kind == "shadow", ..table(connection, name, strict)? }),
         }
     }
     let traceable = views.iter().filter_map(|view| view.1.as_deref()).all(is_traceable);
@@ -26,7 +26,7 @@ pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
         // A view over a missing table, or a missing module, is an error only for those who use it.
         if let Ok(statement) = connection.prepare(&format!("SELECT * FROM {}", crate::sql::quote(&name))) {
             schema.tables.push(Table {
-                columns: result_columns(&statement, traceable.then_some(&stored)),
+                columns: result_columns(&statement, &stored, traceable),
                 name,
                 view,
                 ..Table::default()
@@ -53,8 +53,9 @@ fn table(connection: &Connection, name: String, strict: bool) -> rusqlite::Resul
         if row.get::<_, i64>(3)? > 0 {
             primary.push(table.columns.len());
         }
-        let ty = SqlType { collation, nullable: !row.get(2)?, ..SqlType::declared(&row.get::<_, String>(1)?, strict) };
-        table.columns.push(Column { name, ty });
+        let declared: String = row.get(1)?;
+        let ty = SqlType { collation, nullable: !row.get(2)?, ..SqlType::declared(&declared, strict) };
+        table.columns.push(Column { name, ty, datatype: natural_datatype(&declared) });
     }
     let mut indexes = connection
         .prepare_cached("SELECT name, \"unique\", origin = 'pk' FROM pragma_index_list(?, 'main') WHERE NOT partial")?;
@@ -76,8 +77,9 @@ fn table(connection: &Connection, name: String, strict: bool) -> rusqlite::Resul
         let ty = &mut table.columns[primary[0]].ty;
         *ty = SqlType { classes: Classes::INTEGER, nullable: false, ..*ty };
         table.indexed.push(primary[0]);
-        table.keys.insert(0, primary);
+        table.keys.insert(0, primary.clone());
     }
+    table.primary = primary;
     Ok(table)
 }
 
@@ -112,16 +114,16 @@ pub(super) fn is_traceable(sql: &str) -> bool {
     })
 }
 
-/// The columns of a query. With a schema, those that come straight from a table have its types.
-pub(super) fn result_columns(statement: &rusqlite::Statement, schema: Option<&Schema>) -> Vec<Column> {
+/// The columns of a query. If it is `traceable`, those that come straight from a table have its types.
+pub(super) fn result_columns(statement: &rusqlite::Statement, schema: &Schema, traceable: bool) -> Vec<Column> {
     let column = |column: rusqlite::ColumnMetadata| {
-        let table = schema
-            .and_then(|schema| schema.tables.iter().find(|table| Some(table.name.as_str()) == column.table_name()));
+        let table = schema.tables.iter().find(|table| Some(table.name.as_str()) == column.table_name());
         let origin = table
             .and_then(|table| table.columns.iter().find(|other| Some(other.name.as_str()) == column.origin_name()));
         Column {
             name: column.name().to_owned(),
-            ty: origin.map_or(SqlType::UNKNOWN, |origin| SqlType { nullable: true, ..origin.ty }),
+            ty: origin.filter(|_| traceable).map_or(SqlType::UNKNOWN, |origin| SqlType { nullable: true, ..origin.ty }),
+            datatype: origin.and_then(|origin| origin.datatype),
         }
     };
     statement.columns_with_metadata().map(column).collect()

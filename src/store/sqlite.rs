@@ -16,9 +16,9 @@ use super::schema::{is_traceable, result_columns};
 use super::{Halt, Sink};
 use crate::error::{Error, Result, nearest};
 use crate::logic::Budget;
-use crate::mapping::{Column, Schema};
+use crate::mapping::{Column, Schema, Table};
 use crate::source::Origin;
-use crate::sql::{ENCODE_FUNCTION, Script, TEXT_FUNCTION};
+use crate::sql::{ENCODE_FUNCTION, Script, TEXT_FUNCTION, identifier};
 
 pub(crate) struct Database {
     connection: Mutex<Connection>,
@@ -142,6 +142,27 @@ impl Database {
         Ok(())
     }
 
+    pub fn has_row(&self, sql: &str) -> Result<bool> {
+        self.connection()
+            .prepare(sql)
+            .and_then(|mut statement| statement.exists([]))
+            .map_err(|error| failure(&self.name, &error))
+    }
+
+    /// An expression that tells apart the rows of a table without a key. A NUL stands where its alias and a dot go.
+    pub fn row_identity(&self, table: &Table) -> String {
+        let is_free = |name: &&str| table.columns.iter().all(|column| !column.name.eq_ignore_ascii_case(name));
+        match ["rowid", "_rowid_", "oid"].into_iter().find(is_free).filter(|_| table.view.is_none()) {
+            Some(rowid) => format!("\0{rowid}"),
+            None => table
+                .columns
+                .iter()
+                .map(|column| format!("quote(\0{})", identifier(&column.name)))
+                .collect::<Vec<_>>()
+                .join(" || ',' || "),
+        }
+    }
+
     /// Checks a mapping's SQL without running it, and gives its columns.
     pub fn describe(&self, sql: &str, origin: &Origin) -> Result<Vec<Column>> {
         if sql.contains('\0') {
@@ -158,7 +179,7 @@ impl Database {
                 Error::at(origin, "a mapping's SQL cannot have parameters").hint("write the value in its place")
             );
         }
-        Ok(result_columns(&statement, (self.views_are_traceable && is_traceable(sql)).then_some(&self.schema)))
+        Ok(result_columns(&statement, &self.schema, self.views_are_traceable && is_traceable(sql)))
     }
 
     fn refusal(&self, error: &rusqlite::Error, sql: &str, origin: &Origin, skipped: usize) -> Error {

@@ -6,18 +6,13 @@ use rustc_hash::FxHashMap;
 
 use super::cursor::{Cursor, is_name};
 use super::terms::{TermReader, Written};
-use super::{Item, Prefixes};
+use super::{Found, Item, Prefixes};
 use crate::error::{Error, Result};
 use crate::logic::{Atom, Comparison, Pred, Role, Statement, Symbols, Term, Terms, Value};
 use crate::source::Source;
 
 /// Passes each item to `found`, and returns the prefixes in force at the end.
-pub(crate) fn read(
-    source: &Arc<Source>,
-    prefixes: Prefixes,
-    symbols: &mut Symbols,
-    found: &mut dyn FnMut(Item, &mut Symbols) -> Result<()>,
-) -> Result<Prefixes> {
+pub(crate) fn read(source: &Arc<Source>, prefixes: Prefixes, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {
     let terms = TermReader { cursor: Cursor::new(source), prefixes, in_mapping: false };
     let mut reader = Reader { terms, scope: Scope { symbols, names: Vec::new(), numbers: FxHashMap::default() } };
     while reader.terms.cursor.skip().is_some() {
@@ -54,6 +49,7 @@ impl<'a> Scope<'a, '_> {
                 }
                 Term::var(number)
             }
+            Written::Iri(iri) if iri.starts_with("_:") => self.symbols.constant(&Value::blank(&iri[2..])),
             Written::Iri(iri) => self.symbols.constant(&Value::iri(iri)),
             Written::Literal(value) => self.symbols.constant(&value),
             Written::Mapped(_) => unreachable!("columns are read only in mappings"),
@@ -156,12 +152,19 @@ impl Reader<'_, '_> {
             return Ok(Atom { pred: self.scope.symbols.predicate(&name, terms.len()), terms });
         }
         use Comparison::*;
-        let longest_first = [NotEqual, LessOrEqual, GreaterOrEqual, Equal, Less, Greater];
+        let longest_first = [NotEqual, LessOrEqual, GreaterOrEqual, Equal, Less, Greater, Is];
         let Some(comparison) = longest_first.into_iter().find(|c| self.terms.cursor.take(c.symbol())) else {
             let hint = "an atom is a predicate with its terms in parentheses; put a name with other characters in <…>";
             return Err(self.terms.cursor.expected("`(` or a comparison").hint(hint));
         };
         let second = self.terms.term("a term")?;
+        if comparison == Is && !matches!(second, Written::Iri(_)) {
+            return Err(self
+                .terms
+                .cursor
+                .error_at(start, "`is` takes a datatype's IRI")
+                .hint("write `X is xsd:integer`"));
+        }
         Ok(Atom::new(Pred::comparison(comparison), [self.scope.term(first), self.scope.term(second)]))
     }
 }

@@ -64,7 +64,7 @@ impl<'a> DlgpWriter<'a> {
     pub fn value(&mut self, value: &Value) {
         let text = value.text();
         match value.kind() {
-            Kind::Iri => return self.iri(text),
+            Kind::Iri | Kind::Blank => return self.iri(text),
             Kind::Unknown => return self.out.extend(["N", text]),
             Kind::Integer | Kind::Double if !text.ends_with("INF") => return self.out.push_str(text),
             _ if value.datatype() == Some(XSD_BOOLEAN) && matches!(text, "true" | "false") => {

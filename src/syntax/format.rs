@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Item, Prefixes, csv, dlgp, graphs, map};
+use super::{Found, Item, Prefixes, csv, dlgp, graphs, map, obda, rdf, sparql};
 use crate::error::{Error, Result};
 use crate::logic::Symbols;
 use crate::source::Source;
@@ -15,6 +15,10 @@ pub(crate) enum Format {
     Linear,
     Cgif,
     Cogxml,
+    /// OWL, RDF data or R2RML, in any syntax.
+    Rdf,
+    Obda,
+    Sparql,
 }
 
 fn extension(path: &Path) -> String {
@@ -48,12 +52,22 @@ impl Format {
             "cg" | "lnf" => Ok(Format::Linear),
             "cgif" | "cgf" => Ok(Format::Cgif),
             "cogxml" => Ok(Format::Cogxml),
-            other @ ("owl" | "rdf" | "ttl" | "nt" | "obda" | "rq") => {
-                Err(Error::input(format!("{}: .{other} files are not supported", source.name))
-                    .hint("rules are read from .dlgp, and mappings from .map"))
+            "owl" | "owx" | "rdf" | "rdfs" | "ttl" | "nt" | "n3" | "r2rml" => Ok(Format::Rdf),
+            "obda" => Ok(Format::Obda),
+            "rq" | "sparql" => Ok(Format::Sparql),
+            other @ ("jsonld" | "trig" | "nq" | "ofn" | "omn") => {
+                Err(Error::input(format!("{}: .{other} files cannot be read", source.name))
+                    .hint("save it as Turtle or RDF/XML"))
             }
             _ if source.text.contains("<cogxml") => Ok(Format::Cogxml),
+            _ if source.text.contains("[MappingDeclaration]") => Ok(Format::Obda),
             _ if has_sql() => Ok(Format::Map),
+            _ if sparql::is_sparql(&source.text) && source.text.contains('{') && !source.text.contains("r2rml#") => {
+                Ok(Format::Sparql)
+            }
+            _ if ["<?xml", "<rdf:RDF", "/r2rml#", " a owl:"].iter().any(|sign| source.text.contains(sign)) => {
+                Ok(Format::Rdf)
+            }
             _ if [")->[", ")<-["].iter().any(|arc| source.text.contains(arc)) => Ok(Format::Linear),
             _ => Ok(Format::Dlgp),
         }
@@ -65,11 +79,25 @@ impl Format {
         source: &Arc<Source>,
         base: Option<&str>,
         symbols: &mut Symbols,
-        found: &mut dyn FnMut(Item, &mut Symbols) -> Result<()>,
+        found: Found,
     ) -> Result<Prefixes> {
         let entries = match self {
             Format::Dlgp => return dlgp::read(source, Prefixes::default(), symbols, found),
-            Format::Map => return map::read(source, base, symbols, found),
+            Format::Rdf => return rdf::read(source, base, symbols, found),
+            Format::Sparql => return found(Item::Sparql(Arc::clone(source)), symbols).map(|()| Prefixes::default()),
+            Format::Map | Format::Obda => {
+                let mut count = 0;
+                let read = if self == Format::Map { map::read } else { obda::read };
+                let prefixes = read(source, base, symbols, &mut |item, symbols| {
+                    count += usize::from(matches!(item, Item::Mapping(_)));
+                    found(item, symbols)
+                })?;
+                return if count > 0 {
+                    Ok(prefixes)
+                } else {
+                    Err(Error::at(&source.at(0), "this file yields no mapping").hint("add one, or leave the file out"))
+                };
+            }
             Format::Linear => graphs::read_linear(source)?,
             Format::Cgif => graphs::read_cgif(source)?,
             Format::Cogxml => graphs::read_cogxml(source)?,

@@ -4,30 +4,31 @@ use std::sync::Arc;
 
 use super::cursor::Cursor;
 use super::terms::{TermReader, Written};
-use super::{Item, Prefixes};
+use super::{Found, Item, Prefixes};
 use crate::error::Result;
+use crate::logic::names::RESOURCE;
 use crate::logic::{Kind, Symbols, Value};
 use crate::mapping::{Mapping, Template, TermMap};
 use crate::source::Source;
 
 /// `base` goes before the relative IRIs among the terms. Predicates keep their names, to meet the rules.
-pub(crate) fn read(
-    source: &Arc<Source>,
-    base: Option<&str>,
-    symbols: &mut Symbols,
-    found: &mut dyn FnMut(Item, &mut Symbols) -> Result<()>,
-) -> Result<Prefixes> {
+pub(crate) fn read(source: &Arc<Source>, base: Option<&str>, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {
     let mut reader = TermReader { cursor: Cursor::new(source), prefixes: Prefixes::default(), in_mapping: true };
     let base = Prefixes::with_base(base.map(str::to_owned));
+    let mut natural = false;
     while reader.cursor.skip().is_some() {
-        let item = if reader.cursor.take("@") {
+        let item = if reader.cursor.take("@natural") {
+            reader.cursor.eat(".");
+            natural = true;
+            None
+        } else if reader.cursor.take("@") {
             reader.directive()?.map(Item::Top)
         } else if reader.cursor.take("--") {
             // A SQL comment after the semicolon.
             reader.cursor.take_while(|c| c != '\n');
             None
         } else {
-            Some(Item::Mapping(mapping(&mut reader, &base, symbols)?))
+            Some(Item::Mapping(Mapping { natural, base: base.base.clone(), ..mapping(&mut reader, &base, symbols)? }))
         };
         item.map(|item| found(item, symbols)).transpose()?;
     }
@@ -59,6 +60,9 @@ fn mapping(reader: &mut TermReader, base: &Prefixes, symbols: &mut Symbols) -> R
                     let first = base.resolve(template.pieces[0].as_str().into()).into_owned();
                     TermMap::Template(Template::iri([&[first], &template.pieces[1..]].concat()), columns)
                 }
+                Written::Mapped(TermMap::Template(template, columns)) if template.qualifier == RESOURCE => {
+                    TermMap::Template(Template::verbatim(Kind::Iri, ""), columns)
+                }
                 Written::Mapped(term) => term,
             });
         })?;
@@ -74,7 +78,7 @@ fn mapping(reader: &mut TermReader, base: &Prefixes, symbols: &mut Symbols) -> R
     if sql.is_empty() {
         return Err(crate::Error::at(&origin, "this mapping has no SQL").hint(SHAPE));
     }
-    Ok(Mapping { label, atoms, sql, origin })
+    Ok(Mapping::new(label, atoms, sql, origin))
 }
 
 /// The text up to the first `;` outside quotes and comments, or up to the end.

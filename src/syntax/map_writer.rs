@@ -1,11 +1,18 @@
 //! Writes mappings in the `.map` format.
 
 use super::DlgpWriter;
+use crate::error::{Error, Result};
 use crate::logic::Kind;
+use crate::logic::names::RESOURCE;
 use crate::mapping::{ColumnName, Mapping, TermMap};
 
 impl DlgpWriter<'_> {
-    pub fn mapping(&mut self, mapping: &Mapping) {
+    pub fn mapping(&mut self, mapping: &Mapping) -> Result<()> {
+        let is_beyond = |term: &TermMap| matches!(term, TermMap::Template(template, _) if template.kind != Kind::Iri && template.pieces != ["", ""]);
+        if mapping.atoms.iter().flat_map(|(_, terms)| terms).any(is_beyond) {
+            let error = Error::at(&mapping.origin, "a .map file has no template for a blank node or a literal");
+            return Err(error.hint("keep this mapping in its own format; files of all formats work together"));
+        }
         self.label(mapping.label.as_deref());
         for (index, (pred, terms)) in mapping.atoms.iter().enumerate() {
             self.out.push_str(if index > 0 { ", " } else { "" });
@@ -20,6 +27,7 @@ impl DlgpWriter<'_> {
         // A final comment would swallow the semicolon.
         let end = if mapping.sql.lines().last().is_some_and(|line| line.contains("--")) { "\n;\n" } else { ";\n" };
         self.out.extend(["\n  <- ", &mapping.sql, end]);
+        Ok(())
     }
 
     fn column(&mut self, column: &ColumnName) {
@@ -31,7 +39,7 @@ impl DlgpWriter<'_> {
             TermMap::Constant(value) => self.value(value),
             TermMap::Existential(name) => self.out.push_str(name),
             TermMap::Column(column) => self.column(column),
-            TermMap::Template(template, columns) if template.kind == Kind::Iri => {
+            TermMap::Template(template, columns) if template.encoded => {
                 self.out.push('<');
                 for (piece, column) in template.pieces.iter().zip(columns.iter().map(Some).chain([None])) {
                     self.escaped_iri(piece);
@@ -45,7 +53,7 @@ impl DlgpWriter<'_> {
                     self.out.extend(["@", &template.qualifier]);
                 } else {
                     self.out.push_str("^^");
-                    self.iri(&template.qualifier);
+                    self.iri(if template.kind == Kind::Iri { RESOURCE } else { &template.qualifier });
                 }
             }
         }

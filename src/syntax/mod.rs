@@ -9,16 +9,23 @@ mod format;
 pub(crate) mod graphs;
 mod map;
 mod map_writer;
+mod obda;
 mod prefixes;
+pub(crate) mod rdf;
+pub(crate) mod sparql;
 mod terms;
 mod xml;
 
+use std::sync::Arc;
+
 pub(crate) use dlgp_writer::DlgpWriter;
 pub(crate) use format::Format;
-pub(crate) use prefixes::Prefixes;
+pub(crate) use prefixes::{Prefixes, is_absolute};
 
-use crate::logic::Statement;
+use crate::error::{Diagnostic, Result};
+use crate::logic::{Statement, Symbols};
 use crate::mapping::Mapping;
+use crate::source::{Origin, Source};
 
 /// What a reader finds in a file.
 pub(crate) enum Item {
@@ -28,4 +35,23 @@ pub(crate) enum Item {
     Graph(Box<crate::cg::Entry>),
     /// The name of the predicate that holds of everything.
     Top(String),
+    Declaration(Declaration),
+    /// A SPARQL query. It is parsed once the prefixes of all files are known.
+    Sparql(Arc<Source>),
+    Warning(Diagnostic),
 }
+
+/// What an ontology says beside its rules and facts.
+pub(crate) enum Declaration {
+    /// One of the file's own IRIs.
+    Ontology(String),
+    Import(String, Origin),
+    ObjectProperty(String),
+    /// By its number in the dictionary.
+    Individual(u32),
+    /// That some rule asks what `owl:Thing` holds of.
+    Thing,
+}
+
+/// Takes each item as it is read.
+pub(crate) type Found<'a> = &'a mut dyn FnMut(Item, &mut Symbols) -> Result<()>;

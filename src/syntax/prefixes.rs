@@ -4,14 +4,10 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 
+use crate::logic::names::{OWL, RDF, RDFS};
 use crate::logic::value::XSD;
 
-const WELL_KNOWN: [(&str, &str); 4] = [
-    ("xsd", XSD),
-    ("rdf", "http://www.w3.org/1999/02/22-rdf-syntax-ns#"),
-    ("rdfs", "http://www.w3.org/2000/01/rdf-schema#"),
-    ("owl", "http://www.w3.org/2002/07/owl#"),
-];
+pub(super) const WELL_KNOWN: [(&str, &str); 4] = [("xsd", XSD), ("rdf", RDF), ("rdfs", RDFS), ("owl", OWL)];
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Prefixes {
@@ -57,7 +53,7 @@ impl Prefixes {
     /// The base is put before a relative IRI as it stands, as DLGP's reference parser does.
     pub fn resolve<'a>(&self, iri: Cow<'a, str>) -> Cow<'a, str> {
         match &self.base {
-            Some(base) if !is_absolute(&iri) => format!("{base}{iri}").into(),
+            Some(base) if !is_absolute(&iri) && !iri.starts_with("_:") => format!("{base}{iri}").into(),
             _ => iri,
         }
     }

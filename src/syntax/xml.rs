@@ -9,13 +9,45 @@ use crate::source::{Origin, Source};
 
 /// The parser and the readers above it recurse once for each level.
 const MOST_DEPTH: usize = 200;
+const MOST_ENTITY_BYTES: usize = 2000;
 
-/// Entities in the document's own DTD are expanded. Nothing outside the file is ever read.
-pub(super) fn parse(source: &Arc<Source>) -> Result<Document<'_>> {
-    let mut depth = 0usize;
+/// The local name of a document's first element.
+pub(super) fn root_name(text: &str) -> &str {
+    let mut rest = text;
+    while let Some((_, tag)) = rest.split_once('<') {
+        if !tag.starts_with(['?', '!']) {
+            let name = tag.split(|c: char| c.is_whitespace() || c == '>' || c == '/').next().unwrap_or("");
+            return name.rsplit(':').next().unwrap_or(name);
+        }
+        rest = if tag.starts_with("!--") { tag.split_once("-->").map_or("", |parts| parts.1) } else { tag };
+    }
+    ""
+}
+
+/// Refuses deep nesting, and entities that multiply each other.
+pub(super) fn check_limits(source: &Arc<Source>) -> Result<()> {
+    let (mut depth, mut skipped, mut entities) = (0usize, 0, Vec::<(&str, usize)>::new());
     for (offset, _) in source.text.match_indices('<') {
-        let tag = source.text[offset + 1..].split(['<', '>']).next().unwrap_or("");
-        if tag.starts_with('/') {
+        let rest = &source.text[offset + 1..];
+        let tag = rest.split(['<', '>']).next().unwrap_or("");
+        if offset < skipped {
+        } else if let Some((_, end)) =
+            [("!--", "-->"), ("![CDATA[", "]]>")].iter().find(|(start, _)| tag.starts_with(start))
+        {
+            skipped = offset + rest.find(end).unwrap_or(rest.len());
+        } else if let Some(entity) = tag.strip_prefix("!ENTITY") {
+            let size_of = |used: &str| {
+                entities.iter().rfind(|known| used.split(';').next() == Some(known.0)).map_or(0, |known| known.1)
+            };
+            let size = entity.len() + entity.split('&').skip(1).map(size_of).sum::<usize>();
+            entities.push((entity.split_whitespace().next().unwrap_or(""), size));
+            if size > MOST_ENTITY_BYTES || entities.len() > MOST_ENTITY_BYTES {
+                return Err(Error::at(
+                    &source.at(offset),
+                    format!("XML may define {MOST_ENTITY_BYTES} entities, each of at most as many bytes"),
+                ));
+            }
+        } else if tag.starts_with('/') {
             depth = depth.saturating_sub(1);
         } else if !tag.starts_with(['!', '?']) && !tag.ends_with('/') {
             depth += 1;
@@ -24,6 +56,12 @@ pub(super) fn parse(source: &Arc<Source>) -> Result<Document<'_>> {
             return Err(Error::at(&source.at(offset), format!("XML elements may nest at most {MOST_DEPTH} deep")));
         }
     }
+    Ok(())
+}
+
+/// Entities in the document's own DTD are expanded. Nothing outside the file is ever read.
+pub(super) fn parse(source: &Arc<Source>) -> Result<Document<'_>> {
+    check_limits(source)?;
     Document::parse_with_options(&source.text, ParsingOptions { allow_dtd: true, ..ParsingOptions::default() }).map_err(
         |error| {
             let place = error.pos();

@@ -59,7 +59,7 @@ pub(super) struct Command {
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
         let (budget, out) = (console.budget(&self.limits.options()), self.out.as_deref());
-        let mut kb = self.inputs.loader(out)?.load_within(&budget)?;
+        let mut kb = console.load(&self.inputs.loader(out)?, &budget)?;
         let queries = self.selection.queries(&mut kb)?;
         queries.iter().for_each(|query| console.warn(kb.warnings(query)));
         drop(kb);

@@ -1,0 +1,13 @@
+//! SPARQL. Each basic graph pattern is a conjunctive query, answered with reasoning by any
+//! strategy; the operators around the patterns are evaluated here, on their answers.
+
+mod aggregate;
+mod algebra;
+mod compile;
+mod evaluate;
+mod expression;
+mod patterns;
+mod table;
+
+pub(super) use algebra::Sparql;
+pub(super) use evaluate::evaluate;

@@ -1,0 +1,241 @@
+//! Inclusions between class expressions, as rules.
+//!
+//! The left side becomes one body for each of its alternatives. The right side is taken apart
+//! until each part is a head, an equality or a contradiction. A part that is none of these is left
+//! out and noted, and the rest of the axiom still holds.
+
+use indexmap::IndexSet;
+
+use super::class::{Class, Role};
+use super::graph::{Graph, Node};
+use crate::logic::names::{INTERNAL, THING};
+use crate::logic::{self, Atom, Comparison, Cq, Pred, Statement, Symbols, Term, Value};
+
+const MOST_ALTERNATIVES: usize = 10_000;
+
+pub(super) type Body = Vec<Atom>;
+
+pub(super) struct Axioms<'a> {
+    pub graph: &'a Graph<'a>,
+    pub symbols: &'a mut Symbols,
+    pub statements: Vec<Statement>,
+    /// Of the axiom at hand: its place, and why it was not translated whole.
+    pub offset: u32,
+    pub trouble: Option<&'static str>,
+    /// The datatypes that some body asks for. Only these are worth concluding.
+    pub asked: IndexSet<Node>,
+    pub uses_thing: bool,
+    vars: usize,
+    helpers: usize,
+}
+
+impl<'a> Axioms<'a> {
+    pub fn new(graph: &'a Graph<'a>, symbols: &'a mut Symbols, asked: IndexSet<Node>) -> Self {
+        Axioms {
+            graph,
+            symbols,
+            statements: Vec::new(),
+            offset: 0,
+            trouble: None,
+            asked,
+            uses_thing: false,
+            vars: 0,
+            helpers: 0,
+        }
+    }
+
+    pub fn begin(&mut self, offset: u32) {
+        (self.offset, self.trouble, self.vars) = (offset, None, 0);
+    }
+
+    pub fn leave_out(&mut self, why: &'static str) {
+        self.trouble.get_or_insert(why);
+    }
+
+    pub fn var(&mut self) -> Term {
+        self.vars += 1;
+        Term::var(self.vars - 1)
+    }
+
+    pub fn constant(&mut self, node: Node) -> Term {
+        self.symbols.constant(&self.graph.value(node))
+    }
+
+    pub fn atom<const N: usize>(&mut self, name: Node, terms: [Term; N]) -> Atom {
+        Atom::new(self.symbols.predicate(self.graph.value(name).text(), N), terms)
+    }
+
+    pub fn edge(&mut self, role: Role, from: Term, to: Term) -> Atom {
+        if matches!(self.graph.word(role.property), "owl:topObjectProperty" | "owl:topDataProperty") {
+            self.leave_out("the top property");
+        }
+        self.atom(role.property, if role.inverse { [to, from] } else { [from, to] })
+    }
+
+    /// With no head, it is a constraint. A variable of `about` that the body leaves free ranges over all individuals.
+    pub fn rule(&mut self, mut head: Vec<Atom>, mut body: Body, about: &[Term]) {
+        for &term in about {
+            let binds =
+                |atom: &Atom| atom.terms.contains(&term) && (atom.pred == Pred::EQUAL || !atom.pred.is_filter());
+            if term.as_var().is_some() && !body.iter().any(binds) {
+                self.uses_thing = true;
+                body.push(Atom::new(self.symbols.predicate(THING, 1), [term]));
+            }
+        }
+        let is_bottom = |atom: &Atom| {
+            atom.pred != Pred::EQUAL && self.symbols.name(atom.pred).starts_with("http://www.w3.org/2002/07/owl#bottom")
+        };
+        if head.iter().any(is_bottom) {
+            head.clear();
+        }
+        let role = match (head.is_empty(), body.is_empty()) {
+            (true, _) => logic::Role::Constraint,
+            (_, true) => logic::Role::Fact,
+            _ => logic::Role::Rule,
+        };
+        let split = body.len();
+        let Cq { atoms: mut body, vars, .. } = Cq::new([], [body, head].concat());
+        let names = (0..vars)
+            .map(|v| ["X", "Y", "Z"].get(v).map_or_else(|| format!("X{v}").into(), |&name| name.into()))
+            .collect();
+        let statement = Statement::new(role, self.graph.source.at(self.offset as usize));
+        self.statements.push(Statement { head: body.split_off(split), body, names, ..statement });
+    }
+
+    pub fn subclass(&mut self, lower: &Class, upper: &Class) {
+        let x = self.var();
+        self.bodies(lower, x).iter().for_each(|body| self.conclude(upper, x, body));
+    }
+
+    /// Each alternative of `first` with each of `second`.
+    pub fn both(&mut self, first: &[Body], second: &[Body]) -> Vec<Body> {
+        if first.len() * second.len() > MOST_ALTERNATIVES {
+            self.leave_out("too many alternatives");
+            return Vec::new();
+        }
+        first.iter().flat_map(|a| second.iter().map(move |b| [&a[..], b].concat())).collect()
+    }
+
+    /// The ways for `x` to be in the class.
+    pub fn bodies(&mut self, class: &Class, x: Term) -> Vec<Body> {
+        let why = match class {
+            Class::Any | Class::AtLeast(0, ..) => return vec![Vec::new()],
+            Class::Nothing => return Vec::new(),
+            Class::Named(name) => return vec![vec![self.atom(*name, [x])]],
+            Class::One(individual) => return vec![vec![Atom::new(Pred::EQUAL, [x, self.constant(*individual)])]],
+            Class::Loop(role) => return vec![vec![self.edge(*role, x, x)]],
+            Class::Datatype(name) => {
+                self.asked.insert(*name);
+                let by_value = Atom::new(Pred::comparison(Comparison::Is), [x, self.constant(*name)]);
+                return vec![vec![by_value], vec![self.datatype(*name, x)]];
+            }
+            Class::Or(classes) => return classes.iter().flat_map(|class| self.bodies(class, x)).collect(),
+            Class::And(classes) => {
+                return classes.iter().fold(vec![Vec::new()], |all, class| {
+                    let more = self.bodies(class, x);
+                    self.both(&all, &more)
+                });
+            }
+            Class::AtLeast(1, role, filler) => {
+                let y = self.var();
+                let (edge, fillers) = (self.edge(*role, x, y), self.bodies(filler, y));
+                return self.both(&[vec![edge]], &fillers);
+            }
+            Class::AtLeast(..) | Class::AtMost(..) => "a cardinality as a condition",
+            Class::All(..) => "allValuesFrom as a condition",
+            Class::Not(_) => "a complement as a condition",
+            Class::Beyond(why) => why,
+        };
+        self.leave_out(why);
+        Vec::new()
+    }
+
+    /// That a value, perhaps an unknown one, is said to be of a datatype.
+    fn datatype(&mut self, name: Node, x: Term) -> Atom {
+        Atom::new(self.symbols.predicate(&format!("{INTERNAL}datatype:{}", self.graph.value(name)), 1), [x])
+    }
+
+    /// The rules that put `x` in the class wherever `body` holds.
+    pub fn conclude(&mut self, class: &Class, x: Term, body: &Body) {
+        match class {
+            Class::Nothing => self.rule(Vec::new(), body.clone(), &[x]),
+            Class::And(classes) => classes.iter().for_each(|class| self.conclude(class, x, body)),
+            Class::Or(classes) if classes.len() <= 1 => {
+                self.conclude(classes.first().unwrap_or(&Class::Nothing), x, body)
+            }
+            Class::Or(_) => self.leave_out("a union as a conclusion"),
+            Class::Not(class) => {
+                let contraries = self.bodies(class, x);
+                self.both(std::slice::from_ref(body), &contraries)
+                    .into_iter()
+                    .for_each(|body| self.rule(Vec::new(), body, &[x]));
+            }
+            Class::One(individual) => {
+                let equality = Atom::new(Pred::EQUAL, [x, self.constant(*individual)]);
+                self.rule(vec![equality], body.clone(), &[x]);
+            }
+            Class::All(role, filler) => {
+                let y = self.var();
+                let body = [body.clone(), vec![self.edge(*role, x, y)]].concat();
+                self.conclude(filler, y, &body);
+            }
+            Class::AtMost(0, role, filler) => {
+                self.conclude(&Class::Not(Box::new(Class::some(*role, (**filler).clone()))), x, body)
+            }
+            Class::AtMost(1, role, filler) => {
+                let values = [self.var(), self.var()];
+                let mut bodies = vec![body.clone()];
+                for y in values {
+                    let (edge, fillers) = (self.edge(*role, x, y), self.bodies(filler, y));
+                    bodies.iter_mut().for_each(|body| body.push(edge.clone()));
+                    bodies = self.both(&bodies, &fillers);
+                }
+                bodies.into_iter().for_each(|body| self.rule(vec![Atom::new(Pred::EQUAL, values)], body, &[]));
+            }
+            Class::AtMost(..) => self.leave_out("a cardinality above one"),
+            Class::Beyond(why) => self.leave_out(why),
+            _ => {
+                let mut head = Vec::new();
+                self.head(class, x, &mut head);
+                if !head.is_empty() {
+                    self.rule(head, body.clone(), &[x]);
+                }
+            }
+        }
+    }
+
+    fn head(&mut self, class: &Class, x: Term, head: &mut Vec<Atom>) {
+        match class {
+            Class::Any | Class::AtLeast(0, ..) => {}
+            Class::Named(name) => head.push(self.atom(*name, [x])),
+            Class::Datatype(name) => {
+                let text = |node: Node| -> Value { self.graph.value(node) };
+                let implied =
+                    |wider: &&Node| *wider == name || logic::value::includes(text(**wider).text(), text(*name).text());
+                let implied: Vec<Node> = self.asked.iter().filter(implied).copied().collect();
+                implied.into_iter().for_each(|wider| head.push(self.datatype(wider, x)));
+            }
+            Class::Loop(role) => head.push(self.edge(*role, x, x)),
+            Class::And(classes) => classes.iter().for_each(|class| self.head(class, x, head)),
+            Class::AtLeast(count, role, filler) => {
+                if *count > 1 {
+                    self.leave_out("a cardinality above one");
+                }
+                let y = if let Class::One(individual) = **filler { self.constant(individual) } else { self.var() };
+                head.push(self.edge(*role, x, y));
+                if y.as_var().is_some() {
+                    self.head(filler, y, head);
+                }
+            }
+            // What an unknown individual must satisfy beyond atoms hangs on a class of our own.
+            _ => {
+                self.helpers += 1;
+                let helper =
+                    self.symbols.predicate(&format!("{INTERNAL}class:{}:{}", self.graph.scope, self.helpers), 1);
+                let (before, y) = (self.statements.len(), self.var());
+                self.conclude(class, y, &vec![Atom::new(helper, [y])]);
+                head.extend((self.statements.len() > before).then(|| Atom::new(helper, [x])));
+            }
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Finds an imported ontology among local files. Nothing is ever fetched.
+
+use std::path::{Path, PathBuf};
+
+use crate::mapping::percent_decode;
+use crate::source::Source;
+use crate::syntax::xml;
+
+fn unescaped(text: &str) -> String {
+    text.split('/')
+        .map(|segment| percent_decode(segment).unwrap_or_else(|| segment.to_owned()))
+        .collect::<Vec<_>>()
+        .join("/")
+}
+
+fn local_path(iri: &str) -> Option<String> {
+    let path = iri.strip_prefix("file://").or(iri.strip_prefix("file:"));
+    path.or((!crate::syntax::prefixes::is_absolute(iri)).then_some(iri)).map(unescaped)
+}
+
+/// What Protégé's catalog in `folder` says of the IRI.
+fn catalogued(folder: &Path, iri: &str) -> Option<String> {
+    let source = Source::read(&folder.join("catalog-v001.xml")).ok()?;
+    let document = xml::parse(&source).ok()?;
+    local_path(document.descendants().find(|entry| entry.attribute("name") == Some(iri))?.attribute("uri")?)
+}
+
+/// By the catalog, as a path, or by its last segment, all from the folder of the file that imports it.
+pub(crate) fn locate(iri: &str, importer: &Path) -> Option<PathBuf> {
+    let folder = importer.parent()?;
+    let last = unescaped(iri.trim_end_matches(['/', '#']).rsplit('/').next()?);
+    let beside = ["", ".owl", ".ttl", ".rdf", ".owx", ".nt"].map(|extension| format!("{last}{extension}"));
+    let names = catalogued(folder, iri).into_iter().chain(local_path(iri)).chain(beside);
+    names.map(|name| folder.join(name)).find(|path| path.is_file() && path != importer)
+}

@@ -1,0 +1,250 @@
+//! OWL/XML, turned into the triples that OWL 2's mapping to RDF gives.
+
+use roxmltree::Node as Element;
+use rustc_hash::FxHashMap;
+
+use super::graph::{Graph, Node};
+use crate::error::{Error, Result};
+use crate::logic::value::XSD_STRING;
+use crate::logic::{Kind, Value};
+use crate::syntax::prefixes::is_absolute;
+use crate::syntax::xml;
+
+const XML: &str = "http://www.w3.org/XML/1998/namespace";
+
+struct Reader<'g, 'a> {
+    graph: &'g mut Graph<'a>,
+    base: String,
+    anonymous: FxHashMap<String, Node>,
+    offset: usize,
+}
+
+pub(super) fn read(graph: &mut Graph) -> Result<()> {
+    let document = xml::parse(graph.source)?;
+    let root = document.root_element();
+    let base = root.attribute((XML, "base")).or(root.attribute("ontologyIRI")).unwrap_or("").to_owned();
+    let mut reader = Reader { graph, base, anonymous: FxHashMap::default(), offset: 0 };
+    let ontology = reader.iri(root.attribute("ontologyIRI").unwrap_or(""));
+    reader.typed(ontology, "owl:Ontology");
+    for element in xml::elements(root) {
+        reader.offset = element.range().start;
+        match element.tag_name().name() {
+            "Prefix" => {
+                let [name, namespace] = ["name", "IRI"].map(|attribute| element.attribute(attribute).unwrap_or(""));
+                reader.graph.prefixes.declare(name, namespace.to_owned());
+            }
+            "Import" => {
+                let imported = reader.iri(element.text().unwrap_or("").trim());
+                reader.add(ontology, "owl:imports", imported);
+            }
+            "Annotation"
+            | "SubAnnotationPropertyOf"
+            | "AnnotationPropertyDomain"
+            | "AnnotationPropertyRange"
+            | "DifferentIndividuals" => {}
+            _ => reader.axiom(element)?,
+        }
+    }
+    Ok(())
+}
+
+fn parts<'a, 'i>(element: Element<'a, 'i>) -> impl Iterator<Item = Element<'a, 'i>> {
+    xml::elements(element).filter(|part| part.tag_name().name() != "Annotation")
+}
+
+/// `ObjectSomeValuesFrom` and `DataSomeValuesFrom` are one construct in RDF.
+fn construct(element: Element) -> String {
+    match element.tag_name().name() {
+        name @ ("Datatype" | "DatatypeDefinition" | "DatatypeRestriction" | "DataComplementOf") => name.to_owned(),
+        name => name.replace("Object", "").replace("Data", ""),
+    }
+}
+
+impl Reader<'_, '_> {
+    fn add(&mut self, subject: Node, word: &str, object: Node) {
+        let predicate = self.graph.standard(word);
+        self.graph.add([subject, predicate, object], self.offset);
+    }
+
+    fn typed(&mut self, subject: Node, word: &str) {
+        let class = self.graph.standard(word);
+        self.add(subject, "rdf:type", class);
+    }
+
+    fn fresh(&mut self, class: &str, properties: &[(&str, Node)]) -> Node {
+        let node = self.graph.blank();
+        self.typed(node, class);
+        properties.iter().for_each(|&(word, object)| self.add(node, word, object));
+        node
+    }
+
+    fn list(&mut self, items: &[Node]) -> Node {
+        let nil = self.graph.standard("rdf:nil");
+        items.iter().rfold(nil, |rest, &first| self.fresh("rdf:List", &[("rdf:first", first), ("rdf:rest", rest)]))
+    }
+
+    fn iri(&mut self, text: &str) -> Node {
+        let start = match text.chars().next() {
+            _ if is_absolute(text) => "",
+            None | Some('#') => self.base.trim_end_matches('#'),
+            _ if self.base.ends_with('#') => &self.base,
+            _ => &self.base[..self.base.rfind('/').map_or(0, |at| at + 1)],
+        };
+        self.graph.node(&Value::iri(format!("{start}{text}")))
+    }
+
+    fn unexpected(&self, element: Element) -> Error {
+        let message = format!("OWL/XML has no `{}` of this shape here", element.tag_name().name());
+        Error::at(&xml::origin(self.graph.source, element), message)
+    }
+
+    fn abbreviated(&mut self, element: Element, name: &str) -> Result<Node> {
+        let (prefix, local) = name.split_once(':').unwrap_or(("", name));
+        let undeclared =
+            || Error::at(&xml::origin(self.graph.source, element), format!("the prefix `{prefix}:` is not declared"));
+        let iri = format!("{}{local}", self.graph.prefixes.namespace(prefix).ok_or_else(undeclared)?);
+        Ok(self.iri(&iri))
+    }
+
+    fn nodes(&mut self, element: Element) -> Result<Vec<Node>> {
+        parts(element).map(|part| self.node(part)).collect()
+    }
+
+    fn node(&mut self, element: Element) -> Result<Node> {
+        let (name, text) = (construct(element), element.text().unwrap_or(""));
+        match (name.as_str(), element.attribute("IRI"), element.attribute("abbreviatedIRI")) {
+            ("BuiltInAtom", ..) => Ok(self.fresh("swrl:BuiltinAtom", &[])),
+            ("Variable", iri, short) => {
+                let variable = self.iri(&format!("urn:variable:{}", iri.or(short).unwrap_or("")));
+                self.typed(variable, "swrl:Variable");
+                Ok(variable)
+            }
+            (_, Some(iri), _) => Ok(self.iri(iri)),
+            (_, _, Some(short)) => self.abbreviated(element, short),
+            ("IRI", ..) => Ok(self.iri(text.trim())),
+            ("AbbreviatedIRI", ..) => self.abbreviated(element, text.trim()),
+            ("AnonymousIndividual", ..) => Ok(*self
+                .anonymous
+                .entry(element.attribute("nodeID").unwrap_or("").to_owned())
+                .or_insert_with(|| self.graph.blank())),
+            ("Literal", ..) => {
+                let datatype = element
+                    .attribute("datatypeIRI")
+                    .filter(|iri| !iri.ends_with("#PlainLiteral"))
+                    .unwrap_or(XSD_STRING);
+                Ok(self.graph.node(&match element.attribute((XML, "lang")).filter(|tag| !tag.is_empty()) {
+                    Some(language) => {
+                        Value::new(Kind::LangString, language.to_ascii_lowercase().replace(' ', ""), text)
+                    }
+                    None => Value::literal(text.into(), &datatype.replace(' ', "%20")),
+                }))
+            }
+            ("DatatypeRestriction" | "DataComplementOf", ..) => {
+                let nothing = self.list(&[]);
+                Ok(self.fresh("rdfs:Datatype", &[("owl:withRestrictions", nothing)]))
+            }
+            _ => self.expression(element, &name),
+        }
+    }
+
+    fn expression(&mut self, element: Element, name: &str) -> Result<Node> {
+        let nodes = self.nodes(element)?;
+        let word = name.get(..1).map_or(String::new(), |first| format!("owl:{}{}", first.to_lowercase(), &name[1..]));
+        let arguments = |first: Node, second: Node| [("swrl:argument1", first), ("swrl:argument2", second)];
+        Ok(match (name, &nodes[..]) {
+            ("PropertyChain" | "Body" | "Head", _) => self.list(&nodes),
+            ("IntersectionOf" | "UnionOf" | "OneOf", _) => {
+                let list = self.list(&nodes);
+                self.fresh("owl:Class", &[(&word, list)])
+            }
+            ("ComplementOf" | "InverseOf", &[inner]) => self.fresh("owl:Class", &[(&word, inner)]),
+            ("SomeValuesFrom" | "AllValuesFrom" | "HasValue", &[property, filler])
+            | ("HasSelf", &[property @ filler]) => {
+                self.fresh("owl:Restriction", &[("owl:onProperty", property), (&word, filler)])
+            }
+            ("MinCardinality" | "MaxCardinality" | "ExactCardinality", &[property, ref filler @ ..]) => {
+                let count = self.graph.node(&Value::string(element.attribute("cardinality").unwrap_or("")));
+                let restriction = self
+                    .fresh("owl:Restriction", &[("owl:onProperty", property), (&word.replace("exactC", "c"), count)]);
+                filler.iter().for_each(|&class| self.add(restriction, "owl:onClass", class));
+                restriction
+            }
+            ("ClassAtom" | "RangeAtom", &[class, x]) => {
+                self.fresh("swrl:ClassAtom", &[("swrl:classPredicate", class), ("swrl:argument1", x)])
+            }
+            ("PropertyAtom", &[property, x, y]) => self.fresh(
+                "swrl:IndividualPropertyAtom",
+                &[&[("swrl:propertyPredicate", property)][..], &arguments(x, y)].concat(),
+            ),
+            ("SameIndividualAtom" | "DifferentIndividualsAtom", &[x, y]) => {
+                self.fresh(&format!("swrl:{name}"), &arguments(x, y))
+            }
+            _ => return Err(self.unexpected(element)),
+        })
+    }
+
+    fn axiom(&mut self, element: Element) -> Result<()> {
+        let (name, nodes) = (construct(element), self.nodes(element)?);
+        let first = parts(element).next().map_or("", |part| part.tag_name().name());
+        let between = match name.as_str() {
+            "SubClassOf" => "rdfs:subClassOf",
+            "EquivalentClasses" | "DatatypeDefinition" => "owl:equivalentClass",
+            "SubPropertyOf" if first != "ObjectPropertyChain" => "rdfs:subPropertyOf",
+            "EquivalentProperties" => "owl:equivalentProperty",
+            "InverseProperties" => "owl:inverseOf",
+            "PropertyDomain" => "rdfs:domain",
+            "PropertyRange" => "rdfs:range",
+            "SameIndividual" => "owl:sameAs",
+            _ => "",
+        };
+        match (name.as_str(), &nodes[..]) {
+            // An inverse on the left would read as part of its own description.
+            ("InverseProperties", &[a, b]) if self.graph.is_blank(a) => {
+                let inner = parts(element)
+                    .next()
+                    .and_then(|part| parts(part).next())
+                    .ok_or_else(|| self.unexpected(element))?;
+                let inner = self.node(inner)?;
+                self.add(inner, "owl:equivalentProperty", b);
+            }
+            (_, [_, _, ..]) if !between.is_empty() => {
+                nodes.windows(2).for_each(|pair| self.add(pair[0], between, pair[1]))
+            }
+            ("Declaration", &[entity]) if first == "Datatype" => self.typed(entity, "rdfs:Datatype"),
+            ("Declaration", &[entity]) => self.typed(entity, &format!("owl:{}", first.replace("Data", "Datatype"))),
+            ("SubPropertyOf", &[chain, whole]) => self.add(whole, "owl:propertyChainAxiom", chain),
+            ("DisjointClasses" | "DisjointProperties", _) => {
+                let members = self.list(&nodes);
+                self.fresh(&format!("owl:All{name}"), &[("owl:members", members)]);
+            }
+            ("DisjointUnion" | "HasKey", &[class, ref rest @ ..]) => {
+                let list = self.list(rest);
+                self.add(class, if name == "HasKey" { "owl:hasKey" } else { "owl:disjointUnionOf" }, list);
+            }
+            ("ClassAssertion", &[class, individual]) => self.add(individual, "rdf:type", class),
+            ("PropertyAssertion", &[_, subject, object]) if first == "ObjectInverseOf" => {
+                let inner = parts(element)
+                    .next()
+                    .and_then(|part| parts(part).next())
+                    .ok_or_else(|| self.unexpected(element))?;
+                let property = self.node(inner)?;
+                self.graph.add([object, property, subject], self.offset);
+            }
+            ("PropertyAssertion" | "AnnotationAssertion", &[property, subject, object]) => {
+                self.graph.add([subject, property, object], self.offset)
+            }
+            ("NegativePropertyAssertion", &[property, subject, object]) => {
+                let parts = [
+                    ("owl:assertionProperty", property),
+                    ("owl:sourceIndividual", subject),
+                    ("owl:targetIndividual", object),
+                ];
+                self.fresh("owl:NegativePropertyAssertion", &parts);
+            }
+            ("DLSafeRule", &[body, head]) => _ = self.fresh("swrl:Imp", &[("swrl:body", body), ("swrl:head", head)]),
+            (_, &[property]) if name.ends_with("Property") => self.typed(property, &format!("owl:{name}")),
+            _ => return Err(self.unexpected(element)),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! Writes triples as N-Triples or Turtle.
+
+use std::fmt::Write as _;
+use std::io::Write;
+
+use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple};
+use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
+
+use super::graph::{UNKNOWN_LABEL, to_term};
+use crate::error::{Error, Result};
+use crate::logic::value::{XSD_DOUBLE, parse_double};
+use crate::logic::{Kind, Value};
+use crate::syntax::Prefixes;
+use crate::syntax::prefixes::is_absolute;
+
+pub(crate) struct TripleWriter<'a> {
+    out: WriterQuadSerializer<&'a mut dyn Write>,
+    /// It goes before each relative IRI.
+    base: &'a str,
+}
+
+/// XSD's canonical form, such as `3.0E1`.
+fn canonical(number: f64) -> String {
+    let text = format!("{number:E}");
+    if text.contains('.') { text } else { text.replace('E', ".0E") }
+}
+
+impl<'a> TripleWriter<'a> {
+    /// With prefixes it writes Turtle, and without them N-Triples.
+    pub fn new(out: &'a mut dyn Write, prefixes: Option<&Prefixes>, base: Option<&'a str>) -> Self {
+        let mut serializer =
+            RdfSerializer::from_format(if prefixes.is_some() { RdfFormat::Turtle } else { RdfFormat::NTriples });
+        for (prefix, namespace) in prefixes.iter().flat_map(|prefixes| prefixes.iter()) {
+            serializer = serializer.clone().with_prefix(prefix, namespace).unwrap_or(serializer);
+        }
+        TripleWriter { out: serializer.for_writer(out), base: base.unwrap_or("") }
+    }
+
+    fn term(&self, value: &Value) -> Result<Term> {
+        let text = value.text();
+        Ok(match value.kind() {
+            Kind::Iri => {
+                let iri = NamedNode::new(format!("{}{text}", if is_absolute(text) { "" } else { self.base }));
+                let hint = if is_absolute(text) || !self.base.is_empty() {
+                    "a template percent-encodes its values"
+                } else {
+                    "--base goes before a relative IRI"
+                };
+                iri.map_err(|error| Error::input(format!("<{text}> is not a valid IRI: {error}")).hint(hint))?.into()
+            }
+            kind @ (Kind::Blank | Kind::Unknown) => {
+                let mut label = if kind == Kind::Blank { "b" } else { UNKNOWN_LABEL }.to_owned();
+                for byte in text.trim_start_matches("_:").bytes() {
+                    let _ = if byte.is_ascii_alphanumeric() {
+                        write!(label, "{}", char::from(byte))
+                    } else {
+                        write!(label, "_{byte:02x}")
+                    };
+                }
+                BlankNode::new_unchecked(label).into()
+            }
+            Kind::Double if let Some(number) = parse_double(text).filter(|number| number.is_finite()) => {
+                Literal::new_typed_literal(canonical(number), NamedNode::new_unchecked(XSD_DOUBLE)).into()
+            }
+            Kind::Typed if let Term::NamedNode(datatype) = self.term(&Value::iri(value.qualifier()))? => {
+                Literal::new_typed_literal(value.lexical(), datatype).into()
+            }
+            _ => to_term(value),
+        })
+    }
+
+    /// What is no triple of RDF is an input error, and nothing is written for it.
+    pub fn write(&mut self, [subject, predicate, object]: [&Value; 3]) -> Result<()> {
+        let misplaced =
+            || Error::input(format!("RDF has no triple with the subject `{subject}` and the predicate `{predicate}`"));
+        let first = NamedOrBlankNode::try_from(self.term(subject)?)
+            .map_err(|_| misplaced().hint("a literal cannot be a subject"))?;
+        let second = NamedNode::try_from(self.term(predicate)?).map_err(|_| misplaced())?;
+        Ok(self.out.serialize_triple(&Triple::new(first, second, self.term(object)?))?)
+    }
+
+    pub fn finish(self) -> Result<()> {
+        Ok(self.out.finish().map(drop)?)
+    }
+}

@@ -1,0 +1,151 @@
+//! Parses a SPARQL query, with a place for each error.
+
+use std::sync::Arc;
+
+use spargebra::{Query, SparqlParser};
+
+use super::Prefixes;
+use super::prefixes::WELL_KNOWN;
+use super::rdf::{RELATIVE, relative};
+use crate::error::{Error, Result, nearest};
+use crate::source::Source;
+
+/// The parser and the algebra recurse on both, and the parser backtracks on nesting.
+const MOST_DEPTH: usize = 40;
+const MOST_OPERATORS: usize = 1000;
+
+/// The text with its comments, strings and IRIs blanked out, byte for byte.
+fn code(text: &str) -> String {
+    let (mut code, mut rest) = (String::with_capacity(text.len()), text);
+    while let Some(at) = rest.find(['#', '"', '\'', '<', '\\']) {
+        let (before, from) = rest.split_at(at);
+        let length = match from.as_bytes()[0] {
+            b'#' => from.find(['\n', '\r']).unwrap_or(from.len()),
+            b'\\' => from.ceil_char_boundary(2),
+            b'<' => from[1..]
+                .find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c))
+                .filter(|&end| from[1 + end..].starts_with('>'))
+                .map_or(1, |end| end + 2),
+            quote => {
+                let closing = if from.as_bytes().starts_with(&[quote; 3]) { &from[..3] } else { &from[..1] };
+                let mut end = closing.len();
+                while end < from.len() && !from.as_bytes()[end..].starts_with(closing.as_bytes()) {
+                    end += 1 + usize::from(from.as_bytes()[end] == b'\\');
+                }
+                from.ceil_char_boundary(end + closing.len())
+            }
+        };
+        code.push_str(before);
+        code.extend(std::iter::repeat_n(' ', length));
+        rest = &from[length..];
+    }
+    code + rest
+}
+
+/// Whether a query's text is SPARQL rather than DLGP.
+pub(crate) fn is_sparql(text: &str) -> bool {
+    let code = code(text);
+    let (word, after) =
+        code.trim_start().split_at(code.trim_start().find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(0));
+    let is_keyword = ["select", "ask", "construct", "describe", "prefix", "base", "insert", "delete"]
+        .contains(&word.to_lowercase().as_str());
+    is_keyword && (code.contains('{') || !after.starts_with(['(', '_']) && !code.contains(":-"))
+}
+
+fn check_size(source: &Arc<Source>, code: &str) -> Result<()> {
+    let (mut depth, mut operators, mut prefix_run) = (0usize, 0, 0);
+    for (offset, c) in code.char_indices() {
+        let is_keyword =
+            |word: &str| code[offset..].get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+        let in_name = code[..offset].ends_with(char::is_alphanumeric)
+            && code[offset + c.len_utf8()..].starts_with(char::is_alphabetic);
+        depth = (depth + usize::from("({[".contains(c))).saturating_sub(usize::from(")}]".contains(c)));
+        prefix_run = if c == '!' {
+            prefix_run + 1
+        } else if c.is_whitespace() {
+            prefix_run
+        } else {
+            0
+        };
+        operators += usize::from(
+            "{|&+*/".contains(c)
+                || c == '-' && !in_name
+                || is_keyword("bind")
+                || is_keyword("filter")
+                || is_keyword(" as "),
+        );
+        if depth + prefix_run > MOST_DEPTH || operators > 2 * MOST_OPERATORS {
+            let message = format!(
+                "a SPARQL query may nest {MOST_DEPTH} deep, and have about {MOST_OPERATORS} groups and operators"
+            );
+            return Err(Error::at(&source.at(offset), message).hint("VALUES and IN take lists of any length"));
+        }
+    }
+    Ok(())
+}
+
+/// `prefixes` are those of the other files. Relative IRIs stay relative, unless there is a base.
+pub(crate) fn parse(source: &Arc<Source>, prefixes: &Prefixes) -> Result<Query> {
+    let code = code(&source.text);
+    check_size(source, &code)?;
+    let mut parser = SparqlParser::new();
+    for base in [RELATIVE].into_iter().chain(prefixes.base.as_deref()) {
+        parser = parser.clone().with_base_iri(base).unwrap_or(parser);
+    }
+    for (prefix, namespace) in
+        WELL_KNOWN.into_iter().chain(prefixes.iter()).filter(|(prefix, _)| !prefixes.is_disputed(prefix))
+    {
+        parser = parser.clone().with_prefix(prefix, namespace).unwrap_or(parser);
+    }
+    parser
+        .parse_query(&source.text)
+        .map_err(|error| undeclared(source, &code, prefixes).unwrap_or_else(|| located(source, &error.to_string())))
+}
+
+/// The parser reports an undeclared prefix as a puzzling syntax error, far from its cause.
+fn undeclared(source: &Arc<Source>, code: &str, prefixes: &Prefixes) -> Option<Error> {
+    let mut own = vec!["_"];
+    code.match_indices(':').find_map(|(colon, _)| {
+        let before = code[..colon].trim_end_matches(|c: char| c.is_alphanumeric() || "_-".contains(c));
+        let prefix = &code[before.len()..colon];
+        let declares = before
+            .trim_end()
+            .get(before.trim_end().len().saturating_sub(6)..)
+            .is_some_and(|word| word.eq_ignore_ascii_case("prefix"));
+        own.extend(declares.then_some(prefix));
+        let is_known = own.contains(&prefix) || prefixes.namespace(prefix).is_some() && !prefixes.is_disputed(prefix);
+        (!is_known && !before.ends_with([':', '.', '?', '$'])).then(|| {
+            let hint = match nearest(prefix, prefixes.iter().map(|(known, _)| known).chain(own.iter().copied())) {
+                _ if prefixes.is_disputed(prefix) => {
+                    "the files declare it differently, so the query must declare its own".to_owned()
+                }
+                Some(near) => format!("did you mean `{near}:`?"),
+                None => format!("start the query with `PREFIX {prefix}: <…>`"),
+            };
+            Error::at(&source.at(before.len()), format!("the prefix `{prefix}:` is not declared")).hint(hint)
+        })
+    })
+}
+
+fn located(source: &Arc<Source>, message: &str) -> Error {
+    let parts = || {
+        let (place, expected) = message.strip_prefix("error at ")?.split_once(": ")?;
+        let (line, column) = place.split_once(':')?;
+        Some((source.at_line(line.parse::<usize>().ok()? - 1, column.parse::<usize>().ok()? - 1), expected))
+    };
+    let (origin, expected) = parts().unwrap_or((source.at(0), message));
+    let is_update = ["insert", "delete"]
+        .iter()
+        .any(|word| code(&source.text).to_lowercase().split_whitespace().any(|other| other == *word));
+    let hint = if is_update {
+        "Piecewise only reads, so it runs no updates".to_owned()
+    } else {
+        expected.replace('\n', " ").chars().take(200).collect()
+    };
+    Error::at(&origin, "this is not valid SPARQL").hint(hint)
+}
+
+/// An IRI of a parsed query, as it was written.
+pub(crate) fn iri(node: &oxrdf::NamedNode) -> &str {
+    relative(node.as_str())
+}
