@@ -14,6 +14,7 @@ pub fn command(arguments: &[&str]) -> Command {
 
 pub fn run_if_asked() -> bool {
     match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
+        [mode, program, arguments @ ..] if mode == "watch" => crate::run::watch(program, arguments),
         [mode, database, query] if mode == "by-hand" => sql(database, query),
         [mode, edges] if mode == "by-hand" => closure(edges),
         _ => return false,

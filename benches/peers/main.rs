@@ -3,6 +3,7 @@
 mod by_hand;
 mod chart;
 mod chase;
+mod npd;
 mod queries;
 mod rewriting;
 mod run;
@@ -20,6 +21,7 @@ enum Section {
     Rewriting,
     Chase,
     Scaling,
+    Npd,
 }
 
 #[derive(Parser)]
@@ -32,7 +34,7 @@ struct Settings {
     /// The size of the university; it has about four rows for each person
     #[arg(long, default_value_t = 500_000)]
     people: usize,
-    /// A folder with `rewriting/` and `chasebench/` in DLGP
+    /// A folder with `rewriting/` and `chasebench/` in DLGP, and `npd/`
     #[arg(long)]
     corpora: Option<PathBuf>,
     /// Nemo's `nmo` program
@@ -72,6 +74,7 @@ fn main() {
             Section::Queries => queries::run(&settings, &mut bars),
             Section::Rewriting => rewriting::run(&settings, &mut bars),
             Section::Chase => chase::run(&settings, &mut bars),
+            Section::Npd => npd::run(&settings),
             Section::Scaling => scaling::run(&settings),
         }
     }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::chart::Bar;
-use crate::run::{auto_against_best, command, finished, heading, piecewise, printed, row};
+use crate::run::{auto_against_best, command, heading, once, piecewise, printed, row, side_by_side};
 use crate::{Settings, by_hand, workloads};
 
 /// Writes the university's files, and returns the arguments that name them.
@@ -34,15 +34,27 @@ pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
     );
     let mut ratios = Vec::new();
     for (name, sql) in workloads::by_hand().filter(|(name, _)| name.contains(&settings.only)) {
-        let (theirs, expected) = (finished(&mut by_hand::command(&[&database, sql])), printed(0));
         let arguments = format!("query {inputs} --label {name}");
-        let [ours, trusting] = ["", "--trust-foreign-keys"].map(|flag| {
-            let timing = finished(&mut piecewise(&format!("{arguments} {flag}")));
-            assert_eq!(printed(1), expected, "the answers to {name} differ");
-            timing
-        });
-        let ((choice, best), ratio) =
-            (auto_against_best(&arguments, ours), [ours, trusting].map(|timing| timing.seconds / theirs.seconds));
+        let trusting = workloads::statements(include_str!("../university/by_hand.sql"))
+            .find(|other| other.0 == format!("{name}, trusting"))
+            .map_or(sql, |other| other.1);
+        let mut commands = [
+            piecewise(&arguments),
+            by_hand::command(&[&database, sql]),
+            piecewise(&format!("{arguments} --trust-foreign-keys")),
+            by_hand::command(&[&database, trusting]),
+        ];
+        let answers: Vec<_> = commands
+            .iter_mut()
+            .zip([1, 0, 1, 0])
+            .map(|(command, header)| once(command).map(|_| printed(header)))
+            .collect();
+        assert!(answers.iter().all(|other| *other == answers[0]), "the answers to {name} differ");
+        let (expected, [ours, theirs, trusting, trusting_by_hand]) = (answers[0].unwrap(), side_by_side(commands));
+        let ((choice, best), ratio) = (
+            auto_against_best(&arguments, ours),
+            [ours.seconds / theirs.seconds, trusting.seconds / trusting_by_hand.seconds],
+        );
         row(&[
             name.to_owned(),
             expected.0.to_string(),
@@ -62,8 +74,9 @@ pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
         return println!("\nThe sqlite3 shell is not installed, so the cold start is skipped.");
     }
     let sql = String::from_utf8(piecewise(&format!("sql {inputs} --label lookup")).output().unwrap().stdout).unwrap();
-    let shell = finished(command("sqlite3", &database).arg(sql));
-    let ours = finished(&mut piecewise(&format!("query {inputs} --label lookup")));
+    let mut shell = command("sqlite3", &database);
+    shell.arg(sql);
+    let [ours, shell] = side_by_side([piecewise(&format!("query {inputs} --label lookup")), shell]);
     println!(
         "From a cold start, `lookup` takes {:.1} ms, and the sqlite3 shell {:.1} ms to run its SQL.",
         ours.seconds * 1e3,

@@ -22,19 +22,30 @@ pub fn piecewise(arguments: &str) -> Command {
     command(env!("CARGO_BIN_EXE_piecewise"), arguments)
 }
 
+/// Runs a program, and leaves its seconds and peak bytes in `used.txt`. A child starts with its
+/// parent's peak, so this is done by a fresh process that holds nothing.
+pub fn watch(program: &str, arguments: &[String]) -> ! {
+    let start = Instant::now();
+    let used = Command::new(program).args(arguments).spawn().unwrap().wait4().unwrap();
+    std::fs::write("used.txt", format!("{} {}", start.elapsed().as_secs_f64(), used.rusage.maxrss)).unwrap();
+    std::process::exit(used.status.code().unwrap_or(-1))
+}
+
 /// One run, with its output in `out.txt`. None if it ran into a limit.
 pub fn once(command: &mut Command) -> Option<Timing> {
-    command.stdin(Stdio::null()).stdout(File::create("out.txt").unwrap()).stderr(File::create("err.txt").unwrap());
-    let start = Instant::now();
-    let used = command.spawn().unwrap().wait4().unwrap();
-    let timing = Timing { seconds: start.elapsed().as_secs_f64(), megabytes: used.rusage.maxrss as f64 / 1e6 };
+    let mut watched = Command::new(std::env::current_exe().unwrap());
+    watched.arg("watch").arg(command.get_program()).args(command.get_args()).stdin(Stdio::null());
+    let code = watched
+        .stdout(File::create("out.txt").unwrap())
+        .stderr(File::create("err.txt").unwrap())
+        .status()
+        .unwrap()
+        .code();
     // clingo exits with 10 or 30 when it has found a model.
-    assert!(
-        matches!(used.status.code(), Some(0 | 3 | 10 | 30)),
-        "{command:?}: {}",
-        std::fs::read_to_string("err.txt").unwrap()
-    );
-    (used.status.code() != Some(3)).then_some(timing)
+    assert!(matches!(code, Some(0 | 3 | 10 | 30)), "{command:?}: {}", std::fs::read_to_string("err.txt").unwrap());
+    let used: Vec<f64> =
+        std::fs::read_to_string("used.txt").unwrap().split(' ').map(|number| number.parse().unwrap()).collect();
+    (code != Some(3)).then_some(Timing { seconds: used[0], megabytes: used[1] / 1e6 })
 }
 
 /// The median of at least three runs, and of more if they are short. A run of over ten seconds stands alone.
@@ -46,6 +57,19 @@ pub fn timed(command: &mut Command) -> Option<Timing> {
     }
     runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
     Some(runs[count / 2])
+}
+
+/// The medians of several commands, run in turns so that the machine's moods fall on all alike.
+pub fn side_by_side<const N: usize>(mut commands: [Command; N]) -> [Timing; N] {
+    let mut round =
+        || commands.each_mut().map(|command| once(command).unwrap_or_else(|| panic!("{command:?} ran into a limit")));
+    let mut rounds = vec![round()];
+    let count = ((2.0 / rounds[0][0].seconds) as usize).clamp(5, 61) | 1;
+    rounds.resize_with(count, round);
+    std::array::from_fn(|column| {
+        rounds.sort_by(|a, b| a[column].seconds.total_cmp(&b[column].seconds));
+        rounds[count / 2][column]
+    })
 }
 
 pub fn finished(command: &mut Command) -> Timing {

@@ -3,10 +3,16 @@ SELECT 'http://example.org/u/person/' || id, name, email, born, city FROM person
 -- hierarchy
 SELECT 'http://example.org/u/person/' || id FROM person WHERE kind IN (1, 2, 3, 4, 5);
 -- everyone
+SELECT 'http://example.org/u/person/' || id FROM (
+  SELECT id FROM person UNION ALL
+  SELECT * FROM (
+    SELECT student FROM enrolment WHERE student NOT IN (SELECT id FROM person)
+    UNION SELECT teacher FROM course WHERE teacher NOT IN (SELECT id FROM person)));
+-- everyone, trusting
 SELECT 'http://example.org/u/person/' || id FROM person;
 -- long_join
 SELECT s.email, c.title, f.name
-FROM enrolment e, person s, course c, person p, department d, faculty f
+FROM enrolment e CROSS JOIN course c CROSS JOIN person p CROSS JOIN department d CROSS JOIN faculty f CROSS JOIN person s
 WHERE e.grade = 1 AND s.id = e.student AND c.id = e.course AND c.level IN ('M', 'D')
   AND p.id = c.teacher AND d.id = p.department AND f.id = d.faculty;
 -- cycle
@@ -14,7 +20,7 @@ SELECT 'http://example.org/u/person/' || s.id, 'http://example.org/u/course/' ||
 FROM person s, course c, enrolment e WHERE c.teacher = s.advisor AND e.student = s.id AND e.course = c.id;
 -- projection
 SELECT city, 'http://example.org/u/department/' || department FROM (
-  SELECT DISTINCT s.city, c.department FROM person s, enrolment e, course c
+  SELECT DISTINCT s.city, c.department FROM enrolment e CROSS JOIN person s CROSS JOIN course c
   WHERE e.student = s.id AND e.grade = 1 AND c.id = e.course);
 -- lookup
 SELECT c.title FROM person p, course c WHERE p.email = 'p777@example.org' AND c.teacher = p.id;

@@ -18,9 +18,14 @@ pub fn university(path: &Path, people: usize) {
     Connection::open(path).unwrap().execute_batch(&script).unwrap();
 }
 
-/// Each query's label, and its hand-written SQL.
+/// The statements of a file, each under a comment with its name.
+pub fn statements(text: &'static str) -> impl Iterator<Item = (&'static str, &'static str)> {
+    text.split("-- ").filter_map(|section| section.split_once('\n'))
+}
+
+/// Each query's label, and its hand-written SQL. Like Piecewise, it is right even if rows break foreign keys.
 pub fn by_hand() -> impl Iterator<Item = (&'static str, &'static str)> {
-    include_str!("../university/by_hand.sql").split("-- ").filter_map(|section| section.split_once('\n'))
+    statements(include_str!("../university/by_hand.sql")).filter(|(name, _)| !name.contains(','))
 }
 
 pub fn random_graph(nodes: u32, edges: usize) -> Vec<(u32, u32)> {

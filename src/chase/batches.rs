@@ -47,13 +47,26 @@ pub(super) fn sort(cells: &mut Vec<u32>, width: usize) {
     })
 }
 
+/// Many rows are split at their median, and the halves sorted side by side.
+fn sort_by_key<T: Send, K: Ord>(rows: &mut [T], key: impl Fn(&T) -> K + Copy + Send) {
+    const LEAST_SHARED: usize = 1 << 16;
+    if rows.len() < LEAST_SHARED || rows.is_sorted_by_key(key) {
+        return rows.sort_unstable_by_key(key);
+    }
+    let (low, _, high) = rows.select_nth_unstable_by_key(rows.len() / 2, key);
+    std::thread::scope(|threads| {
+        threads.spawn(move || low.sort_unstable_by_key(key));
+        high.sort_unstable_by_key(key);
+    });
+}
+
 fn sort_fixed<const N: usize>(cells: &mut Vec<u32>) {
     let (rows, _) = cells.as_chunks_mut::<N>();
     // One wide comparison is much faster than several narrow ones.
     match N {
-        ..=2 => rows.sort_unstable_by_key(|row| row.iter().fold(0, |key, &cell| key << 32 | u64::from(cell))),
-        3 | 4 => rows.sort_unstable_by_key(|row| row.iter().fold(0, |key, &cell| key << 32 | u128::from(cell))),
-        _ => rows.sort_unstable(),
+        ..=2 => sort_by_key(rows, |row| row.iter().fold(0, |key, &cell| key << 32 | u64::from(cell))),
+        3 | 4 => sort_by_key(rows, |row| row.iter().fold(0, |key, &cell| key << 32 | u128::from(cell))),
+        _ => sort_by_key(rows, |row| *row),
     }
     let mut kept = 0;
     for index in 0..rows.len() {

@@ -104,7 +104,7 @@ impl Loader {
             .as_ref()
             .ok_or_else(|| Error::usage("bootstrap needs a database").hint("name it with --db"))?;
         let mut database = self.open(input, budget)?;
-        database.trust_foreign_keys()?;
+        database.trust_foreign_keys();
         let tables = &database.schema.tables[..];
         let identities = tables.iter().map(|table| identity(&database, table)).collect::<Result<Vec<_>>>()?;
         let (uses, taken, symbols) = Default::default();

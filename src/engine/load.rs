@@ -11,7 +11,7 @@ use crate::mapping::Mapping;
 use crate::source::Source;
 use crate::sql::Data;
 use crate::store::Database;
-use crate::syntax::csv::{self, Csv};
+use crate::syntax::csv;
 use crate::syntax::sparql::is_sparql;
 use crate::syntax::{Declaration, Item, Prefixes, dlgp, graphs};
 
@@ -126,13 +126,11 @@ impl Loader {
         (kb.prefixes, kb.vocabulary) = (prefixes, vocabulary);
         kb.name_top(&tops);
         kb.symbols = symbols;
-        for path in &self.facts {
-            csv::files(path)?.iter().try_for_each(|file| kb.add_csv_facts(file, self.delimiter, budget))?;
-        }
+        kb.add_csv_facts(&self.facts, self.delimiter, budget)?;
         kb.mapped = mappings.iter().flat_map(|mapping| &mapping.atoms).map(|(pred, _)| *pred).collect();
         if let Some(mut database) = self.database.as_ref().map(|input| self.open(input, budget)).transpose()? {
             if self.trusts_foreign_keys {
-                database.trust_foreign_keys()?;
+                database.trust_foreign_keys();
             }
             kb.attach(database, &mappings, budget)?;
         }
@@ -216,24 +214,6 @@ impl KnowledgeBase {
             None => self.names.tables_are_predicates = true,
         }
         self.database = Some(database);
-        Ok(())
-    }
-
-    fn add_csv_facts(&mut self, path: &Path, delimiter: Option<u8>, budget: &Budget) -> Result<()> {
-        let name = csv::stem(path);
-        let symbols = &mut self.symbols;
-        let expected: Vec<usize> =
-            symbols.predicates().filter(|&pred| symbols.name(pred) == name).map(|pred| symbols.arity(pred)).collect();
-        let (mut rows, mut cells) = (0, Vec::new());
-        Csv::open(path, delimiter, &expected)?.each_row(|row, _| {
-            rows += 1;
-            cells.extend(row.iter().map(|cell| symbols.values.intern(&Value::cell(cell))));
-            Ok(budget.tick()?)
-        })?;
-        // An empty file still says that its predicate is known, and has no facts.
-        for arity in cells.len().checked_div(rows).map_or(expected, |width| vec![width]) {
-            self.facts.append(symbols.predicate(&name, arity), rows, std::mem::take(&mut cells));
-        }
         Ok(())
     }
 

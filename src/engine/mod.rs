@@ -6,6 +6,7 @@ mod chasing;
 pub(crate) mod check;
 pub(crate) mod convert;
 mod export;
+mod fact_files;
 mod graphs;
 mod implicit;
 mod load;

@@ -53,9 +53,11 @@ impl Dictionary {
 
     /// Takes a value in the form of [`Value::encode`].
     pub fn intern_encoded(&mut self, encoded: &str) -> u32 {
-        let start = self.text.len();
-        self.text.push_str(encoded);
-        self.intern_tail(start)
+        let (hash, known) = self.look_up(encoded);
+        known.unwrap_or_else(|| {
+            self.text.push_str(encoded);
+            self.close(hash)
+        })
     }
 
     fn intern_tail(&mut self, start: usize) -> u32 {
@@ -64,6 +66,10 @@ impl Dictionary {
             self.text.truncate(start);
             return id;
         }
+        self.close(hash)
+    }
+
+    fn close(&mut self, hash: u32) -> u32 {
         let id = self.ends.len() as u32;
         self.ends.push(self.text.len());
         self.table.insert_unique(spread(hash), (id, hash), |&(_, h)| spread(h));

@@ -132,6 +132,8 @@ pub(crate) struct Table {
     pub indexed: Vec<usize>,
     /// Only those that are enforced, or that the user vouches for.
     pub references: Vec<ForeignKey>,
+    /// All that are declared. They guide plans, and prove nothing.
+    pub declared_references: Vec<ForeignKey>,
     /// The statement that made it, if it is a view.
     pub view: Option<String>,
     /// Whether it only stores the contents of a virtual table.

@@ -75,7 +75,11 @@ fn contracted(cq: &Cq, pred: Pred) -> Option<Cq> {
     let occurrences = cq.occurrences();
     let chained =
         |(a, b): &(&Atom, &Atom)| a.terms[1] == b.terms[0] && a.terms[1].as_var().is_some_and(|v| occurrences[v] == 2);
-    let (first, second) = [(a, b), (b, a)].into_iter().find(chained)?;
+    // The goal for `p(X,X)` is not the closure, so that call would only lead back here.
+    let (first, second) = [(a, b), (b, a)]
+        .into_iter()
+        .find(chained)
+        .filter(|(a, b)| a.terms[0] != b.terms[1] || a.terms[0] == Term::ANY)?;
     rest.push(Atom::new(pred, [first.terms[0], second.terms[1]]));
     Some(Cq::new(cq.answer.clone(), rest))
 }

@@ -116,3 +116,31 @@ impl<'a, O: Order> Cover<'a, O> {
         self.queries.into_iter().flatten().collect()
     }
 }
+
+impl Cover<'_, Plain> {
+    /// As [`Cover::minimize`], on two threads. No two members may subsume each other, which holds
+    /// if each was tested before it was inserted; so the order of the tests does not matter.
+    pub fn minimize_in_halves(&mut self, budget: &Budget) -> Limited<()> {
+        const LEAST_SHARED: usize = 2000;
+        if self.len() < LEAST_SHARED {
+            return self.minimize(budget);
+        }
+        let subsumed = |parity: usize, budget: &Budget| {
+            let test = |index: usize| {
+                Some(self.subsumes(self.get(index)?, Some(index), budget).map(|gone| gone.then_some(index)))
+            };
+            (parity..self.len())
+                .step_by(2)
+                .filter_map(test)
+                .filter_map(Result::transpose)
+                .collect::<Limited<Vec<usize>>>()
+        };
+        let own = budget.clone();
+        let (even, odd) = std::thread::scope(|threads| {
+            let odd = threads.spawn(move || subsumed(1, &own));
+            (subsumed(0, budget), odd.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        });
+        even?.into_iter().chain(odd?).for_each(|index| self.queries[index] = None);
+        Ok(())
+    }
+}

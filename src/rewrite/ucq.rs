@@ -17,7 +17,7 @@ pub(super) fn unfold(
 ) -> (Vec<Cq>, Option<Limit>) {
     let mut cover = Cover::new(&Plain);
     let unfolded = pivots.iter().try_for_each(|pivot| unfold_into(&mut cover, pivot, hierarchy, setting, budget));
-    let limit = unfolded.and_then(|()| cover.minimize(budget)).err();
+    let limit = unfolded.and_then(|()| cover.minimize_in_halves(budget)).err();
     let mut queries = cover.into_queries();
     queries.iter_mut().for_each(Cq::renumber);
     (queries, limit)
@@ -57,7 +57,7 @@ fn unfold_into(
             &pivot.answer.iter().copied().chain(later).collect(),
             budget,
         )?;
-        cover.minimize(budget)?;
+        cover.minimize_in_halves(budget)?;
         partial = cover.into_queries();
     }
     let last: Vec<Option<&Atom>> = levels.last().map_or(vec![None], |choices| choices.iter().map(Some).collect());

@@ -22,6 +22,65 @@ pub(super) fn is_anchored(block: &Block, source: usize) -> bool {
     block.conditions.iter().any(|condition| condition.pinned().is_some() && condition.sources() == [source])
 }
 
+/// Whether it starts from a constant on an indexed column, in a subquery or a relation of ours perhaps.
+pub(super) fn is_lookup(block: &Block, catalog: &Catalog) -> bool {
+    fn within(block: &Block, catalog: &Catalog, depth: usize) -> bool {
+        let is_indexed =
+            |column: ColumnRef| catalog[block.sources[column.source]].table.indexed.contains(&column.index);
+        let first_arms = block.sources.iter().filter_map(|&id| catalog[id].arms().first());
+        block.conditions.iter().filter_map(Condition::pinned).filter_map(Expr::as_column).any(is_indexed)
+            || depth > 0
+                && block
+                    .conditions
+                    .iter()
+                    .flat_map(Condition::subqueries)
+                    .chain(first_arms)
+                    .take(4)
+                    .any(|inner| within(inner, catalog, depth - 1))
+    }
+    block.sources.is_empty() || within(block, catalog, 3)
+}
+
+/// The order of a join in which a filtered table refers to all the others.
+///
+/// Unless their own filters leave few of those, every plan must read most of that table. SQLite,
+/// which knows nothing of its filter, may read it through an index, row by row; reading it first
+/// and in order is several times faster.
+pub(super) fn driving_order(block: &Block, catalog: &Catalog) -> Option<Vec<usize>> {
+    (block.sources.len() > 1 && !is_lookup(block, catalog)).then_some(())?;
+    let equalities = super::keys::Equalities::of(&block.conditions);
+    let column = |source: usize, index: usize| catalog.columns(block.sources[source], source).nth(index);
+    let refers = |child: usize, parent: usize| {
+        let joins = |&(own, other): &(usize, usize)| {
+            column(child, own).zip(column(parent, other)).is_some_and(|(a, b)| equalities.same(&a, &b))
+        };
+        catalog[block.sources[child]]
+            .table
+            .declared_references
+            .iter()
+            .any(|key| key.table == block.sources[parent] && key.columns.iter().all(joins))
+    };
+    (0..block.sources.len()).filter(|&source| is_anchored(block, source)).find_map(|driver| {
+        let mut order = vec![driver];
+        while order.len() < block.sources.len() {
+            let ready = (0..block.sources.len())
+                .filter(|parent| !order.contains(parent) && order.iter().any(|&child| refers(child, *parent)));
+            order.push(ready.min_by_key(|&parent| filters(block, parent).is_empty())?);
+        }
+        Some(order)
+    })
+}
+
+/// The conditions on one source alone that may leave few of its rows.
+pub(super) fn filters(block: &Block, source: usize) -> Vec<Condition> {
+    block
+        .conditions
+        .iter()
+        .filter(|c| !matches!(c, Condition::NotNull(_)) && c.sources() == [source])
+        .cloned()
+        .collect()
+}
+
 /// Moves into subqueries the sources that show nothing and could only multiply the rows.
 fn with_semi_joins(mut block: Block, mut kept: Vec<bool>, depth: usize, catalog: &Catalog) -> Block {
     let count = block.sources.len();

@@ -31,7 +31,7 @@ pub(crate) use catalog::Catalog;
 pub(crate) use expr::quote;
 pub(crate) use narrow::Narrow;
 pub(crate) use print::{ENCODE_FUNCTION, TEXT_FUNCTION, identifier};
-pub(crate) use script::{Script, portable, script};
+pub(crate) use script::{Script, Temporary, portable, script};
 pub(crate) use term::{SqlTerm, Tag};
 pub(crate) use unfold::{Plan, Unknowns, unfold};
 

@@ -7,7 +7,7 @@ use std::cell::Cell;
 
 use super::catalog::RelationId;
 use super::expr::{Expr, Function, quote};
-use super::finish::is_anchored;
+use super::finish::{driving_order, filters, is_anchored};
 use super::{Block, Catalog, Condition};
 use crate::mapping::{Affinity, Classes, Collation, SqlType};
 
@@ -27,6 +27,8 @@ pub(super) struct Printer<'a> {
     /// How many tables each relation may become when SQLite flattens it.
     pub weights: &'a [usize],
     pub aliases: Cell<usize>,
+    /// Whether to force the [`driving_order`] even where the other tables have filters.
+    pub drives: Cell<bool>,
 }
 
 /// What the columns and parameters of one block are called.
@@ -36,6 +38,7 @@ struct Scope<'a> {
     parameters: Vec<String>,
     /// Whether a constant narrows this block or one around it, so that it runs for few rows.
     narrow: bool,
+    is_outermost: bool,
 }
 
 pub(crate) fn identifier(name: &str) -> String {
@@ -105,7 +108,7 @@ impl Printer<'_> {
 
     /// `SELECT` with these columns, each under its name if it has one.
     pub fn select(&self, block: &Block, columns: &[(Expr, Option<&str>)], distinct: bool) -> String {
-        let scope = self.scope(block, Vec::new(), false);
+        let scope = Scope { is_outermost: true, ..self.scope(block, Vec::new(), false) };
         let column = |(expr, name): &(Expr, Option<&str>)| {
             self.expr(expr, &scope) + &name.map_or(String::new(), |n| format!(" AS {}", identifier(n)))
         };
@@ -114,12 +117,20 @@ impl Printer<'_> {
         self.assemble(&format!("{}{list}", if distinct { "DISTINCT " } else { "" }), &block.conditions, &scope)
     }
 
+    /// The share of a table's first rows that pass its filters.
+    pub fn sampled_share(&self, block: &Block, source: usize) -> String {
+        let scope = self.scope(block, Vec::new(), true);
+        let (test, table) = (self.conjunction(&filters(block, source), &scope), self.name(block.sources[source]));
+        format!("(SELECT avg(({test}) IS TRUE) FROM (SELECT * FROM {table} LIMIT 200) t{})", scope.first_alias + source)
+    }
+
     fn scope<'b>(&self, block: &'b Block, parameters: Vec<String>, narrow: bool) -> Scope<'b> {
         let first_alias = self.aliases.replace(self.aliases.get() + block.sources.len()) + 1;
         Scope {
             block,
             first_alias,
             parameters,
+            is_outermost: false,
             narrow: narrow || (0..block.sources.len()).any(|source| is_anchored(block, source)),
         }
     }
@@ -128,13 +139,22 @@ impl Printer<'_> {
         let mut sql = format!("SELECT {list}");
         let crowded = scope.block.sources.len() > 1
             && scope.block.sources.iter().map(|&id| self.weights[id]).sum::<usize>() > MOST_TABLES;
-        for (source, &id) in scope.block.sources.iter().enumerate() {
+        let forced = driving_order(scope.block, self.catalog).filter(|order| {
+            scope.parameters.is_empty()
+                && (scope.is_outermost && self.drives.get()
+                    || order[1..].iter().all(|&source| filters(scope.block, source).is_empty()))
+        });
+        let separator = if forced.is_some() { " CROSS JOIN " } else { ", " };
+        for (place, source) in
+            forced.unwrap_or_else(|| (0..scope.block.sources.len()).collect()).into_iter().enumerate()
+        {
+            let id = scope.block.sources[source];
             let name = if crowded && self.weights[id] > 1 {
                 format!("(SELECT * FROM {} LIMIT -1)", self.name(id))
             } else {
                 self.name(id)
             };
-            sql += &format!("{}{name} t{}", if source == 0 { "\0FROM " } else { ", " }, scope.first_alias + source);
+            sql += &format!("{}{name} t{}", if place == 0 { "\0FROM " } else { separator }, scope.first_alias + source);
         }
         if !conditions.is_empty() {
             let each =

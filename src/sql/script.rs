@@ -6,28 +6,59 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{Body, RelationId};
 use super::expr::Expr;
+use super::finish::{driving_order, filters, is_lookup};
 use super::print::{BREAK, Printer, compound, identifier, indented};
 use super::view::{column_types, exact, parts};
-use super::{Block, Catalog, Plan, SqlTerm};
+use super::{Block, Catalog, Condition, Plan, SqlTerm};
 use crate::mapping::{Affinity, Classes};
 
 /// SQLite copies a CTE for each reference to it, at every level. Past these figures a relation
 /// becomes a temporary table.
 const MOST_COPIES: usize = 300;
 const MOST_LEVELS: usize = 12;
+/// SQLite multiplies a join of unions out. Past this many scans, the unions become temporary tables.
+const MOST_SCANS: usize = 100;
+/// A row read through an index costs about ten read in order.
+const LEAST_SHARE: f64 = 0.1;
 
 /// What the store runs. Each select gives the parts of its terms, and rows may repeat.
 pub(crate) struct Script {
-    /// The name of each temporary table, and the statement that makes it.
-    pub temporaries: Vec<(String, String)>,
-    pub selects: Vec<(String, Vec<SqlTerm>)>,
+    pub temporaries: Vec<Temporary>,
+    pub selects: Vec<Select>,
     /// Whether no answer can come twice.
     pub distinct: bool,
+    /// Whether an index narrows every select down from the start.
+    pub is_lookup: bool,
+}
+
+pub(crate) struct Select {
+    pub sql: String,
+    pub terms: Vec<SqlTerm>,
+    /// A quick test on the data, and the SQL that is faster if it gives a row.
+    pub alternative: Option<(String, String)>,
+}
+
+pub(crate) struct Temporary {
+    pub name: String,
+    pub select: String,
+    pub indexes: Vec<String>,
+}
+
+impl Temporary {
+    pub fn creation(&self) -> String {
+        self.indexes.iter().fold(format!("CREATE TEMP TABLE {} AS\n{}", self.name, self.select), |sql, index| {
+            format!("{sql};\n{index}")
+        })
+    }
 }
 
 impl Script {
     pub fn bytes(&self) -> usize {
-        self.temporaries.iter().map(|(_, sql)| sql.len()).chain(self.selects.iter().map(|(sql, _)| sql.len())).sum()
+        self.temporaries
+            .iter()
+            .map(|table| table.select.len())
+            .chain(self.selects.iter().map(|select| select.sql.len()))
+            .sum()
     }
 }
 
@@ -37,6 +68,8 @@ struct Layout<'a> {
     /// In the order to create them.
     temporary: indexmap::IndexSet<RelationId>,
     weights: Vec<usize>,
+    /// The columns of temporary tables that get an index.
+    joined: std::collections::BTreeSet<(RelationId, usize)>,
 }
 
 fn references(blocks: &[Block]) -> Vec<RelationId> {
@@ -75,8 +108,32 @@ impl<'a> Layout<'a> {
                 .into_iter()
                 .for_each(|id| *statements.entry(id).or_default() += 1);
         }
-        let mut layout = Layout { catalog, portable, temporary: Default::default(), weights: vec![1; catalog.len()] };
+        let mut layout = Layout {
+            catalog,
+            portable,
+            temporary: Default::default(),
+            joined: Default::default(),
+            weights: vec![1; catalog.len()],
+        };
         let mut sizes = vec![(0, 0); catalog.len()];
+        let scanning =
+            || plan.blocks.iter().filter(|block| !portable && block.sources.len() > 1 && !is_lookup(block, catalog));
+        let arms = |id: &RelationId| {
+            if let Body::Union { arms, distinct: false } = &catalog[*id].body { arms.len() as f64 } else { 1.0 }
+        };
+        let multiplies =
+            scanning().map(|block| block.sources.iter().map(arms).product::<f64>()).sum::<f64>() > MOST_SCANS as f64;
+        for block in scanning().filter(|_| multiplies) {
+            let joined = block
+                .conditions
+                .iter()
+                .filter(|condition| condition.sources().len() > 1)
+                .flat_map(Condition::leaves)
+                .filter_map(Expr::as_column);
+            layout.joined.extend(
+                joined.map(|column| (block.sources[column.source], column.index)).filter(|(id, _)| arms(id) > 1.0),
+            );
+        }
         for id in needed(catalog, references(&plan.blocks), |_| false) {
             let read = references(catalog[id].arms());
             let copies = 1 + read.iter().map(|&other| sizes[other].0).sum::<usize>();
@@ -93,7 +150,12 @@ impl<'a> Layout<'a> {
                 Body::Union { arms, distinct: false } => {
                     let weight =
                         arms.iter().map(|arm| arm.sources.iter().map(|&other| layout.weights[other]).sum()).max();
-                    (copies > MOST_COPIES || levels > MOST_LEVELS, weight.unwrap_or(1))
+                    (
+                        copies > MOST_COPIES
+                            || levels > MOST_LEVELS
+                            || layout.joined.iter().any(|column| column.0 == id),
+                        weight.unwrap_or(1),
+                    )
                 }
                 Body::Union { .. } | Body::Recursive(_) => (shared || copies > MOST_COPIES || levels > MOST_LEVELS, 1),
             };
@@ -113,8 +175,13 @@ impl<'a> Layout<'a> {
         creating: Option<RelationId>,
         body: impl FnOnce(&Printer) -> String,
     ) -> String {
-        let printer =
-            Printer { catalog: self.catalog, portable: self.portable, weights: &self.weights, aliases: Cell::new(0) };
+        let printer = Printer {
+            catalog: self.catalog,
+            portable: self.portable,
+            weights: &self.weights,
+            aliases: Cell::new(0),
+            drives: Cell::new(false),
+        };
         let ready =
             |id| matches!(self.catalog[id].body, Body::Stored) || self.temporary.contains(&id) && Some(id) != creating;
         let order = needed(self.catalog, roots, ready);
@@ -156,11 +223,14 @@ impl<'a> Layout<'a> {
         format!("{}({}) AS ({})", printer.name(id), columns.join(", "), indented(&body))
     }
 
-    fn temporaries(&self) -> Vec<(String, String)> {
+    fn temporaries(&self) -> Vec<Temporary> {
         let create = |&id: &RelationId| {
             let name = identifier(&self.catalog[id].table.name);
             let select = self.statement(vec![id], Some(id), |_| format!("SELECT * FROM {name}"));
-            (name.clone(), format!("CREATE TEMP TABLE {name} AS\n{select}"))
+            let index = |&(_, column): &(RelationId, usize)| {
+                format!("CREATE INDEX temp.by_{id}_{column} ON {name} (c{})", column + 1)
+            };
+            Temporary { indexes: self.joined.range((id, 0)..(id + 1, 0)).map(index).collect(), name, select }
         };
         self.temporary.iter().map(create).collect()
     }
@@ -172,12 +242,25 @@ pub(crate) fn script(plan: &Plan) -> Script {
         let columns: Vec<_> = parts(block).into_iter().map(|part| (part, None)).collect();
         let constant = columns.iter().all(|(part, _)| part.as_literal().is_some());
         let body = |printer: &Printer| printer.select(block, &columns, false) + if constant { "\0LIMIT 1" } else { "" };
-        (layout.statement(references(std::slice::from_ref(block)), None, body), block.terms.clone())
+        let statement =
+            |body: &dyn Fn(&Printer) -> String| layout.statement(references(std::slice::from_ref(block)), None, body);
+        let mut filtered = driving_order(block, &plan.catalog).map_or(Vec::new(), |order| order[1..].to_vec());
+        filtered.retain(|&source| !filters(block, source).is_empty());
+        let shares =
+            |printer: &Printer| filtered.iter().map(|&source| printer.sampled_share(block, source)).collect::<Vec<_>>();
+        let test = |printer: &Printer| format!("SELECT 1 WHERE {} >= {LEAST_SHARE}", shares(printer).join(" * "));
+        let driven = |printer: &Printer| {
+            printer.drives.set(true);
+            body(printer)
+        };
+        let alternative = (!filtered.is_empty()).then(|| (statement(&test), statement(&driven)));
+        Select { sql: statement(&body), terms: block.terms.clone(), alternative }
     };
     Script {
         temporaries: layout.temporaries(),
         selects: plan.blocks.iter().map(select).collect(),
         distinct: plan.distinct,
+        is_lookup: plan.blocks.iter().all(|block| is_lookup(block, &plan.catalog)),
     }
 }
 
@@ -202,7 +285,7 @@ pub(crate) fn portable(plan: &Plan, columns: &[String]) -> (String, String) {
     let temporaries = layout
         .temporaries()
         .into_iter()
-        .map(|(name, create)| format!("DROP TABLE IF EXISTS temp.{name};\n{create};\n"));
+        .map(|table| format!("DROP TABLE IF EXISTS temp.{};\n{};\n", table.name, table.creation()));
     (temporaries.collect(), layout.statement(references(&plan.blocks), None, body))
 }
 

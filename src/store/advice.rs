@@ -13,7 +13,7 @@ use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use super::Database;
 use super::sqlite::{configure, failure};
 use crate::error::Result;
-use crate::sql::{Script, quote};
+use crate::sql::{Script, Temporary, quote};
 
 const SAMPLE: i64 = 20_000;
 /// Scanning fewer rows is as quick as a lookup.
@@ -24,9 +24,9 @@ const LEAST_VALUES: i64 = 20;
 /// Each step of each statement, indented by its depth.
 fn steps(copy: &Connection, script: &Script) -> rusqlite::Result<Vec<String>> {
     let mut lines = Vec::new();
-    let creations = script.temporaries.iter().map(|(name, sql)| (sql, Some(name)));
-    for (sql, temporary) in creations.chain(script.selects.iter().map(|(sql, _)| (sql, None))) {
-        lines.push(temporary.map_or("SELECT".to_owned(), |name| format!("CREATE TEMP TABLE {name}")));
+    let creations = script.temporaries.iter().map(|table| (&table.select, Some(table)));
+    for (sql, temporary) in creations.chain(script.selects.iter().map(|select| (&select.sql, None))) {
+        lines.push(temporary.map_or("SELECT".to_owned(), |table| format!("CREATE TEMP TABLE {}", table.name)));
         let mut open: Vec<i64> = Vec::new();
         let mut statement = copy.prepare(&format!("EXPLAIN QUERY PLAN {sql}"))?;
         let mut rows = statement.query([])?;
@@ -36,9 +36,11 @@ fn steps(copy: &Connection, script: &Script) -> rusqlite::Result<Vec<String>> {
             open.push(row.get(0)?);
             lines.push("  ".repeat(open.len()) + &row.get::<_, String>(3)?);
         }
-        if let Some(name) = temporary {
-            let select = sql.split_once('\n').map_or("", |(_, select)| select);
-            copy.execute_batch(&format!("CREATE TEMP TABLE IF NOT EXISTS {name} AS SELECT * FROM ({select}) LIMIT 0"))?;
+        if let Some(Temporary { name, select, indexes }) = temporary {
+            copy.execute_batch(&format!(
+                "DROP TABLE IF EXISTS temp.{name}; CREATE TEMP TABLE {name} AS SELECT * FROM ({select}) LIMIT 0;{}",
+                indexes.join(";")
+            ))?;
         }
     }
     Ok(lines)

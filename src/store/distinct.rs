@@ -8,6 +8,7 @@ use std::hash::BuildHasher;
 use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
 
 use hashbrown::HashTable;
+use rustc_hash::FxHashSet;
 
 use super::{Halt, Row, Sink};
 use crate::error::{Error, ErrorKind};
@@ -24,6 +25,10 @@ pub(crate) struct Distinct {
     table: HashTable<(u32, u32)>,
     files: Vec<BufWriter<File>>,
     width: usize,
+    /// The first row's values without their final digits. A row that has just these, each with a
+    /// number after it, is kept as those numbers alone, which is all that most IRIs come to.
+    stems: Vec<String>,
+    numbered: FxHashSet<u64>,
 }
 
 fn spill_error(error: std::io::Error) -> Halt {
@@ -39,12 +44,45 @@ impl Default for Distinct {
 
 impl Distinct {
     fn new(most_bytes: usize, pass: u64) -> Self {
-        Distinct { most_bytes, pass, rows: Vec::new(), table: HashTable::new(), files: Vec::new(), width: 0 }
+        Distinct {
+            most_bytes,
+            pass,
+            rows: Vec::new(),
+            table: HashTable::new(),
+            files: Vec::new(),
+            width: 0,
+            stems: Vec::new(),
+            numbered: FxHashSet::default(),
+        }
+    }
+
+    fn as_number(&self, row: &Row) -> Option<u64> {
+        let bits = 64 / self.stems.len().max(1) as u32;
+        row.encoded().zip(&self.stems).try_fold(0u64, |key, (value, stem)| {
+            // The leading 1 keeps `07` apart from `7`.
+            let mut digits = value.strip_prefix(stem.as_str())?.bytes();
+            let number = digits.try_fold(1u64, |number, digit| {
+                number.checked_mul(10)?.checked_add(char::from(digit).to_digit(10)?.into())
+            })?;
+            (number.unbounded_shr(bits) == 0).then(|| key.unbounded_shl(bits) | number)
+        })
     }
 
     /// Passes the row on, now or in [`Distinct::finish`], unless it came before.
     pub fn push(&mut self, row: &Row, sink: Sink) -> Result<(), Halt> {
+        if self.stems.is_empty() {
+            self.stems.extend(
+                row.encoded()
+                    .map(|value| value[..1].to_owned() + value[1..].trim_end_matches(|c: char| c.is_ascii_digit())),
+            );
+        }
         let start = self.rows.len();
+        let has_room = start + 16 * (self.table.len() + self.numbered.len()) < self.most_bytes;
+        match self.as_number(row) {
+            Some(key) if has_room => return if self.numbered.insert(key) { sink(row) } else { Ok(()) },
+            Some(key) if self.numbered.contains(&key) => return Ok(()),
+            _ => {}
+        }
         self.width = row.ends.len();
         row.ends.iter().for_each(|end| self.rows.extend(end.to_le_bytes()));
         self.rows.extend(row.text.as_bytes());
@@ -57,7 +95,7 @@ impl Distinct {
             .table
             .find(spread(hash), |&(at, h)| h == hash && self.rows[at as usize..].starts_with(record))
             .is_some();
-        if !seen && start + 16 * self.table.len() < self.most_bytes {
+        if !seen && has_room {
             self.table.insert_unique(spread(hash), (start as u32, hash), |&(_, h)| spread(h));
             return sink(row);
         }
@@ -72,8 +110,8 @@ impl Distinct {
     }
 
     pub fn finish(self, budget: &Budget, sink: Sink) -> Result<(), Halt> {
-        let Distinct { most_bytes, pass, files, width, rows, table } = self;
-        drop((rows, table));
+        let Distinct { most_bytes, pass, files, width, rows, table, numbered, .. } = self;
+        drop((rows, table, numbered));
         let mut row = Row::default();
         for file in files {
             let mut file = file.into_inner().map_err(|error| spill_error(error.into_error()))?;
@@ -112,8 +150,9 @@ mod tests {
     #[test]
     fn spilling_gives_each_row_once() {
         let mut random = fastrand::Rng::with_seed(1);
-        let input: Vec<[String; 2]> =
-            (0..20_000).map(|_| [random.u8(..90).to_string(), random.u8(..90).to_string()]).collect();
+        let input: Vec<[String; 2]> = (0..20_000)
+            .map(|_| [random.u8(..90).to_string(), format!("{}{}", ["", "0", "x"][random.usize(..3)], random.u8(..30))])
+            .collect();
         let mut output = Vec::new();
         let mut sink = |row: &Row| {
             output.push(row.values().map(|value| value.to_string()).collect::<Vec<_>>());

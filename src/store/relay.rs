@@ -37,8 +37,11 @@ struct Batch {
     last: bool,
 }
 
+/// Takes the cells of a row of the select of this number.
+pub(super) type Push<'a> = &'a mut dyn FnMut(usize, &[ValueRef]) -> Result<(), Halt>;
+
 #[derive(Default)]
-pub(super) struct Feed {
+struct Feed {
     batch: Mutex<Batch>,
     changed: Condvar,
     unwanted: Cancel,
@@ -55,10 +58,9 @@ impl Feed {
         self.batch.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    #[inline]
-    pub fn push<'a>(&self, select: usize, row: impl Iterator<Item = ValueRef<'a>>) -> Result<(), Halt> {
+    fn push(&self, select: usize, row: &[ValueRef]) -> Result<(), Halt> {
         let mut batch = self.lock();
-        for value in row {
+        for &value in row {
             let cell = match value {
                 ValueRef::Null => Cell::Null,
                 ValueRef::Integer(number) => Cell::Integer(number),
@@ -99,7 +101,7 @@ impl Feed {
                     Cell::Text(length) => values.push(ValueRef::Text(take(length))),
                     Cell::Blob(length) => values.push(ValueRef::Blob(take(length))),
                     Cell::End(select) => {
-                        decode(&script.selects[select].1, &values, &mut row)?;
+                        decode(&script.selects[select].terms, &values, &mut row)?;
                         values.clear();
                         sink(&row)?;
                     }
@@ -126,15 +128,22 @@ pub(super) fn relay(
     script: &Script,
     budget: &Budget,
     sink: Sink,
-    produce: impl FnOnce(&Budget, &Feed) -> Result<(), Halt> + Send,
+    produce: impl FnOnce(&Budget, Push) -> Result<(), Halt> + Send,
 ) -> Result<(), Halt> {
+    // Waking a thread takes as long as a lookup does.
+    if script.is_lookup {
+        let mut row = Row::default();
+        return produce(budget, &mut |select, cells| {
+            decode(&script.selects[select].terms, cells, &mut row).map_err(Halt::from).and_then(|()| sink(&row))
+        });
+    }
     let feed = &Feed::default();
     let mut budget = budget.clone();
     budget.switches.push(feed.unwanted.clone());
     std::thread::scope(|threads| {
         let producer = threads.spawn(move || {
             let _farewell = Farewell(feed);
-            produce(&budget, feed)
+            produce(&budget, &mut |select, cells| feed.push(select, cells))
         });
         let farewell = Farewell(feed);
         let consumed = feed.consume(script, sink);

@@ -12,13 +12,22 @@ pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
     let entries =
         list.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?, row.get(2)?, row.get(3)?)))?;
     let mut schema = Schema::default();
-    let mut views = Vec::new();
+    let (mut views, mut referring) = (Vec::new(), Vec::new());
     for entry in entries {
         let (name, kind, strict, sql): (_, _, bool, Option<String>) = entry?;
         match kind.as_str() {
             "view" | "virtual" => views.push((name, sql.filter(|_| kind == "view"))),
-            _ => schema.tables.push(Table { is_shadow: kind == "shadow", ..table(connection, name, strict)? }),
+            _ => {
+                referring.extend(
+                    sql.is_some_and(|sql| sql.to_ascii_uppercase().contains("REFERENCES"))
+                        .then_some(schema.tables.len()),
+                );
+                schema.tables.push(Table { is_shadow: kind == "shadow", ..table(connection, name, strict)? });
+            }
         }
+    }
+    for table in referring {
+        schema.tables[table].declared_references = foreign_keys(connection, &schema, &schema.tables[table])?;
     }
     let traceable = views.iter().filter_map(|view| view.1.as_deref()).all(is_traceable);
     let stored = schema.clone();
@@ -36,39 +45,41 @@ pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
     Ok(schema)
 }
 
+/// Much quicker than the table-valued function of the same name, which matters to a small query.
+fn pragma<'c>(connection: &'c Connection, name: &str, argument: &str) -> rusqlite::Result<rusqlite::Statement<'c>> {
+    connection.prepare(&format!("PRAGMA main.{name}({})", crate::sql::quote(argument)))
+}
+
 fn table(connection: &Connection, name: String, strict: bool) -> rusqlite::Result<Table> {
     let mut table = Table { name, ..Table::default() };
     let mut primary = Vec::new();
-    let mut columns =
-        connection.prepare_cached("SELECT name, type, \"notnull\", pk FROM pragma_table_xinfo(?, 'main')")?;
-    let mut rows = columns.query([&table.name])?;
+    let mut columns = pragma(connection, "table_xinfo", &table.name)?;
+    let mut rows = columns.raw_query();
     while let Some(row) = rows.next()? {
-        let name: String = row.get(0)?;
+        let name: String = row.get(1)?;
         let collation = connection.column_metadata(Some("main"), &table.name, &name)?.1;
         let collation = match collation.map(|name| name.to_string_lossy().to_ascii_uppercase()).as_deref() {
             None | Some("BINARY") => Collation::Binary,
             Some("NOCASE" | "RTRIM") => Collation::Loose,
             Some(_) => Collation::Missing,
         };
-        if row.get::<_, i64>(3)? > 0 {
-            primary.push(table.columns.len());
-        }
-        let declared: String = row.get(1)?;
-        let ty = SqlType { collation, nullable: !row.get(2)?, ..SqlType::declared(&declared, strict) };
+        primary.extend(Some((row.get::<_, i64>(5)?, table.columns.len())).filter(|part| part.0 > 0));
+        let declared: String = row.get(2)?;
+        let ty = SqlType { collation, nullable: !row.get(3)?, ..SqlType::declared(&declared, strict) };
         table.columns.push(Column { name, ty, datatype: natural_datatype(&declared) });
     }
-    let mut indexes = connection
-        .prepare_cached("SELECT name, \"unique\", origin = 'pk' FROM pragma_index_list(?, 'main') WHERE NOT partial")?;
-    let mut parts = connection.prepare_cached("SELECT cid FROM pragma_index_info(?, 'main')")?;
+    primary.sort_unstable();
+    let primary: Vec<usize> = primary.into_iter().map(|part| part.1).collect();
     let mut is_rowid = primary.len() == 1;
-    for index in indexes.query_map([&table.name], |row| {
-        Ok((row.get::<_, String>(0)?, row.get::<_, bool>(1)?, row.get::<_, bool>(2)?))
-    })? {
-        let (name, unique, is_primary) = index?;
+    for index in pragma(connection, "index_list", &table.name)?
+        .query_map([], |row| <(i64, String, bool, String, bool)>::try_from(row))?
+    {
+        let (_, name, unique, origin, false) = index? else { continue };
         // A part that is an expression has a negative number.
-        let parts: Vec<Option<usize>> =
-            parts.query_map([name], |row| Ok(row.get::<_, i64>(0)?.try_into().ok()))?.collect::<Result<_, _>>()?;
-        is_rowid &= !is_primary;
+        let parts: Vec<Option<usize>> = pragma(connection, "index_info", &name)?
+            .query_map([], |row| Ok(row.get::<_, i64>(1)?.try_into().ok()))?
+            .collect::<Result<_, _>>()?;
+        is_rowid &= origin != "pk";
         table.indexed.extend(parts.first().copied().flatten());
         table.keys.extend(parts.into_iter().collect::<Option<Vec<_>>>().filter(|_| unique));
     }
@@ -84,22 +95,24 @@ fn table(connection: &Connection, name: String, strict: bool) -> rusqlite::Resul
 }
 
 /// The foreign keys that a table declares, without those that name a missing table or column.
-pub(super) fn foreign_keys(
-    connection: &Connection,
-    schema: &Schema,
-    child: &Table,
-) -> rusqlite::Result<Vec<ForeignKey>> {
-    let mut statement = connection.prepare_cached(
-"SELECT f.id, f.\"table\", f.\"from\", coalesce(f.\"to\", (SELECT name FROM pragma_table_info(f.\"table\") WHERE pk = f.seq + 1), '')
-             FROM pragma_foreign_key_list(?, 'main') f ORDER BY f.id, f.seq")?;
-    let parts: Vec<(i64, String, String, String)> =
-        statement.query_map([&child.name], |row| row.try_into())?.collect::<Result<_, _>>()?;
+fn foreign_keys(connection: &Connection, schema: &Schema, child: &Table) -> rusqlite::Result<Vec<ForeignKey>> {
+    type Part = (i64, i64, String, String, Option<String>);
+    let mut parts: Vec<Part> = pragma(connection, "foreign_key_list", &child.name)?
+        .query_map([], |row| row.try_into())?
+        .collect::<Result<_, _>>()?;
+    parts.sort_by_key(|part| (-part.0, part.1));
     let column =
         |table: &Table, name: &str| table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name));
-    let key = |parts: &[(i64, String, String, String)]| {
-        let table = schema.tables.iter().position(|table| table.name.eq_ignore_ascii_case(&parts[0].1))?;
-        let pairs = parts.iter().map(|part| column(child, &part.2).zip(column(&schema.tables[table], &part.3)));
-        Some(ForeignKey { table, columns: pairs.collect::<Option<_>>()? })
+    let key = |parts: &[Part]| {
+        let table = schema.tables.iter().position(|table| table.name.eq_ignore_ascii_case(&parts[0].2))?;
+        let parent = &schema.tables[table];
+        let other = |part: &Part| {
+            part.4.as_ref().map_or(parent.primary.get(part.1 as usize).copied(), |name| column(parent, name))
+        };
+        Some(ForeignKey {
+            table,
+            columns: parts.iter().map(|part| column(child, &part.3).zip(other(part))).collect::<Option<_>>()?,
+        })
     };
     Ok(parts.chunk_by(|a, b| a.0 == b.0).filter_map(key).collect())
 }

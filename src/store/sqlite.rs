@@ -10,8 +10,10 @@ use rusqlite::limits::Limit as SqliteLimit;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
+use smallvec::SmallVec;
+
 use super::decode::push_text;
-use super::relay::{Feed, relay};
+use super::relay::{Push, relay};
 use super::schema::{is_traceable, result_columns};
 use super::{Halt, Sink};
 use crate::error::{Error, Result, nearest};
@@ -133,13 +135,9 @@ impl Database {
         })
     }
 
-    /// Adds the declared foreign keys to the schema. SQLite does not enforce them unless asked to.
-    pub fn trust_foreign_keys(&mut self) -> Result<()> {
-        for table in 0..self.schema.tables.len() {
-            let keys = super::schema::foreign_keys(&self.connection(), &self.schema, &self.schema.tables[table]);
-            self.schema.tables[table].references = keys.map_err(|error| failure(&self.name, &error))?;
-        }
-        Ok(())
+    /// SQLite does not enforce foreign keys unless asked to.
+    pub fn trust_foreign_keys(&mut self) {
+        self.schema.tables.iter_mut().for_each(|table| table.references = table.declared_references.clone());
     }
 
     pub fn has_row(&self, sql: &str) -> Result<bool> {
@@ -241,8 +239,8 @@ impl Database {
     pub fn run(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
         let _snapshot = self.snapshot()?;
         let result =
-            relay(script, budget, sink, |budget, feed| self.watch.during(budget, || self.stream(script, budget, feed)));
-        for (name, _) in &script.temporaries {
+            relay(script, budget, sink, |budget, push| self.watch.during(budget, || self.stream(script, budget, push)));
+        for name in script.temporaries.iter().map(|table| &table.name) {
             self.connection()
                 .execute_batch(&format!("DROP TABLE IF EXISTS temp.{name}"))
                 .map_err(|error| failure(&self.name, &error))?;
@@ -254,21 +252,29 @@ impl Database {
         self.connection.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn stream(&self, script: &Script, budget: &Budget, feed: &Feed) -> std::result::Result<(), Halt> {
+    fn stream(&self, script: &Script, budget: &Budget, push: Push) -> std::result::Result<(), Halt> {
         let halt = |error: rusqlite::Error| match budget.check() {
             Err(limit) if error.sqlite_error_code() == Some(ErrorCode::OperationInterrupted) => Halt::Limit(limit),
             _ => Halt::Error(failure(&self.name, &error)),
         };
         let connection = self.connection();
-        for (_, create) in &script.temporaries {
-            connection.execute_batch(create).map_err(halt)?;
+        for table in &script.temporaries {
+            connection.execute_batch(&table.creation()).map_err(halt)?;
         }
-        for (number, (sql, _)) in script.selects.iter().enumerate() {
+        for (number, select) in script.selects.iter().enumerate() {
             budget.check()?;
+            let sql = match &select.alternative {
+                Some((test, sql)) if connection.prepare(test).and_then(|mut test| test.exists([])).map_err(halt)? => {
+                    sql
+                }
+                _ => &select.sql,
+            };
             let mut statement = connection.prepare(sql).map_err(halt)?;
             let (width, mut rows) = (statement.column_count(), statement.raw_query());
             while let Some(cells) = rows.next().map_err(halt)? {
-                feed.push(number, (0..width).map(|index| cells.get_ref_unwrap(index)))?;
+                let mut row = SmallVec::<[ValueRef; 8]>::new();
+                (0..width).for_each(|index| row.push(cells.get_ref_unwrap(index)));
+                push(number, &row)?;
             }
         }
         Ok(())

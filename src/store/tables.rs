@@ -45,7 +45,7 @@ pub(super) fn column_type(kinds: &[Kind]) -> &'static str {
 
 fn load(connection: &Connection, table: &str, csv: &Csv, budget: &Budget) -> Result<()> {
     let mut columns: Vec<(String, Vec<Kind>)> = Vec::new();
-    csv.each_row(|row, _| {
+    csv.each_row(|row| {
         if columns.is_empty() {
             row.iter().for_each(|name| columns.push((column_name(name, &columns), Vec::new())));
             return Ok(());
@@ -69,7 +69,7 @@ fn load(connection: &Connection, table: &str, csv: &Csv, budget: &Budget) -> Res
         .prepare(&format!("INSERT INTO {} VALUES ({})", quote(table), vec!["?"; columns.len()].join(",")))
         .map_err(failed)?;
     let mut is_header = true;
-    csv.each_row(|row, _| {
+    csv.each_row(|row| {
         if !std::mem::take(&mut is_header) {
             for (cell, number) in row.iter().zip(1..) {
                 let value = Value::cell(cell);

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use csv::{ReaderBuilder, StringRecord};
+use smallvec::SmallVec;
 
 use crate::error::{Error, Result};
 use crate::logic::{Kind, Value};
@@ -40,6 +41,7 @@ pub(crate) struct Csv {
     pub source: Arc<Source>,
     start: usize,
     delimiter: u8,
+    has_quotes: bool,
 }
 
 impl Csv {
@@ -52,65 +54,90 @@ impl Csv {
             _ => (0, None),
         };
         let tabs = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("tsv")).then_some(b'\t');
-        let mut csv = Csv { source, start, delimiter: b',' };
+        let mut csv =
+            Csv { has_quotes: memchr::memchr(b'"', source.text.as_bytes()).is_some(), source, start, delimiter: b',' };
         csv.delimiter = delimiter.or(declared).or(tabs).unwrap_or_else(|| csv.guess_delimiter(expected));
         Ok(csv)
     }
 
-    fn reader(&self, delimiter: u8) -> csv::Reader<&[u8]> {
+    /// Calls `visit` with each record's cells and its text, until that returns false.
+    fn records(&self, delimiter: u8, mut visit: impl FnMut(&[&str], &str) -> Result<bool>) -> Result<()> {
+        let text = &self.source.text[self.start..];
+        // Without quotes there is nothing to parse, and the csv crate is slow to set up for a small file.
+        if !self.has_quotes {
+            let (mut cells, mut line, mut cell) = (Vec::new(), 0, 0);
+            for end in memchr::memchr3_iter(delimiter, b'\n', b'\r', text.as_bytes()).chain([text.len()]) {
+                cells.push(&text[cell..end]);
+                cell = end + 1;
+                if text.as_bytes().get(end) != Some(&delimiter) {
+                    if end > line && !visit(&cells, &text[line..end])? {
+                        break;
+                    }
+                    cells.clear();
+                    line = cell;
+                }
+            }
+            return Ok(());
+        }
         let mut builder = ReaderBuilder::new();
         builder.has_headers(false).flexible(true).delimiter(delimiter).buffer_capacity(1 << 16);
-        builder.from_reader(&self.source.text.as_bytes()[self.start..])
+        let (mut reader, mut record) = (builder.from_reader(text.as_bytes()), StringRecord::new());
+        while reader.read_record(&mut record).map_err(|error| Error::input(format!("{}: {error}", self.source.name)))? {
+            let raw = &text[record.position().map_or(0, |p| p.byte() as usize)..reader.position().byte() as usize];
+            if !visit(&record.iter().collect::<SmallVec<[&str; 16]>>(), raw.trim_matches(['\r', '\n']))? {
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn guess_delimiter(&self, expected: &[usize]) -> u8 {
         let score = |&delimiter: &u8| {
-            let widths: Vec<usize> =
-                self.reader(delimiter).into_byte_records().take(100).flatten().map(|record| record.len()).collect();
+            let mut widths = Vec::new();
+            let _ = self.records(delimiter, |cells, raw| {
+                widths.extend((!is_blank(cells, raw)).then_some(cells.len()));
+                Ok(widths.len() < 100)
+            });
             let first = widths.first().copied().unwrap_or(0);
             let even = widths.iter().all(|&width| width == first);
             let fits = even && expected.contains(&first);
             (fits && (first > 1 || delimiter == b','), even && first > 1, first > 1, if even { first } else { 0 })
         };
+        let start = &self.source.text.as_bytes()[..self.source.text.len().min(1 << 16)];
         // The last of equals wins.
-        [b'|', b';', b'\t', b','].into_iter().max_by_key(score).unwrap_or(b',')
+        let present: Vec<u8> =
+            [b'|', b';', b'\t'].into_iter().filter(|mark| start.contains(mark)).chain([b',']).collect();
+        if present.len() == 1 { b',' } else { present.into_iter().max_by_key(score).unwrap_or(b',') }
     }
 
-    /// Calls `visit` with each row that is not blank, and its offset. All have one width.
-    pub fn each_row(&self, mut visit: impl FnMut(&StringRecord, usize) -> Result<()>) -> Result<()> {
-        let (mut reader, mut record, mut width) = (self.reader(self.delimiter), StringRecord::new(), None);
-        while reader.read_record(&mut record).map_err(|error| Error::input(format!("{}: {error}", self.source.name)))? {
-            let raw = &self.source.text[self.start + record.position().map_or(0, |p| p.byte() as usize)
-                ..self.start + reader.position().byte() as usize];
-            let offset = self.start + reader.position().byte() as usize - raw.trim_start_matches(['\r', '\n']).len();
+    /// Calls `visit` with each row that is not blank. All have one width.
+    pub fn each_row(&self, mut visit: impl FnMut(&[&str]) -> Result<()>) -> Result<()> {
+        let (mut width, separator) = (None, char::from(self.delimiter));
+        self.records(self.delimiter, |cells, raw| {
+            let origin = || self.source.at(raw.as_ptr().addr() - self.source.text.as_ptr().addr());
             // The csv crate would take the lines after a stray quote for part of the cell.
-            if record.as_slice().contains('\n')
-                && !is_well_quoted(raw.trim_matches(['\r', '\n']), char::from(self.delimiter))
-            {
-                return Err(Error::at(&self.source.at(offset), "a quote in this row is not closed")
+            if self.has_quotes && raw.contains('\n') && !is_well_quoted(raw, separator) {
+                return Err(Error::at(&origin(), "a quote in this row is not closed")
                     .hint("quote the whole cell, and double each quote inside it"));
             }
-            if record.as_slice().len() < 2 * record.len()
-                && record.iter().all(|cell| cell.trim().is_empty())
-                && !raw.contains('"')
-            {
-                continue;
+            if is_blank(cells, raw) {
+                return Ok(true);
             }
-            let width = *width.get_or_insert(record.len());
-            if record.len() != width {
-                let error = Error::at(
-                    &self.source.at(offset),
-                    format!("this row has {} cells, but the first row has {width}", record.len()),
-                );
-                let separator = char::from(self.delimiter);
+            let width = *width.get_or_insert(cells.len());
+            if cells.len() != width {
+                let error =
+                    Error::at(&origin(), format!("this row has {} cells, but the first row has {width}", cells.len()));
                 return Err(error.hint(format!(
                     "cells are split at {separator:?} (--delimiter sets that); remove any title above the table"
                 )));
             }
-            visit(&record, offset)?;
-        }
-        Ok(())
+            visit(cells).map(|()| true)
+        })
     }
+}
+
+fn is_blank(cells: &[&str], raw: &str) -> bool {
+    cells.iter().all(|cell| cell.trim_start().is_empty()) && !raw.contains('"')
 }
 
 /// Whether every quote that opens a cell is closed at that cell's end.

@@ -86,6 +86,7 @@ fn materialized_files_stand_alone_and_keep_unknown_individuals_unknown() {
         assert_eq!(folder.run(&format!("query {input} -q '?(N) :- nut(N).'")).rows().len(), 2);
     }
     folder.run(&format!("materialize {KITCHEN} --out tables/")).text();
+    assert!(folder.run(&format!("materialize {KITCHEN} --count")).text().lines().any(|line| line == "nut\t4"));
     assert_eq!(folder.read("tables/nut.csv").lines().count(), 4);
     folder.run(&format!("materialize {KITCHEN} --out data.db")).fails(1, &["overwrite"]);
     folder.open("all.db").execute_batch("PRAGMA user_version = 99").unwrap();

@@ -117,13 +117,18 @@ impl Case {
         let random = &mut Rng::with_seed(seed * 16 + family as u64);
         let arities: Vec<usize> = (0..random.usize(3..6)).map(|_| [1, 2, 2, 2, 3][random.usize(..5)]).collect();
         let constants: Vec<Term> = (0..4).map(|_| Term::Constant(random.usize(..CONSTANTS.len()))).collect();
-        let facts = (0..3).flat_map(|_| conjunction(random, 5, arities.len(), &arities, &constants)).collect();
+        let mut facts: Vec<Atom> =
+            (0..3).flat_map(|_| conjunction(random, 5, arities.len(), &arities, &constants)).collect();
         let mut rules: Vec<Rule> = (0..random.usize(1..6)).map(|_| rule(random, family, &arities)).collect();
         if let Some(pred) =
             arities.iter().rposition(|&arity| arity == 2).filter(|_| family == Family::Datalog && random.bool())
         {
             let edge = |a, b| Atom { pred, terms: vec![Term::Var(a), Term::Var(b)] };
             rules.push(Rule { head: vec![edge(0, 2)], body: vec![edge(0, 1), edge(1, 2)], ..Rule::default() });
+            // Without a long path or a cycle, transitivity would rarely matter.
+            facts.retain(|fact| fact.pred != pred);
+            let stop = |number: usize| Term::Constant(number % 4);
+            facts.extend((0..random.usize(3..5)).map(|from| Atom { pred, terms: vec![stop(from), stop(from + 1)] }));
         }
         let terms = [Term::Var(0), Term::Var(1), Term::Var(2), Term::Var(3), constants[0]];
         let body = conjunction(random, 3, arities.len(), &arities, &terms);

@@ -127,3 +127,37 @@ fn a_value_that_its_datatype_cannot_take_is_one_term_in_every_column() {
     let folder = folder.database("CREATE TABLE t (a INTEGER, b REAL); INSERT INTO t VALUES (2.5, 2.5), (3, 3);");
     assert_eq!(folder.run("query kb.map --db data.db -q '?(X) :- p(X), q(X).'").rows(), rows(["2.5", "3"]));
 }
+
+const SHOP: &str = "CREATE TABLE buyer (id INTEGER PRIMARY KEY, city TEXT NOT NULL);
+    CREATE TABLE sale (id INTEGER PRIMARY KEY, buyer INTEGER NOT NULL REFERENCES buyer, code TEXT NOT NULL);
+    WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 900) INSERT INTO sale SELECT i, i % 3, 'c' || i FROM n;
+    INSERT INTO buyer VALUES (1, 'Lund'), (2, 'Oslo');";
+
+#[test]
+fn foreign_keys_remove_joins_only_if_trusted() {
+    let folder = Folder::with(&[("kb.dlgp", "?(S) :- sale(S,B,_), buyer(B,_).")]).database(SHOP);
+    assert_eq!(folder.run("query kb.dlgp --db data.db").rows().len(), 600);
+    assert!(!folder.run("sql kb.dlgp --db data.db --trust-foreign-keys").text().contains("buyer t"));
+}
+
+#[test]
+fn a_forced_join_order_gives_the_same_answers() {
+    let folder = Folder::with(&[]).database(SHOP);
+    for (city, expected) in [("C", 1), ("\"Lund\"", 1), ("\"Rome\"", 0)] {
+        assert_eq!(
+            folder.run(&format!("query --db data.db -q '?(B,S) :- sale(S,B,\"c4\"), buyer(B,{city}).'")).rows().len(),
+            expected
+        );
+    }
+}
+
+#[test]
+fn explain_suggests_an_index_and_does_not_make_it() {
+    let folder = Folder::with(&[("kb.dlgp", "?(S) :- sale(S,_,\"c7\").")]).database(SHOP);
+    let explained = || folder.run("sql kb.dlgp --db data.db --explain").text().to_owned();
+    let (first, again) = (explained(), explained());
+    let advice = first.lines().find_map(|line| line.strip_prefix("-- CREATE")).unwrap();
+    assert!(first.contains("SCAN") && advice.ends_with("ON \"sale\" (\"code\");") && first == again, "{first}");
+    folder.open("data.db").execute_batch(&format!("CREATE{advice}")).unwrap();
+    assert!(explained().contains("SEARCH") && explained().contains("No index is missing"));
+}

@@ -133,3 +133,10 @@ fn single_piece_unifiers_are_aggregated() {
 fn a_recursive_step_whose_call_alone_binds_its_start() {
     all_answer("p(a,Y) :- p(X,Y), not q(X). p(b,c). p(d,e). q(d).", "?(Y) :- p(a,Y).", &["Iri c"]);
 }
+
+#[test]
+fn a_cycle_of_a_transitive_predicate() {
+    let text = "e(1,2). e(2,3). e(3,1). e(3,4). p(X,Y) :- e(X,Y). p(X,Z) :- p(X,Y), p(Y,Z).";
+    all_answer(text, "?(X) :- p(X,X).", &["Integer 1", "Integer 2", "Integer 3"]);
+    all_answer(text, "? :- p(2,2).", &[""]);
+}

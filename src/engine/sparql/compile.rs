@@ -348,7 +348,9 @@ impl Compiler<'_> {
             Literal(literal) => return Ok(Expr::Constant(term(&from_term(&literal.clone().into())))),
             Variable(variable) => return Ok(Expr::Variable(self.slot(variable.as_str()))),
             Exists(pattern) => {
-                return Ok(Expr::Exists(Box::new(self.node(pattern, &Context::default().and(around.iter().copied()))?)));
+                return Ok(Expr::Exists(Box::new(
+                    self.node(pattern, &Context::default().and(around.iter().copied()))?,
+                )));
             }
             Bound(variable) => {
                 arguments.push(Expr::Variable(self.slot(variable.as_str())));
