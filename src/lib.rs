@@ -41,7 +41,10 @@ mod syntax;
 pub use chase::Chase;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
-pub use engine::{Answers, KnowledgeBase, Loader, Options, Outcome, Query, Strategy};
+pub use engine::{
+    Answers, Change, Explanation, KnowledgeBase, Live, Loader, Options, Outcome, Query, Semantics, Strategy, Subject,
+};
 pub use error::{Diagnostic, Error, ErrorKind, Result};
 pub use logic::{Cancel, Kind, Limit, Value};
 pub use rewrite::Form;
+pub use rewrite::resolution::Search;

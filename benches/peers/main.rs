@@ -3,6 +3,7 @@
 mod by_hand;
 mod chart;
 mod chase;
+mod goals;
 mod npd;
 mod queries;
 mod rewriting;
@@ -22,6 +23,7 @@ enum Section {
     Chase,
     Scaling,
     Npd,
+    Goals,
 }
 
 #[derive(Parser)]
@@ -75,6 +77,7 @@ fn main() {
             Section::Rewriting => rewriting::run(&settings, &mut bars),
             Section::Chase => chase::run(&settings, &mut bars),
             Section::Npd => npd::run(&settings),
+            Section::Goals => goals::run(),
             Section::Scaling => scaling::run(&settings),
         }
     }

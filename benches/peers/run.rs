@@ -107,7 +107,7 @@ pub fn auto_against_best(arguments: &str, auto: Timing) -> (f64, &'static str) {
     let time = |strategy| {
         timed(&mut piecewise(&format!("{arguments} --strategy {strategy} --timeout {}", 0.5 + 2.0 * auto.seconds)))
     };
-    let others = ["rewrite", "materialize", "mixed"]
+    let others = ["rewrite", "materialize", "mixed", "goal"]
         .into_iter()
         .filter_map(|strategy| Some((auto.seconds / time(strategy)?.seconds, strategy)));
     others.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((1.0, "auto"))

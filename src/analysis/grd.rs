@@ -105,11 +105,19 @@ impl Grd {
 
     /// For each rule, whether it is one of these or leads to one.
     pub fn ancestors(&self, rules: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        self.reach(rules, petgraph::Incoming)
+    }
+
+    pub fn descendants(&self, rules: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        self.reach(rules, petgraph::Outgoing)
+    }
+
+    fn reach(&self, rules: impl IntoIterator<Item = usize>, direction: petgraph::Direction) -> Vec<bool> {
         let mut reached = vec![false; self.graph.node_count()];
         let mut pending: Vec<NodeIndex> = rules.into_iter().map(NodeIndex::new).collect();
         while let Some(node) = pending.pop() {
             if !std::mem::replace(&mut reached[node.index()], true) {
-                pending.extend(self.graph.neighbors_directed(node, petgraph::Incoming));
+                pending.extend(self.graph.neighbors_directed(node, direction));
             }
         }
         reached.truncate(self.rules);

@@ -6,14 +6,17 @@
 
 mod batches;
 mod equality;
+pub(crate) mod ground;
 mod join;
 mod model;
+pub(crate) mod network;
 mod plan;
 mod saturate;
+mod stable;
 mod table;
 
 pub(crate) use model::Model;
-pub(crate) use saturate::{Clash, Stopped};
+pub(crate) use saturate::{Clash, Server, Stopped};
 
 /// When an existential rule invents an individual.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
-use super::saturate::{Stopped, saturate};
+use super::saturate::{Server, Stopped, saturate};
 use super::table::{Pending, Table};
 use super::{Chase, INVENTED, UNKNOWN, is_unknown};
 use crate::logic::{Atom, Budget, Dictionary, Kind, Limit, Limited, Pred, Program, Rule, Value};
@@ -93,9 +93,31 @@ impl<'a> Model<'a> {
         chase: Chase,
         budget: &Budget,
     ) -> Result<(), Stopped> {
-        groups
-            .iter()
-            .try_for_each(|group| saturate(self, group.iter().map(|&index| &rules[index]).collect(), chase, budget))
+        groups.iter().try_for_each(|group| {
+            saturate(self, group.iter().map(|&index| &rules[index]).collect(), chase, None, budget)
+        })
+    }
+
+    /// Applies all the rules together, with a server's help.
+    pub fn chase_served(
+        &mut self,
+        rules: Vec<&Rule>,
+        chase: Chase,
+        server: &mut dyn Server,
+        budget: &Budget,
+    ) -> Result<(), Stopped> {
+        saturate(self, rules, chase, Some(server), budget)
+    }
+
+    /// The number for a value in the form of [`Value::encode`].
+    pub fn intern(&mut self, encoded: &str) -> u32 {
+        self.values.to_mut().intern_encoded(encoded)
+            | if Value::decode(encoded).kind() == Kind::Unknown { UNKNOWN } else { 0 }
+    }
+
+    /// The value, unless a rule invented it.
+    pub fn stored_value(&self, value: u32) -> Option<Value<'_>> {
+        (value < INVENTED).then(|| self.values.get(value & !UNKNOWN))
     }
 
     /// Evaluates a Datalog program, and passes on the answers without unknown individuals.
@@ -122,7 +144,7 @@ impl<'a> Model<'a> {
                 )
             };
             let rules: Vec<Rule> = clauses.map(rule).collect();
-            match saturate(self, rules.iter().collect(), Chase::Skolem, &budget) {
+            match saturate(self, rules.iter().collect(), Chase::Skolem, None, &budget) {
                 Err(Stopped::Limit(limit)) => Err(limit),
                 _ => Ok(()),
             }

@@ -4,7 +4,7 @@
 //! Datalog rule; the new triggers are fired, one rule at a time and in turn, only when the Datalog
 //! and equality rules have nothing left to do.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -13,7 +13,7 @@ use super::equality::Merges;
 use super::join::Join;
 use super::plan::{Plan, Request};
 use super::{Chase, Model};
-use crate::logic::{Budget, Limit, Limited, Rule, Term, Value};
+use crate::logic::{Budget, Limit, Limited, Pred, Rule, Term, Value};
 
 /// An equality rule that equates two constants.
 #[derive(Clone, Debug)]
@@ -57,12 +57,47 @@ struct Run<'a, 'm, 'r> {
     bytes: usize,
     chase: Chase,
     budget: &'a Budget,
+    /// For each table that a server watches, its number there; and the rows not yet shown, by that number.
+    watched: FxHashMap<usize, usize>,
+    requests: BTreeMap<usize, Vec<u32>>,
 }
 
-pub(super) fn saturate(model: &mut Model, rules: Vec<&Rule>, chase: Chase, budget: &Budget) -> Result<(), Stopped> {
-    let (readers, active, to_fire, to_merge) = Default::default();
-    let mut run =
-        Run { bytes: model.bytes, model, rules: Vec::new(), readers, active, to_fire, to_merge, chase, budget };
+/// Adds rows from outside the rules, in answer to the new rows of some predicates.
+pub(crate) trait Server {
+    /// The predicates with their arities, in the order to serve them, and how many of them are
+    /// served at once. The others wait until the rules have nothing left to do.
+    fn watched(&self) -> (&[(Pred, usize)], usize);
+    /// Returns a predicate, its arity, and the cells of rows for it. An empty row has one cell.
+    fn serve(&mut self, number: usize, cells: Vec<u32>, model: &mut Model) -> Limited<(Pred, usize, Vec<u32>)>;
+}
+
+pub(super) fn saturate(
+    model: &mut Model,
+    rules: Vec<&Rule>,
+    chase: Chase,
+    server: Option<&mut dyn Server>,
+    budget: &Budget,
+) -> Result<(), Stopped> {
+    let (readers, active, to_fire, to_merge, requests) = Default::default();
+    let watched = server
+        .iter()
+        .flat_map(|server| server.watched().0)
+        .zip(0..)
+        .map(|(&(pred, arity), number)| (model.table(pred, arity), number))
+        .collect();
+    let mut run = Run {
+        bytes: model.bytes,
+        model,
+        rules: Vec::new(),
+        readers,
+        active,
+        to_fire,
+        to_merge,
+        chase,
+        budget,
+        watched,
+        requests,
+    };
     for (number, rule) in rules.into_iter().enumerate() {
         for (index, atom) in rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
             run.readers.entry(run.model.table(atom.pred, atom.terms.len())).or_default().push((number, index));
@@ -72,19 +107,27 @@ pub(super) fn saturate(model: &mut Model, rules: Vec<&Rule>, chase: Chase, budge
         let heads = rule.head_atoms().iter().map(|atom| run.model.table(atom.pred, atom.terms.len())).collect();
         run.rules.push(Compiled { rule, scratch, heads, plans: FxHashMap::default(), head_check: None, queued: false });
     }
-    let result = run.until_fixpoint();
+    let result = run.until_fixpoint(server);
     run.close();
     result
 }
 
 impl Run<'_, '_, '_> {
-    fn until_fixpoint(&mut self) -> Result<(), Stopped> {
+    fn until_fixpoint(&mut self, mut server: Option<&mut dyn Server>) -> Result<(), Stopped> {
         (0..self.rules.len()).try_for_each(|rule| self.apply(rule, None))?;
         loop {
             if !self.active.is_empty() {
                 self.round()?;
             } else if !self.to_merge.is_empty() {
                 self.merge()?;
+            } else if let Some((server, request)) = server.as_mut().zip(self.requests.first_entry())
+                && (*request.key() < server.watched().1 || self.to_fire.is_empty())
+            {
+                let (number, cells) = request.remove_entry();
+                let (pred, arity, mut cells) = server.serve(number, cells, self.model)?;
+                let table = self.model.table(pred, arity);
+                self.model.pending[table].cells.append(&mut cells);
+                self.active.insert(table);
             } else if let Some(rule) = self.to_fire.pop_front() {
                 self.fire(rule)?;
             } else {
@@ -122,6 +165,9 @@ impl Run<'_, '_, '_> {
         for &table in &tables {
             let work = self.model.pending[table].cells.len();
             self.model.derived += self.advance(table);
+            if let Some(&number) = self.watched.get(&table).filter(|_| self.model.tables[table].recent > 0) {
+                self.requests.entry(number).or_default().extend(&*self.model.tables[table].indexes[0].rows.recent());
+            }
             self.budget.spend(16 + work)?;
         }
         self.active.retain(|&table| self.model.tables[table].recent > 0);

@@ -16,10 +16,10 @@ use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
 const MOST_LISTED: usize = 30;
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Format {
+pub(super) enum Format {
     Text,
     Json,
-    /// The graph of rule dependencies, for Graphviz
+    /// The graph, for Graphviz
     Dot,
     /// The same, drawn
     Svg,
@@ -30,6 +30,9 @@ pub(super) struct Command {
     /// [default: by the extension of --out, else text]
     #[arg(long)]
     format: Option<Format>,
+    /// Show the predicates and the rules between them, instead of the rules and their dependencies
+    #[arg(long)]
+    hypergraph: bool,
     /// Write to this file
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -45,8 +48,17 @@ impl Command {
         let (budget, out) = (console.budget(&self.limits.options()), self.out.as_deref());
         let kb = console.load(&self.inputs.loader(out)?, &budget)?;
         budget.progress.enter("analyze");
+        let format = self.format.or(format_of(out));
+        if self.hypergraph {
+            let text = match format.unwrap_or(Format::Svg) {
+                Format::Dot => kb.hypergraph().dot(),
+                Format::Svg => kb.hypergraph().svg(),
+                _ => return Err(crate::Error::usage("the hypergraph is a picture").hint("use --format dot or svg")),
+            };
+            return console.print(out, &text).map(|()| Status::Complete);
+        }
         let report = kb.report(&budget)?;
-        let rendered = match self.format.or(format_of(out)).unwrap_or(Format::Text) {
+        let rendered = match format.unwrap_or(Format::Text) {
             Format::Text => text(&report),
             Format::Json => json(&report),
             Format::Dot => diagram(&report).dot(),

@@ -10,7 +10,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use crate::engine::{KnowledgeBase, Loader, Options, Query, Strategy};
 use crate::error::{Error, Result, nearest};
 use crate::store::output::refuse_overwriting;
-use crate::{Chase, Form};
+use crate::{Chase, Form, Search};
 
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
@@ -72,6 +72,9 @@ pub(super) struct Reasoning {
     /// When a rule invents an individual: only if its head does not hold yet, or for every match
     #[arg(long, default_value = "restricted", value_parser = one_of(&[("restricted", Chase::Restricted), ("skolem", Chase::Skolem)]))]
     chase: Chase,
+    /// The order of backward chaining
+    #[arg(long, default_value = "breadth", value_parser = one_of(&[("breadth", Search::Breadth), ("depth", Search::Depth)]))]
+    search: Search,
     /// Do not prune rules with the graph of rule dependencies
     #[arg(long)]
     no_grd: bool,
@@ -229,6 +232,7 @@ impl Reasoning {
             strategy: self.strategy,
             form: self.form,
             chase: self.chase,
+            search: self.search,
             use_dependencies: !self.no_grd,
             ..self.limits.options()
         }

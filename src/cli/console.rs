@@ -64,6 +64,11 @@ impl Console {
         self.bar.finish_and_clear();
     }
 
+    /// The switch that Ctrl-C sets.
+    pub fn switch(&self) -> Cancel {
+        self.cancel.clone()
+    }
+
     pub fn is_closed(&self) -> bool {
         self.closed.get()
     }

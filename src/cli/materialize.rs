@@ -40,6 +40,12 @@ impl Command {
         let mut skipped = 0;
         let (outcome, counts) =
             kb.materialize(self.out.as_deref(), self.skip_invalid.then_some(&mut skipped), &options, &budget)?;
+        if outcome.undefined > 0 {
+            console.note(&format!(
+                "warning: {} facts are undefined in the well-founded model, and were left out",
+                outcome.undefined
+            ));
+        }
         if skipped > 0 {
             console.note(&format!("warning: {skipped} facts are no valid triples, and were left out"));
         }

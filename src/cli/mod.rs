@@ -9,9 +9,11 @@ mod check;
 mod compare;
 mod console;
 mod convert;
+mod explain;
 mod materialize;
 mod query;
 mod rewrite;
+mod shell;
 
 use std::process::ExitCode;
 
@@ -60,6 +62,14 @@ enum Command {
     /// Validate the inputs against the database, and test the constraints
     #[command(after_help = "Example:\n  piecewise check rules.dlgp mappings.map --db data.db")]
     Check(check::Command),
+    /// Show a proof of an answer, or why there is none
+    #[command(
+        after_help = "Example:\n  piecewise explain rules.dlgp mappings.map --db data.db -q '?(N) :- name(_,N).' --answer Ada"
+    )]
+    Explain(explain::Command),
+    /// Add and retract facts, ask and watch queries, at a prompt or from a script
+    #[command(after_help = "Example:\n  echo 'watch ?(X) :- lit(X). wire(a,b).' | piecewise shell rules.dlgp")]
+    Shell(shell::Command),
     /// Translate between formats
     #[command(after_help = "Example:\n  piecewise convert rules.dlp --to dlgp")]
     Convert(convert::Command),
@@ -99,6 +109,8 @@ fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Check(command) => command.run(console),
         Command::Convert(command) => command.run(console),
         Command::Bootstrap(command) => command.run(console),
+        Command::Explain(command) => command.run(console),
+        Command::Shell(command) => command.run(console),
         Command::Cg(command) => command.run(console),
         Command::Measure(command) => command.run(console),
     }

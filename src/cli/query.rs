@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use clap::Args;
 
 use super::answers::{self, Format};
-use super::arguments::{Inputs, Reasoning, Selection, query_names};
+use super::arguments::{Inputs, Reasoning, Selection, one_of, query_names};
 use super::{Console, Status};
-use crate::engine::{Outcome, Phase, Query, Session};
+use crate::engine::{Outcome, Phase, Query, Semantics, Session};
 use crate::error::{Error, Result};
 use crate::store::output::refuse_overwriting;
 
@@ -24,6 +24,15 @@ pub(super) struct Command {
     /// Test the constraints first
     #[arg(long)]
     check: bool,
+    /// How to read `not` where it is not stratified
+    #[arg(long, default_value = "wellfounded", value_parser = one_of(&[("wellfounded", Semantics::WellFounded), ("stable", Semantics::Cautious)]))]
+    semantics: Semantics,
+    /// With stable models, print what holds in some of them, rather than in all
+    #[arg(long)]
+    brave: bool,
+    /// Print the answers that the well-founded model leaves undefined, instead of the true ones
+    #[arg(long, conflicts_with = "brave")]
+    undefined: bool,
     /// Say which strategy ran, why, and what it took
     #[arg(long)]
     stats: bool,
@@ -37,7 +46,13 @@ pub(super) struct Command {
 
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
-        let (options, start) = (self.reasoning.options(), Instant::now());
+        let (mut options, start) = (self.reasoning.options(), Instant::now());
+        options.semantics = match (self.semantics, self.brave, self.undefined) {
+            (semantics, false, false) => semantics,
+            (Semantics::Cautious, true, _) => Semantics::Brave,
+            (Semantics::WellFounded, _, true) => Semantics::Undefined,
+            _ => return Err(Error::usage("--brave goes with --semantics stable, and --undefined without it")),
+        };
         let budget = console.budget(&options);
         let loader = self.inputs.loader(None)?;
         let mut kb = console.load(&loader, &budget)?;
@@ -79,6 +94,7 @@ impl Command {
                 }
                 answers::print(&kb, &mut session, query, format_for(query), out)
             })?;
+            caveats(&outcome).iter().for_each(|caveat| console.note(&format!("warning: {name}: {caveat}")));
             if self.stats {
                 console.note(&stats(name, &outcome, loading));
             }
@@ -109,4 +125,14 @@ pub(super) fn stats(name: &str, outcome: &Outcome, loading: Duration) -> String 
         outcome.derived,
         times.join(", ")
     )
+}
+
+/// What a reader of the answers should know about `not`.
+pub(crate) fn caveats(outcome: &Outcome) -> Vec<String> {
+    let unstable = outcome
+        .no_stable_model
+        .then(|| "there is no stable model, so these are the answers of the well-founded model".to_owned());
+    let undefined = (outcome.undefined > 0)
+        .then(|| format!("undefined answers, neither true nor false: {}; --undefined lists them", outcome.undefined));
+    unstable.into_iter().chain(undefined).collect()
 }

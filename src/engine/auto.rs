@@ -2,11 +2,12 @@
 
 use super::chasing::Chased;
 use super::options::Phase;
-use super::rewriting::{Allowance, first_try, persist};
+use super::rewriting::{Allowance, first_try, named_predicates, persist};
 use super::session::{Run, Step, lower_rules};
 use super::task::Task;
 use super::{Session, Strategy};
-use crate::logic::{Budget, Cancel, Cq, Limit};
+use crate::logic::{Budget, Cancel, Cq, Limit, Program};
+use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
 use crate::rewrite::{Form, rewrite};
 use crate::store::Halt;
 
@@ -27,13 +28,23 @@ impl Session<'_> {
                 rewrite(run.query, self.scope.setting(&plain.rules), self.scope.options.form, &quick)
             });
             if let Some(rewriting) = tried.ok().filter(|rewriting| rewriting.limit.is_none()) {
+                if self.goals_beat(&rewriting.program, run.query) && task.schedule(&budget)?.chase_ends() {
+                    run.chose(
+                        Strategy::Goal,
+                        "the query's constants spare most of what its rewriting would compute in memory",
+                    );
+                    return self.by_goals(run);
+                }
                 run.chose(Strategy::Rewrite, "the rewriting is finite and small");
                 return self.evaluate(run, rewriting, &budget);
             }
         }
         let schedule = run.outcome.timed(Phase::Analyze, &budget, || task.schedule(&budget))?;
         let lower = lower_rules(&task, run.query, &budget)?;
-        if schedule.chase_ends() {
+        if schedule.chase_ends() && rewritable && self.is_narrow(run.query) {
+            run.chose(Strategy::Goal, "the chase is finite, and the query's constants narrow it");
+            return self.by_goals(run);
+        } else if schedule.chase_ends() {
             run.chose(
                 Strategy::Materialize,
                 if rewritable {
@@ -64,6 +75,27 @@ impl Session<'_> {
             }
             _ if self.chased.is_some() => self.look_up(run, &budget),
             _ => Err(Limit::Memory.into()),
+        }
+    }
+
+    /// Whether the query has a constant to start from, and no other query to share a chase with.
+    fn is_narrow(&self, query: &Cq) -> bool {
+        let mut terms = query.atoms.iter().filter(|atom| !atom.pred.is_filter()).flat_map(|atom| &atom.terms);
+        self.peers.len() <= 1 && terms.any(|term| term.as_constant().is_some())
+    }
+
+    /// In memory a program's goals are computed whole, unless the constants reach them.
+    fn goals_beat(&self, program: &Program, query: &Cq) -> bool {
+        let joins = || program.goals.iter().skip(1).flat_map(|goal| &goal.clauses).any(|clause| clause.atoms.len() > 1);
+        let in_memory = |program: &Program| !named_predicates(program).iter().any(|&pred| self.scope.kb.data.has(pred));
+        self.is_narrow(query) && joins() && {
+            let mut seeded = program.clone();
+            let is_recursive = program.components().iter().any(|component| program.is_recursive(component));
+            if linearize_and_seed(&mut seeded) {
+                nonlinear_goal(&seeded).is_some()
+            } else {
+                is_recursive || in_memory(program)
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 
 use super::options::Phase;
 use super::rewriting::as_program;
-use super::task::{Task, located};
+use super::task::Task;
 use super::{KnowledgeBase, Outcome};
 use crate::chase::{Chase, Clash, Model, Stopped};
 use crate::error::{Error, ErrorKind};
@@ -35,7 +35,7 @@ impl Chased<'_> {
 }
 
 impl KnowledgeBase {
-    /// Streams what `data` gives a predicate, with unknown individuals and duplicates.
+    /// Streams what `data` gives a predicate, with unknown individuals and duplicates. Says whether an index served it.
     pub(super) fn fetch(
         &self,
         data: &Data,
@@ -43,25 +43,26 @@ impl KnowledgeBase {
         narrowing: &[(usize, Narrow)],
         budget: &Budget,
         sink: Sink,
-    ) -> Result<(), Halt> {
-        let Some(database) = &self.database else { return Ok(()) };
-        let everything = as_program(&Cq::atomic(Atom::general(pred, self.symbols.arity(pred))));
-        database.run(
-            &sql::script(&sql::unfold(&everything, data, &self.symbols, Unknowns::Keep, narrowing, budget)?),
-            budget,
-            sink,
-        )
+    ) -> Result<bool, Halt> {
+        let Some((database, width)) = self.database.as_ref().zip(data.width(pred)) else { return Ok(true) };
+        let everything = as_program(&Cq::atomic(Atom::general(pred, width)));
+        let script = sql::script(&sql::unfold(&everything, data, &self.symbols, Unknowns::Keep, narrowing, budget)?);
+        database.run(&script, budget, sink).map(|()| script.is_lookup)
     }
 
     /// The facts and the mapped rows of these predicates.
     pub(super) fn model(&self, preds: &IndexSet<Pred>, budget: &Budget) -> Result<Model<'_>, Halt> {
+        self.model_of(preds, &self.data, budget)
+    }
+
+    pub(super) fn model_of(&self, preds: &IndexSet<Pred>, data: &Data, budget: &Budget) -> Result<Model<'_>, Halt> {
         let mut model = Model::new(&self.symbols.values);
         let mut total = 0;
         for &pred in preds {
             let (mut rows, facts) = self.facts.cells(pred);
             let mut cells = facts.to_vec();
-            if self.data.has(pred) {
-                self.fetch(&self.data, pred, &[], budget, &mut |row| {
+            if data.has(pred) {
+                self.fetch(data, pred, &[], budget, &mut |row| {
                     let values = model.values.to_mut();
                     cells.extend(row.encoded().map(|value| values.intern_encoded(value)));
                     rows += 1;
@@ -90,12 +91,6 @@ impl KnowledgeBase {
         outcome: &mut Outcome,
     ) -> Result<Chased<'_>, Halt> {
         let schedule = outcome.timed(Phase::Analyze, budget, || task.schedule(budget))?;
-        if let Some(rule) = schedule.components.iter().find_map(|component| component.negated_in_cycle) {
-            let error = Error::unsupported(
-                "this rule's `not` depends on the rule's own result, so the rules are not stratified",
-            );
-            return Err(located(error, &task.rules[rule]).hint("`analyze` shows the cycle").into());
-        }
         let mut groups = schedule.groups();
         groups.iter_mut().for_each(|group| group.retain(|&rule| lower[rule]));
         let mut model = outcome.timed(Phase::Fetch, budget, || self.model(&task.reads, budget))?;

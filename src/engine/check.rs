@@ -14,6 +14,8 @@ pub(crate) struct Violation {
     /// The first few matches, each as `X = a, Y = b`.
     pub witnesses: Vec<String>,
     pub has_more: bool,
+    /// A proof of one match, if one could be found.
+    pub proof: Option<String>,
 }
 
 #[derive(Default)]
@@ -28,7 +30,8 @@ impl std::fmt::Display for Violation {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "broken: {}", self.constraint)?;
         self.witnesses.iter().try_for_each(|witness| write!(f, "\n  {witness}"))?;
-        f.write_str(if self.has_more { "\n  and more" } else { "" })
+        f.write_str(if self.has_more { "\n  and more" } else { "" })?;
+        self.proof.iter().flat_map(|proof| proof.lines()).try_for_each(|line| write!(f, "\n  {line}"))
     }
 }
 
@@ -93,10 +96,32 @@ impl Session<'_> {
             };
             let mut shown: Vec<String> = witnesses.iter().take(most).map(show).collect();
             shown.sort();
-            let constraint = format!("the constraint {}: {}", constraint.about(), writer.out.trim_end());
-            verdict.violations.push(Violation { constraint, witnesses: shown, has_more: witnesses.len() > most });
+            let proof = self.proof_of(constraint, &sure).map(|proof| proof.to_string());
+            let text = format!("the constraint {}: {}", constraint.about(), writer.out.trim_end());
+            verdict.violations.push(Violation {
+                constraint: text,
+                witnesses: shown,
+                has_more: witnesses.len() > most,
+                proof,
+            });
         }
         Ok(verdict)
+    }
+
+    /// A proof is a help, so one that takes long is done without.
+    fn proof_of(&mut self, constraint: &Query, places: &[usize]) -> Option<super::Explanation> {
+        const MOST_TICKS: u64 = 20_000_000;
+        let (query, mut first) =
+            (Cq::new(places.iter().map(|&place| constraint.cq.answer[place]), constraint.cq.atoms.clone()), Vec::new());
+        self.answer_cq(&query, &mut |row| {
+            first.extend(row.values().map(|value| value.to_static()));
+            Err(Halt::Enough)
+        })
+        .ok()?;
+        self.scope
+            .kb
+            .prove(&query, &first, "its body".to_owned(), self.scope.options, &self.budget.with_ticks(MOST_TICKS))
+            .ok()
     }
 
     /// Up to `most` matches, each as its bindings of the variables at these places.

@@ -73,7 +73,9 @@ impl KnowledgeBase {
             }
             let rows: Rows = &|visit| {
                 self.each_row(model, pred, budget, visit)?;
-                self.fetch(&incomplete, pred, &[], budget, &mut |row| Ok(visit(row)?)).map_err(Halt::into_error)
+                self.fetch(&incomplete, pred, &[], budget, &mut |row| Ok(visit(row)?))
+                    .map(drop)
+                    .map_err(Halt::into_error)
             };
             saver.table(self.symbols.name(pred), &name, self.symbols.arity(pred), rows)?;
         }

@@ -193,6 +193,7 @@ impl KnowledgeBase {
         self.data = Data::new(&database.schema);
         for mapping in mappings {
             budget.check()?;
+            self.mappings.push((mapping.clone(), self.data.skolems));
             self.data.add_mapping(mapping, &database.describe(&mapping.sql, &mapping.origin)?)?;
         }
         match database.saved()? {
@@ -242,7 +243,7 @@ impl KnowledgeBase {
         self.add_statements(statements)
     }
 
-    fn parse(&mut self, name: &str, text: &str) -> Result<Vec<Statement>> {
+    pub(super) fn parse(&mut self, name: &str, text: &str) -> Result<Vec<Statement>> {
         if text.trim_start().starts_with("<=") {
             let entries = graphs::read_linear(&Source::new(name, text))?;
             entries.iter().try_for_each(|entry| self.vocabulary.check(&entry.sentence.graphs(), &entry.origin))?;

@@ -67,16 +67,18 @@ impl KnowledgeBase {
             rules: task.numbers.len(),
             ..Outcome::default()
         };
-        let ends = task.schedule(budget)?.chase_ends();
-        let chased = self
-            .chase(
-                &task,
-                &vec![true; task.rules.len()],
-                budget,
-                || Allowance::new(budget, ends).if_unfinished,
-                &mut outcome,
-            )
-            .map_err(Halt::into_error)?;
+        let chased = if task.unstratified(budget)?.contains(&true) {
+            let (mut chased, ground) =
+                session.scope.well_founded(&task, &[], budget, &mut outcome).map_err(Halt::into_error)?;
+            chased.model.keep_truths(&ground);
+            outcome.undefined = ground.truth.iter().filter(|truth| truth.is_none()).count();
+            chased
+        } else {
+            let ends = task.schedule(budget)?.chase_ends();
+            let reasoning = || Allowance::new(budget, ends).if_unfinished;
+            self.chase(&task, &vec![true; task.rules.len()], budget, reasoning, &mut outcome)
+                .map_err(Halt::into_error)?
+        };
         if let Some(limit) = chased.limit {
             return Err(Error::from(limit).hint("nothing was written; `analyze` says whether the chase ends, and --timeout, --max-facts and --max-memory set the limits"));
         }

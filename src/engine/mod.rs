@@ -5,14 +5,20 @@ pub(crate) mod bootstrap;
 mod chasing;
 pub(crate) mod check;
 pub(crate) mod convert;
+mod explanation;
 mod export;
 mod fact_files;
+mod goals;
 mod graphs;
+mod hypergraph;
 mod implicit;
+mod live;
 mod load;
 mod materialize;
+mod negation;
 mod normalize;
 mod options;
+mod proof;
 mod read;
 pub(crate) mod report;
 mod rewriting;
@@ -21,12 +27,15 @@ mod sparql;
 mod statements;
 mod task;
 mod warnings;
+mod why_not;
 
 use std::sync::Arc;
 
+pub use explanation::Explanation;
+pub use live::{Change, Live, Subject};
 pub use load::Loader;
 pub(crate) use options::Phase;
-pub use options::{Options, Outcome, Strategy};
+pub use options::{Options, Outcome, Semantics, Strategy};
 use rustc_hash::FxHashSet;
 pub(crate) use session::Session;
 pub(crate) use statements::SqlRequest;
@@ -53,6 +62,8 @@ pub struct KnowledgeBase {
     data: Data,
     /// The predicates that mappings conclude, with or without a database.
     mapped: FxHashSet<Pred>,
+    /// Each with the number of its first variable among those of all mappings.
+    mappings: Vec<(crate::mapping::Mapping, usize)>,
     names: normalize::Names,
     implicit: implicit::Implicit,
     /// Whether any statement has a `not`.
@@ -157,6 +168,28 @@ impl KnowledgeBase {
     /// What was left out in reading the files, such as axioms that no rule can express.
     pub fn notes(&self) -> &[Diagnostic] {
         &self.notes
+    }
+
+    /// The name of each predicate as DLGP writes it, with its arity.
+    pub(crate) fn vocabulary(&self) -> Vec<(String, usize)> {
+        let mut writer = crate::syntax::DlgpWriter::new(&self.symbols, &self.prefixes);
+        let own = self
+            .symbols
+            .predicates()
+            .filter(|&pred| self.symbols.as_projection(pred).is_none() && !self.symbols.is_internal(pred));
+        let tables = self
+            .database
+            .iter()
+            .filter(|_| self.names.tables_are_predicates)
+            .flat_map(|database| &database.schema.tables);
+        let names = own
+            .map(|pred| (self.symbols.name(pred).to_owned(), self.symbols.arity(pred)))
+            .chain(tables.map(|table| (table.name.to_lowercase(), table.columns.len())));
+        Vec::from_iter(
+            names
+                .map(|(name, arity)| (writer.text(|writer| writer.iri(&name)), arity))
+                .collect::<std::collections::BTreeSet<_>>(),
+        )
     }
 
     /// The predicates that have facts, mappings or tables.

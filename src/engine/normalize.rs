@@ -97,7 +97,7 @@ impl KnowledgeBase {
     }
 
     /// The body with its equalities applied, and the substitution that applies them.
-    fn body(&mut self, statement: &Statement) -> Result<(Vec<Atom>, Partition)> {
+    pub(super) fn body(&mut self, statement: &Statement) -> Result<(Vec<Atom>, Partition)> {
         if statement.body.len().max(statement.head.len()) > MOST_ATOMS {
             return Err(Error::at(
                 &statement.origin,

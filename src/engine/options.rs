@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use crate::chase::Chase;
 use crate::logic::{Budget, Cancel, Limit};
 use crate::rewrite::Form;
+use crate::rewrite::resolution::Search;
 
 /// A way to find the certain answers. All give the same ones when they finish.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,6 +20,25 @@ pub enum Strategy {
     Materialize,
     /// Applies the rules that have no finite rewriting, and rewrites with the rest.
     Mixed,
+    /// Applies the rules only for the goals that the query leads to, and looks up only the rows that they need.
+    Goal,
+    /// Resolves the query against the rules and the facts, one piece at a time.
+    Backward,
+}
+
+/// Which answers count where `not` is not stratified. On stratified rules the models are one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Semantics {
+    /// Those that are true in the well-founded model.
+    #[default]
+    WellFounded,
+    /// Those that are undefined in it, and only those.
+    Undefined,
+    /// Those that hold in every stable model that keeps the constraints.
+    Cautious,
+    /// Those that hold in some such model.
+    Brave,
 }
 
 /// Start from [`Options::default`], and set what differs.
@@ -31,6 +51,10 @@ pub struct Options {
     pub form: Form,
     /// When the chase invents individuals.
     pub chase: Chase,
+    /// The order of backward chaining.
+    pub search: Search,
+    /// How `not` is read.
+    pub semantics: Semantics,
     /// Whether the graph of rule dependencies prunes the rules. Answers are the same without it.
     pub use_dependencies: bool,
     /// Bounds the whole call. Without it, only reasoning that might never end is bounded, by 15 seconds.
@@ -45,11 +69,13 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let (strategy, form, chase, cancel) = Default::default();
+        let (strategy, form, chase, search, semantics, cancel) = Default::default();
         Options {
             strategy,
             form,
             chase,
+            search,
+            semantics,
             use_dependencies: true,
             timeout: None,
             max_facts: None,
@@ -80,6 +106,10 @@ pub struct Outcome {
     pub answers: usize,
     /// The strategy that gave them.
     pub strategy: Strategy,
+    /// How many more answers the well-founded model leaves undefined.
+    pub undefined: usize,
+    /// Whether stable models were asked for and there is none, so that the well-founded model answered.
+    pub no_stable_model: bool,
     pub(crate) reason: String,
     pub(crate) rules: usize,
     pub(crate) clauses: usize,
@@ -111,6 +141,7 @@ impl Outcome {
     /// Adds the work of one part of a query.
     pub(super) fn absorb(&mut self, part: &Outcome) {
         (self.strategy, self.reason) = (part.strategy, part.reason.clone());
+        (self.undefined, self.no_stable_model) = (self.undefined + part.undefined, part.no_stable_model);
         (self.rules, self.derived) = (self.rules.max(part.rules), self.derived.max(part.derived));
         (self.clauses, self.sql_bytes) = (self.clauses + part.clauses, self.sql_bytes + part.sql_bytes);
         self.times.iter_mut().zip(part.times).for_each(|(total, time)| *total += time);
@@ -126,11 +157,13 @@ impl Outcome {
 }
 
 impl Strategy {
-    pub(crate) const NAMED: [(&str, Strategy); 4] = [
+    pub(crate) const NAMED: [(&str, Strategy); 6] = [
         ("auto", Strategy::Auto),
         ("rewrite", Strategy::Rewrite),
         ("materialize", Strategy::Materialize),
         ("mixed", Strategy::Mixed),
+        ("goal", Strategy::Goal),
+        ("backward", Strategy::Backward),
     ];
 
     pub(crate) fn name(self) -> &'static str {

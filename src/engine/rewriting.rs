@@ -86,19 +86,19 @@ impl Scope<'_> {
         Ok((rewriting, after))
     }
 
-    fn refusal(&self, refusal: Refusal, task: &Task) -> Error {
+    pub(super) fn refusal(&self, refusal: Refusal, task: &Task) -> Error {
         let (culprit, message) = match refusal {
             Refusal::NegatedUnknown(pred) => {
                 let name = self.kb.symbols.name(pred);
                 (
                     Some(pred),
                     format!(
-                        "rewriting cannot read `not {name}` here, where it may be asked about an unknown individual"
+                        "this strategy cannot read `not {name}` here, where it may be asked about an unknown individual"
                     ),
                 )
             }
             Refusal::NegationInCycle => {
-                (None, "rewriting cannot read a `not` that depends on its own result".to_owned())
+                (None, "this strategy cannot read a `not` that depends on its own result".to_owned())
             }
         };
         let rule = task

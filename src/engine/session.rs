@@ -6,10 +6,10 @@ use super::chasing::Chased;
 use super::options::Phase;
 use super::rewriting::{Allowance, as_program, named_predicates, persist};
 use super::task::{Scope, Task};
-use super::{KnowledgeBase, Options, Outcome, Query, Strategy};
+use super::{KnowledgeBase, Options, Outcome, Query, Semantics, Strategy};
 use crate::chase::{Clash, Model};
 use crate::error::Result;
-use crate::logic::{Atom, Budget, Comparison, Cq, Limit, Pred, Program};
+use crate::logic::{Atom, Budget, Comparison, Cq, Kind, Limit, Pred, Program, Value};
 use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
 use crate::rewrite::{Rewriting, Setting};
 use crate::sql;
@@ -21,10 +21,12 @@ pub(crate) struct Session<'kb> {
     pub(super) scope: Scope<'kb>,
     pub(super) budget: Budget,
     /// The queries to come, for which one chase is made.
-    peers: Vec<Cq>,
+    pub(super) peers: Vec<Cq>,
     pub(super) chased: Option<Chased<'kb>>,
     /// Whether the equality rules are known to hold.
     consistent: bool,
+    /// How the query at hand reads `not`. Constraints are always tested in the well-founded model.
+    pub(super) semantics: Semantics,
     _snapshot: Option<Snapshot<'kb>>,
 }
 
@@ -42,14 +44,31 @@ impl<'kb> Session<'kb> {
         kb.require_database()?;
         let _snapshot = kb.database.as_ref().map(Database::snapshot).transpose()?;
         let peers = queries.iter().flat_map(Query::cqs).cloned().collect();
-        Ok(Session { scope: Scope::new(kb, options, false), budget, peers, chased: None, consistent: false, _snapshot })
+        Ok(Session {
+            scope: Scope::new(kb, options, false),
+            budget,
+            peers,
+            chased: None,
+            consistent: false,
+            semantics: Semantics::WellFounded,
+            _snapshot,
+        })
     }
 
     pub fn answer(&mut self, query: &Query, sink: Sink) -> Result<Outcome> {
-        match &query.sparql {
+        let semantics = self.scope.options.semantics;
+        if semantics != Semantics::WellFounded && query.sparql.as_ref().is_some_and(|sparql| sparql.plain().is_none()) {
+            return Err(crate::Error::unsupported(
+                "SPARQL's operators have a meaning only on the true answers of the well-founded model",
+            ));
+        }
+        self.semantics = semantics;
+        let outcome = match &query.sparql {
             Some(sparql) => super::sparql::evaluate(self, sparql, sink),
             None => self.answer_cq(&query.cq, sink),
-        }
+        };
+        self.semantics = Semantics::WellFounded;
+        outcome
     }
 
     pub(super) fn answer_cq(&mut self, query: &Cq, sink: Sink) -> Result<Outcome> {
@@ -75,6 +94,9 @@ impl<'kb> Session<'kb> {
         let outcome = Outcome { strategy, reason: "it was asked for".to_owned(), ..Outcome::default() };
         let mut run = Run { query, narrowing, outcome, sink: &mut counted, distinct: Distinct::default() };
         let result = match strategy {
+            _ if let Some(result) = self.by_models(&mut run).transpose() => result,
+            Strategy::Goal => self.by_goals(&mut run),
+            Strategy::Backward => self.backward(&mut run),
             Strategy::Auto => self.auto(&mut run),
             Strategy::Rewrite => self.rewrite(&mut run),
             Strategy::Materialize | Strategy::Mixed => {
@@ -257,6 +279,13 @@ pub(super) fn lower_rules(task: &Task, query: &Cq, budget: &Budget) -> Step<Vec<
 impl Run<'_> {
     pub(super) fn chose(&mut self, strategy: Strategy, reason: &str) {
         (self.outcome.strategy, self.outcome.reason) = (strategy, reason.to_owned());
+    }
+
+    /// Passes on one answer, unless it has an unknown individual.
+    pub(super) fn emit<'v>(&mut self, values: impl Iterator<Item = Value<'v>>, row: &mut Row) -> Step {
+        row.clear();
+        values.for_each(|value| row.push(&value));
+        if row.values().any(|value| value.kind() == Kind::Unknown) { Ok(()) } else { (self.sink)(row) }
     }
 
     fn in_memory(&mut self, model: &mut Model, program: &Program, budget: &Budget) -> Step {

@@ -77,6 +77,20 @@ impl<'kb> Scope<'kb> {
         Ok(self.task_of(numbers, queries))
     }
 
+    /// The task for the queries, with every rule that has a `not` behind it if `all_negation`.
+    pub fn for_models(&self, queries: &[&Cq], all_negation: bool, budget: &Budget) -> Limited<Task> {
+        let rules = self
+            .candidates
+            .iter()
+            .map(|&number| &self.kb.rules[number])
+            .filter(|rule| all_negation && rule.negative().next().is_some());
+        let heads: Vec<Cq> = rules
+            .flat_map(Rule::head_atoms)
+            .map(|atom| Cq::new([], vec![Atom::general(atom.pred, atom.terms.len())]))
+            .collect();
+        self.task(&[queries, &Vec::from_iter(&heads)].concat(), true, budget)
+    }
+
     pub fn everything(&self, queries: &[&Cq]) -> Task {
         let serves_a_query = |atom: &Atom| self.kb.symbols.name(atom.pred).starts_with(AUXILIARY);
         let numbers = self
@@ -115,7 +129,8 @@ impl<'kb> Scope<'kb> {
     /// Why rewriting cannot take the rules, if an equality rule is the reason.
     pub fn refuse_merging(&self) -> Result<(), Error> {
         let Some(rule) = self.merging.map(|number| &self.kb.rules[number]) else { return Ok(()) };
-        let error = Error::unsupported("rewriting cannot use this equality rule, which may name an unknown individual");
+        let error =
+            Error::unsupported("this strategy cannot use this equality rule, which may name an unknown individual");
         Err(located(error, rule).hint("use --strategy auto or materialize"))
     }
 }
@@ -128,6 +143,16 @@ pub(super) fn located(error: Error, rule: &Rule) -> Error {
 }
 
 impl Task {
+    /// For each rule, whether it is, or depends on, a `not` that depends on its own result.
+    pub fn unstratified(&self, budget: &Budget) -> Limited<Vec<bool>> {
+        if self.rules.iter().all(|rule| rule.negative().next().is_none()) {
+            return Ok(vec![false; self.rules.len()]);
+        }
+        let schedule = self.schedule(budget)?;
+        let cycles = schedule.components.iter().filter(|component| component.negated_in_cycle.is_some());
+        Ok(schedule.grd.descendants(cycles.flat_map(|component| component.rules.iter().copied())))
+    }
+
     pub fn schedule(&self, budget: &Budget) -> Limited<&Schedule> {
         if let Some(schedule) = self.schedule.get() {
             return Ok(schedule);

@@ -91,6 +91,7 @@ impl Pred {
     const NEGATED: u32 = 1 << 31;
     const COMPARISON: u32 = 1 << 30;
     const GOAL: u32 = 1 << 29;
+    const FIRST_HELPER: usize = 1 << 28;
     pub const EQUAL: Pred = Pred::comparison(Comparison::Equal);
 
     pub fn named(index: usize) -> Pred {
@@ -99,6 +100,15 @@ impl Pred {
 
     pub fn goal(index: usize) -> Pred {
         Pred(index as u32 | Self::GOAL)
+    }
+
+    /// A predicate that one evaluation makes up for itself. It is no goal of any program.
+    pub fn helper(index: usize) -> Pred {
+        Pred::goal(Self::FIRST_HELPER + index)
+    }
+
+    pub fn as_helper(self) -> Option<usize> {
+        self.as_goal()?.checked_sub(Self::FIRST_HELPER)
     }
 
     pub const fn comparison(comparison: Comparison) -> Pred {

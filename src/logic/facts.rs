@@ -23,6 +23,22 @@ impl Facts {
         if cells.is_empty() { *cells = more } else { cells.append(&mut more) }
     }
 
+    /// Takes out every copy of the row, and says whether there was one.
+    pub fn remove(&mut self, pred: Pred, row: &[u32]) -> bool {
+        let Some((count, cells)) = self.tables.get_mut(&pred) else { return false };
+        let before = *count;
+        // Testing the first cell alone passes over most rows at once.
+        while let Some(found) =
+            cells.chunks_exact(row.len().max(1)).rposition(|other| other[0] == row[0] && other == row)
+        {
+            *count -= 1;
+            cells.copy_within(*count * row.len().., found * row.len());
+            cells.truncate(*count * row.len());
+        }
+        *count = if row.is_empty() { 0 } else { *count };
+        *count < before
+    }
+
     pub fn predicates(&self) -> impl Iterator<Item = Pred> + '_ {
         self.tables.keys().copied()
     }

@@ -6,6 +6,7 @@ mod cq;
 mod dictionary;
 mod facts;
 pub(crate) mod homomorphism;
+pub(crate) mod index;
 pub(crate) mod names;
 mod partition;
 mod program;

@@ -142,7 +142,7 @@ impl Unification<'_> {
         Ok(())
     }
 
-    fn rewriting(&self, unifier: &Unifier) -> Cq {
+    pub fn rewriting(&self, unifier: &Unifier) -> Cq {
         let image = |term| unifier.partition.find(term);
         let kept = self.query.atoms.iter().enumerate().filter(|(index, _)| !unifier.piece.contains(index));
         let mut atoms: Vec<_> = kept.map(|(_, atom)| atom.map(image)).collect();

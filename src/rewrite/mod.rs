@@ -8,8 +8,10 @@ mod breadth;
 mod builder;
 mod compact;
 mod cover;
+pub(crate) mod demand;
 mod hierarchy;
 pub(crate) mod recursion;
+pub(crate) mod resolution;
 mod simplify;
 mod ucq;
 

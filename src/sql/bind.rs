@@ -23,7 +23,7 @@ pub(crate) struct Data {
     blocks: FxHashMap<Pred, Arc<Vec<Block>>>,
     /// The blocks for each SQL text met so far.
     sources: FxHashMap<String, Arc<Vec<Block>>>,
-    skolems: usize,
+    pub skolems: usize,
 }
 
 /// How a table holds the terms at one place of its predicate.
@@ -53,6 +53,10 @@ impl Data {
 
     pub fn has(&self, pred: Pred) -> bool {
         !self.blocks(pred).is_empty()
+    }
+
+    pub fn width(&self, pred: Pred) -> Option<usize> {
+        self.blocks(pred).first().map(|block| block.terms.len())
     }
 
     pub fn without_predicates(&self) -> Data {
@@ -113,6 +117,11 @@ impl Data {
 
     /// `columns` are those of the mapping's SQL, as the database describes them.
     pub fn add_mapping(&mut self, mapping: &Mapping, columns: &[Column]) -> Result<()> {
+        self.add_atoms(mapping, columns, false)
+    }
+
+    /// With `with_rows`, the terms of each atom are followed by the whole row that gave them.
+    pub fn add_atoms(&mut self, mapping: &Mapping, columns: &[Column], with_rows: bool) -> Result<()> {
         let used = |terms: &Vec<TermMap>| {
             terms.iter().flat_map(TermMap::columns).map(|name| column_index(name, columns)).collect()
         };
@@ -146,7 +155,7 @@ impl Data {
                     ),
                 };
                 let (pred, terms) = &mapping.atoms[atom];
-                let terms = terms.iter().map(term).collect();
+                let terms = terms.iter().map(term).chain(arm.terms.iter().filter(|_| with_rows).cloned()).collect();
                 self.add(*pred, arm, terms, used[atom].iter().map(value).map(Condition::NotNull));
             }
         }

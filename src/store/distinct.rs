@@ -8,7 +8,7 @@ use std::hash::BuildHasher;
 use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
 
 use hashbrown::HashTable;
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use super::{Halt, Row, Sink};
 use crate::error::{Error, ErrorKind};
@@ -28,7 +28,8 @@ pub(crate) struct Distinct {
     /// The first row's values without their final digits. A row that has just these, each with a
     /// number after it, is kept as those numbers alone, which is all that most IRIs come to.
     stems: Vec<String>,
-    numbered: FxHashSet<u64>,
+    /// A bit for each such number, 64 to an entry, so that neighbouring keys share a cache line.
+    numbered: FxHashMap<u64, u64>,
 }
 
 fn spill_error(error: std::io::Error) -> Halt {
@@ -52,7 +53,7 @@ impl Distinct {
             files: Vec::new(),
             width: 0,
             stems: Vec::new(),
-            numbered: FxHashSet::default(),
+            numbered: FxHashMap::default(),
         }
     }
 
@@ -79,8 +80,13 @@ impl Distinct {
         let start = self.rows.len();
         let has_room = start + 16 * (self.table.len() + self.numbered.len()) < self.most_bytes;
         match self.as_number(row) {
-            Some(key) if has_room => return if self.numbered.insert(key) { sink(row) } else { Ok(()) },
-            Some(key) if self.numbered.contains(&key) => return Ok(()),
+            Some(key) if self.numbered.get(&(key / 64)).is_some_and(|bits| bits >> (key % 64) & 1 == 1) => {
+                return Ok(());
+            }
+            Some(key) if has_room => {
+                *self.numbered.entry(key / 64).or_default() |= 1 << (key % 64);
+                return sink(row);
+            }
             _ => {}
         }
         self.width = row.ends.len();

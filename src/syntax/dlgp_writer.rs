@@ -185,6 +185,19 @@ impl<'a> DlgpWriter<'a> {
         self.out.push(')');
     }
 
+    /// Writes an atom of any sort on values, with `_` where there is none. An unknown individual is `N` and a number.
+    pub fn instance<'v>(&mut self, pred: Pred, values: impl Iterator<Item = Option<Value<'v>>>) {
+        use std::hash::BuildHasher;
+        let mut name = |value: Value| match value.kind() {
+            Kind::Unknown if !value.text().bytes().all(|byte| byte.is_ascii_alphanumeric()) => {
+                format!("N{:08x}", rustc_hash::FxBuildHasher.hash_one(value.text()) as u32)
+            }
+            _ => self.text(|writer| writer.value(&value)),
+        };
+        let names: Vec<String> = values.map(|value| value.map_or("_".to_owned(), &mut name)).collect();
+        self.atom(&Atom::general(pred, names.len()), &names);
+    }
+
     /// Writes the rules, then the queries, whose answer variables keep the names in `columns`.
     pub fn program(&mut self, program: &Program, columns: &[String], label: Option<&str>) {
         self.name_goals(program);

@@ -15,7 +15,7 @@ const MOST_DEPTH: usize = 40;
 const MOST_OPERATORS: usize = 1000;
 
 /// The text with its comments, strings and IRIs blanked out, byte for byte.
-fn code(text: &str) -> String {
+pub(crate) fn code(text: &str) -> String {
     let (mut code, mut rest) = (String::with_capacity(text.len()), text);
     while let Some(at) = rest.find(['#', '"', '\'', '<', '\\']) {
         let (before, from) = rest.split_at(at);

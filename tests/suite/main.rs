@@ -3,8 +3,11 @@
 mod commands;
 mod files;
 mod graphs;
+mod live;
+mod negation;
 mod oracle;
 mod owl;
+mod proofs;
 mod random;
 mod rdf_mappings;
 mod sparql;

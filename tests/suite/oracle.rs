@@ -112,10 +112,35 @@ fn model(case: &Case) -> Option<(Model, bool)> {
 
 pub fn answers(case: &Case) -> Verdict {
     let Some((model, whole)) = model(case) else { return Verdict::Inconsistent };
+    if whole { Verdict::Complete(rows(case, &model)) } else { Verdict::AtLeast(rows(case, &model)) }
+}
+
+fn rows(case: &Case, model: &Model) -> Rows {
     let shown = |term: &Term| if let Term::Constant(number) = term { Some(CONSTANTS[*number][2]) } else { None };
     let row = |binding: &Binding| {
         Some(apply(&case.query.head[0], binding).terms.iter().map(shown).collect::<Option<Vec<_>>>()?.join("\t"))
     };
-    let rows = matches(&case.query, &model, &model).iter().filter_map(row).collect();
-    if whole { Verdict::Complete(rows) } else { Verdict::AtLeast(rows) }
+    matches(&case.query, model, model).iter().filter_map(row).collect()
+}
+
+/// The atoms that are true or undefined.
+pub fn possible(case: &Case) -> Model {
+    model(case).and_then(|(truths, _)| chase(case, &truths)).unwrap().0
+}
+
+/// The answers in each stable model, found by trying every set of undefined atoms. None if those are many.
+pub fn stable_answers(case: &Case) -> Option<Vec<Rows>> {
+    let truths = model(case)?.0;
+    let open = Vec::from_iter(&possible(case) - &truths);
+    let guess = |bits: usize| {
+        truths
+            .iter()
+            .chain(open.iter().enumerate().filter(|(bit, _)| bits >> bit & 1 == 1).map(|(_, atom)| atom))
+            .cloned()
+            .collect()
+    };
+    let stable = (0..1 << Some(open.len()).filter(|&count| count <= 8)?)
+        .map(guess)
+        .filter(|model| chase(case, model).unwrap().0 == *model);
+    Some(stable.map(|model| rows(case, &model)).collect())
 }

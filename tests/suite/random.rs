@@ -44,6 +44,7 @@ pub enum Family {
     Existential,
     Equality,
     Stratified,
+    Unstratified,
 }
 
 #[derive(Clone, Debug)]
@@ -94,9 +95,10 @@ fn rule(random: &mut Rng, family: Family, arities: &[usize]) -> Rule {
     if family == Family::Equality && pair.is_some() && random.bool() {
         return Rule { body, equates: pair, ..Rule::default() };
     }
-    let negates = family == Family::Stratified && random.bool();
-    let negated = if negates { conjunction(random, 1, target, arities, &terms) } else { Vec::new() };
-    let invents = !matches!(family, Family::Datalog | Family::Stratified) && random.bool();
+    let negates = family == Family::Stratified && random.bool() || family == Family::Unstratified;
+    let negatable = if family == Family::Unstratified { arities.len() } else { target };
+    let negated = if negates { conjunction(random, 1, negatable, arities, &terms) } else { Vec::new() };
+    let invents = !matches!(family, Family::Datalog | Family::Stratified | Family::Unstratified) && random.bool();
     terms.extend(if invents { &[Term::Var(8), Term::Var(8), Term::Var(9)][..] } else { &[] });
     let mut head = vec![atom(random, target, arities, &terms)];
     if invents && random.bool() {

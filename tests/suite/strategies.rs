@@ -1,6 +1,6 @@
 //! Holds every strategy to the oracle's answers, and so to each other's.
 
-use piecewise::Strategy::{Auto, Materialize, Mixed, Rewrite};
+use piecewise::Strategy::{Auto, Backward, Goal, Materialize, Mixed, Rewrite};
 use piecewise::{Chase, ErrorKind, Form, Loader, Options, Strategy};
 
 use crate::oracle::{self, Verdict};
@@ -12,6 +12,7 @@ fn variants(strategies: &[Strategy], with_ucq: bool) -> Vec<Options> {
     variants.extend(with_ucq.then(|| options(Rewrite, Form::Ucq)));
     for mut unpruned in variants.clone() {
         (unpruned.use_dependencies, unpruned.chase) = (false, Chase::Skolem);
+        unpruned.search = piecewise::Search::Depth;
         variants.push(unpruned);
     }
     variants
@@ -38,27 +39,27 @@ fn agree_with_the_oracle(family: Family, variants: &[Options]) {
 
 #[test]
 fn acyclic_rules() {
-    agree_with_the_oracle(Family::Acyclic, &variants(&[Auto, Rewrite, Materialize, Mixed], true));
+    agree_with_the_oracle(Family::Acyclic, &variants(&[Auto, Rewrite, Materialize, Mixed, Goal, Backward], true));
 }
 
 #[test]
 fn recursive_datalog() {
-    agree_with_the_oracle(Family::Datalog, &variants(&[Auto, Rewrite, Materialize, Mixed], false));
+    agree_with_the_oracle(Family::Datalog, &variants(&[Auto, Rewrite, Materialize, Mixed, Goal], false));
 }
 
 #[test]
 fn recursive_existential_rules_with_a_finite_chase() {
-    agree_with_the_oracle(Family::Existential, &variants(&[Auto, Materialize, Mixed], false));
+    agree_with_the_oracle(Family::Existential, &variants(&[Auto, Materialize, Mixed, Goal], false));
 }
 
 #[test]
 fn equality_rules() {
-    agree_with_the_oracle(Family::Equality, &variants(&[Auto, Materialize, Mixed], false));
+    agree_with_the_oracle(Family::Equality, &variants(&[Auto, Materialize, Mixed, Goal], false));
 }
 
 #[test]
 fn stratified_negation() {
-    agree_with_the_oracle(Family::Stratified, &variants(&[Auto, Rewrite, Materialize, Mixed], false));
+    agree_with_the_oracle(Family::Stratified, &variants(&[Auto, Rewrite, Materialize, Mixed, Goal], false));
 }
 
 #[test]
@@ -118,7 +119,7 @@ fn printed_sql_and_printed_rewritings_give_the_same_answers() {
 #[track_caller]
 fn all_answer(text: &str, query: &str, expected: &[&str]) {
     let mut kb = Loader::new().text("kb.dlgp", text).load().unwrap();
-    for options in variants(&[Auto, Rewrite, Materialize, Mixed], false) {
+    for options in variants(&[Auto, Rewrite, Materialize, Mixed, Goal], false) {
         assert_eq!(Vec::from_iter(typed_answers(&mut kb, query, &options).unwrap()), expected, "{options:?}");
     }
 }
@@ -139,4 +140,37 @@ fn a_cycle_of_a_transitive_predicate() {
     let text = "e(1,2). e(2,3). e(3,1). e(3,4). p(X,Y) :- e(X,Y). p(X,Z) :- p(X,Y), p(Y,Z).";
     all_answer(text, "?(X) :- p(X,X).", &["Integer 1", "Integer 2", "Integer 3"]);
     all_answer(text, "? :- p(2,2).", &[""]);
+}
+
+#[test]
+fn negation_through_recursion() {
+    agree_with_the_oracle(Family::Unstratified, &variants(&[Auto, Materialize, Goal], false));
+}
+
+#[test]
+fn goals_read_only_the_rows_that_they_need() {
+    let script = "CREATE TABLE parent (child INTEGER PRIMARY KEY, of INTEGER NOT NULL); CREATE INDEX children ON parent (of);
+        WITH RECURSIVE n(i) AS (SELECT 2 UNION ALL SELECT i + 1 FROM n WHERE i < 5000) INSERT INTO parent SELECT i, i / 2 FROM n;";
+    let rules = "sibling(X,Y) :- parent(X,P), parent(Y,P), X != Y. cousin(X,Y) :- parent(X,P), parent(Y,Q), sibling(P,Q), not parent(_,Y).";
+    let mut kb = Loader::new().text("kb.dlgp", rules).database_script(script).load().unwrap();
+    let mut options = options(Goal, Form::Compact);
+    options.max_facts = Some(60);
+    assert_eq!(
+        typed_answers(&mut kb, "?(Y) :- cousin(4000,Y).", &options).unwrap(),
+        rows(["Integer 4002", "Integer 4003"])
+    );
+}
+
+#[test]
+fn resolution_against_facts_ends_where_the_ucq_does_not() {
+    let mut kb = Loader::new()
+        .text(
+            "kb.dlgp",
+            "citizen(X) :- born(X). citizen(X) :- child(Y,X), citizen(Y). born(a). child(a,b). child(b,a). child(c,c).",
+        )
+        .load()
+        .unwrap();
+    for options in variants(&[Backward], false) {
+        assert_eq!(typed_answers(&mut kb, "?(X) :- citizen(X).", &options).unwrap(), rows(["Iri a", "Iri b"]));
+    }
 }

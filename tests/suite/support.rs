@@ -123,7 +123,11 @@ impl Folder {
     }
 
     pub fn run(&self, line: &str) -> Run {
-        run_in(self.0.path(), line, "")
+        self.run_with(line, "")
+    }
+
+    pub fn run_with(&self, line: &str, input: &str) -> Run {
+        run_in(self.0.path(), line, input)
     }
 }
 
@@ -145,4 +149,11 @@ pub fn plain_sql(connection: &rusqlite::Connection, script: &str) -> Vec<String>
     let mut rows: Vec<String> = statement.query_map([], row).unwrap().map(Result::unwrap).collect();
     rows.sort();
     rows
+}
+
+/// For a test whose other program is not installed. With `PIECEWISE_SKIP_NONE` set, that is a failure.
+pub fn skip(program: &str) {
+    assert!(std::env::var_os("PIECEWISE_SKIP_NONE").is_none(), "{program} is not installed");
+    // The test harness would swallow what `eprintln!` prints.
+    std::io::stderr().write_all(format!("skipped: a test that needs {program}\n").as_bytes()).unwrap();
 }
