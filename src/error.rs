@@ -86,7 +86,13 @@ impl Error {
     }
 
     pub(crate) fn io(path: &Path, error: &std::io::Error) -> Self {
-        Error::input(format!("{}: {error}", path.display()))
+        Error::input(format!("{}: {error}", without_password(&path.to_string_lossy())))
+    }
+
+    /// Puts what failed before the reason.
+    pub(crate) fn about(mut self, subject: &str) -> Self {
+        self.diagnostic.message = format!("{subject}: {}", self.diagnostic.message);
+        self
     }
 
     pub(crate) fn located(mut self, origin: &Origin) -> Self {
@@ -155,4 +161,10 @@ pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a s
         .filter(|&(distance, _)| distance <= most && distance < wanted.chars().count())
         .min()
         .map(|(_, candidate)| candidate)
+}
+
+/// A text that may quote a database's address, given where none belongs.
+pub(crate) fn without_password(text: &str) -> std::borrow::Cow<'_, str> {
+    let pattern = regex::Regex::new(r"(://[^:/\s]*:).*(@)|(password\s*=)[^\n]*").expect("the pattern is valid");
+    pattern.replace_all(text, "$1$3…$2")
 }

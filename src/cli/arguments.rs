@@ -18,7 +18,7 @@ pub(super) struct Inputs {
     /// Rules and facts (.dlgp, .owl, .ttl, .nt, .cg, .cgif, .cogxml), mappings (.map, .obda, R2RML), and queries (.rq)
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// A SQLite file, a .sql script, a CSV file with a header row, or a folder of CSV files
+    /// A SQLite file, a .sql script, a CSV file with a header row, a folder of CSV files, or a postgres:// URL
     #[arg(long, value_name = "SOURCE")]
     db: Option<PathBuf>,
     /// A CSV or TSV file without a header, or a folder of them; the file's stem is the predicate

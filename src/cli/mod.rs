@@ -15,11 +15,12 @@ mod query;
 mod rewrite;
 mod shell;
 
+use std::borrow::Cow;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, without_password};
 use crate::logic::Limit;
 use console::Console;
 
@@ -118,7 +119,15 @@ fn run(command: &Command, console: &Console) -> Result<Status> {
 
 /// Runs the `piecewise` command on the process's arguments.
 pub fn main() -> ExitCode {
-    let Cli { command } = Cli::parse();
+    let Cli { command } = Cli::try_parse().unwrap_or_else(|error| {
+        if let Cow::Owned(message) = without_password(&error.to_string())
+            && error.use_stderr()
+        {
+            eprint!("{message}");
+            std::process::exit(error.exit_code());
+        }
+        error.exit()
+    });
     let console = Console::start();
     let result = run(&command, &console);
     console.stop();

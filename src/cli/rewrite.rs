@@ -5,11 +5,12 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::arguments::{Inputs, Reasoning, Selection, query_names};
+use super::arguments::{Inputs, Reasoning, Selection, one_of, query_names};
 use super::{Console, Status};
 use crate::engine::{KnowledgeBase, Options, Query, SqlRequest};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::logic::{Budget, Limit};
+use crate::mapping::Dialect;
 use crate::store::output::refuse_overwriting;
 
 #[derive(Args)]
@@ -30,11 +31,17 @@ pub(super) struct Rewrite {
 
 #[derive(Args)]
 pub(super) struct Sql {
-    /// The engine that is to run it
-    #[arg(long, default_value = "sqlite", value_parser = ["sqlite"])]
-    dialect: String,
-    /// Add SQLite's plan, and the indexes that would help, as comments
-    #[arg(long, requires = "db")]
+    /// The engine that is to run it; --db may then be a file of its CREATE TABLE statements [default: that of --db]
+    #[arg(long, value_parser = one_of(&[("sqlite", Dialect::Sqlite), ("postgres", Dialect::Postgres), ("duckdb", Dialect::DuckDb), ("spark", Dialect::Spark)]))]
+    dialect: Option<Dialect>,
+    /// Print a CREATE VIEW for each predicate, in place of a query's SQL
+    #[arg(long, conflicts_with_all = ["query", "label", "explain", "patterns", "steps"])]
+    views: bool,
+    /// With --dialect spark, print JSON that gives each recursion as its start and its step
+    #[arg(long, conflicts_with = "patterns")]
+    steps: bool,
+    /// Add the database's plan as comments, and for SQLite the indexes that would help
+    #[arg(long, requires = "db", conflicts_with = "dialect")]
     explain: bool,
     /// Print a statement for each graph pattern of a SPARQL query
     #[arg(long)]
@@ -47,13 +54,14 @@ type Render<'a> = &'a dyn Fn(&KnowledgeBase, &[Query], &Options, &Budget) -> Res
 
 impl Rewrite {
     pub fn run(&self, console: &Console) -> Result<Status> {
-        self.print(console, "dlgp", &KnowledgeBase::write_rewritings)
+        self.print(console, None, "dlgp", &KnowledgeBase::write_rewritings)
     }
 
-    fn print(&self, console: &Console, extension: &str, render: Render) -> Result<Status> {
+    fn print(&self, console: &Console, dialect: Option<Dialect>, extension: &str, render: Render) -> Result<Status> {
         let options = self.reasoning.options();
         let budget = console.budget(&options);
-        let loader = self.inputs.loader(None)?;
+        let mut loader = self.inputs.loader(None)?;
+        loader.dialect = dialect;
         let mut kb = console.load(&loader, &budget)?;
         let queries = self.selection.queries(&mut kb)?;
         queries.iter().filter(|_| kb.has_data()).for_each(|query| console.warn(kb.warnings(query)));
@@ -82,20 +90,47 @@ impl Rewrite {
 }
 
 impl Sql {
+    fn print_views(&self, console: &Console) -> Result<Status> {
+        let (options, path) =
+            (self.common.reasoning.options(), self.common.out.as_ref().map(|out| out.join("views.sql")));
+        let (budget, mut loader) = (console.budget(&options), self.common.inputs.loader(path.as_deref())?);
+        self.common.inputs.require_some()?;
+        loader.dialect = self.dialect;
+        let (script, refusals) = console.load(&loader, &budget)?.write_views(&options, &budget)?;
+        console.print(path.as_deref(), &script)?;
+        refusals.iter().for_each(|error| console.note(&format!("error: {error}")));
+        Ok(if refusals.is_empty() { Status::Complete } else { Status::Failed(ErrorKind::Unsupported) })
+    }
+
     pub fn run(&self, console: &Console) -> Result<Status> {
-        self.common.print(console, "sql", &|kb, queries, options, budget| {
-            let (mut script, mut limit) = (String::new(), None);
-            for (query, name) in queries.iter().zip(query_names(queries)) {
-                let (sql, cut) = kb.write_sql(
-                    query,
-                    options,
-                    SqlRequest { explain: self.explain, patterns: self.patterns },
-                    budget,
-                )?;
-                script += &if queries.len() > 1 { format!("-- {name}\n{sql}") } else { sql };
-                limit = limit.or(cut);
-            }
-            Ok((script, limit))
-        })
+        if self.steps && self.dialect != Some(Dialect::Spark) {
+            return Err(Error::usage("--steps goes with --dialect spark"));
+        }
+        if self.views {
+            return self.print_views(console);
+        }
+        self.common.print(
+            console,
+            self.dialect,
+            if self.steps { "json" } else { "sql" },
+            &|kb, queries, options, budget| {
+                if self.steps && queries.len() > 1 {
+                    return Err(Error::usage("--steps prints one query")
+                        .hint("choose it with --label NAME, or write all with --out DIR"));
+                }
+                let (mut script, mut limit) = (String::new(), None);
+                for (query, name) in queries.iter().zip(query_names(queries)) {
+                    let (sql, cut) = kb.write_sql(
+                        query,
+                        options,
+                        SqlRequest { explain: self.explain, patterns: self.patterns, steps: self.steps },
+                        budget,
+                    )?;
+                    script += &if queries.len() > 1 { format!("-- {name}\n{sql}") } else { sql };
+                    limit = limit.or(cut);
+                }
+                Ok((script, limit))
+            },
+        )
     }
 }

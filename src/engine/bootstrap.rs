@@ -11,9 +11,9 @@ use super::Loader;
 use super::convert::write_mappings;
 use crate::error::{Error, Result};
 use crate::logic::{Budget, Pred, Symbols};
-use crate::mapping::{ColumnName, ForeignKey, Mapping, Table, Template, TermMap, percent_encode, quote};
+use crate::mapping::{ColumnName, Dialect, ForeignKey, Mapping, Table, Template, TermMap, percent_encode, quote};
 use crate::source::{Origin, Source};
-use crate::sql::identifier;
+
 use crate::store::Database;
 use crate::syntax::rdf::Turtle;
 use crate::syntax::{DlgpWriter, Format, Prefixes};
@@ -38,6 +38,7 @@ struct Property {
 }
 
 struct Drafter<'a> {
+    dialect: Dialect,
     tables: &'a [Table],
     namespace: &'a str,
     identities: Vec<Identity>,
@@ -78,7 +79,7 @@ fn key_name(table: &Table, key: &ForeignKey, tables: &[Table]) -> String {
     if key.columns.len() > 1 || stem.is_empty() { capitalized(&tables[key.table].name) } else { stem.to_owned() }
 }
 
-fn identity(database: &Database, table: &Table) -> Result<Identity> {
+fn identity(database: &dyn Database, table: &Table, budget: &Budget) -> Result<Identity> {
     // SQLite lets a key hold NULLs, and a row with one would get no IRI.
     for key in [&table.primary].into_iter().chain(&table.keys).filter(|key| !key.is_empty()) {
         let nullable: Vec<String> = key
@@ -88,7 +89,14 @@ fn identity(database: &Database, table: &Table) -> Result<Identity> {
             .map(|c| quote(&c.name) + " IS NULL")
             .collect();
         if nullable.is_empty()
-            || !database.has_row(&format!("SELECT 1 FROM {} WHERE {}", quote(&table.name), nullable.join(" OR ")))?
+            || !database.has_row(
+                &format!(
+                    "SELECT 1 FROM {} WHERE {}",
+                    table.reference(database.schema().dialect),
+                    nullable.join(" OR ")
+                ),
+                budget,
+            )?
         {
             return Ok(Identity::Columns(key.clone()));
         }
@@ -105,11 +113,12 @@ impl Loader {
             .ok_or_else(|| Error::usage("bootstrap needs a database").hint("name it with --db"))?;
         let mut database = self.open(input, budget)?;
         database.trust_foreign_keys();
-        let tables = &database.schema.tables[..];
-        let identities = tables.iter().map(|table| identity(&database, table)).collect::<Result<Vec<_>>>()?;
+        let tables = &database.schema().tables[..];
+        let identities = tables.iter().map(|table| identity(&*database, table, budget)).collect::<Result<Vec<_>>>()?;
         let (uses, taken, symbols) = Default::default();
         let origin = Source::new("", "").at(0);
         let mut drafter = Drafter {
+            dialect: database.schema().dialect,
             tables,
             namespace,
             identities,
@@ -210,10 +219,11 @@ impl Drafter<'_> {
 
     /// A row's IRI, for a table under an alias. What it needs is added to `selected`.
     fn row(&self, table: usize, alias: &str, selected: &mut Vec<String>) -> TermMap {
+        let dialect = self.dialect;
         let parts = match &self.identities[table] {
             Identity::Columns(key) => key
                 .iter()
-                .map(|&index| format!("{alias}.{}", identifier(&self.tables[table].columns[index].name)))
+                .map(|&index| format!("{alias}.{}", dialect.identifier(&self.tables[table].columns[index].name)))
                 .collect(),
             Identity::Expression(expression) => vec![expression.replace('\0', &format!("{alias}."))],
         };
@@ -236,31 +246,36 @@ impl Drafter<'_> {
 
     /// The IRI that a foreign key of `t` refers to. If only the parent's row can tell, a join is added to `from`.
     fn referred(&self, table: &Table, key: &ForeignKey, selected: &mut Vec<String>, from: &mut String) -> TermMap {
+        let dialect = self.dialect;
         if let Some(columns) = self.spelling(key) {
             let names: Vec<String> = columns.iter().map(|&index| table.columns[index].name.clone()).collect();
-            selected.extend(names.iter().map(|name| format!("t.{}", identifier(name))));
+            selected.extend(names.iter().map(|name| format!("t.{}", dialect.identifier(name))));
             return self.individual(key.table, &names);
         }
         let (parent, alias) = (&self.tables[key.table], format!("p{}", selected.len()));
         let equal = |&(own, other): &(usize, usize)| {
-            format!("{alias}.{} = t.{}", identifier(&parent.columns[other].name), identifier(&table.columns[own].name))
+            format!(
+                "{alias}.{} = t.{}",
+                dialect.identifier(&parent.columns[other].name),
+                dialect.identifier(&table.columns[own].name)
+            )
         };
         let _ = write!(
             from,
             " JOIN {} {alias} ON {}",
-            identifier(&parent.name),
+            parent.reference(dialect),
             key.columns.iter().map(equal).collect::<Vec<_>>().join(" AND ")
         );
         self.row(key.table, &alias, selected)
     }
 
     fn mappings(&mut self, number: usize) -> Vec<Mapping> {
-        let (table, tables, origin) = (&self.tables[number], self.tables, self.origin.clone());
+        let (table, tables, dialect, origin) = (&self.tables[number], self.tables, self.dialect, self.origin.clone());
         let mapping = |label: String, atoms, sql| Mapping {
             natural: true,
             ..Mapping::new(Some(label), atoms, sql, origin.clone())
         };
-        let start = || (Vec::new(), format!("{} t", identifier(&table.name)));
+        let start = || (Vec::new(), format!("{} t", table.reference(dialect)));
         if let ([first, second], "") = (&table.references[..], self.classes[number].as_str()) {
             let [first, second] =
                 if first.columns[0].0 < second.columns[0].0 { [first, second] } else { [second, first] };
@@ -304,7 +319,7 @@ impl Drafter<'_> {
                 ));
             }
         }
-        let sql = extra.pop().map_or(format!("SELECT * FROM {}", identifier(&table.name)), |key| {
+        let sql = extra.pop().map_or(format!("SELECT * FROM {}", table.reference(dialect)), |key| {
             format!("SELECT {key}, t.* FROM {}", start().1)
         });
         [vec![mapping(class, atoms, sql)], joins].concat()

@@ -46,7 +46,7 @@ impl KnowledgeBase {
     ) -> Result<bool, Halt> {
         let Some((database, width)) = self.database.as_ref().zip(data.width(pred)) else { return Ok(true) };
         let everything = as_program(&Cq::atomic(Atom::general(pred, width)));
-        let script = sql::script(&sql::unfold(&everything, data, &self.symbols, Unknowns::Keep, narrowing, budget)?);
+        let script = sql::script(&sql::unfold(&everything, data, &self.symbols, Unknowns::Keep, narrowing, budget)?)?;
         database.run(&script, budget, sink).map(|()| script.is_lookup)
     }
 

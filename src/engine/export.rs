@@ -69,7 +69,7 @@ impl KnowledgeBase {
             // A table's rows with a NULL are no facts, but `_` matches them, so they are kept as they are.
             let mut incomplete = self.data.without_predicates();
             if let Some(((table, places), database)) = self.names.tables.get(&pred).zip(self.database.as_ref()) {
-                incomplete.add_rows_with_nulls(pred, &database.schema.tables[*table], places);
+                incomplete.add_rows_with_nulls(pred, &database.schema().tables[*table], places);
             }
             let rows: Rows = &|visit| {
                 self.each_row(model, pred, budget, visit)?;

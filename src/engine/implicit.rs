@@ -48,7 +48,7 @@ impl KnowledgeBase {
             .database
             .iter()
             .filter(|_| self.names.tables_are_predicates)
-            .flat_map(|database| &database.schema.tables);
+            .flat_map(|database| &database.schema().tables);
         for (_, table) in
             tables.enumerate().filter(|(number, table)| !named.contains(number) && !table.name.starts_with("sqlite_"))
         {

@@ -7,10 +7,10 @@ use super::{KnowledgeBase, Query};
 use crate::cg::{Entry, TOP, Vocabulary, to_statements};
 use crate::error::{Error, Result};
 use crate::logic::{Budget, Role, Statement, Symbols, Value};
-use crate::mapping::Mapping;
+use crate::mapping::{Dialect, Mapping, Schema};
 use crate::source::Source;
 use crate::sql::Data;
-use crate::store::Database;
+use crate::store::{Database, Postgres, Sqlite, Url};
 use crate::syntax::csv;
 use crate::syntax::sparql::is_sparql;
 use crate::syntax::{Declaration, Item, Prefixes, dlgp, graphs};
@@ -20,11 +20,19 @@ use crate::syntax::{Declaration, Item, Prefixes, dlgp, graphs};
 #[must_use]
 pub struct Loader {
     pub(super) files: Vec<Input>,
-    pub(super) database: Option<Input>,
+    pub(super) database: Option<Tables>,
     facts: Vec<PathBuf>,
     pub(super) base: Option<String>,
     delimiter: Option<u8>,
     trusts_foreign_keys: bool,
+    /// The engine to print SQL for, if it is not the database's own.
+    pub(crate) dialect: Option<Dialect>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Tables {
+    Local(Input),
+    Server(Url),
 }
 
 #[derive(Clone, Debug)]
@@ -51,15 +59,17 @@ impl Loader {
         self
     }
 
-    /// Sets the database: a SQLite file, a `.sql` script, a CSV file with a header, or a folder of those.
+    /// Sets the database: a SQLite file, a `.sql` script, a CSV file with a header, a folder of those,
+    /// or a `postgres://` URL.
     pub fn database(mut self, path: impl AsRef<Path>) -> Self {
-        self.database = Some(Input::Path(path.as_ref().to_owned()));
+        let url = path.as_ref().to_str().and_then(Url::new);
+        self.database = Some(url.map_or_else(|| Tables::Local(Input::Path(path.as_ref().to_owned())), Tables::Server));
         self
     }
 
     /// Sets the database to what these SQL statements build in memory.
     pub fn database_script(mut self, sql: &str) -> Self {
-        self.database = Some(Input::Text(Source::new("the script", sql)));
+        self.database = Some(Tables::Local(Input::Text(Source::new("the script", sql))));
         self
     }
 
@@ -132,7 +142,9 @@ impl Loader {
             if self.trusts_foreign_keys {
                 database.trust_foreign_keys();
             }
-            kb.attach(database, &mappings, budget)?;
+            kb.attach(database, mappings, budget)?;
+        } else {
+            kb.data = Data::new(&Schema { tables: Vec::new(), dialect: self.dialect.unwrap_or_default() });
         }
         kb.queries = kb.add_statements(statements)?;
         for source in sparql {
@@ -142,27 +154,46 @@ impl Loader {
         Ok(kb)
     }
 
-    pub(super) fn open(&self, input: &Input, budget: &Budget) -> Result<Database> {
-        match input {
-            Input::Text(script) => Database::from_script(script, budget),
+    pub(super) fn open(&self, tables: &Tables, budget: &Budget) -> Result<Box<dyn Database>> {
+        let input = match tables {
+            Tables::Local(input) => input,
+            Tables::Server(url) => {
+                let mut server = Postgres::open(url, budget)?;
+                server.schema_mut().dialect = self.dialect.unwrap_or(Dialect::Postgres);
+                return Ok(Box::new(server));
+            }
+        };
+        let foreign = self.dialect.filter(|dialect| dialect.is_strict());
+        let script = |source: &Arc<Source>| {
+            Sqlite::from_script(source, budget).or_else(|error| {
+                foreign.map_or(Err(error), |dialect| Sqlite::from_definitions(source, dialect, budget))
+            })
+        };
+        let mut database = match input {
+            Input::Text(source) => script(source),
             Input::Path(url) if url.to_string_lossy().contains("://") => {
-                Err(Error::input("--db takes a path, not a URL")
+                Err(Error::input("--db takes no URL but a postgres:// one")
                     .hint("give a SQLite file, a .sql script, a .csv file or a folder of those"))
             }
-            Input::Path(path) if path.is_dir() || csv::is_table(path) => {
-                Database::from_csv(path, self.delimiter, budget)
-            }
+            Input::Path(path) if path.is_dir() || csv::is_table(path) => Sqlite::from_csv(path, self.delimiter, budget),
             Input::Path(path) if path.extension().is_some_and(|e| e.eq_ignore_ascii_case("sql")) => {
-                Database::from_script(&Source::read(path)?, budget)
+                script(&Source::read(path)?)
             }
-            Input::Path(path) => Database::open(path),
-        }
+            Input::Path(path) => Sqlite::open(path),
+        }?;
+        foreign.into_iter().try_for_each(|dialect| database.stand_in_for(dialect))?;
+        Ok(Box::new(database))
     }
 
     /// The database's short name, and how to refer to it.
     pub(crate) fn database_names(&self) -> Option<(String, String)> {
-        let Some(Input::Path(path)) = &self.database else { return None };
-        Some((csv::stem(&path.canonicalize().unwrap_or(path.clone())), path.display().to_string()))
+        match self.database.as_ref()? {
+            Tables::Server(url) => Some(url.names()),
+            Tables::Local(Input::Path(path)) => {
+                Some((csv::stem(&path.canonicalize().unwrap_or(path.clone())), path.display().to_string()))
+            }
+            Tables::Local(Input::Text(_)) => None,
+        }
     }
 
     /// Every file and folder that is read.
@@ -170,7 +201,11 @@ impl Loader {
         let files = self
             .files
             .iter()
-            .chain(&self.database)
+            .chain(
+                self.database
+                    .iter()
+                    .filter_map(|tables| if let Tables::Local(input) = tables { Some(input) } else { None }),
+            )
             .filter_map(|input| if let Input::Path(path) = input { Some(path) } else { None });
         files.chain(&self.facts).map(PathBuf::as_path).collect()
     }
@@ -189,15 +224,27 @@ pub(super) fn translated(graphs: &[Entry], vocabulary: &Vocabulary, symbols: &mu
 }
 
 impl KnowledgeBase {
-    fn attach(&mut self, database: Database, mappings: &[Mapping], budget: &Budget) -> Result<()> {
-        self.data = Data::new(&database.schema);
-        for mapping in mappings {
+    fn attach(&mut self, database: Box<dyn Database>, mappings: Vec<Mapping>, budget: &Budget) -> Result<()> {
+        self.data = Data::new(database.schema());
+        let mut described = rustc_hash::FxHashMap::default();
+        for mut mapping in mappings {
             budget.check()?;
-            self.mappings.push((mapping.clone(), self.data.skolems));
-            self.data.add_mapping(mapping, &database.describe(&mapping.sql, &mapping.origin)?)?;
+            if mapping.sql.contains('\0') {
+                return Err(Error::at(&mapping.origin, "this SQL holds a NUL character"));
+            }
+            // Many mappings share a source, and asking a server takes a round trip.
+            let written = mapping.sql.clone();
+            if !described.contains_key(&written) {
+                let columns = database.describe(&mut mapping, budget)?;
+                described.insert(written.clone(), (mapping.sql.clone(), columns));
+            }
+            let ((sql, columns), skolems) = (&described[&written], self.data.skolems);
+            mapping.sql.clone_from(sql);
+            self.data.add_mapping(&mapping, columns)?;
+            self.mappings.push((mapping, skolems));
         }
         match database.saved()? {
-            _ if !mappings.is_empty() => {}
+            _ if !self.mappings.is_empty() => {}
             Some(saved) => {
                 let mut prefixes = Prefixes::default();
                 saved
@@ -208,7 +255,7 @@ impl KnowledgeBase {
                 self.prefixes.gather(&prefixes);
                 for predicate in saved.predicates {
                     let pred = self.symbols.predicate(&predicate.name, predicate.places.len());
-                    self.data.add_table(pred, &database.schema.tables[predicate.table], &predicate.places);
+                    self.data.add_table(pred, &database.schema().tables[predicate.table], &predicate.places);
                     self.names.tables.insert(pred, (predicate.table, predicate.places));
                 }
             }

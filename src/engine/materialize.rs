@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::logic::names::{TRIPLE, TYPE};
 use crate::logic::{Budget, Pred, Value};
 use crate::store::output::{self, Folder};
-use crate::store::{Database, Halt};
+use crate::store::{Database, Halt, Sqlite};
 use crate::syntax::DlgpWriter;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,7 +26,7 @@ impl Target {
             _ if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) => Ok(Target::Csv),
             Some("db" | "sqlite" | "sqlite3") => {
                 if path.metadata().is_ok_and(|file| file.len() > 0)
-                    && !matches!(Database::open(path).and_then(|db| db.saved()), Ok(Some(_)))
+                    && !matches!(Sqlite::open(path).and_then(|db| db.saved()), Ok(Some(_)))
                 {
                     return Err(Error::input(format!("{} exists, and `materialize` did not write it", path.display()))
                         .hint("choose another name, or remove it first"));

@@ -26,6 +26,7 @@ mod session;
 mod sparql;
 mod statements;
 mod task;
+mod views;
 mod warnings;
 mod why_not;
 
@@ -57,7 +58,7 @@ pub struct KnowledgeBase {
     facts: Facts,
     /// How many unknown individuals the facts name.
     unknowns: usize,
-    database: Option<Database>,
+    database: Option<Box<dyn Database>>,
     /// What the database gives each predicate. The facts are not in it.
     data: Data,
     /// The predicates that mappings conclude, with or without a database.
@@ -181,7 +182,7 @@ impl KnowledgeBase {
             .database
             .iter()
             .filter(|_| self.names.tables_are_predicates)
-            .flat_map(|database| &database.schema.tables);
+            .flat_map(|database| &database.schema().tables);
         let names = own
             .map(|pred| (self.symbols.name(pred).to_owned(), self.symbols.arity(pred)))
             .chain(tables.map(|table| (table.name.to_lowercase(), table.columns.len())));

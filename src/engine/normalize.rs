@@ -73,7 +73,7 @@ impl KnowledgeBase {
 
     pub(super) fn bind_tables(&mut self) {
         let Some(database) = self.database.as_ref().filter(|_| self.names.tables_are_predicates) else { return };
-        let tables = &database.schema.tables;
+        let tables = &database.schema().tables;
         let by_name: FxHashMap<String, usize> =
             tables.iter().enumerate().map(|(number, table)| (table.name.to_lowercase(), number)).collect();
         for pred in self
@@ -133,7 +133,7 @@ impl KnowledgeBase {
             .tables
             .get(&pred)
             .zip(self.database.as_ref())
-            .map(|((number, places), db)| (&db.schema.tables[*number], places));
+            .map(|((number, places), db)| (&db.schema().tables[*number], places));
         let matches_null = |place: usize| table.is_some_and(|(table, _)| table.columns[place].ty.nullable);
         if !(0..atom.terms.len())
             .any(|place| is_lone(atom.terms[place]) && (atom.pred.is_negated() || matches_null(place)))

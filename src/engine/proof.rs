@@ -247,7 +247,7 @@ impl Prover<'_> {
             return Ok(Reason::Fact);
         };
         if let Some((table, _)) = kb.names.tables.get(&kb.symbols.written(atom.pred)) {
-            return Ok(Reason::Table(database.schema.tables[*table].name.clone()));
+            return Ok(Reason::Table(database.schema().tables[*table].name.clone()));
         }
         let wanted: Vec<Value> = cells.iter().map(|&cell| self.values.get(cell)).collect();
         let known = wanted.iter().enumerate().filter(|(_, value)| value.kind() != Kind::Unknown);
@@ -257,7 +257,7 @@ impl Prover<'_> {
             kb.mappings.iter().filter(|(mapping, _)| mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred))
         {
             let (columns, mut data, mut found) =
-                (database.describe(&mapping.sql, &mapping.origin)?, kb.data.without_predicates(), Vec::new());
+                (database.describe(&mut mapping.clone(), self.budget)?, kb.data.without_predicates(), Vec::new());
             data.skolems = *skolems;
             data.add_atoms(mapping, &columns, true)?;
             let fetched = kb.fetch(&data, atom.pred, &narrowing, self.budget, &mut |row| {

@@ -13,7 +13,7 @@ use crate::logic::{Atom, Budget, Comparison, Cq, Kind, Limit, Pred, Program, Val
 use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
 use crate::rewrite::{Rewriting, Setting};
 use crate::sql;
-use crate::store::{Database, Distinct, Halt, Row, Sink, Snapshot};
+use crate::store::{Database, Distinct, Halt, Row, Sink, Snapshot, Sqlite};
 
 pub(super) type Step<T = ()> = std::result::Result<T, Halt>;
 
@@ -42,7 +42,7 @@ pub(super) struct Run<'a> {
 impl<'kb> Session<'kb> {
     pub fn new(kb: &'kb KnowledgeBase, options: &'kb Options, budget: Budget, queries: &[Query]) -> Result<Self> {
         kb.require_database()?;
-        let _snapshot = kb.database.as_ref().map(Database::snapshot).transpose()?;
+        let _snapshot = kb.database.as_ref().map(|database| database.snapshot(&budget)).transpose()?;
         let peers = queries.iter().flat_map(Query::cqs).cloned().collect();
         Ok(Session {
             scope: Scope::new(kb, options, false),
@@ -231,12 +231,14 @@ impl<'kb> Session<'kb> {
                 }
             }
         }
-        let script = run
-            .outcome
-            .timed(Phase::Unfold, budget, || kb.plan(&program, run.narrowing, budget).map(|plan| sql::script(&plan)))?;
+        let script = run.outcome.timed(Phase::Unfold, budget, || {
+            kb.plan(&program, run.narrowing, budget).map(|plan| sql::script(&plan))
+        })??;
         run.outcome.sql_bytes = script.bytes();
-        let empty = kb.database.is_none().then(Database::empty).transpose()?;
-        let Some(database) = kb.database.as_ref().or(empty.as_ref()) else { return Ok(()) };
+        let empty = kb.database.is_none().then(Sqlite::empty).transpose()?;
+        let Some(database) = kb.database.as_deref().or(empty.as_ref().map(|empty| empty as &dyn Database)) else {
+            return Ok(());
+        };
         let direct = script.distinct && run.outcome.limit.is_none();
         let Run { outcome, distinct, sink, .. } = run;
         outcome.timed(Phase::Evaluate, budget, || {

@@ -7,14 +7,16 @@ use crate::error::{Error, Result};
 use crate::logic::{Budget, Limit, Rule, Symbols};
 use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
 use crate::rewrite::{Form, Rewriting};
-use crate::sql::{self, Plan, identifier};
+use crate::sql::{self, Plan, Portable, Recursion, Temporary};
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct SqlRequest {
-    /// Whether to add SQLite's plan.
+    /// Whether to add the engine's plan.
     pub explain: bool,
     /// Whether to give a statement for each pattern of a SPARQL query, rather than one for the whole.
     pub patterns: bool,
+    /// Whether to give JSON for a program that runs the recursions itself.
+    pub steps: bool,
 }
 
 struct Writer<'a> {
@@ -22,13 +24,19 @@ struct Writer<'a> {
     options: &'a Options,
     request: SqlRequest,
     budget: &'a Budget,
-    /// The statements that the select needs first, and the comments after it.
-    before: String,
+    /// What the select needs first, and the comments after it.
+    temporaries: Vec<Temporary>,
+    recursions: Vec<Recursion>,
     after: String,
     limit: Option<Limit>,
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    fn new(kb: &'a KnowledgeBase, options: &'a Options, request: SqlRequest, budget: &'a Budget) -> Self {
+        let (temporaries, recursions, after) = Default::default();
+        Writer { kb, options, request, budget, temporaries, recursions, after, limit: None }
+    }
+
     fn plan(&mut self, query: &Query) -> Result<Plan> {
         let Writer { kb, options, budget, .. } = *self;
         let (Rewriting { mut program, limit }, after) = kb.rewriting(query, options, options.form, false, budget)?;
@@ -45,50 +53,82 @@ impl Writer<'_> {
         Ok(kb.plan(&program, &[], &after)?)
     }
 
-    fn select(&mut self, query: &Query, columns: &[String]) -> Result<String> {
+    fn select(&mut self, query: &Query, columns: &[String], as_text: bool) -> Result<String> {
         let plan = self.plan(query)?;
         if let Some(database) = self.kb.database.as_ref().filter(|_| self.request.explain) {
-            self.after += &database.explain(&sql::script(&plan))?;
+            self.after += &database.explain(&sql::script(&plan)?, self.budget)?;
         }
-        let (before, select) = sql::portable(&plan, columns);
-        self.before += &before;
+        let Portable { temporaries, recursions, select } = sql::portable(&plan, columns, as_text)?;
+        if let Some(Recursion { name, .. }) = recursions.first().filter(|_| !self.request.steps) {
+            let name = name.rsplit_once('_').map_or(name.as_str(), |parts| parts.0);
+            let error = Error::unsupported(format!(
+                "Spark cannot express the recursion of `{name}`: its own does not end on a cycle"
+            ));
+            return Err(error.hint("--steps prints it for a program to run round by round, as examples/spark.py does"));
+        }
+        self.temporaries.extend(temporaries);
+        self.recursions.extend(recursions);
         Ok(select)
     }
 
     fn statement(&mut self, query: &Query) -> Result<String> {
         let select = match query.sparql.as_ref().map(|sparql| sparql.plain()) {
-            None => self.select(query, &query.columns)?,
+            None => self.select(query, &query.columns, false)?,
             Some(None) => return Err(not_plain(query)),
             Some(Some(plain)) => {
                 let select = match plain.whole.filter(|_| !query.columns.is_empty()) {
-                    None => self.select(plain.outer, &query.columns)?,
+                    None => self.select(plain.outer, &query.columns, false)?,
                     Some(whole) => self.with_duplicates(plain.outer, whole, &query.columns)?,
                 };
                 match (plain.limit, plain.offset) {
                     (None, 0) => select,
                     _ if query.columns.is_empty() => return Err(not_plain(query)),
                     (limit, offset) => {
-                        format!("{select}\nLIMIT {} OFFSET {offset}", limit.unwrap_or(i64::MAX as usize))
+                        let limit = limit.or((!self.kb.data.dialect().is_strict()).then_some(i64::MAX as usize));
+                        format!(
+                            "{select}\n{}OFFSET {offset}",
+                            limit.map_or(String::new(), |limit| format!("LIMIT {limit} "))
+                        )
                     }
                 }
             }
         };
-        Ok(format!("{}{select};\n{}", std::mem::take(&mut self.before), std::mem::take(&mut self.after)))
+        let before = self
+            .temporaries
+            .drain(..)
+            .map(|table| format!("DROP TABLE IF EXISTS temp.{};\n{};\n", table.name, table.creation()));
+        let before: String = before.collect();
+        if self.request.steps {
+            let recursions = std::mem::take(&mut self.recursions);
+            return Ok(format!(
+                "{}\n",
+                serde_json::json!({ "version": 1, "recursions": recursions, "select": select })
+            ));
+        }
+        Ok(format!("{before}{select};\n{}", std::mem::take(&mut self.after)))
     }
 
     /// A row for each match of all variables, and one for each answer that needs an unknown individual.
     fn with_duplicates(&mut self, outer: &Query, whole: &Query, columns: &[String]) -> Result<String> {
         let numbered: Vec<String> = (1..=whole.columns.len()).map(|number| format!("c{number}")).collect();
-        let list: Vec<String> =
-            numbered.iter().zip(columns).map(|(inner, name)| format!("{inner} AS {}", identifier(name))).collect();
-        let known = format!("SELECT {} FROM (\n{}\n) matches", list.join(", "), self.select(whole, &numbered)?);
-        if !self.kb.differ_by_unknowns(outer, whole, &self.kb.affected()) {
+        let dialect = self.kb.data.dialect();
+        let list: Vec<String> = numbered
+            .iter()
+            .zip(columns)
+            .map(|(inner, name)| format!("{inner} AS {}", dialect.identifier(name)))
+            .collect();
+        let differ = self.kb.differ_by_unknowns(outer, whole, &self.kb.affected());
+        let known = format!("SELECT {} FROM (\n{}\n) matches", list.join(", "), self.select(whole, &numbered, differ)?);
+        if !differ {
             return Ok(known);
         }
-        if !self.before.is_empty() {
+        if !self.temporaries.is_empty() || !self.recursions.is_empty() {
             return Err(not_plain(outer));
         }
-        Ok(format!("SELECT * FROM (\n{}\n) answers\nEXCEPT\n{known}\nUNION ALL\n{known}", self.select(outer, columns)?))
+        Ok(format!(
+            "SELECT * FROM (\n{}\n) answers\nEXCEPT\n{known}\nUNION ALL\n{known}",
+            self.select(outer, columns, true)?
+        ))
     }
 }
 
@@ -108,14 +148,29 @@ impl KnowledgeBase {
         budget: &Budget,
     ) -> Result<(String, Option<Limit>)> {
         self.require_database()?;
-        let mut writer =
-            Writer { kb: self, options, request, budget, before: String::new(), after: String::new(), limit: None };
+        let mut writer = Writer::new(self, options, request, budget);
         let parts = if request.patterns { query.patterns() } else { std::slice::from_ref(query) };
         let statements = parts.iter().map(|part| writer.statement(part)).collect::<Result<Vec<_>>>()?;
         Ok((statements.join("\n"), writer.limit))
     }
 
-    /// SQL for SQLite that runs as it is, and gives the query's answers.
+    /// One select that needs nothing before it, as a view does.
+    pub(super) fn lone_select(
+        &self,
+        query: &Query,
+        columns: &[String],
+        options: &Options,
+        budget: &Budget,
+    ) -> Result<String> {
+        let mut writer = Writer::new(self, options, SqlRequest::default(), budget);
+        let select = writer.select(query, columns, false)?;
+        if !writer.temporaries.is_empty() {
+            return Err(Error::unsupported("SQLite needs temporary tables for it, which a view cannot make"));
+        }
+        whole((select, writer.limit))
+    }
+
+    /// SQL that the database runs as it is, and gives the query's answers.
     ///
     /// # Errors
     /// If SQL cannot express the rules, or a limit is reached.

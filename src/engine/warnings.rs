@@ -86,7 +86,7 @@ impl Inspector<'_> {
             .database
             .iter()
             .filter(|_| self.kb.names.tables_are_predicates)
-            .flat_map(|database| &database.schema.tables);
+            .flat_map(|database| &database.schema().tables);
         let defined =
             symbols.predicates().filter(|&other| self.is_defined(other) && symbols.as_projection(other).is_none());
         let known: Vec<(&str, usize)> = defined

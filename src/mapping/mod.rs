@@ -1,10 +1,14 @@
 //! Mappings from rows to atoms, the templates in them, and the schemas that they read.
 
+mod dialect;
+mod native;
 mod schema;
 mod template;
 
 use std::sync::Arc;
 
+pub(crate) use dialect::Dialect;
+pub(crate) use native::{Native, Shape};
 pub(crate) use schema::{Affinity, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype};
 pub(crate) use template::{Template, percent_decode, percent_encode};
 

@@ -5,6 +5,7 @@
 
 use std::ops::BitOr;
 
+use super::{Dialect, Native};
 use crate::logic::value::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DECIMAL, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING};
 
 /// The sorts of value that a column or an expression may hold.
@@ -79,15 +80,27 @@ pub(crate) struct SqlType {
     pub affinity: Affinity,
     pub collation: Collation,
     pub nullable: bool,
+    pub native: Native,
 }
 
 impl SqlType {
-    pub const UNKNOWN: SqlType =
-        SqlType { classes: Classes::ALL, affinity: Affinity::Unknown, collation: Collation::Loose, nullable: true };
+    pub const UNKNOWN: SqlType = SqlType {
+        classes: Classes::ALL,
+        affinity: Affinity::Unknown,
+        collation: Collation::Loose,
+        nullable: true,
+        native: Native::Unknown,
+    };
 
     /// The type of an expression that is never NULL, and is not a column.
     pub const fn computed(classes: Classes) -> SqlType {
-        SqlType { classes, affinity: Affinity::None, collation: Collation::Binary, nullable: false }
+        SqlType {
+            classes,
+            affinity: Affinity::None,
+            collation: Collation::Binary,
+            nullable: false,
+            native: Native::Plain,
+        }
     }
 
     /// By the rules of section 3.1 of SQLite's "Datatypes".
@@ -104,7 +117,7 @@ impl SqlType {
             () => (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray),
         };
         let classes = if strict { exact } else { exact | loose };
-        SqlType { classes, affinity, collation: Collation::Binary, nullable: true }
+        SqlType { classes, affinity, collation: Collation::Binary, nullable: true, native: Native::Plain }
     }
 
     /// Whether DISTINCT could merge an integer with a real.
@@ -136,13 +149,34 @@ pub(crate) struct Table {
     pub declared_references: Vec<ForeignKey>,
     /// The statement that made it, if it is a view.
     pub view: Option<String>,
-    /// Whether it only stores the contents of a virtual table.
+    /// Whether it only stores the contents of a virtual table, or is off PostgreSQL's search path.
     pub is_shadow: bool,
+    /// PostgreSQL's schema. Off the search path, `name` starts with it and a dot.
+    pub namespace: Option<String>,
+}
+
+impl Table {
+    /// What a query calls it.
+    pub fn reference(&self, dialect: Dialect) -> String {
+        match self.namespace.as_deref().filter(|_| self.is_shadow) {
+            Some(namespace) => {
+                [namespace, &self.name[namespace.len() + 1..]].map(|part| dialect.identifier(part)).join(".")
+            }
+            None => dialect.identifier(&self.name),
+        }
+    }
+
+    /// Two long decimals may be one term, so they tell no rows apart.
+    pub fn drop_inexact_keys(&mut self) {
+        self.keys.retain(|key| key.iter().all(|&index| self.columns[index].ty.native != Native::LongDecimal));
+    }
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Schema {
     pub tables: Vec<Table>,
+    /// The engine that the types, the mappings' SQL and ours are for.
+    pub dialect: Dialect,
 }
 
 #[derive(Clone, Debug)]

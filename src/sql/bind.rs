@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::catalog::Body;
 use super::condition::Conjunction;
-use super::expr::{Expr, Literal, quote};
+use super::expr::{Expr, Function, Literal, Meaning};
 use super::flatten::flatten;
 use super::term::{Tag, natural_literal};
 use super::view::column_types;
@@ -15,7 +15,7 @@ use super::{Block, Catalog, Condition, SqlTerm, literal};
 use crate::error::{Error, Result, nearest};
 
 use crate::logic::{Kind, Pred, UnionFind, Value};
-use crate::mapping::{Column, ColumnName, Mapping, Schema, Table, Template, TermMap};
+use crate::mapping::{Column, ColumnName, Dialect, Mapping, Native, Schema, Table, Template, TermMap};
 
 #[derive(Clone, Default)]
 pub(crate) struct Data {
@@ -45,6 +45,10 @@ impl Data {
 
     pub(super) fn blocks(&self, pred: Pred) -> &[Block] {
         self.blocks.get(&pred).map_or(&[], |blocks| blocks)
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        self.catalog.dialect
     }
 
     pub fn predicates(&self) -> impl Iterator<Item = Pred> + '_ {
@@ -77,7 +81,10 @@ impl Data {
     fn source(&mut self, sql: &str, columns: &[Column]) -> Arc<Vec<Block>> {
         let catalog = &mut self.catalog;
         Arc::clone(self.sources.entry(sql.to_owned()).or_insert_with(|| {
-            let flat = flatten(sql, catalog).filter(|arms| arms.iter().all(|arm| arm.terms.len() == columns.len()));
+            let mut flat = flatten(sql, catalog).filter(|arms| arms.iter().all(|arm| arm.terms.len() == columns.len()));
+            if let Some([arm]) = flat.as_deref_mut().filter(|_| catalog.dialect.is_strict()) {
+                arm.terms.iter_mut().zip(columns).for_each(|(term, column)| take_type(term, column));
+            }
             Arc::new(flat.unwrap_or_else(|| {
                 let id = catalog.define("source", columns.iter().map(|column| column.ty), Body::Query(sql.to_owned()));
                 vec![Block {
@@ -100,7 +107,9 @@ impl Data {
     }
 
     fn read_table(&mut self, pred: Pred, table: &Table, places: &[Stored], filter: fn(Vec<Condition>) -> Conjunction) {
-        for arm in self.source(&format!("SELECT * FROM {}", quote(&table.name)), &table.columns).iter() {
+        for arm in
+            self.source(&format!("SELECT * FROM {}", table.reference(self.catalog.dialect)), &table.columns).iter()
+        {
             let column = |index: usize| arm.terms[index].value();
             let term = |stored: &Stored| match stored {
                 Stored::Text(index, tag) if let Some((kind, qualifier)) = Tag::parse(tag) => {
@@ -197,6 +206,15 @@ impl Data {
                 [],
             );
         }
+    }
+}
+
+/// A strict engine has said what type an expression has.
+fn take_type(term: &mut SqlTerm, column: &Column) {
+    if let SqlTerm::Natural(Expr::Call(Function::Sql(_, ty, Meaning::Source), _)) = term
+        && column.ty.native != Native::Unknown
+    {
+        *ty = column.ty;
     }
 }
 

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Block;
 use super::expr::{ColumnRef, Expr, Literal};
-use crate::mapping::{Column, Schema, SqlType, Table};
+use crate::mapping::{Column, Dialect, Schema, SqlType, Table};
 
 pub(super) type RelationId = usize;
 
@@ -37,8 +37,10 @@ pub(crate) struct Relation {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Catalog {
     relations: Vec<Arc<Relation>>,
-    /// The database's tables, by their names in lower case.
-    stored: Arc<FxHashMap<String, RelationId>>,
+    /// The database's tables, by their names in lower case; none for a name that several have.
+    stored: Arc<FxHashMap<String, Option<RelationId>>>,
+    tables: usize,
+    pub dialect: Dialect,
 }
 
 impl Relation {
@@ -55,12 +57,38 @@ impl Catalog {
     pub fn new(schema: &Schema) -> Catalog {
         let relations =
             schema.tables.iter().map(|table| Arc::new(Relation { table: table.clone(), body: Body::Stored }));
-        let stored = schema.tables.iter().enumerate().map(|(id, table)| (table.name.to_ascii_lowercase(), id));
-        Catalog { relations: relations.collect(), stored: Arc::new(stored.collect()) }
+        let mut stored = FxHashMap::default();
+        for (id, table) in schema.tables.iter().enumerate() {
+            let qualified = table
+                .namespace
+                .as_ref()
+                .filter(|_| !table.is_shadow)
+                .map(|namespace| format!("{namespace}.{}", table.name));
+            for name in qualified.iter().chain([&table.name]) {
+                stored.entry(name.to_ascii_lowercase()).and_modify(|shared| *shared = None).or_insert(Some(id));
+            }
+        }
+        Catalog {
+            relations: relations.collect(),
+            stored: Arc::new(stored),
+            tables: schema.tables.len(),
+            dialect: schema.dialect,
+        }
     }
 
     pub(super) fn stored(&self, name: &str) -> Option<RelationId> {
-        self.stored.get(&name.to_ascii_lowercase()).copied()
+        self.stored.get(&name.to_ascii_lowercase()).copied().flatten()
+    }
+
+    /// How deep subqueries may nest. Older versions of SQLite parse only so many, and in Spark one
+    /// sees only the query right around it.
+    pub(super) fn most_depth(&self) -> usize {
+        if self.dialect == Dialect::Spark { 1 } else { 4 }
+    }
+
+    /// Whether the engine's `=` on these types holds only between values that are the same.
+    pub(super) fn is_exact(&self, a: SqlType, b: SqlType) -> bool {
+        if self.dialect.is_strict() { a.compares_natively(b) } else { super::print::is_exact(a, b) }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -72,8 +100,8 @@ impl Catalog {
         let id = self.relations.len();
         let stem: String = hint.chars().filter(|&c| c.is_ascii_alphanumeric() || c == '_').take(40).collect();
         let usable = stem.starts_with(char::is_alphabetic) && !stem.to_ascii_lowercase().starts_with("sqlite");
-        let mut name = format!("{}{stem}_{}", if usable { "" } else { "v" }, id + 1 - self.stored.len());
-        while self.stored(&name).is_some() {
+        let mut name = format!("{}{stem}_{}", if usable { "" } else { "v" }, id + 1 - self.tables);
+        while self.stored.contains_key(&name.to_ascii_lowercase()) {
             name.push('_');
         }
         let columns =

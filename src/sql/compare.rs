@@ -2,7 +2,7 @@
 
 use super::condition::{Condition, Conjunction};
 use super::equate::equate;
-use super::expr::{Expr, Literal};
+use super::expr::{Expr, Literal, Meaning};
 use super::{SqlTerm, Tag};
 use crate::logic::value::{NUMERIC_TYPES, XSD, XSD_HEX, belongs, is_numeric, parse_double};
 use crate::logic::{Comparison, Kind};
@@ -18,11 +18,14 @@ pub(super) fn compare(comparison: Comparison, a: &SqlTerm, b: &SqlTerm) -> Conju
         Comparison::NotEqual => return Condition::all([a.known(), b.known(), Condition::not(equate(a, b))]),
         _ => {}
     }
-    let ordered = |x: Operand, y: Operand, collated: bool| {
+    let ordered = |x: Operand, y: Operand, meaning: Meaning| {
         let ((x, first), (y, second)) = (x?, y?);
-        let binary = collated && x.ty().collation.max(y.ty().collation) != Collation::Binary;
+        let binary = x.ty().collation.max(y.ty().collation) != Collation::Binary;
         let pattern = format!("{{}} {} {{}}{}", comparison.symbol(), if binary { " COLLATE BINARY" } else { "" });
-        Some([vec![Condition::Holds(Expr::sql(&pattern, SqlType::UNKNOWN, vec![x, y]))], first, second].concat())
+        Some(
+            [vec![Condition::Holds(Expr::sql(meaning, &pattern, SqlType::UNKNOWN, vec![x, y]))], first, second]
+                .concat(),
+        )
     };
     let tags = match (a, b) {
         (SqlTerm::Natural(_), SqlTerm::Natural(_)) => Some(Vec::new()),
@@ -34,8 +37,10 @@ pub(super) fn compare(comparison: Comparison, a: &SqlTerm, b: &SqlTerm) -> Conju
     let bare = |operand: Operand| {
         operand.map(|(expr, guard)| (if converts { unconverted(expr, Affinity::Text) } else { expr }, guard))
     };
-    let as_text = Condition::all([ordered(bare(x), bare(y), true), tags]);
-    Condition::any([ordered(number(a), number(b), true), as_text].into_iter().flatten())
+    let as_text = Condition::all([ordered(bare(x), bare(y), Meaning::Texts(comparison.symbol())), tags]);
+    Condition::any(
+        [ordered(number(a), number(b), Meaning::Numbers(comparison.symbol())), as_text].into_iter().flatten(),
+    )
 }
 
 fn is_of(term: &SqlTerm, datatype: &SqlTerm) -> Conjunction {
@@ -61,7 +66,7 @@ fn is_of(term: &SqlTerm, datatype: &SqlTerm) -> Conjunction {
 }
 
 fn holds(expr: &Expr, pattern: &str) -> Vec<Condition> {
-    vec![Condition::Holds(expr.wrapped(pattern, Classes::INTEGER))]
+    vec![Condition::Holds(expr.wrapped(Meaning::Standard, pattern, Classes::INTEGER))]
 }
 
 /// The expression without an affinity other than `harmless`.
@@ -69,7 +74,7 @@ fn unconverted(expr: Expr, harmless: Affinity) -> Expr {
     let ty = expr.ty();
     let fine =
         ty.affinity == Affinity::None || ty.affinity == harmless || ty.affinity.is_numeric() && harmless.is_numeric();
-    if fine { expr } else { Expr::sql("+{}", SqlType { affinity: Affinity::None, ..ty }, vec![expr]) }
+    if fine { expr } else { Expr::sql(Meaning::Convert, "+{}", SqlType { affinity: Affinity::None, ..ty }, vec![expr]) }
 }
 
 fn text_tag(term: &SqlTerm) -> Expr {
@@ -82,13 +87,16 @@ fn numeric_tags() -> String {
 
 fn number(term: &SqlTerm) -> Operand {
     let value = term.value();
-    let parsed = || (value.wrapped("CAST({} AS NUMERIC)", Classes::NUMBER), holds(&value, "{} = CAST({} AS NUMERIC)"));
+    let parsed = || {
+        let spells_one = value.wrapped(Meaning::IsNumber, "{} = CAST({} AS NUMERIC)", Classes::INTEGER);
+        (value.wrapped(Meaning::Number, "CAST({} AS NUMERIC)", Classes::NUMBER), vec![Condition::Holds(spells_one)])
+    };
     match term {
         SqlTerm::Natural(expr) if expr.ty().classes.meets(Classes::NUMBER) => {
             let guard = if expr.ty().classes.within(Classes::NUMBER) {
                 Vec::new()
             } else {
-                holds(expr, "typeof({}) IN ('integer', 'real')")
+                holds(&expr.storage_class(), "{} IN ('integer', 'real')")
             };
             Some((unconverted(value, Affinity::Integer), guard))
         }

@@ -114,6 +114,13 @@ impl Condition {
         }
     }
 
+    /// Whether every alternative is a subquery on the same arguments.
+    pub fn is_one_membership(&self) -> bool {
+        let Condition::Any(alternatives) = self else { return false };
+        let Condition::Exists(first, _) = &alternatives[0][0] else { return false };
+        alternatives.iter().all(|all| matches!(&all[..], [Condition::Exists(arguments, _)] if arguments == first))
+    }
+
     /// The column that this pins to one of a few constants.
     pub fn pinned(&self) -> Option<&Expr> {
         match self {

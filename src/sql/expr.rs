@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::logic::value::double_text;
 pub(crate) use crate::mapping::quote;
-use crate::mapping::{Affinity, Classes, SqlType, percent_encode};
+use crate::mapping::{Affinity, Classes, Dialect, SqlType, percent_encode};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Literal {
@@ -33,7 +33,35 @@ pub(crate) enum Function {
     Encode,
     Concat,
     /// SQL text with a hole between each two pieces, for the arguments in order.
-    Sql(Arc<[String]>, SqlType),
+    Sql(Arc<[String]>, SqlType, Meaning),
+}
+
+/// What a piece of SQLite's SQL computes, for the engines that must say it otherwise.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Meaning {
+    /// Every engine takes it as it is, on texts.
+    Standard,
+    /// Part of a mapping's SQL, on the columns as the engine has them.
+    Source,
+    /// The argument, as the type of the result holds it.
+    Convert,
+    /// The same, under that very SQL type.
+    Cast,
+    /// A decimal's digits, for the store to read.
+    Digits,
+    Class,
+    /// A text that differs for each value, NULL included.
+    Quote,
+    /// The number that the argument spells.
+    Number,
+    /// That there is such a number. In a strict engine it is NULL otherwise.
+    IsNumber,
+    /// The argument as an integer, or as a double, if it can be one; else as it is.
+    Integer,
+    Double,
+    /// A comparison by this operator.
+    Numbers(&'static str),
+    Texts(&'static str),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -68,7 +96,7 @@ impl Literal {
         }
     }
 
-    fn text(&self) -> Option<String> {
+    pub fn text(&self) -> Option<String> {
         match self {
             Literal::Null => None,
             Literal::Integer(number) => Some(number.to_string()),
@@ -84,11 +112,7 @@ impl std::fmt::Display for Literal {
             Literal::Null => f.write_str("NULL"),
             Literal::Integer(number) => write!(f, "{number}"),
             Literal::Real(bits) => f.write_str(&double_text(f64::from_bits(*bits)).replace("INF", "9e999")),
-            // SQL text ends at a NUL.
-            Literal::Text(text) if text.contains('\0') => {
-                write!(f, "replace('{}', '\u{10ffff}', char(0))", text.replace('\'', "''").replace('\0', "\u{10ffff}"))
-            }
-            Literal::Text(text) => write!(f, "'{}'", text.replace('\'', "''")),
+            Literal::Text(text) => f.write_str(&Dialect::Sqlite.string(text).unwrap_or_default()),
             Literal::Blob(digits) => write!(f, "x'{digits}'"),
         }
     }
@@ -100,13 +124,13 @@ impl Expr {
     }
 
     /// Our own SQL, with `{}` for each argument.
-    pub fn sql(pattern: &str, ty: SqlType, arguments: Vec<Expr>) -> Expr {
-        Expr::Call(Function::Sql(pattern.split("{}").map(str::to_owned).collect(), ty), arguments)
+    pub fn sql(meaning: Meaning, pattern: &str, ty: SqlType, arguments: Vec<Expr>) -> Expr {
+        Expr::Call(Function::Sql(pattern.split("{}").map(str::to_owned).collect(), ty, meaning), arguments)
     }
 
     /// Our own SQL, with this expression for every `{}`.
-    pub fn wrapped(&self, pattern: &str, classes: Classes) -> Expr {
-        Expr::sql(pattern, SqlType::computed(classes), vec![self.clone(); pattern.matches("{}").count()])
+    pub fn wrapped(&self, meaning: Meaning, pattern: &str, classes: Classes) -> Expr {
+        Expr::sql(meaning, pattern, SqlType::computed(classes), vec![self.clone(); pattern.matches("{}").count()])
     }
 
     pub fn concat(mut parts: Vec<Expr>) -> Expr {
@@ -135,13 +159,18 @@ impl Expr {
         }
     }
 
+    /// The value as a strict engine holds it in a column of this type.
+    pub fn converted(&self, meaning: Meaning, ty: SqlType) -> Expr {
+        Expr::sql(meaning, "{}", ty, vec![self.clone()])
+    }
+
     /// What SQLite's `typeof` gives.
     pub fn storage_class(&self) -> Expr {
         let names =
             [(Classes::INTEGER, "integer"), (Classes::REAL, "real"), (Classes::TEXT, "text"), (Classes::BLOB, "blob")];
         match names.iter().find(|(classes, _)| self.ty().classes.within(*classes)) {
             Some((_, name)) => Expr::text(name),
-            None => self.wrapped("typeof({})", Classes::WORDS),
+            None => self.wrapped(Meaning::Class, "typeof({})", Classes::WORDS),
         }
     }
 
@@ -158,7 +187,7 @@ impl Expr {
             Expr::Literal(literal) => {
                 SqlType { nullable: *literal == Literal::Null, ..SqlType::computed(literal.classes()) }
             }
-            Expr::Column(ColumnRef { ty, .. }) | Expr::Parameter(_, ty) | Expr::Call(Function::Sql(_, ty), _) => *ty,
+            Expr::Column(ColumnRef { ty, .. }) | Expr::Parameter(_, ty) | Expr::Call(Function::Sql(_, ty, _), _) => *ty,
             Expr::Call(_, arguments) => {
                 // `||` and CAST pass on an explicit collation, and CAST that of a column.
                 let collation = arguments.iter().map(|argument| argument.ty().collation).max();

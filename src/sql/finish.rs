@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::catalog::Body;
 use super::equate::equate;
 use super::expr::{ColumnRef, Expr};
-use super::unfold::MOST_DEPTH;
+
 use super::view::{column_types, exact};
 use super::{Block, Catalog, Condition, SqlTerm};
 use crate::logic::UnionFind;
@@ -14,7 +14,7 @@ pub(super) fn finished(block: Block, catalog: &mut Catalog) -> Block {
     let mut shown = vec![false; block.sources.len()];
     block.terms.iter().flat_map(SqlTerm::parts).flat_map(Expr::sources).for_each(|source| shown[source] = true);
     let block = with_semi_joins(block, shown, 0, catalog);
-    with_join_columns(block, catalog)
+    if catalog.dialect.is_strict() { block } else { with_join_columns(block, catalog) }
 }
 
 /// Whether a constant narrows the source down.
@@ -47,7 +47,7 @@ pub(super) fn is_lookup(block: &Block, catalog: &Catalog) -> bool {
 /// which knows nothing of its filter, may read it through an index, row by row; reading it first
 /// and in order is several times faster.
 pub(super) fn driving_order(block: &Block, catalog: &Catalog) -> Option<Vec<usize>> {
-    (block.sources.len() > 1 && !is_lookup(block, catalog)).then_some(())?;
+    (!catalog.dialect.is_strict() && block.sources.len() > 1 && !is_lookup(block, catalog)).then_some(())?;
     let equalities = super::keys::Equalities::of(&block.conditions);
     let column = |source: usize, index: usize| catalog.columns(block.sources[source], source).nth(index);
     let refers = |child: usize, parent: usize| {
@@ -84,7 +84,7 @@ pub(super) fn filters(block: &Block, source: usize) -> Vec<Condition> {
 /// Moves into subqueries the sources that show nothing and could only multiply the rows.
 fn with_semi_joins(mut block: Block, mut kept: Vec<bool>, depth: usize, catalog: &Catalog) -> Block {
     let count = block.sources.len();
-    if count < 2 || depth + block.depth() >= MOST_DEPTH {
+    if count < 2 || depth + block.depth() >= catalog.most_depth() {
         return block;
     }
     for (source, &relation) in block.sources.iter().enumerate() {

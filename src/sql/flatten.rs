@@ -5,13 +5,13 @@
 use sqlparser::ast::{
     self, BinaryOperator, Expr as Ast, JoinConstraint, JoinOperator, SelectItem, SetExpr, TableFactor,
 };
-use sqlparser::dialect::SQLiteDialect;
+
 use sqlparser::parser::Parser;
 
-use super::expr::Expr;
+use super::expr::{Expr, Meaning};
 use super::fragment::translate;
 use super::{Block, Catalog, Condition, SqlTerm};
-use crate::mapping::{Classes, Collation};
+use crate::mapping::{Classes, Collation, Dialect, SqlType};
 
 const MOST_DEPTH: usize = 16;
 /// Longer SQL stays a subquery; its tree could be too deep to drop safely.
@@ -19,13 +19,18 @@ const MOST_BYTES: usize = 20_000;
 
 /// The arms of the query, each with one natural term for each of its columns.
 pub(super) fn flatten(sql: &str, catalog: &Catalog) -> Option<Vec<Block>> {
-    let query = parse(sql)?;
+    let query = parse(sql, catalog.dialect)?;
     let mut arms = Vec::new();
     let mut pending = vec![body(&query)?];
     let mut distinct = false;
     while let Some(set) = pending.pop() {
         match set {
             SetExpr::SetOperation { left, op: ast::SetOperator::Union, set_quantifier, right } => {
+                matches!(
+                    set_quantifier,
+                    ast::SetQuantifier::All | ast::SetQuantifier::Distinct | ast::SetQuantifier::None
+                )
+                .then_some(())?;
                 distinct |= *set_quantifier != ast::SetQuantifier::All;
                 pending.extend([&**right, &**left]);
             }
@@ -51,9 +56,9 @@ fn distinct_is_exact(exprs: impl Iterator<Item = Expr>) -> bool {
     types.iter().all(|ty| ty.collation == Collation::Binary) && !(any(Classes::INTEGER) && any(Classes::WHOLE))
 }
 
-fn parse(sql: &str) -> Option<ast::Query> {
+fn parse(sql: &str, dialect: Dialect) -> Option<ast::Query> {
     (sql.len() <= MOST_BYTES).then_some(())?;
-    match Parser::parse_sql(&SQLiteDialect {}, sql).ok()?.pop()? {
+    match Parser::parse_sql(dialect.grammar(), sql).ok()?.pop()? {
         ast::Statement::Query(query) => Some(*query),
         ast::Statement::CreateView(view) => Some(*view.query),
         _ => None,
@@ -61,14 +66,14 @@ fn parse(sql: &str) -> Option<ast::Query> {
 }
 
 fn body(query: &ast::Query) -> Option<&SetExpr> {
-    (query.with.is_none() && query.limit_clause.is_none() && query.fetch.is_none()).then_some(&query.body)
+    (query.with.is_none() && query.limit_clause.is_none() && query.fetch.is_none() && query.pipe_operators.is_empty())
+        .then_some(&query.body)
 }
 
 type Columns = Vec<(String, Expr)>;
 
 /// The columns that a FROM clause brings into scope.
-#[derive(Default)]
-struct Scope(Vec<Visible>);
+struct Scope(Vec<Visible>, Dialect);
 
 struct Visible {
     table: String,
@@ -82,14 +87,13 @@ impl Scope {
     fn resolve(&self, table: Option<&str>, name: &str) -> Option<Expr> {
         let in_table =
             |column: &Visible| table.map_or(!column.merged, |table| column.table.eq_ignore_ascii_case(table));
-        self.0
-            .iter()
-            .find(|column| in_table(column) && column.name.eq_ignore_ascii_case(name))
-            .map(|column| column.expr.clone())
+        let mut found = self.0.iter().filter(|column| in_table(column) && column.name.eq_ignore_ascii_case(name));
+        // PostgreSQL tells names apart by case.
+        found.next().filter(|_| !self.1.is_strict() || found.next().is_none()).map(|column| column.expr.clone())
     }
 
     fn translate(&self, ast: &Ast) -> Option<Expr> {
-        translate(ast, &|table, name| self.resolve(table, name))
+        translate(ast, self.1, &|table, name| self.resolve(table, name))
     }
 }
 
@@ -112,7 +116,12 @@ impl Flattener<'_> {
         let SetExpr::Select(select) = set else { return None };
         let ungrouped = matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if keys.is_empty());
         (ungrouped && select.having.is_none() && select.top.is_none() && self.depth < MOST_DEPTH).then_some(())?;
-        let mut scope = Scope::default();
+        let extended = select.qualify.is_some()
+            || select.exclude.is_some()
+            || !select.lateral_views.is_empty()
+            || matches!(select.distinct, Some(ast::Distinct::On(_)));
+        (!extended).then_some(())?;
+        let mut scope = Scope(Vec::new(), self.catalog.dialect);
         let mut filters: Vec<&Ast> = select.selection.iter().collect();
         for from in &select.from {
             self.factor(&from.relation, &mut scope)?;
@@ -135,6 +144,10 @@ impl Flattener<'_> {
                 }
             }
         }
+        // Engines differ in what a comma binds, and in where `*` puts a merged column.
+        let is_wild = select.projection.iter().any(|item| matches!(item, SelectItem::Wildcard(_)));
+        let merges = scope.0.iter().any(|column| column.merged);
+        (!(scope.1.is_strict() && merges && (is_wild || select.from.len() > 1))).then_some(())?;
         self.filter(filters, &scope)?;
         let columns = project(&select.projection, &scope)?;
         let distinct = matches!(select.distinct, Some(ast::Distinct::Distinct));
@@ -155,12 +168,19 @@ impl Flattener<'_> {
 
     fn factor(&mut self, factor: &TableFactor, scope: &mut Scope) -> Option<()> {
         let (name, alias, columns) = match factor {
-            TableFactor::Table { name, alias, args: None, .. } => {
-                (simple_name(name)?, alias, self.table(simple_name(name)?)?)
+            TableFactor::Table { name, alias, args: None, sample: None, version: None, inheritance: None, .. } => {
+                let parts =
+                    name.0.iter().map(|part| Some(part.as_ident()?.value.as_str())).collect::<Option<Vec<_>>>()?;
+                let qualified = parts.join(".");
+                let whole = simple_name(name).filter(|_| !scope.1.is_strict()).unwrap_or(&qualified);
+                (*parts.last()?, alias, self.table(whole)?)
             }
-            TableFactor::Derived { subquery, alias, lateral: false, .. } => ("", alias, self.subquery(subquery)?),
+            TableFactor::Derived { subquery, alias, lateral: false, sample: None, .. } => {
+                ("", alias, self.subquery(subquery)?)
+            }
             _ => return None,
         };
+        alias.as_ref().is_none_or(|alias| alias.columns.is_empty()).then_some(())?;
         let table = alias.as_ref().map_or(name, |alias| &alias.name.value);
         scope.0.extend(columns.into_iter().map(|(name, expr)| Visible {
             table: table.to_owned(),
@@ -175,7 +195,11 @@ impl Flattener<'_> {
         let id = self.catalog.stored(name)?;
         let table = &self.catalog[id].table;
         let names = table.columns.iter().map(|column| column.name.clone());
-        let view = table.view.as_deref().and_then(parse).and_then(|query| self.subquery(&query));
+        let view = table
+            .view
+            .as_deref()
+            .and_then(|sql| parse(sql, self.catalog.dialect))
+            .and_then(|query| self.subquery(&query));
         if let Some(columns) = view {
             return (columns.len() == names.len())
                 .then(|| names.zip(columns.into_iter().map(|(_, expr)| expr)).collect());
@@ -215,7 +239,11 @@ impl Flattener<'_> {
                 {
                     let column = scope.translate(expr)?;
                     let one = |item: &Ast| {
-                        exactly_equal(&column, &scope.translate(item).filter(|item| item.as_literal().is_some())?)
+                        exactly_equal(
+                            self.catalog,
+                            &column,
+                            &scope.translate(item).filter(|item| item.as_literal().is_some())?,
+                        )
                     };
                     let exact = list.iter().map(one).collect::<Option<Vec<_>>>().and_then(Condition::any);
                     self.block
@@ -230,15 +258,15 @@ impl Flattener<'_> {
 
     fn equal(&mut self, a: &Expr, b: &Expr) {
         let loose = || {
-            vec![Condition::Holds(Expr::sql("{} = {}", crate::mapping::SqlType::UNKNOWN, vec![a.clone(), b.clone()]))]
+            vec![Condition::Holds(Expr::sql(Meaning::Source, "{} = {}", SqlType::UNKNOWN, vec![a.clone(), b.clone()]))]
         };
-        self.block.conditions.extend(exactly_equal(a, b).unwrap_or_else(loose));
+        self.block.conditions.extend(exactly_equal(self.catalog, a, b).unwrap_or_else(loose));
     }
 }
 
 /// SQL's `a = b` as an exact equality, where the two mean the same.
-fn exactly_equal(a: &Expr, b: &Expr) -> Option<Vec<Condition>> {
-    super::print::is_exact(a.ty(), b.ty()).then(|| Condition::same(a, b)).flatten()
+fn exactly_equal(catalog: &Catalog, a: &Expr, b: &Expr) -> Option<Vec<Condition>> {
+    catalog.is_exact(a.ty(), b.ty()).then(|| Condition::same(a, b)).flatten()
 }
 
 fn project(items: &[SelectItem], scope: &Scope) -> Option<Columns> {
@@ -246,6 +274,11 @@ fn project(items: &[SelectItem], scope: &Scope) -> Option<Columns> {
     let whole = |column: &Visible| (column.name.clone(), column.expr.clone());
     for item in items {
         match item {
+            SelectItem::Wildcard(options) | SelectItem::QualifiedWildcard(_, options)
+                if !options.to_string().is_empty() =>
+            {
+                return None;
+            }
             SelectItem::Wildcard(_) => columns.extend(scope.0.iter().filter(|column| !column.merged).map(whole)),
             SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(table), _) => {
                 let table = simple_name(table)?;

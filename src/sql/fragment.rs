@@ -1,14 +1,14 @@
 //! Turns an expression of a mapping's SQL into one whose columns can be renamed.
 //!
-//! The tokens come out in the order they went in, so the meaning stays SQLite's even where
+//! The tokens come out in the order they went in, so the meaning stays the engine's even where
 //! sqlparser ranks operators differently. Anything not listed here keeps its source a subquery.
 
 use sqlparser::ast::{
     self, BinaryOperator, Expr as Ast, FunctionArg, FunctionArgExpr, FunctionArguments, InTarget, UnaryOperator,
 };
 
-use super::expr::{Expr, Function, Literal};
-use crate::mapping::{Affinity, Classes, SqlType};
+use super::expr::{Expr, Function, Literal, Meaning};
+use crate::mapping::{Affinity, Classes, Dialect, Native, SqlType};
 
 /// Functions of one row that give the same result each time.
 const SCALAR: [&str; 26] = [
@@ -43,9 +43,9 @@ const MOST_DEPTH: usize = 100;
 
 pub(super) type Resolve<'a> = &'a dyn Fn(Option<&str>, &str) -> Option<Expr>;
 
-pub(super) fn translate(ast: &Ast, resolve: Resolve) -> Option<Expr> {
+pub(super) fn translate(ast: &Ast, dialect: Dialect, resolve: Resolve) -> Option<Expr> {
     match ast {
-        Ast::Nested(inner) => return translate(inner, resolve),
+        Ast::Nested(inner) => return translate(inner, dialect, resolve),
         Ast::Value(value) => match &value.value {
             ast::Value::Number(digits, false) if let Ok(number) = digits.parse() => {
                 return Some(Expr::Literal(Literal::Integer(number)));
@@ -55,7 +55,7 @@ pub(super) fn translate(ast: &Ast, resolve: Resolve) -> Option<Expr> {
         },
         _ => {}
     }
-    let mut writer = Writer { pieces: vec![String::new()], arguments: Vec::new(), resolve, depth: 0 };
+    let mut writer = Writer { pieces: vec![String::new()], arguments: Vec::new(), resolve, dialect, depth: 0 };
     writer.expr(ast)?;
     if writer.pieces == ["", ""] {
         return writer.arguments.pop();
@@ -67,6 +67,10 @@ pub(super) fn translate(ast: &Ast, resolve: Resolve) -> Option<Expr> {
         .max()
         .unwrap_or(crate::mapping::Collation::Binary);
     let ty = match ast {
+        Ast::Cast { data_type, .. } if dialect.is_strict() => {
+            SqlType::strict(&data_type.to_string(), dialect).collated(Native::Other)
+        }
+        _ if dialect.is_strict() => SqlType::UNKNOWN,
         Ast::Cast { data_type, .. } => match SqlType::declared(&data_type.to_string(), true) {
             ty if ty.affinity == Affinity::Integer => SqlType { classes: Classes::NUMBER, ..ty },
             ty => ty,
@@ -76,13 +80,17 @@ pub(super) fn translate(ast: &Ast, resolve: Resolve) -> Option<Expr> {
         }
         _ => SqlType::computed(Classes::ALL),
     };
-    Some(Expr::Call(Function::Sql(writer.pieces.into(), SqlType { collation, nullable: true, ..ty }), writer.arguments))
+    Some(Expr::Call(
+        Function::Sql(writer.pieces.into(), SqlType { collation, nullable: true, ..ty }, Meaning::Source),
+        writer.arguments,
+    ))
 }
 
 struct Writer<'a> {
     pieces: Vec<String>,
     arguments: Vec<Expr>,
     resolve: Resolve<'a>,
+    dialect: Dialect,
     depth: usize,
 }
 
@@ -135,7 +143,7 @@ impl Writer<'_> {
             }
             Ast::Value(value) => match &value.value {
                 ast::Value::Number(digits, false) => self.text(digits),
-                ast::Value::SingleQuotedString(text) => self.text(&Literal::Text(text.as_str().into()).to_string()),
+                ast::Value::SingleQuotedString(text) => self.text(&self.dialect.string(text)?),
                 ast::Value::Boolean(truth) if (self.resolve)(None, &truth.to_string()).is_none() => {
                     self.text(&truth.to_string())
                 }
@@ -176,6 +184,10 @@ impl Writer<'_> {
                 self.after("CAST(", expr)?;
                 self.text(&format!(" AS {data_type})"))
             }
+            Ast::Cast { kind: ast::CastKind::DoubleColon, expr, data_type, format: None } => {
+                self.expr(expr)?;
+                self.text(&format!("::{data_type}"))
+            }
             Ast::Case { operand, conditions, else_result, .. } => {
                 self.text("CASE")?;
                 operand.iter().try_for_each(|operand| self.after(" ", operand))?;
@@ -186,7 +198,7 @@ impl Writer<'_> {
                 else_result.iter().try_for_each(|result| self.after(" ELSE ", result))?;
                 self.text(" END")
             }
-            Ast::Substring { expr, substring_from, substring_for, .. } => {
+            Ast::Substring { expr, substring_from, substring_for, special: true, .. } => {
                 self.call("substr(", [expr].into_iter().chain(substring_from).chain(substring_for).map(|item| &**item))
             }
             Ast::Trim { expr, trim_where: None, trim_what: None, trim_characters: None } => {
@@ -200,7 +212,11 @@ impl Writer<'_> {
     fn function(&mut self, function: &ast::Function) -> Option<()> {
         let name = function.name.to_string().to_ascii_lowercase();
         let FunctionArguments::List(list) = &function.args else { return None };
-        (SCALAR.contains(&name.as_str()) && function.over.is_none() && function.filter.is_none()).then_some(())?;
+        (SCALAR.contains(&name.as_str())
+            && list.clauses.is_empty()
+            && function.over.is_none()
+            && function.filter.is_none())
+        .then_some(())?;
         let plain = list.args.iter().map(|argument| match argument {
             FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Some(expr),
             _ => None,

@@ -3,13 +3,17 @@
 use std::sync::Arc;
 
 use super::SqlTerm;
-use super::expr::Expr;
+use super::expr::{Expr, Meaning};
 use crate::logic::Kind;
 use crate::logic::value::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING};
-use crate::mapping::{Affinity, Classes, Column, Mapping, SqlType, Template};
+use crate::mapping::{Affinity, Classes, Column, Mapping, Native, SqlType, Template};
 
 fn truth(value: &Expr) -> Expr {
-    value.as_text().wrapped("CASE {} WHEN '1' THEN 'true' WHEN '0' THEN 'false' ELSE {} END", Classes::TEXT)
+    value.as_text().wrapped(
+        Meaning::Standard,
+        "CASE {} WHEN '1' THEN 'true' WHEN '0' THEN 'false' ELSE {} END",
+        Classes::TEXT,
+    )
 }
 
 /// A column's value by itself, or in a template.
@@ -21,7 +25,7 @@ pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: V
     let is_text = template.kind != Kind::Typed || template.qualifier == XSD_STRING;
     let spelt = |(value, column): (Expr, &Column)| match column.datatype.filter(|_| mapping.natural) {
         datatype if datatype == Some(XSD_DATE_TIME) || mapping.natural && template.qualifier == XSD_DATE_TIME => {
-            value.as_text().wrapped("replace({}, ' ', 'T')", Classes::TEXT)
+            value.as_text().wrapped(Meaning::Standard, "replace({}, ' ', 'T')", Classes::TEXT)
         }
         Some(XSD_BOOLEAN) if is_text => truth(&value),
         _ => value,
@@ -31,6 +35,7 @@ pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: V
         let text = parts[0].as_text();
         let arguments = vec![text.clone(), text.clone(), Expr::text(base), text];
         parts[0] = Expr::sql(
+            Meaning::Standard,
             "CASE WHEN {} LIKE '_%:%' THEN {} ELSE {} || {} END",
             SqlType::computed(Classes::TEXT),
             arguments,
@@ -47,25 +52,36 @@ fn filled(template: &Arc<Template>, parts: Vec<Expr>) -> SqlTerm {
     }
     let value = if template.pieces == ["", ""] { parts[0].clone() } else { plain(parts.clone()).value() };
     // What cannot be converted keeps the kind that it is stored with.
-    let number = |classes: Classes, affinity: Affinity, pattern: &str| {
+    let number = |meaning: Meaning, classes: Classes, affinity: Affinity, pattern: &str| {
         let ty = value.ty();
         let converted = ty.classes.within(classes) || ty.affinity == affinity && value.as_column().is_some();
         SqlTerm::Natural(if converted {
             value.clone()
         } else {
+            let always = meaning == Meaning::Double && ty.classes.within(Classes::NUMBER);
+            let classes = if always { classes } else { ty.classes | classes };
             Expr::sql(
+                meaning,
                 pattern,
-                SqlType { classes: ty.classes | classes, affinity: Affinity::None, ..ty },
+                SqlType { classes, affinity: Affinity::None, native: Native::Plain, ..ty },
                 vec![value.clone(); 4],
             )
         })
     };
     match template.qualifier.as_str() {
         XSD_STRING => SqlTerm::Natural(value.as_text()),
-        XSD_INTEGER => {
-            number(Classes::INTEGER, Affinity::Integer, "iif({} = CAST({} AS INTEGER), CAST({} AS INTEGER), {})")
-        }
-        XSD_DOUBLE => number(Classes::REAL, Affinity::Real, "iif({} = CAST({} AS NUMERIC), CAST({} AS REAL), {})"),
+        XSD_INTEGER => number(
+            Meaning::Integer,
+            Classes::INTEGER,
+            Affinity::Integer,
+            "iif({} = CAST({} AS INTEGER), CAST({} AS INTEGER), {})",
+        ),
+        XSD_DOUBLE => number(
+            Meaning::Double,
+            Classes::REAL,
+            Affinity::Real,
+            "iif({} = CAST({} AS NUMERIC), CAST({} AS REAL), {})",
+        ),
         XSD_HEX if value.ty().affinity >= Affinity::None => SqlTerm::Natural(value),
         XSD_BOOLEAN => SqlTerm::Built(Template::verbatim(Kind::Typed, XSD_BOOLEAN), vec![truth(&value)]),
         _ => plain(parts),

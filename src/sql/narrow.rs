@@ -5,7 +5,7 @@
 use super::compare::compare;
 use super::condition::{Condition, Conjunction};
 use super::equate::equate;
-use super::expr::{Expr, Literal};
+use super::expr::{Expr, Literal, Meaning};
 use super::{Block, SqlTerm};
 use crate::logic::value::{XSD_DECIMAL, is_numeric};
 use crate::logic::{Comparison, Value};
@@ -21,7 +21,7 @@ pub(crate) enum Narrow {
     Text(Comparison, Value<'static>),
 }
 
-fn bounded(term: &SqlTerm, operator: &str, bound: f64, slack: f64) -> Conjunction {
+fn bounded(term: &SqlTerm, operator: &'static str, bound: f64, slack: f64) -> Conjunction {
     let value = match term {
         SqlTerm::Natural(expr) => expr,
         SqlTerm::Built(template, _) if !is_numeric(template.kind, &template.qualifier) => return None,
@@ -37,7 +37,12 @@ fn bounded(term: &SqlTerm, operator: &str, bound: f64, slack: f64) -> Conjunctio
     // The slack covers the rounding between decimals and doubles.
     let whole = bound.fract() == 0.0 && bound.abs() < 1e15;
     let bound = if whole { Literal::Integer(bound as i64) } else { Literal::real(bound + slack * bound.abs()) };
-    let test = Expr::sql(&format!("{{}} {operator} {{}}"), SqlType::UNKNOWN, vec![value.clone(), Expr::Literal(bound)]);
+    let test = Expr::sql(
+        Meaning::Numbers(operator),
+        &format!("{{}} {operator} {{}}"),
+        SqlType::UNKNOWN,
+        vec![value.clone(), Expr::Literal(bound)],
+    );
     value.ty().classes.meets(Classes::NUMBER).then(|| vec![Condition::Holds(test)])
 }
 

@@ -1,4 +1,4 @@
-//! Prints blocks as SQLite's SQL.
+//! Prints blocks as SQL. The values and tests of the strict engines come from [`super::strict`].
 //!
 //! SQLite's `=` converts between text and numbers, holds 1 equal to 1.0, and follows collations.
 //! An exact equality is `=`, for indexes to serve, plus guards where the types leave any doubt.
@@ -6,10 +6,11 @@
 use std::cell::Cell;
 
 use super::catalog::RelationId;
-use super::expr::{Expr, Function, quote};
+use super::expr::{Expr, Function};
 use super::finish::{driving_order, filters, is_anchored};
+use super::strict::Values;
 use super::{Block, Catalog, Condition};
-use crate::mapping::{Affinity, Classes, Collation, SqlType};
+use crate::mapping::{Affinity, Classes, Collation, Dialect, SqlType};
 
 /// The functions that the store registers, to spell values exactly as Rust does.
 pub(crate) const TEXT_FUNCTION: &str = "piecewise_text";
@@ -29,6 +30,8 @@ pub(super) struct Printer<'a> {
     pub aliases: Cell<usize>,
     /// Whether to force the [`driving_order`] even where the other tables have filters.
     pub drives: Cell<bool>,
+    /// What the dialect turned out to have no way to say.
+    pub refusal: &'a Cell<Option<&'static str>>,
 }
 
 /// What the columns and parameters of one block are called.
@@ -39,16 +42,6 @@ struct Scope<'a> {
     /// Whether a constant narrows this block or one around it, so that it runs for few rows.
     narrow: bool,
     is_outermost: bool,
-}
-
-pub(crate) fn identifier(name: &str) -> String {
-    const ALSO_RESERVED: [&str; 6] = ["GLOB", "INDEXED", "ISNULL", "NOTNULL", "RAISE", "DEFERRABLE"];
-    let upper = name.to_ascii_uppercase();
-    let plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
-        && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_');
-    let reserved = sqlparser::keywords::ALL_KEYWORDS.binary_search(&upper.as_str()).is_ok()
-        || ALSO_RESERVED.contains(&upper.as_str());
-    if plain && (!reserved || matches!(upper.as_str(), "ID" | "NAME")) { name.to_owned() } else { quote(name) }
 }
 
 /// Line breaks of our own are this character until the end, so that indenting spares quoted text.
@@ -71,7 +64,7 @@ pub(super) fn compound(mut selects: Vec<String>, operator: &str) -> String {
     while selects.len() > MOST_TERMS {
         selects = selects
             .chunks(MOST_TERMS)
-            .map(|chunk| format!("SELECT * FROM ({})", indented(&chunk.join(&separator))))
+            .map(|chunk| format!("SELECT * FROM ({}) part", indented(&chunk.join(&separator))))
             .collect();
     }
     selects.join(&separator)
@@ -103,14 +96,40 @@ fn text_guard(a: SqlType, b: SqlType) -> Option<(&'static str, &'static str)> {
 
 impl Printer<'_> {
     pub fn name(&self, relation: RelationId) -> String {
-        identifier(&self.catalog[relation].table.name)
+        self.catalog[relation].table.reference(self.catalog.dialect)
+    }
+
+    pub fn identifier(&self, name: &str) -> String {
+        self.catalog.dialect.identifier(name)
+    }
+
+    /// What `print` makes of a strict engine's values; none for SQLite.
+    fn strict<T>(&self, scope: &Scope, print: impl FnOnce(&Values) -> T) -> Option<T> {
+        let (dialect, leaf) = (self.catalog.dialect, |leaf: &Expr| self.leaf(leaf, scope));
+        dialect.is_strict().then(|| print(&Values { dialect, leaf: &leaf, refusal: self.refusal }))
+    }
+
+    fn leaf(&self, leaf: &Expr, scope: &Scope) -> String {
+        match leaf {
+            Expr::Parameter(number, _) => scope.parameters[*number].clone(),
+            Expr::Column(column) => {
+                let name = &self.catalog[scope.block.sources[column.source]].table.columns[column.index].name;
+                format!("t{}.{}", scope.first_alias + column.source, self.identifier(name))
+            }
+            _ => self.operand(leaf, scope),
+        }
+    }
+
+    /// An expression that reads no column.
+    pub fn constant(&self, expr: &Expr) -> String {
+        self.expr(expr, &self.scope(&Block::default(), Vec::new(), false))
     }
 
     /// `SELECT` with these columns, each under its name if it has one.
     pub fn select(&self, block: &Block, columns: &[(Expr, Option<&str>)], distinct: bool) -> String {
         let scope = Scope { is_outermost: true, ..self.scope(block, Vec::new(), false) };
         let column = |(expr, name): &(Expr, Option<&str>)| {
-            self.expr(expr, &scope) + &name.map_or(String::new(), |n| format!(" AS {}", identifier(n)))
+            self.expr(expr, &scope) + &name.map_or(String::new(), |n| format!(" AS {}", self.identifier(n)))
         };
         let list =
             if columns.is_empty() { "1".to_owned() } else { columns.iter().map(column).collect::<Vec<_>>().join(", ") };
@@ -137,7 +156,8 @@ impl Printer<'_> {
 
     fn assemble(&self, list: &str, conditions: &[Condition], scope: &Scope) -> String {
         let mut sql = format!("SELECT {list}");
-        let crowded = scope.block.sources.len() > 1
+        let crowded = self.catalog.dialect == Dialect::Sqlite
+            && scope.block.sources.len() > 1
             && scope.block.sources.iter().map(|&id| self.weights[id]).sum::<usize>() > MOST_TABLES;
         let forced = driving_order(scope.block, self.catalog).filter(|order| {
             scope.parameters.is_empty()
@@ -156,9 +176,9 @@ impl Printer<'_> {
             };
             sql += &format!("{}{name} t{}", if place == 0 { "\0FROM " } else { separator }, scope.first_alias + source);
         }
+        let conditions = self.printed(conditions, scope);
         if !conditions.is_empty() {
-            let each =
-                conditions.iter().map(|condition| self.condition(condition, scope).replace(BREAK, "\0  ")).collect();
+            let each = conditions.iter().map(|condition| condition.replace(BREAK, "\0  ")).collect();
             sql += &format!("{BREAK}WHERE {}", chain(each, "\0  AND "));
         }
         sql
@@ -167,7 +187,7 @@ impl Printer<'_> {
     /// The expression, in parentheses unless it binds as tightly as a column.
     fn operand(&self, expr: &Expr, scope: &Scope) -> String {
         let loose = match expr {
-            Expr::Call(Function::Sql(pieces, _), _) => {
+            Expr::Call(Function::Sql(pieces, ..), _) => {
                 !(pieces.len() == 2 && matches!(pieces[0].as_str(), "typeof(" | "quote(") && pieces[1] == ")")
             }
             Expr::Call(Function::Concat, _) => true,
@@ -177,18 +197,17 @@ impl Printer<'_> {
     }
 
     fn expr(&self, expr: &Expr, scope: &Scope) -> String {
+        if let Some(sql) = self.strict(scope, |values| values.selected(expr)) {
+            return sql;
+        }
         let (function, arguments) = match expr {
             Expr::Literal(literal) => return literal.to_string(),
-            Expr::Parameter(number, _) => return scope.parameters[*number].clone(),
-            Expr::Column(column) => {
-                let name = &self.catalog[scope.block.sources[column.source]].table.columns[column.index].name;
-                return format!("t{}.{}", scope.first_alias + column.source, identifier(name));
-            }
+            Expr::Parameter(..) | Expr::Column(_) => return self.leaf(expr, scope),
             Expr::Call(function, arguments) => (function, arguments),
         };
         let operands = arguments.iter().map(|argument| self.operand(argument, scope));
         match function {
-            Function::Sql(pieces, _) => {
+            Function::Sql(pieces, ..) => {
                 operands.zip(&pieces[1..]).fold(pieces[0].clone(), |sql, (operand, piece)| sql + &operand + piece)
             }
             Function::Concat => chain(operands.collect(), " || "),
@@ -211,12 +230,23 @@ impl Printer<'_> {
         }
     }
 
+    /// The conditions, without those that say nothing to this engine.
+    fn printed(&self, conditions: &[Condition], scope: &Scope) -> Vec<String> {
+        let matters =
+            |condition: &&Condition| !(self.catalog.dialect.is_strict() && matches!(condition, Condition::Hint(..)));
+        conditions.iter().filter(matters).map(|condition| self.condition(condition, scope)).collect()
+    }
+
     fn conjunction(&self, conditions: &[Condition], scope: &Scope) -> String {
-        chain(conditions.iter().map(|condition| self.condition(condition, scope)).collect(), " AND ")
+        Some(chain(self.printed(conditions, scope), " AND ")).filter(|sql| !sql.is_empty()).unwrap_or("TRUE".to_owned())
     }
 
     /// The result binds at least as tightly as `AND`.
     fn condition(&self, condition: &Condition, scope: &Scope) -> String {
+        if let Some(sql) = self.strict(scope, |values| values.test(condition)).flatten() {
+            return sql;
+        }
+        let strict = self.catalog.dialect.is_strict();
         match condition {
             Condition::Same(a, b) => self.same(a, "=", b, scope),
             Condition::SameOrNull(a, b) => self.same(a, "IS", b, scope),
@@ -229,11 +259,12 @@ impl Printer<'_> {
             },
             Condition::Any(alternatives) => self.any(condition, alternatives, scope),
             Condition::Not(conditions) => match conditions.as_slice() {
-                [Condition::Exists(arguments, inner)] if self.link(inner) != Link::None => {
+                [Condition::Exists(arguments, inner)] if strict || self.link(inner) != Link::None => {
                     format!("NOT {}", self.exists(arguments, inner, scope))
                 }
                 _ => format!("({}) IS NOT TRUE", self.conjunction(conditions, scope)),
             },
+            Condition::Exists(arguments, inner) if strict => self.exists(arguments, inner, scope),
             Condition::Exists(arguments, inner) => match self.membership(arguments, inner, scope) {
                 Some((row, select, _)) => format!("{row} IN {}", nested(&select)),
                 None => self.exists(arguments, inner, scope),
@@ -260,17 +291,20 @@ impl Printer<'_> {
             [Condition::Same(a, b)] if is_exact(a.ty(), b.ty()) => Some(self.expr(b, scope)),
             _ => None,
         };
-        if let Some(column) = condition.pinned()
+        if let Some(column) = condition.pinned().filter(|_| !self.catalog.dialect.is_strict())
             && let Some(list) = alternatives.iter().map(unguarded).collect::<Option<Vec<_>>>()
         {
             return format!("{} IN ({})", self.expr(column, scope), list.join(", "));
         }
+        // Outside a conjunction, PostgreSQL can make no join of a subquery.
+        let groups = !self.catalog.dialect.is_strict()
+            || self.catalog.dialect == Dialect::Postgres && condition.is_one_membership();
         let mut memberships = indexmap::IndexMap::<_, Vec<String>>::new();
         let mut operands = Vec::new();
         for alternative in alternatives {
             match alternative.as_slice() {
                 [Condition::Exists(arguments, inner)]
-                    if let Some((row, select, kinds)) = self.membership(arguments, inner, scope) =>
+                    if groups && let Some((row, select, kinds)) = self.membership(arguments, inner, scope) =>
                 {
                     memberships.entry((row, kinds)).or_default().push(select);
                 }
@@ -286,7 +320,10 @@ impl Printer<'_> {
     }
 
     fn inner_scope<'b>(&self, arguments: &[Expr], inner: &'b Block, outer: &Scope, narrow: bool) -> Scope<'b> {
-        self.scope(inner, arguments.iter().map(|argument| self.operand(argument, outer)).collect(), narrow)
+        let argument = |argument| {
+            self.strict(outer, |values| values.raw(argument)).unwrap_or_else(|| self.operand(argument, outer))
+        };
+        self.scope(inner, arguments.iter().map(argument).collect(), narrow)
     }
 
     fn exists(&self, arguments: &[Expr], inner: &Block, outer: &Scope) -> String {
@@ -311,9 +348,8 @@ impl Printer<'_> {
     /// Also gives the affinities of the columns selected.
     fn membership(&self, arguments: &[Expr], inner: &Block, outer: &Scope) -> Option<(String, String, Vec<Affinity>)> {
         let anchored = (0..inner.sources.len()).any(|source| is_anchored(inner, source));
-        if arguments.is_empty()
-            || self.link(inner) == Link::Indexed && (outer.narrow || !anchored && inner.depth() == 0)
-        {
+        let probes = outer.narrow || !anchored && inner.depth() == 0 && !self.catalog.dialect.is_strict();
+        if arguments.is_empty() || self.link(inner) == Link::Indexed && probes {
             return None;
         }
         let (crossing, own): (Vec<_>, Vec<_>) =
@@ -331,6 +367,12 @@ impl Printer<'_> {
         let scope = self.inner_scope(arguments, inner, outer, false);
         let (mut row, mut list) = (Vec::new(), Vec::new());
         for (a, b) in &pairs {
+            if let Some(operands) = self.strict(&scope, |values| values.operands(a, b)) {
+                let (outer, own) = operands?;
+                row.push(outer);
+                list.push(own);
+                continue;
+            }
             let (bare, binary) = text_guard(a.ty(), b.ty()).unwrap_or_default();
             row.push(format!("{bare}{}{binary}", self.operand(a, &scope)));
             list.push(format!("{bare}{}{binary}", self.operand(b, &scope)));
@@ -340,7 +382,8 @@ impl Printer<'_> {
             }
         }
         let row = if row.len() == 1 { row.remove(0) } else { format!("({})", row.join(", ")) };
-        let affinities = pairs.iter().map(|(_, b)| b.ty().affinity).collect();
+        let affinities =
+            pairs.iter().filter(|_| !self.catalog.dialect.is_strict()).map(|(_, b)| b.ty().affinity).collect();
         (!pairs.is_empty()).then(|| (row, self.assemble(&list.join(", "), &own, &scope), affinities))
     }
 }

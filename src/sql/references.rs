@@ -2,7 +2,7 @@
 
 use super::expr::Expr;
 use super::keys::Equalities;
-use super::print::is_exact;
+
 use super::{Block, Catalog, Condition, RelationId, SqlTerm};
 
 impl Block {
@@ -18,7 +18,8 @@ impl Block {
             catalog.columns(self.sources[source], source).take(if keys.is_empty() { 0 } else { usize::MAX }).collect();
         keys.iter().filter_map(move |key| {
             let pair = |&(own, other): &(usize, usize)| {
-                is_exact(columns[own].ty(), catalog[key.table].table.columns[other].ty)
+                catalog
+                    .is_exact(columns[own].ty(), catalog[key.table].table.columns[other].ty)
                     .then(|| (columns[own].clone(), other))
             };
             Some((key.table, key.columns.iter().map(pair).collect::<Option<_>>()?))

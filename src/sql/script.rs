@@ -1,16 +1,17 @@
-//! Whole statements from a plan: for the store to run, or for a person to read and run.
+//! Whole statements from a plan, for the store to run.
 
 use std::cell::Cell;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{Body, RelationId};
-use super::expr::Expr;
+use super::expr::{Expr, Literal, Meaning};
 use super::finish::{driving_order, filters, is_lookup};
-use super::print::{BREAK, Printer, compound, identifier, indented};
-use super::view::{column_types, exact, parts};
+use super::print::{BREAK, Printer, compound, indented};
+use super::view::parts;
 use super::{Block, Catalog, Condition, Plan, SqlTerm};
-use crate::mapping::{Affinity, Classes};
+use crate::error::{Error, Result};
+use crate::mapping::{Classes, Dialect, Shape, SqlType};
 
 /// SQLite copies a CTE for each reference to it, at every level. Past these figures a relation
 /// becomes a temporary table.
@@ -44,6 +45,15 @@ pub(crate) struct Temporary {
     pub indexes: Vec<String>,
 }
 
+/// A relation that holds the rows of `start`, and those that `step` gives when `name` stands for rows of its own.
+#[derive(serde::Serialize)]
+pub(crate) struct Recursion {
+    pub name: String,
+    pub start: String,
+    /// It is empty if no row can lead to another.
+    pub step: String,
+}
+
 impl Temporary {
     pub fn creation(&self) -> String {
         self.indexes.iter().fold(format!("CREATE TEMP TABLE {} AS\n{}", self.name, self.select), |sql, index| {
@@ -62,7 +72,7 @@ impl Script {
     }
 }
 
-struct Layout<'a> {
+pub(super) struct Layout<'a> {
     catalog: &'a Catalog,
     portable: bool,
     /// In the order to create them.
@@ -70,9 +80,10 @@ struct Layout<'a> {
     weights: Vec<usize>,
     /// The columns of temporary tables that get an index.
     joined: std::collections::BTreeSet<(RelationId, usize)>,
+    refusal: Cell<Option<&'static str>>,
 }
 
-fn references(blocks: &[Block]) -> Vec<RelationId> {
+pub(super) fn references(blocks: &[Block]) -> Vec<RelationId> {
     let mut found = Vec::new();
     blocks.iter().for_each(|block| block.each_relation(&mut |id| found.push(id)));
     found
@@ -100,7 +111,7 @@ fn tables_in(sql: &str) -> usize {
 }
 
 impl<'a> Layout<'a> {
-    fn new(plan: &'a Plan, portable: bool) -> Self {
+    pub fn new(plan: &'a Plan, portable: bool) -> Self {
         let catalog = &plan.catalog;
         let mut statements = FxHashMap::<RelationId, usize>::default();
         for block in plan.blocks.chunks(1).filter(|_| !portable) {
@@ -113,8 +124,17 @@ impl<'a> Layout<'a> {
             portable,
             temporary: Default::default(),
             joined: Default::default(),
+            refusal: Cell::new(None),
             weights: vec![1; catalog.len()],
         };
+        // The other engines have no such limits, and a read-only transaction may make no table.
+        if catalog.dialect.is_strict() {
+            // Spark's recursion keeps duplicates, so it never ends on a cycle. Its caller runs it round by round.
+            let is_driven =
+                |id: &RelationId| catalog.dialect == Dialect::Spark && matches!(catalog[*id].body, Body::Recursive(_));
+            layout.temporary.extend(needed(catalog, references(&plan.blocks), |_| false).into_iter().filter(is_driven));
+            return layout;
+        }
         let mut sizes = vec![(0, 0); catalog.len()];
         let scanning =
             || plan.blocks.iter().filter(|block| !portable && block.sources.len() > 1 && !is_lookup(block, catalog));
@@ -169,7 +189,7 @@ impl<'a> Layout<'a> {
     }
 
     /// The statement that `body` prints, under the definitions of what `roots` need.
-    fn statement(
+    pub fn statement(
         &self,
         roots: Vec<RelationId>,
         creating: Option<RelationId>,
@@ -181,6 +201,7 @@ impl<'a> Layout<'a> {
             weights: &self.weights,
             aliases: Cell::new(0),
             drives: Cell::new(false),
+            refusal: &self.refusal,
         };
         let ready =
             |id| matches!(self.catalog[id].body, Body::Stored) || self.temporary.contains(&id) && Some(id) != creating;
@@ -196,18 +217,41 @@ impl<'a> Layout<'a> {
             printer.select(arm, &parts(arm).into_iter().map(|e| (e, None)).collect::<Vec<_>>(), distinct)
         };
         let union = |arms: &[Block], operator| compound(arms.iter().map(|arm| select(arm, false)).collect(), operator);
+        let dialect = self.catalog.dialect;
         let body = match &self.catalog[id].body {
             Body::Stored => unreachable!("a table needs no definition"),
-            Body::Query(sql) => sql.clone(),
+            Body::Query(sql) => dialect.requoted(sql),
             Body::Rows(rows) => {
+                let columns = &self.catalog[id].table.columns;
+                let cell = |(literal, column): (&Literal, &crate::mapping::Column)| {
+                    let expr = Expr::Literal(literal.clone());
+                    printer.constant(&if dialect.is_strict() {
+                        expr.converted(Meaning::Convert, column.ty)
+                    } else {
+                        expr
+                    })
+                };
                 let rows = rows
                     .iter()
-                    .map(|row| format!("({})", row.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")));
+                    .map(|row| format!("({})", row.iter().zip(columns).map(cell).collect::<Vec<_>>().join(", ")));
                 format!("VALUES {}", rows.collect::<Vec<_>>().join(",\0  "))
             }
             Body::Fenced(arm) => select(arm, false) + "\0LIMIT -1",
             Body::Union { arms, distinct } if arms.len() == 1 => select(&arms[0], *distinct),
             Body::Union { arms, distinct } => union(arms, if *distinct { "UNION" } else { "UNION ALL" }),
+            Body::Recursive(arms) if dialect.is_strict() => {
+                let [first, steps] = halves(arms, id);
+                let name = printer.name(id);
+                // PostgreSQL lets the relation be named once only. Under the same name, the last round's rows serve every arm.
+                let shared = if dialect == Dialect::Postgres && steps.len() > 1 {
+                    format!("WITH {name} AS (SELECT * FROM {name})\0")
+                } else {
+                    String::new()
+                };
+                let rounds = (!steps.is_empty())
+                    .then(|| format!("\0UNION\0({})", indented(&(shared + &union(&steps, "UNION ALL")))));
+                format!("({}){}", indented(&union(&first, "UNION ALL")), rounds.unwrap_or_default())
+            }
             Body::Recursive(arms) => {
                 // A recursive arm may not stand in a subquery, so only the others can be nested.
                 let (first, steps) = arms.split_at(arms.partition_point(|arm| !arm.sources.contains(&id)));
@@ -223,9 +267,36 @@ impl<'a> Layout<'a> {
         format!("{}({}) AS ({})", printer.name(id), columns.join(", "), indented(&body))
     }
 
-    fn temporaries(&self) -> Vec<Temporary> {
+    /// Fails if a statement so far has needed what the dialect lacks.
+    pub fn refusal(&self) -> Result<()> {
+        let refuse = |what| Err(Error::unsupported(format!("{} cannot express {what}", self.catalog.dialect.name())));
+        self.refusal.get().map_or(Ok(()), refuse)
+    }
+
+    /// For Spark, each recursive relation, after those that it reads.
+    pub fn recursions(&self) -> Vec<Recursion> {
+        let recursion = |&id: &RelationId| {
+            let names: Vec<&str> = self.catalog[id].table.columns.iter().map(|column| column.name.as_str()).collect();
+            let [start, step] = halves(self.catalog[id].arms(), id).map(|arms| {
+                let select = |printer: &Printer, arm| {
+                    printer.select(
+                        arm,
+                        &Vec::from_iter(parts(arm).into_iter().zip(names.iter().copied().map(Some))),
+                        false,
+                    )
+                };
+                let union =
+                    |printer: &Printer| compound(arms.iter().map(|arm| select(printer, arm)).collect(), "UNION ALL");
+                self.statement(references(&arms), None, union)
+            });
+            Recursion { name: self.catalog[id].table.name.clone(), start, step }
+        };
+        self.temporary.iter().map(recursion).collect()
+    }
+
+    pub fn temporaries(&self) -> Vec<Temporary> {
         let create = |&id: &RelationId| {
-            let name = identifier(&self.catalog[id].table.name);
+            let name = self.catalog[id].table.reference(self.catalog.dialect);
             let select = self.statement(vec![id], Some(id), |_| format!("SELECT * FROM {name}"));
             let index = |&(_, column): &(RelationId, usize)| {
                 format!("CREATE INDEX temp.by_{id}_{column} ON {name} (c{})", column + 1)
@@ -236,10 +307,23 @@ impl<'a> Layout<'a> {
     }
 }
 
-pub(crate) fn script(plan: &Plan) -> Script {
+/// The arms of a recursive relation that do not read it, and those that do, with the very same column types.
+fn halves(arms: &[Block], id: RelationId) -> [Vec<Block>; 2] {
+    let cast = |term: &SqlTerm| SqlTerm::Natural(term.value().converted(Meaning::Cast, term.value().ty()));
+    let arms = arms.iter().map(|arm| Block { terms: arm.terms.iter().map(cast).collect(), ..arm.clone() });
+    <[_; 2]>::from(arms.partition(|arm| !arm.sources.contains(&id)))
+}
+
+/// A part as it is best sent. Rust spells a double much faster than SQL can.
+fn sent(part: Expr) -> Expr {
+    let is_number = part.ty().is_decimal() && part.ty().shape() == Shape::Mixed;
+    if is_number { part.converted(Meaning::Digits, SqlType::computed(Classes::ALL)) } else { part }
+}
+
+pub(crate) fn script(plan: &Plan) -> Result<Script> {
     let layout = Layout::new(plan, false);
     let select = |block: &Block| {
-        let columns: Vec<_> = parts(block).into_iter().map(|part| (part, None)).collect();
+        let columns: Vec<_> = parts(block).into_iter().map(|part| (sent(part), None)).collect();
         let constant = columns.iter().all(|(part, _)| part.as_literal().is_some());
         let body = |printer: &Printer| printer.select(block, &columns, false) + if constant { "\0LIMIT 1" } else { "" };
         let statement =
@@ -256,73 +340,11 @@ pub(crate) fn script(plan: &Plan) -> Script {
         let alternative = (!filtered.is_empty()).then(|| (statement(&test), statement(&driven)));
         Select { sql: statement(&body), terms: block.terms.clone(), alternative }
     };
-    Script {
+    let script = Script {
         temporaries: layout.temporaries(),
         selects: plan.blocks.iter().map(select).collect(),
         distinct: plan.distinct,
         is_lookup: plan.blocks.iter().all(|block| is_lookup(block, &plan.catalog)),
-    }
-}
-
-/// SQL that any SQLite runs as it is. It gives plain values, or `true` or `false` for no columns.
-/// First come the statements that make its temporary tables, then the select.
-pub(crate) fn portable(plan: &Plan, columns: &[String]) -> (String, String) {
-    let layout = Layout::new(plan, true);
-    let body = |printer: &Printer| {
-        if columns.is_empty() {
-            let selects: Vec<String> = plan.blocks.iter().map(|block| printer.select(block, &[], false)).collect();
-            let truth = format!("iif(EXISTS ({}), 'true', 'false')", indented(&compound(selects, "UNION ALL")));
-            return format!("SELECT {} AS answer", if plan.blocks.is_empty() { "'false'" } else { &truth });
-        }
-        if plan.blocks.is_empty() {
-            return format!(
-                "SELECT {} WHERE 0",
-                columns.iter().map(|c| format!("NULL AS {}", identifier(c))).collect::<Vec<_>>().join(", ")
-            );
-        }
-        answers(plan, columns, printer)
     };
-    let temporaries = layout
-        .temporaries()
-        .into_iter()
-        .map(|table| format!("DROP TABLE IF EXISTS temp.{};\n{};\n", table.name, table.creation()));
-    (temporaries.collect(), layout.statement(references(&plan.blocks), None, body))
-}
-
-fn answers(plan: &Plan, columns: &[String], printer: &Printer) -> String {
-    let mut rows: Vec<Vec<Expr>> =
-        plan.blocks.iter().map(|block| block.terms.iter().map(SqlTerm::value).collect()).collect();
-    let types = column_types(&rows);
-    // Where equal values may be different terms, their tags keep them apart until the last step.
-    let needs_tag = |place: &usize| {
-        let terms = || plan.blocks.iter().map(|block| &block.terms[*place]);
-        let first = plan.blocks[0].terms[*place].tag();
-        let one_tag = first.as_literal().is_some() && terms().all(|term| term.tag() == first);
-        let natural = terms().all(|term| matches!(term, SqlTerm::Natural(_)));
-        !plan.distinct
-            && !one_tag
-            && (!natural && types[*place].classes.meets(Classes::TEXT) || types[*place].confuses_numbers())
-    };
-    let tagged: Vec<usize> = (0..columns.len()).filter(needs_tag).collect();
-    let nests = plan.blocks.len() > 1 && (!tagged.is_empty() || plan.blocks.len() > 100);
-    for (row, block) in rows.iter_mut().zip(&plan.blocks).filter(|_| nests || !plan.distinct) {
-        row.iter_mut()
-            .zip(&types)
-            .for_each(|(expr, ty)| *expr = exact(expr, if nests { ty.affinity } else { Affinity::Unknown }));
-        row.extend(tagged.iter().map(|&place| block.terms[place].tag()));
-    }
-    let inner: Vec<String> = (1..=columns.len() + tagged.len()).map(|n| format!("c{n}")).collect();
-    let names = if tagged.is_empty() && !nests { columns } else { &inner };
-    let select = |(block, row): (&Block, Vec<Expr>)| {
-        let named: Vec<_> = row.into_iter().zip(names).map(|(expr, name)| (expr, Some(name.as_str()))).collect();
-        printer.select(block, &named, !plan.distinct && plan.blocks.len() == 1)
-    };
-    let union =
-        compound(plan.blocks.iter().zip(rows).map(select).collect(), if plan.distinct { "UNION ALL" } else { "UNION" });
-    if tagged.is_empty() && !nests {
-        return union;
-    }
-    let list: Vec<String> =
-        inner.iter().zip(columns).map(|(inner, name)| format!("{inner} AS {}", identifier(name))).collect();
-    format!("SELECT {} FROM ({})", list.join(", "), indented(&union))
+    layout.refusal().map(|()| script)
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::condition::{Condition, Conjunction};
-use super::expr::{Expr, Literal};
+use super::expr::{Expr, Literal, Meaning};
 use crate::logic::value::{XSD_HEX, parse_double};
 use crate::logic::{Kind, Value};
 use crate::mapping::{Classes, Template};
@@ -115,7 +115,9 @@ impl SqlTerm {
             SqlTerm::Natural(value) | SqlTerm::Tagged([_, value]) => value.clone(),
             SqlTerm::Built(template, parts) => spell(&template.pieces, parts, template.encoded),
             SqlTerm::Skolem(id, parts) => {
-                let quoted = parts.iter().flat_map(|part| [Expr::text(","), part.wrapped("quote({})", Classes::TEXT)]);
+                let quoted = parts
+                    .iter()
+                    .flat_map(|part| [Expr::text(","), part.wrapped(Meaning::Quote, "quote({})", Classes::TEXT)]);
                 Expr::concat(std::iter::once(Expr::text(&format!("m{id}"))).chain(quoted).collect())
             }
         }
@@ -140,6 +142,11 @@ pub(super) fn spell(pieces: &[impl AsRef<str>], parts: &[Expr], encoded: bool) -
 }
 
 impl SqlTerm {
+    /// How a strict engine sends each part.
+    pub fn shapes(&self) -> impl Iterator<Item = crate::mapping::Shape> {
+        self.parts().iter().map(|part| part.ty().shape())
+    }
+
     /// Whether some row could make this term that value.
     pub fn could_be(&self, value: &Value) -> bool {
         super::equate::equate(self, &SqlTerm::constant(value)).is_some()

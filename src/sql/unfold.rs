@@ -19,8 +19,6 @@ const SLACK: usize = 8;
 const MOST_BLOCKS: usize = 200;
 /// SQLite joins 64 relations at most, counted after it has flattened the views.
 pub(super) const MOST_SOURCES: usize = 24;
-/// Older versions of SQLite parse only so many nested subqueries.
-pub(super) const MOST_DEPTH: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Unknowns {
@@ -130,8 +128,8 @@ impl Unfolder<'_> {
         };
         let all = atom.pred.as_goal().map_or_else(|| self.data.blocks(atom.pred.positive()), |goal| &self.goals[goal]);
         let mut blocks = simplified(all.iter().filter_map(select).collect(), &self.catalog, self.budget)?;
-        let name = self.name(atom).to_owned();
-        for block in blocks.iter_mut().filter(|block| block.depth() >= MOST_DEPTH || block.sources.len() > MOST_SOURCES)
+        let (name, most_depth) = (self.name(atom).to_owned(), self.catalog.most_depth());
+        for block in blocks.iter_mut().filter(|block| block.depth() >= most_depth || block.sources.len() > MOST_SOURCES)
         {
             *block = packed(vec![std::mem::take(block)], &name, true, &mut self.catalog);
         }

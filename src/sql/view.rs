@@ -3,10 +3,10 @@
 use indexmap::IndexMap;
 
 use super::catalog::Body;
-use super::expr::{Expr, Literal};
+use super::expr::{Expr, Literal, Meaning};
 use super::finish::finished;
 use super::{Block, Catalog, SqlTerm};
-use crate::mapping::{Affinity, Classes, Collation, SqlType, Template};
+use crate::mapping::{Affinity, Classes, Collation, Native, SqlType, Template};
 
 /// The blocks in groups whose terms are put together alike, from columns of one affinity.
 /// Such a group packs with its raw columns.
@@ -62,6 +62,8 @@ pub(super) fn column_types(rows: &[Vec<Expr>]) -> Vec<SqlType> {
             affinity: if plain { first } else { Affinity::None },
             collation: Collation::Binary,
             nullable: types.clone().any(|ty| ty.nullable),
+            // Keys are often UUIDs, and their text could use no index.
+            native: if types.clone().all(|ty| ty.native == Native::Uuid) { Native::Uuid } else { Native::Plain },
         }
     };
     (0..rows[0].len()).map(column).collect()
@@ -69,7 +71,10 @@ pub(super) fn column_types(rows: &[Vec<Expr>]) -> Vec<SqlType> {
 
 /// The arm that selects `row` from the block, for columns of these types.
 pub(super) fn arm(block: &Block, row: &[Expr], types: &[SqlType], distinct: bool, catalog: &mut Catalog) -> Block {
-    let mut columns: Vec<Expr> = row.iter().zip(types).map(|(expr, ty)| exact(expr, ty.affinity)).collect();
+    let fitted = |(expr, ty): (&Expr, &SqlType)| {
+        if catalog.dialect.is_strict() { expr.converted(Meaning::Convert, *ty) } else { exact(expr, ty.affinity) }
+    };
+    let mut columns: Vec<Expr> = row.iter().zip(types).map(fitted).collect();
     // Without its storage class beside it, DISTINCT would merge 1 with 1.0.
     columns.extend(
         row.iter().zip(types).filter(|(_, ty)| distinct && ty.confuses_numbers()).map(|(expr, _)| expr.storage_class()),
@@ -99,7 +104,7 @@ pub(super) fn exact(expr: &Expr, affinity: Affinity) -> Expr {
         (false, false) => "{} COLLATE BINARY",
         (true, false) => "+{} COLLATE BINARY",
     };
-    Expr::sql(pattern, SqlType { affinity, collation: Collation::Binary, ..ty }, vec![expr.clone()])
+    Expr::sql(Meaning::Convert, pattern, SqlType { affinity, collation: Collation::Binary, ..ty }, vec![expr.clone()])
 }
 
 /// The block that reads these terms from a relation's columns.

@@ -1,19 +1,16 @@
 //! The database: its schema, and the rows of a script as terms. It is only ever read.
 
-mod advice;
+mod database;
 mod decode;
 mod distinct;
 pub(crate) mod output;
-mod relay;
-mod saved;
-mod schema;
-mod script;
+mod postgres;
 mod sqlite;
-mod tables;
 
+pub(crate) use database::{Database, Snapshot};
 pub(crate) use distinct::Distinct;
-pub(crate) use saved::{Rows, Saver};
-pub(crate) use sqlite::{Database, Snapshot};
+pub(crate) use postgres::{Postgres, Url};
+pub(crate) use sqlite::{Rows, Saver, Sqlite};
 
 use crate::error::Error;
 use crate::logic::{Limit, Value};

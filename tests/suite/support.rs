@@ -71,9 +71,15 @@ pub fn words(line: &str) -> Vec<&str> {
         .collect()
 }
 
-pub fn run_in(folder: &Path, line: &str, input: &str) -> Run {
+fn program(folder: &Path, words: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_piecewise"));
-    command.args(words(line)).current_dir(folder).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command.args(words).current_dir(folder);
+    command
+}
+
+pub fn run_in(folder: &Path, words: &[&str], input: &str) -> Run {
+    let mut command = program(folder, words);
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();
     child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
     let output = child.wait_with_output().unwrap();
@@ -127,7 +133,15 @@ impl Folder {
     }
 
     pub fn run_with(&self, line: &str, input: &str) -> Run {
-        run_in(self.0.path(), line, input)
+        run_in(self.0.path(), &words(line), input)
+    }
+
+    pub fn run_words(&self, words: &[&str]) -> Run {
+        run_in(self.0.path(), words, "")
+    }
+
+    pub fn command(&self, line: &str) -> Command {
+        program(self.0.path(), &words(line))
     }
 }
 
@@ -156,4 +170,16 @@ pub fn skip(program: &str) {
     assert!(std::env::var_os("PIECEWISE_SKIP_NONE").is_none(), "{program} is not installed");
     // The test harness would swallow what `eprintln!` prints.
     std::io::stderr().write_all(format!("skipped: a test that needs {program}\n").as_bytes()).unwrap();
+}
+
+/// Whether Python has the package. If not, the test is skipped.
+pub fn has_python(package: &str) -> bool {
+    let found = Command::new("python3")
+        .args(["-c", &format!("import {package}")])
+        .output()
+        .is_ok_and(|output| output.status.success());
+    if !found {
+        skip(&format!("the Python package {package}"));
+    }
+    found
 }

@@ -2,19 +2,23 @@
 
 use rusqlite::Connection;
 
-use crate::mapping::{Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype};
+use crate::mapping::{
+    Classes, Collation, Column, Dialect, ForeignKey, Native, Schema, SqlType, Table, natural_datatype, quote,
+};
 
-pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
+pub(super) fn read(connection: &Connection, dialect: Dialect) -> rusqlite::Result<Schema> {
     let mut list = connection.prepare(
         "SELECT l.name, l.type, l.strict, s.sql FROM sqlite_schema s JOIN pragma_table_list l ON l.name = s.name
          WHERE l.schema = 'main' AND s.type IN ('table', 'view') ORDER BY l.name",
     )?;
     let entries =
         list.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?, row.get(2)?, row.get(3)?)))?;
-    let mut schema = Schema::default();
+    let mut schema = Schema { tables: Vec::new(), dialect };
+    let mut definitions = String::new();
     let (mut views, mut referring) = (Vec::new(), Vec::new());
     for entry in entries {
         let (name, kind, strict, sql): (_, _, bool, Option<String>) = entry?;
+        definitions += sql.as_deref().filter(|_| dialect == Dialect::Postgres).unwrap_or("");
         match kind.as_str() {
             "view" | "virtual" => views.push((name, sql.filter(|_| kind == "view"))),
             _ => {
@@ -22,7 +26,7 @@ pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
                     sql.is_some_and(|sql| sql.to_ascii_uppercase().contains("REFERENCES"))
                         .then_some(schema.tables.len()),
                 );
-                schema.tables.push(Table { is_shadow: kind == "shadow", ..table(connection, name, strict)? });
+                schema.tables.push(Table { is_shadow: kind == "shadow", ..table(connection, name, strict, dialect)? });
             }
         }
     }
@@ -33,13 +37,24 @@ pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
     let stored = schema.clone();
     for (name, view) in views {
         // A view over a missing table, or a missing module, is an error only for those who use it.
-        if let Ok(statement) = connection.prepare(&format!("SELECT * FROM {}", crate::sql::quote(&name))) {
+        if let Ok(statement) = connection.prepare(&format!("SELECT * FROM {}", quote(&name))) {
             schema.tables.push(Table {
                 columns: result_columns(&statement, &stored, traceable),
                 name,
-                view,
+                view: view.filter(|_| !dialect.is_strict()),
                 ..Table::default()
             });
+        }
+    }
+    // PostgreSQL keeps the capitals only of a name that is defined in quotes.
+    for table in schema.tables.iter_mut().filter(|_| dialect == Dialect::Postgres) {
+        for name in table.columns.iter_mut().map(|column| &mut column.name).chain([&mut table.name]) {
+            if ![quote(name), format!("[{name}]"), format!("`{name}`")]
+                .iter()
+                .any(|quoted| definitions.contains(quoted))
+            {
+                name.make_ascii_lowercase();
+            }
         }
     }
     Ok(schema)
@@ -47,10 +62,10 @@ pub(super) fn read(connection: &Connection) -> rusqlite::Result<Schema> {
 
 /// Much quicker than the table-valued function of the same name, which matters to a small query.
 fn pragma<'c>(connection: &'c Connection, name: &str, argument: &str) -> rusqlite::Result<rusqlite::Statement<'c>> {
-    connection.prepare(&format!("PRAGMA main.{name}({})", crate::sql::quote(argument)))
+    connection.prepare(&format!("PRAGMA main.{name}({})", quote(argument)))
 }
 
-fn table(connection: &Connection, name: String, strict: bool) -> rusqlite::Result<Table> {
+fn table(connection: &Connection, name: String, strict: bool, dialect: Dialect) -> rusqlite::Result<Table> {
     let mut table = Table { name, ..Table::default() };
     let mut primary = Vec::new();
     let mut columns = pragma(connection, "table_xinfo", &table.name)?;
@@ -65,7 +80,12 @@ fn table(connection: &Connection, name: String, strict: bool) -> rusqlite::Resul
         };
         primary.extend(Some((row.get::<_, i64>(5)?, table.columns.len())).filter(|part| part.0 > 0));
         let declared: String = row.get(2)?;
-        let ty = SqlType { collation, nullable: !row.get(3)?, ..SqlType::declared(&declared, strict) };
+        let ty = match dialect {
+            Dialect::Sqlite => SqlType { collation, ..SqlType::declared(&declared, strict) },
+            _ if collation == Collation::Binary => SqlType::strict(&declared, dialect),
+            _ => SqlType::strict(&declared, dialect).collated(Native::Other),
+        };
+        let ty = SqlType { nullable: !row.get(3)?, ..ty };
         table.columns.push(Column { name, ty, datatype: natural_datatype(&declared) });
     }
     primary.sort_unstable();
@@ -91,6 +111,7 @@ fn table(connection: &Connection, name: String, strict: bool) -> rusqlite::Resul
         table.keys.insert(0, primary.clone());
     }
     table.primary = primary;
+    table.drop_inexact_keys();
     Ok(table)
 }
 
@@ -129,10 +150,11 @@ pub(super) fn is_traceable(sql: &str) -> bool {
 
 /// The columns of a query. If it is `traceable`, those that come straight from a table have its types.
 pub(super) fn result_columns(statement: &rusqlite::Statement, schema: &Schema, traceable: bool) -> Vec<Column> {
+    let is_named = |name: &str, wanted: Option<&str>| wanted.is_some_and(|wanted| wanted.eq_ignore_ascii_case(name));
     let column = |column: rusqlite::ColumnMetadata| {
-        let table = schema.tables.iter().find(|table| Some(table.name.as_str()) == column.table_name());
-        let origin = table
-            .and_then(|table| table.columns.iter().find(|other| Some(other.name.as_str()) == column.origin_name()));
+        let table = schema.tables.iter().find(|table| is_named(&table.name, column.table_name()));
+        let origin =
+            table.and_then(|table| table.columns.iter().find(|other| is_named(&other.name, column.origin_name())));
         Column {
             name: column.name().to_owned(),
             ty: origin.filter(|_| traceable).map_or(SqlType::UNKNOWN, |origin| SqlType { nullable: true, ..origin.ty }),

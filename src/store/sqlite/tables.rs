@@ -5,17 +5,17 @@ use std::path::Path;
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
-use super::Database;
-use super::sqlite::failure;
+use super::Sqlite;
+use super::failure;
 use crate::error::{Error, Result};
 use crate::logic::value::parse_double;
 use crate::logic::{Budget, Kind, Value};
 use crate::sql::quote;
 use crate::syntax::csv::{Csv, files, stem};
 
-impl Database {
-    pub fn from_csv(path: &Path, delimiter: Option<u8>, budget: &Budget) -> Result<Database> {
-        Database::in_memory(&path.display().to_string(), budget, |connection| {
+impl Sqlite {
+    pub fn from_csv(path: &Path, delimiter: Option<u8>, budget: &Budget) -> Result<Sqlite> {
+        Sqlite::in_memory(&path.display().to_string(), budget, |connection| {
             files(path)?
                 .iter()
                 .try_for_each(|file| load(connection, &stem(file), &Csv::open(file, delimiter, &[])?, budget))

@@ -8,10 +8,10 @@ use std::time::Duration;
 use rusqlite::types::ValueRef;
 use smallvec::SmallVec;
 
-use super::decode::decode;
-use super::{Halt, Row, Sink};
 use crate::logic::{Budget, Cancel};
 use crate::sql::Script;
+use crate::store::decode::decode;
+use crate::store::{Halt, Row, Sink};
 
 /// A batch is offered at this size, and the producer waits at eight times it.
 const BATCH_BYTES: usize = 96 << 10;

@@ -1,5 +1,13 @@
 //! A SQLite database, opened so that nothing can change it.
 
+mod advice;
+mod definitions;
+mod relay;
+mod saved;
+mod schema;
+mod script;
+mod tables;
+
 use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -12,20 +20,22 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use smallvec::SmallVec;
 
-use super::decode::push_text;
-use super::relay::{Push, relay};
-use super::schema::{is_traceable, result_columns};
-use super::{Halt, Sink};
-use crate::error::{Error, Result, nearest};
-use crate::logic::Budget;
-use crate::mapping::{Column, Schema, Table};
-use crate::source::Origin;
-use crate::sql::{ENCODE_FUNCTION, Script, TEXT_FUNCTION, identifier};
+use relay::{Push, relay};
+pub(crate) use saved::{Rows, Saved, Saver};
+use schema::{is_traceable, result_columns};
 
-pub(crate) struct Database {
+use super::database::{Database, Missing, has_parameters, rejection};
+use super::decode::push_text;
+use super::{Halt, Sink};
+use crate::error::{Error, Result};
+use crate::logic::Budget;
+use crate::mapping::{Column, Dialect, Mapping, Schema, Table};
+use crate::sql::{ENCODE_FUNCTION, Script, TEXT_FUNCTION};
+
+pub(crate) struct Sqlite {
     connection: Mutex<Connection>,
     pub(super) name: String,
-    pub schema: Schema,
+    schema: Schema,
     views_are_traceable: bool,
     watch: Watch,
 }
@@ -53,16 +63,6 @@ impl Watch {
     }
 }
 
-/// Ends the read transaction, which also drops the temporary tables made in it.
-pub(crate) struct Snapshot<'a>(Option<&'a Database>);
-
-impl Drop for Snapshot<'_> {
-    fn drop(&mut self) {
-        // An interrupted statement may have rolled back already.
-        let _ = self.0.map(|database| database.connection().execute_batch("ROLLBACK"));
-    }
-}
-
 pub(super) fn message(error: &rusqlite::Error) -> String {
     match error {
         rusqlite::Error::SqlInputError { msg, .. } => msg.clone(),
@@ -86,12 +86,12 @@ pub(super) fn failure(name: &str, error: &rusqlite::Error) -> Error {
     }
 }
 
-impl Database {
-    pub fn empty() -> Result<Database> {
-        Database::in_memory("the database in memory", &Budget::default(), |_| Ok(()))
+impl Sqlite {
+    pub fn empty() -> Result<Sqlite> {
+        Sqlite::in_memory("the database in memory", &Budget::default(), |_| Ok(()))
     }
 
-    pub fn open(path: &Path) -> Result<Database> {
+    pub fn open(path: &Path) -> Result<Sqlite> {
         let name = path.display().to_string();
         let mut header = Vec::new();
         std::fs::File::open(path)
@@ -105,28 +105,28 @@ impl Database {
         let absolute = std::path::absolute(path).map_err(|error| Error::io(path, &error))?;
         let connection =
             Connection::open_with_flags(absolute, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX);
-        Database::new(connection.map_err(|error| failure(&name, &error))?, name)
+        Sqlite::new(connection.map_err(|error| failure(&name, &error))?, name)
     }
 
     pub(super) fn in_memory(
         name: &str,
         budget: &Budget,
         fill: impl FnOnce(&Connection) -> Result<()>,
-    ) -> Result<Database> {
+    ) -> Result<Sqlite> {
         let mut connection = Connection::open_in_memory().map_err(|error| failure(name, &error))?;
         // With no ATTACH, and so no VACUUM INTO, a script cannot reach any file.
         connection.set_limit(SqliteLimit::SQLITE_LIMIT_ATTACHED, 0).map_err(|error| failure(name, &error))?;
         connection.execute_batch("PRAGMA foreign_keys = OFF").map_err(|error| failure(name, &error))?;
         Watch::on(&mut connection).during(budget, || fill(&connection))?;
-        Database::new(connection, name.to_owned())
+        Sqlite::new(connection, name.to_owned())
     }
 
-    fn new(mut connection: Connection, name: String) -> Result<Database> {
+    fn new(mut connection: Connection, name: String) -> Result<Sqlite> {
         let schema = configure(&connection)
-            .and_then(|()| super::schema::read(&connection))
+            .and_then(|()| schema::read(&connection, Dialect::Sqlite))
             .map_err(|error| failure(&name, &error))?;
         let views_are_traceable = schema.tables.iter().filter_map(|table| table.view.as_deref()).all(is_traceable);
-        Ok(Database {
+        Ok(Sqlite {
             watch: Watch::on(&mut connection),
             connection: Mutex::new(connection),
             name,
@@ -135,124 +135,33 @@ impl Database {
         })
     }
 
-    /// SQLite does not enforce foreign keys unless asked to.
-    pub fn trust_foreign_keys(&mut self) {
-        self.schema.tables.iter_mut().for_each(|table| table.references = table.declared_references.clone());
+    /// Takes the tables for those of another engine, with the types that it gives their declarations.
+    /// Only SQL can be printed for them from then on.
+    pub fn stand_in_for(&mut self, dialect: Dialect) -> Result<()> {
+        let schema = schema::read(&self.connection(), dialect);
+        self.schema = schema.map_err(|error| failure(&self.name, &error))?;
+        Ok(())
     }
 
-    pub fn has_row(&self, sql: &str) -> Result<bool> {
-        self.connection()
-            .prepare(sql)
-            .and_then(|mut statement| statement.exists([]))
-            .map_err(|error| failure(&self.name, &error))
-    }
-
-    /// An expression that tells apart the rows of a table without a key. A NUL stands where its alias and a dot go.
-    pub fn row_identity(&self, table: &Table) -> String {
-        let is_free = |name: &&str| table.columns.iter().all(|column| !column.name.eq_ignore_ascii_case(name));
-        match ["rowid", "_rowid_", "oid"].into_iter().find(is_free).filter(|_| table.view.is_none()) {
-            Some(rowid) => format!("\0{rowid}"),
-            None => table
-                .columns
-                .iter()
-                .map(|column| format!("quote(\0{})", identifier(&column.name)))
-                .collect::<Vec<_>>()
-                .join(" || ',' || "),
-        }
-    }
-
-    /// Checks a mapping's SQL without running it, and gives its columns.
-    pub fn describe(&self, sql: &str, origin: &Origin) -> Result<Vec<Column>> {
-        if sql.contains('\0') {
-            return Err(Error::at(origin, "this SQL holds a NUL character"));
-        }
-        // Only a query can stand in a subquery, so nothing else is ever prepared, not even a PRAGMA.
-        const OPENING: &str = "SELECT * FROM (";
-        let connection = self.connection();
-        let wrapped = connection.prepare(&format!("{OPENING}{sql}\n)")).map(drop);
-        wrapped.map_err(|error| self.refusal(&error, sql, origin, OPENING.len()))?;
-        let statement = connection.prepare(sql).map_err(|error| self.refusal(&error, sql, origin, 0))?;
-        if statement.parameter_count() > 0 {
-            return Err(
-                Error::at(origin, "a mapping's SQL cannot have parameters").hint("write the value in its place")
-            );
-        }
-        Ok(result_columns(&statement, &self.schema, self.views_are_traceable && is_traceable(sql)))
-    }
-
-    fn refusal(&self, error: &rusqlite::Error, sql: &str, origin: &Origin, skipped: usize) -> Error {
-        let first = sql.split(|c: char| !c.is_alphabetic()).next().unwrap_or("").to_ascii_uppercase();
-        if ["INSERT", "UPDATE", "DELETE", "REPLACE", "CREATE", "DROP", "ALTER", "PRAGMA", "ATTACH", "VACUUM"]
-            .contains(&first.as_str())
-        {
-            return Error::at(origin, format!("a mapping's source must be a query that only reads, not {first}"))
-                .hint("start it with SELECT, WITH or VALUES");
-        }
+    fn refusal(&self, error: &rusqlite::Error, mapping: &Mapping, skipped: usize) -> Error {
         let text = message(error);
         let offset = if let rusqlite::Error::SqlInputError { offset, .. } = error {
             (*offset as usize).saturating_sub(skipped)
         } else {
             0
         };
-        // The SQL's line ends were normalized, so the place is found again by line and column.
-        let before = &sql[..sql.floor_char_boundary(offset)];
-        let lines =
-            origin.source.text[origin.offset as usize..].split_inclusive('\n').take(before.matches('\n').count());
-        let offset = lines.map(str::len).sum::<usize>() + before.rsplit('\n').next().map_or(0, str::len);
-        let error = Error::at(
-            &origin.moved_to(origin.offset + offset as u32),
-            format!("the database rejects this SQL: {text}"),
-        );
         let named = |prefix: &str| {
             text.strip_prefix(prefix).and_then(|rest| rest.split(" - ").next()?.trim_matches('"').rsplit('.').next())
         };
-        let tables = || self.schema.tables.iter();
-        let near = match (named("no such table: "), named("no such column: ")) {
-            (Some(name), _) => nearest(name, tables().map(|table| table.name.as_str())),
-            (_, Some(name)) => nearest(
-                name,
-                tables().flat_map(|table| &table.columns).map(|c| c.name.as_str()).filter(|other| *other != name),
-            ),
-            _ => None,
-        };
-        error.hint(match near {
-            Some(near) => format!("did you mean `{near}`?"),
-            None if sql.contains("<-") => "is the `;` missing at the end of this mapping's SQL?".to_owned(),
-            None => format!(
-                "{} has the tables {}",
-                self.name,
-                tables().take(20).map(|t| t.name.as_str()).collect::<Vec<_>>().join(", ")
-            ),
-        })
-    }
-
-    /// Until the result is dropped, every statement sees the database as it is now.
-    pub fn snapshot(&self) -> Result<Snapshot<'_>> {
-        if !self.connection().is_autocommit() {
-            return Ok(Snapshot(None));
-        }
-        self.connection().execute_batch("BEGIN").map_err(|error| failure(&self.name, &error))?;
-        Ok(Snapshot(Some(self)))
-    }
-
-    /// Streams the script's rows, duplicates included.
-    pub fn run(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
-        let _snapshot = self.snapshot()?;
-        let result =
-            relay(script, budget, sink, |budget, push| self.watch.during(budget, || self.stream(script, budget, push)));
-        for name in script.temporaries.iter().map(|table| &table.name) {
-            self.connection()
-                .execute_batch(&format!("DROP TABLE IF EXISTS temp.{name}"))
-                .map_err(|error| failure(&self.name, &error))?;
-        }
-        result
+        let missing = named("no such table: ").map(Missing::Table).or(named("no such column: ").map(Missing::Column));
+        rejection(mapping, offset, &text, missing, &self.schema)
     }
 
     pub(super) fn connection(&self) -> MutexGuard<'_, Connection> {
         self.connection.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn stream(&self, script: &Script, budget: &Budget, push: Push) -> std::result::Result<(), Halt> {
+    fn produce(&self, script: &Script, budget: &Budget, push: Push) -> std::result::Result<(), Halt> {
         let halt = |error: rusqlite::Error| match budget.check() {
             Err(limit) if error.sqlite_error_code() == Some(ErrorCode::OperationInterrupted) => Halt::Limit(limit),
             _ => Halt::Error(failure(&self.name, &error)),
@@ -278,6 +187,100 @@ impl Database {
             }
         }
         Ok(())
+    }
+}
+
+impl Database for Sqlite {
+    fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    fn schema_mut(&mut self) -> &mut Schema {
+        &mut self.schema
+    }
+
+    fn describe(&self, mapping: &mut Mapping, _: &Budget) -> Result<Vec<Column>> {
+        // Only a query can stand in a subquery, so nothing else is ever prepared, not even a PRAGMA.
+        const OPENING: &str = "SELECT * FROM (";
+        let (connection, sql) = (self.connection(), &mapping.sql);
+        if let Err(error) = connection.prepare(&format!("{OPENING}{sql}\n)")) {
+            let foreign = definitions::foreign_columns(sql, &message(&error), &self.schema);
+            return foreign.ok_or_else(|| self.refusal(&error, mapping, OPENING.len()));
+        }
+        let statement = connection.prepare(sql).map_err(|error| self.refusal(&error, mapping, 0))?;
+        if statement.parameter_count() > 0 {
+            return Err(has_parameters(mapping));
+        }
+        Ok(result_columns(&statement, &self.schema, self.views_are_traceable && is_traceable(sql)))
+    }
+
+    fn begin(&self, _: &Budget) -> Result<bool> {
+        let connection = self.connection();
+        let is_new = connection.is_autocommit();
+        if is_new {
+            connection.execute_batch("BEGIN").map_err(|error| failure(&self.name, &error))?;
+        }
+        Ok(is_new)
+    }
+
+    fn end(&self) {
+        // An interrupted statement may have rolled back already.
+        let _ = self.connection().execute_batch("ROLLBACK");
+    }
+
+    fn stream(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
+        let result = relay(script, budget, sink, |budget, push| {
+            self.watch.during(budget, || self.produce(script, budget, push))
+        });
+        for name in script.temporaries.iter().map(|table| &table.name) {
+            self.connection()
+                .execute_batch(&format!("DROP TABLE IF EXISTS temp.{name}"))
+                .map_err(|error| failure(&self.name, &error))?;
+        }
+        result
+    }
+
+    fn has_row(&self, sql: &str, budget: &Budget) -> Result<bool> {
+        let found = self.watch.during(budget, || self.connection().prepare(sql)?.exists([]));
+        found.or_else(|error| {
+            budget.check()?;
+            Err(failure(&self.name, &error))
+        })
+    }
+
+    fn row_identity(&self, table: &Table) -> String {
+        let is_free = |name: &&str| table.columns.iter().all(|column| !column.name.eq_ignore_ascii_case(name));
+        let quoted =
+            table.columns.iter().map(|column| format!("quote(\0{})", Dialect::Sqlite.identifier(&column.name)));
+        match ["rowid", "_rowid_", "oid"].into_iter().find(is_free).filter(|_| table.view.is_none()) {
+            Some(rowid) => format!("\0{rowid}"),
+            None => quoted.collect::<Vec<_>>().join(" || ',' || "),
+        }
+    }
+
+    fn explain(&self, script: &Script, _: &Budget) -> Result<String> {
+        self.advise(script).map_err(|error| failure(&self.name, &error))
+    }
+
+    fn saved(&self) -> Result<Option<Saved>> {
+        self.read_saved()
+    }
+
+    fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>> {
+        let original = self.connection();
+        let mut copy = match original.path().filter(|path| !path.is_empty()) {
+            Some(path) => Sqlite::open(Path::new(path))?,
+            None => {
+                let mut copy = Sqlite::in_memory(&self.name, budget, |_| Ok(()))?;
+                let target = copy.connection.get_mut().unwrap_or_else(PoisonError::into_inner);
+                let copied = rusqlite::backup::Backup::new(&original, target).and_then(|backup| backup.step(-1));
+                copied.map_err(|error| failure(&self.name, &error))?;
+                copy
+            }
+        };
+        (copy.name, copy.schema, copy.views_are_traceable) =
+            (self.name.clone(), self.schema.clone(), self.views_are_traceable);
+        Ok(Box::new(copy))
     }
 }
 

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::Database;
-use super::sqlite::message;
+use super::Sqlite;
+use super::message;
 use crate::error::{Error, Result};
 use crate::logic::Budget;
 use crate::source::Source;
 
-impl Database {
+impl Sqlite {
     /// Runs a script of SQL statements in a new database in memory.
-    pub fn from_script(source: &Arc<Source>, budget: &Budget) -> Result<Database> {
-        Database::in_memory(&source.name, budget, |connection| {
+    pub fn from_script(source: &Arc<Source>, budget: &Budget) -> Result<Sqlite> {
+        Sqlite::in_memory(&source.name, budget, |connection| {
             let text = &source.text;
             let mut start = 0;
             while start < text.len() {
@@ -32,7 +32,7 @@ impl Database {
 }
 
 /// The end of the first whole statement from `start`. A trigger's body has semicolons of its own.
-fn statement_end(text: &str, start: usize) -> usize {
+pub(super) fn statement_end(text: &str, start: usize) -> usize {
     let mut rest = &text[start..];
     while let Some(at) = rest.find([';', '\'', '"', '`', '[', '-', '/']) {
         let (mark, after) = rest[at..].split_at(1);

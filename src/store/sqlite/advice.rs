@@ -10,9 +10,9 @@ use std::sync::{Arc, Mutex};
 use rusqlite::Connection;
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 
-use super::Database;
-use super::sqlite::{configure, failure};
-use crate::error::Result;
+use super::Sqlite;
+use super::configure;
+
 use crate::sql::{Script, Temporary, quote};
 
 const SAMPLE: i64 = 20_000;
@@ -46,12 +46,7 @@ fn steps(copy: &Connection, script: &Script) -> rusqlite::Result<Vec<String>> {
     Ok(lines)
 }
 
-impl Database {
-    /// The plan and the advice, as SQL comments, so that no pipe into a shell can make an index.
-    pub fn explain(&self, script: &Script) -> Result<String> {
-        self.advise(script).map_err(|error| failure(&self.name, &error))
-    }
-
+impl Sqlite {
     fn empty_copy(&self) -> rusqlite::Result<Connection> {
         let (original, copy) = (self.connection(), Connection::open_in_memory()?);
         configure(&copy)?;
@@ -71,7 +66,8 @@ impl Database {
         Ok(copy)
     }
 
-    fn advise(&self, script: &Script) -> rusqlite::Result<String> {
+    /// The plan and the advice, as SQL comments, so that no pipe into a shell can make an index.
+    pub(super) fn advise(&self, script: &Script) -> rusqlite::Result<String> {
         let mut copy = self.empty_copy()?;
         let read = Arc::new(Mutex::new(BTreeSet::new()));
         let noted = Arc::clone(&read);

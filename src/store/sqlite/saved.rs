@@ -5,12 +5,13 @@ use std::path::Path;
 
 use rusqlite::Connection;
 
-use super::sqlite::failure;
+use super::Sqlite;
+use super::failure;
 use super::tables::{column_type, sql_value};
-use super::{Database, Row};
 use crate::error::{Error, Result};
 use crate::logic::{Kind, Value};
 use crate::sql::{Stored, Tag, quote};
+use crate::store::Row;
 
 /// "PcWs", in the header's `application_id`.
 const APPLICATION_ID: i32 = 0x5063_5773;
@@ -31,9 +32,8 @@ pub(crate) struct Saved {
     pub prefixes: Vec<(String, String)>,
 }
 
-impl Database {
-    /// What the file holds, if `materialize` wrote it.
-    pub fn saved(&self) -> Result<Option<Saved>> {
+impl Sqlite {
+    pub(super) fn read_saved(&self) -> Result<Option<Saved>> {
         let failed = |error: rusqlite::Error| failure(&self.name, &error);
         let connection = self.connection();
         let pragma = |name| connection.pragma_query_value(None, name, |row| row.get::<_, i32>(0)).map_err(failed);

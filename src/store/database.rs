@@ -1,0 +1,111 @@
+//! What the engine asks of a database.
+
+use super::sqlite::Saved;
+use super::{Halt, Sink};
+use crate::error::{Error, Result, nearest};
+use crate::logic::Budget;
+use crate::mapping::{Column, Mapping, Schema, Table};
+use crate::sql::Script;
+
+pub(crate) trait Database: Send + Sync {
+    fn schema(&self) -> &Schema;
+
+    fn schema_mut(&mut self) -> &mut Schema;
+
+    /// Checks a mapping's SQL without running it, and gives its columns. Its names may be respelt.
+    fn describe(&self, mapping: &mut Mapping, budget: &Budget) -> Result<Vec<Column>>;
+
+    /// Starts a read transaction, and says so, unless one is open.
+    fn begin(&self, budget: &Budget) -> Result<bool>;
+
+    fn end(&self);
+
+    /// Streams the script's rows, duplicates included, within a transaction.
+    fn stream(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt>;
+
+    fn has_row(&self, sql: &str, budget: &Budget) -> Result<bool>;
+
+    /// An expression that tells apart the rows of a table without a key. A NUL stands where its alias and a dot go.
+    fn row_identity(&self, table: &Table) -> String;
+
+    /// The engine's plan, as SQL comments.
+    fn explain(&self, script: &Script, budget: &Budget) -> Result<String>;
+
+    /// What the database holds, if `materialize` wrote it.
+    fn saved(&self) -> Result<Option<Saved>>;
+
+    /// Another connection, for use beside this one.
+    fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>>;
+}
+
+/// Ends the read transaction, which also drops the temporary tables made in it.
+pub(crate) struct Snapshot<'a>(Option<&'a dyn Database>);
+
+impl Drop for Snapshot<'_> {
+    fn drop(&mut self) {
+        self.0.into_iter().for_each(Database::end);
+    }
+}
+
+impl dyn Database + '_ {
+    /// Until the result is dropped, every statement sees the database as it is now.
+    pub fn snapshot(&self, budget: &Budget) -> Result<Snapshot<'_>> {
+        Ok(Snapshot(self.begin(budget)?.then_some(self)))
+    }
+
+    pub fn run(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
+        let _snapshot = self.snapshot(budget)?;
+        self.stream(script, budget, sink)
+    }
+
+    /// SQLite does not enforce foreign keys unless asked to, and PostgreSQL not those that are NOT VALID.
+    pub fn trust_foreign_keys(&mut self) {
+        self.schema_mut().tables.iter_mut().for_each(|table| table.references = table.declared_references.clone());
+    }
+}
+
+/// A name that the database does not know.
+#[derive(Clone, Copy)]
+pub(super) enum Missing<'a> {
+    Table(&'a str),
+    Column(&'a str),
+}
+
+/// The error for a mapping's SQL that the database rejects at this byte.
+pub(super) fn rejection(
+    mapping: &Mapping,
+    offset: usize,
+    text: &str,
+    missing: Option<Missing>,
+    schema: &Schema,
+) -> Error {
+    let Mapping { sql, origin, .. } = mapping;
+    let first = sql.split(|c: char| !c.is_alphabetic()).next().unwrap_or("").to_ascii_uppercase();
+    if ["INSERT", "UPDATE", "DELETE", "REPLACE", "CREATE", "DROP", "ALTER", "PRAGMA", "ATTACH", "VACUUM", "TRUNCATE"]
+        .contains(&first.as_str())
+    {
+        return Error::at(origin, format!("a mapping's source must be a query that only reads, not {first}"))
+            .hint("start it with SELECT, WITH or VALUES");
+    }
+    // The SQL's line ends were normalized, so the place is found again by line and column.
+    let before = &sql[..sql.floor_char_boundary(offset)];
+    let lines = origin.source.text[origin.offset as usize..].split_inclusive('\n').take(before.matches('\n').count());
+    let offset = lines.map(str::len).sum::<usize>() + before.rsplit('\n').next().map_or(0, str::len);
+    let error =
+        Error::at(&origin.moved_to(origin.offset + offset as u32), format!("the database rejects this SQL: {text}"));
+    let tables = || schema.tables.iter().map(|table| table.name.as_str());
+    let columns = schema.tables.iter().flat_map(|table| &table.columns).map(|column| column.name.as_str());
+    let near = missing.and_then(|missing| match missing {
+        Missing::Table(name) => nearest(name, tables()),
+        Missing::Column(name) => nearest(name, columns.filter(|other| *other != name)),
+    });
+    error.hint(match near {
+        Some(near) => format!("did you mean `{near}`?"),
+        None if sql.contains("<-") => "is the `;` missing at the end of this mapping's SQL?".to_owned(),
+        None => format!("the database has the tables {}", tables().take(20).collect::<Vec<_>>().join(", ")),
+    })
+}
+
+pub(super) fn has_parameters(mapping: &Mapping) -> Error {
+    Error::at(&mapping.origin, "a mapping's SQL cannot have parameters").hint("write the value in its place")
+}

@@ -1,0 +1,236 @@
+//! A PostgreSQL database, read in transactions that cannot write.
+
+mod catalog;
+mod describe;
+mod link;
+mod rows;
+mod settings;
+mod tls;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use link::{Done, Fault, Link};
+use postgres::fallible_iterator::FallibleIterator;
+use postgres::types::Type;
+use postgres::{Client, Config};
+use settings::Settings;
+pub(crate) use settings::Url;
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::sqlite::Saved;
+use super::{Database, Halt, Row, Sink};
+use crate::error::{Error, Result};
+use crate::logic::{Budget, Cancel};
+use crate::mapping::{Column, Dialect, Mapping, Schema, Shape, Table};
+use crate::sql::{Script, SqlTerm};
+
+/// The settings fix how values are spelt. Compiling a wide plan takes longer than running it.
+/// The SELECT takes the snapshot, and the savepoint keeps it through a statement that is cancelled.
+const BEGIN: &str =
+    "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3;
+    SET LOCAL standard_conforming_strings = on; SET LOCAL jit = off; SELECT 1; SAVEPOINT start";
+const RECOVER: &str = "ROLLBACK TO start";
+const MOST_BATCH_ROWS: usize = 1024;
+const MOST_BATCH_BYTES: usize = 256 << 10;
+
+pub(crate) struct Postgres {
+    link: Mutex<Link>,
+    config: Config,
+    tls: MakeRustlsConnect,
+    /// The URL without its password.
+    name: String,
+    schema: Schema,
+    /// Whether any column has a collation of its own.
+    collates: bool,
+    in_transaction: AtomicBool,
+}
+
+fn message(error: &postgres::Error) -> String {
+    let causes =
+        std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source()).map(ToString::to_string);
+    error.as_db_error().map_or_else(|| causes.collect::<Vec<_>>().join(": "), |error| error.message().to_owned())
+}
+
+fn halt(name: &str, fault: Fault) -> Halt {
+    match fault {
+        Fault::Halt(halt) => halt,
+        Fault::Server(error) => Error::input(format!("{name}: {}", message(&error))).into(),
+        Fault::Lost => Error::input(format!("{name}: the server does not answer")).into(),
+    }
+}
+
+/// Sends the rows of each select with its number, in batches that start small so that the first come soon.
+fn fetch(
+    selects: &[String],
+    client: &mut Client,
+    unwanted: &Cancel,
+    send: &dyn Fn((usize, Vec<postgres::Row>)),
+) -> Done {
+    for (number, sql) in selects.iter().enumerate().take_while(|_| !unwanted.is_set()) {
+        let mut rows = client.query_typed_raw(sql, std::iter::empty::<(i32, Type)>())?;
+        let (mut batch, mut bytes, mut wanted) = (Vec::new(), 0, 1);
+        while let Some(row) = rows.next()? {
+            bytes += row.raw_size_bytes();
+            batch.push(row);
+            if batch.len() >= wanted || bytes >= MOST_BATCH_BYTES {
+                (bytes, wanted) = (0, (wanted + wanted / 8 + 1).min(MOST_BATCH_ROWS));
+                send((number, std::mem::replace(&mut batch, Vec::with_capacity(wanted))));
+            }
+        }
+        send((number, batch));
+    }
+    Ok(())
+}
+
+impl Postgres {
+    pub fn open(url: &Url, budget: &Budget) -> Result<Postgres> {
+        let (settings, name) = (Settings::new(url)?, url.names().1);
+        let (config, tls) = (settings.config()?, tls::connector(&settings)?);
+        let failed = |fault| halt(&name, fault).into_error();
+        let mut link = Link::open(&config, &tls, budget).map_err(failed)?;
+        let read = |client: &mut Client| {
+            client.batch_execute(BEGIN)?;
+            catalog::read(client)
+        };
+        let (schema, collates) = link.call(budget, read).map_err(failed)?;
+        link.post("ROLLBACK");
+        Ok(Postgres {
+            link: Mutex::new(link),
+            config,
+            tls,
+            name,
+            schema,
+            collates,
+            in_transaction: AtomicBool::new(false),
+        })
+    }
+
+    fn link(&self) -> MutexGuard<'_, Link> {
+        self.link.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn halt(&self, fault: Fault) -> Halt {
+        halt(&self.name, fault)
+    }
+
+    /// After a fault, the transaction can be used again.
+    fn recovered<T>(&self, result: std::result::Result<T, Fault>) -> std::result::Result<T, Fault> {
+        if result.is_err() && self.in_transaction.load(Ordering::Relaxed) {
+            self.link().post(RECOVER);
+        }
+        result
+    }
+
+    fn call<T: Send + 'static>(
+        &self,
+        budget: &Budget,
+        work: impl FnOnce(&mut Client) -> Done<T> + Send + 'static,
+    ) -> std::result::Result<T, Fault> {
+        let result = self.link().call(budget, work);
+        self.recovered(result)
+    }
+
+    fn query(&self, sql: String, budget: &Budget) -> Result<Vec<postgres::Row>> {
+        let _snapshot = (self as &dyn Database).snapshot(budget)?;
+        self.call(budget, move |client| client.query_typed(&sql, &[])).map_err(|fault| self.halt(fault).into_error())
+    }
+}
+
+impl Database for Postgres {
+    fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    fn schema_mut(&mut self) -> &mut Schema {
+        &mut self.schema
+    }
+
+    fn describe(&self, mapping: &mut Mapping, budget: &Budget) -> Result<Vec<Column>> {
+        self.columns(mapping, budget)
+    }
+
+    fn begin(&self, budget: &Budget) -> Result<bool> {
+        if self.in_transaction.load(Ordering::Relaxed) {
+            return Ok(false);
+        }
+        let mut link = self.link();
+        let begin = |link: &mut Link| {
+            link.call(budget, |client| client.batch_execute(BEGIN)).inspect_err(|_| link.post("ROLLBACK"))
+        };
+        // Between transactions nothing is lost with a connection, so a long-lived process makes another.
+        let begun = match begin(&mut link) {
+            Err(Fault::Server(_) | Fault::Lost) => Link::open(&self.config, &self.tls, budget).and_then(|fresh| {
+                *link = fresh;
+                begin(&mut link)
+            }),
+            begun => begun,
+        };
+        begun.map_err(|fault| self.halt(fault).into_error())?;
+        self.in_transaction.store(true, Ordering::Relaxed);
+        Ok(true)
+    }
+
+    fn end(&self) {
+        self.in_transaction.store(false, Ordering::Relaxed);
+        self.link().post("ROLLBACK");
+    }
+
+    fn stream(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
+        let selects: Vec<String> = script.selects.iter().map(|select| select.sql.clone()).collect();
+        let shapes: Vec<Vec<Shape>> =
+            script.selects.iter().map(|select| select.terms.iter().flat_map(SqlTerm::shapes).collect()).collect();
+        let mut row = Row::default();
+        let receive = |(number, batch): (usize, Vec<postgres::Row>)| {
+            batch.iter().try_for_each(|source| {
+                rows::read(source, &script.selects[number].terms, &shapes[number], &mut row)?;
+                sink(&row)
+            })
+        };
+        let result =
+            self.link().stream(budget, move |client, unwanted, send| fetch(&selects, client, unwanted, send), receive);
+        self.recovered(result).map_err(|fault| self.halt(fault))
+    }
+
+    fn has_row(&self, sql: &str, budget: &Budget) -> Result<bool> {
+        Ok(!self.query(format!("{sql} LIMIT 1"), budget)?.is_empty())
+    }
+
+    /// A row's place changes when it is updated or vacuumed, so its values name it.
+    fn row_identity(&self, table: &Table) -> String {
+        let quoted = table
+            .columns
+            .iter()
+            .map(|column| format!("quote_nullable(\0{})", Dialect::Postgres.identifier(&column.name)));
+        quoted.collect::<Vec<_>>().join(" || ',' || ")
+    }
+
+    fn explain(&self, script: &Script, budget: &Budget) -> Result<String> {
+        let plans = script
+            .selects
+            .iter()
+            .map(|select| self.query(format!("EXPLAIN {}", select.sql), budget))
+            .collect::<Result<Vec<_>>>()?;
+        let lines = plans.iter().flatten().filter_map(|row| row.try_get::<_, &str>(0).ok());
+        Ok(lines.map(|line| format!("-- {}\n", line.replace(['\n', '\r'], " "))).collect())
+    }
+
+    fn saved(&self) -> Result<Option<Saved>> {
+        Ok(None)
+    }
+
+    fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>> {
+        let link = Link::open(&self.config, &self.tls, budget).map_err(|fault| self.halt(fault).into_error())?;
+        let (config, tls, name, schema) =
+            (self.config.clone(), self.tls.clone(), self.name.clone(), self.schema.clone());
+        Ok(Box::new(Postgres {
+            link: Mutex::new(link),
+            config,
+            tls,
+            name,
+            schema,
+            collates: self.collates,
+            in_transaction: AtomicBool::new(false),
+        }))
+    }
+}

@@ -1,0 +1,69 @@
+"""Runs jobs on DuckDB or Spark for tests/suite/engines.rs: JSON in, JSON out.
+
+A job is a folder with data.sql, and the arguments of `piecewise sql` for each query.
+"""
+
+import decimal
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+
+ENGINE, PIECEWISE, RESULTS = sys.argv[1:]
+
+
+def text(cell):
+    if isinstance(cell, decimal.Decimal):
+        cell = int(cell) if cell % 1 == 0 else float(cell)
+    if isinstance(cell, float):
+        return re.sub(r"e\+?(-?)0*", r"e\1", repr(cell))
+    return cell.hex().upper() if isinstance(cell, (bytes, bytearray)) else str(cell)
+
+
+def on_duckdb(database, folder):
+    def run(arguments):
+        command = [PIECEWISE, "sql", "--dialect=duckdb", "--db=data.sql", *arguments]
+        return database.execute(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.decode()).fetchall()
+
+    return run
+
+
+def on_spark(database, folder):
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(Path(__file__).parent.parent / "examples"))
+    import spark as example
+    from pyspark.sql import SparkSession
+
+    builder = SparkSession.builder.master("local-cluster[2,1,1024]")
+    settings = {"sql.shuffle.partitions": 2, "ui.enabled": False, "ui.showConsoleProgress": False}
+    for name, value in {**settings, "driver.host": "127.0.0.1", "sql.codegen.wholeStage": False}.items():
+        builder = builder.config(f"spark.{name}", value)
+    spark = builder.getOrCreate()
+    for table in spark.catalog.listTables():
+        spark.catalog.dropTempView(table.name)
+    (folder / "parquet").mkdir()
+    for (table,) in database.execute("SHOW TABLES").fetchall():
+        database.table(f'"{table}"').write_parquet(str(folder / "parquet" / f"{table}.parquet"))
+    example.add_parquet(spark, [str(folder / "parquet")])
+    return lambda arguments: example.answers(spark, PIECEWISE, arguments).collect()
+
+
+def attempt(run, arguments):
+    try:
+        return ["\t".join(map(text, row)) for row in run(arguments)]
+    except Exception as error:  # noqa: BLE001
+        return [f"failed: {str(error)[:1500]}"]
+
+
+results = []
+for folder, queries in json.load(sys.stdin):
+    os.chdir(folder)
+    database = duckdb.connect()
+    database.execute(Path("data.sql").read_text())
+    run = {"duckdb": on_duckdb, "spark": on_spark}[ENGINE](database, Path(folder))
+    results += [attempt(run, arguments) for arguments in queries]
+Path(RESULTS).write_text(json.dumps(results))

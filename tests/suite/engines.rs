@@ -1,0 +1,287 @@
+//! PostgreSQL, DuckDB and Spark give SQLite's answers on the same data.
+
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use fastrand::Rng;
+use piecewise::{Form, Loader, Strategy};
+
+use crate::postgres::Server;
+use crate::random::{CONSTANTS, Case, Family, Term, seeds};
+use crate::support::{Folder, has_python, options, plain_sql, typed_answers};
+
+/// A database that every engine can build, with `kb.dlgp` and `kb.map` over it.
+struct Job {
+    script: String,
+    rules: (&'static str, String),
+    map: String,
+    queries: Vec<String>,
+}
+
+impl Job {
+    fn loader(&self) -> Loader {
+        Loader::new().text(self.rules.0, &self.rules.1).text("kb.map", &self.map)
+    }
+
+    fn folder(&self) -> Folder {
+        Folder::with(&[("data.sql", &self.script), (self.rules.0, &self.rules.1), ("kb.map", &self.map)])
+    }
+
+    /// Each query that SQL can express, with SQLite's answers as plain text.
+    fn expected(&self) -> Vec<(&String, Vec<String>)> {
+        let mut kb = self.loader().database_script(&self.script).load().unwrap();
+        let mut rewriting = options(Strategy::Rewrite, Form::Compact);
+        rewriting.timeout = Some(std::time::Duration::from_secs(2));
+        let expect = |text| {
+            let query = kb.parse_query(String::as_str(text)).unwrap();
+            kb.sql(&query, &rewriting).ok()?;
+            let found = kb.answers(&query, &options(Strategy::Auto, Form::Compact)).unwrap().rows;
+            let lines = found.iter().map(|row| row.iter().map(|value| value.text()).collect::<Vec<_>>().join("\t"));
+            Some((text, if query.columns().is_empty() { vec![(!found.is_empty()).to_string()] } else { sorted(lines) }))
+        };
+        self.queries.iter().filter_map(expect).collect()
+    }
+
+    fn context(&self, query: &str) -> String {
+        format!("{query}\n{}\n{}\n{}", self.rules.1, self.map, self.script)
+    }
+}
+
+fn sorted(lines: impl IntoIterator<Item = String>) -> Vec<String> {
+    let mut lines = Vec::from_iter(lines);
+    lines.sort();
+    lines
+}
+
+fn examples() -> Vec<Job> {
+    let kitchen = include_str!("../../examples/kitchen.dlgp");
+    let own = kitchen.lines().filter_map(|line| line.find("] ?").map(|at| line[at + 2..].to_owned()));
+    let more = ["?(X,Y) :- contains(X,Y).", "? :- nut(X).", "SELECT ?x { ?x a <dish> ; <contains> [] }"];
+    vec![
+        Job {
+            script: include_str!("../../sql/kitchen.sql").to_owned(),
+            rules: ("kb.dlgp", kitchen.to_owned()),
+            map: include_str!("../../mappings/kitchen.map").to_owned(),
+            queries: own.chain(more.map(str::to_owned)).collect(),
+        },
+        Job {
+            script: include_str!("../../sql/museum.sql").to_owned(),
+            rules: ("kb.cg", include_str!("../../examples/museum.cg").to_owned()),
+            map: include_str!("../../mappings/museum.map").to_owned(),
+            queries: vec!["<= [UNIV:?x].".to_owned()],
+        },
+    ]
+}
+
+/// Random rules. A predicate has a table for each way that its facts are typed, so its union mixes types.
+fn random_rules(seed: u64) -> Job {
+    let case =
+        Case::new([Family::Acyclic, Family::Linear, Family::Datalog, Family::Stratified][seed as usize % 4], seed);
+    let (mut script, mut map, mut tables) = (String::new(), String::new(), BTreeSet::new());
+    for fact in &case.facts {
+        let constants = fact
+            .terms
+            .iter()
+            .filter_map(|term| if let Term::Constant(number) = term { Some(CONSTANTS[*number]) } else { None });
+        let (cells, kinds): (Vec<&str>, String) = constants.map(|constant| (constant[1], &constant[2][..1])).unzip();
+        let table = format!("p{}_{}", fact.pred, kinds.to_lowercase());
+        if tables.insert(table.clone()) {
+            let declared = |kind| {
+                [('S', "TEXT"), ('I', "INTEGER"), ('D', "DOUBLE PRECISION")]
+                    .into_iter()
+                    .find(|known| known.0 == kind)
+                    .unwrap()
+                    .1
+            };
+            let (columns, terms): (Vec<_>, Vec<_>) = kinds
+                .chars()
+                .zip(0..)
+                .map(|(kind, n)| (format!("c{n} {}", declared(kind)), format!("{{c{n}}}")))
+                .unzip();
+            script += &format!("CREATE TABLE {table} ({});\n", columns.join(", "));
+            map += &format!("p{}({}) <- SELECT * FROM {table};\n", fact.pred, terms.join(","));
+        }
+        script += &format!("INSERT INTO {table} VALUES ({});\n", cells.join(", "));
+    }
+    let last = case.arities.len() - 1;
+    let variables = ["A", "B", "C"][..case.arities[last]].join(",");
+    let queries = vec![case.query_text(), format!("?({variables}) :- p{last}({variables}).")];
+    Job { script, rules: ("kb.dlgp", case.rules_text()), map, queries }
+}
+
+/// Random column types, under random terms.
+fn random_types(seed: u64) -> Job {
+    const TEXTS: &[&str] =
+        &["'1'", "'01'", "'a'", "'A'", "'B'", "'1-1'", "'2.5'", "'é/%😀'", r"'it''s\${x}'", "'2024-01-31'"];
+    const TYPES: [(&str, &[&str]); 12] = [
+        ("INTEGER", &["1", "2", "0", "-7"]),
+        ("BIGINT", &["1", "2", "9007199254740993"]),
+        ("TEXT", TEXTS),
+        ("VARCHAR(20)", TEXTS),
+        ("CHAR(4)", &["'1'", "'a'", "'A'"]),
+        (
+            "DOUBLE PRECISION",
+            &["1.0", "2.5", "0.1", "1e15", "1e16", "1.5e-5", "-0.0", "9007199254740992.0", "12345678.5"],
+        ),
+        ("REAL", &["1.0", "2.5", "0.1"]),
+        ("NUMERIC(10,2)", &["1", "2.00", "2.50", "0.10"]),
+        ("NUMERIC(30,5)", &["1", "2.5", "0.00001", "9007199254740993"]),
+        ("BOOLEAN", &["TRUE", "FALSE"]),
+        ("DATE", &["'2024-01-31'", "'1999-12-01'"]),
+        ("TIMESTAMP", &["'2024-01-31 00:00:00'", "'2024-01-31 10:20:30.5'"]),
+    ];
+    const TERMS: [&str; 14] = [
+        "{a}",
+        "{b}",
+        "{a}",
+        "{b}",
+        "<e/{a}>",
+        "<e/{b}>",
+        "<e/{a}-{b}>",
+        "<e/{a}/{b}>",
+        "<e/1>",
+        "{a}^^xsd:string",
+        "{b}^^xsd:integer",
+        "{a}^^xsd:double",
+        "{b}^^xsd:decimal",
+        "Z",
+    ];
+    const SOURCES: [&str; 5] = [
+        "A, b FROM T",
+        "* FROM s",
+        "a, coalesce(b, b) AS b FROM s",
+        "a, b FROM t GROUP BY a, b",
+        "s.a, t.b FROM s, t WHERE t.a IS NOT NULL",
+    ];
+    const QUERIES: [&str; 11] = [
+        "?(X,Y) :- path(X,Y).",
+        "?(X,Z) :- p(X,Y), q(Y,Z).",
+        "?(X,Y) :- p(X,Y), not q(X,Y).",
+        "?(Y,W) :- p(X,Y), q(Z,W), Y < W.",
+        "?(X,Y) :- q(X,Y).",
+        "?(X) :- p(X,Y), q(X,Z).",
+        "?(X,Y) :- p(X,Y), X != Y, X >= 1.",
+        "?(Y) :- p(<e/1>,Y).",
+        "?(X) :- q(X,Y), known(Y).",
+        "?(X) :- q(X,1).",
+        "?(X) :- p(X,\"2024-01-31\").",
+    ];
+    let mut random = Rng::with_seed(seed);
+    let (mut script, mut map) = (String::new(), String::new());
+    for table in ["s", "t"] {
+        let [a, b] = [(); 2].map(|()| TYPES[random.usize(..TYPES.len())]);
+        script += &format!("CREATE TABLE {table} (a {}, b {});\n", a.0, b.0);
+        for _ in 0..7 {
+            let cells = [a.1, b.1].map(|cells| *cells.get(random.usize(..=cells.len())).unwrap_or(&"NULL"));
+            script += &format!("INSERT INTO {table} VALUES ({});\n", cells.join(", "));
+        }
+    }
+    for pred in ["p", "p", "q", "q"] {
+        let [a, b, source] = [&TERMS[..], &TERMS, &SOURCES].map(|choices| choices[random.usize(..choices.len())]);
+        map += &format!("{pred}({a}, {b}) <- SELECT {source};\n");
+    }
+    let rules = r#"path(X,Y) :- p(X,Y). path(X,Z) :- path(X,Y), q(Y,Z). path(X,Z) :- q(X,Y), path(Y,Z).
+        known(1). known(2.5). known("it's\\${x}"). known(<e/0.1>). known(<e/é%2F%25😀>). known("2024-01-31")."#;
+    Job { script, rules: ("kb.dlgp", rules.to_owned()), map, queries: QUERIES.map(str::to_owned).into() }
+}
+
+fn jobs(rules: u64, types: u64) -> impl Iterator<Item = Job> {
+    examples().into_iter().chain(seeds(rules).map(random_rules)).chain(seeds(types).map(random_types))
+}
+
+#[test]
+fn postgres_gives_sqlites_answers() {
+    let Some(mut server) = Server::new("same") else { return };
+    for job in jobs(60, 60) {
+        server.run(&format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public; {}", job.script));
+        let mut own = job.loader().database_script(&job.script).load().unwrap();
+        let (mut kb, folder) = (job.loader().database(&server.url).load().unwrap(), job.folder());
+        for (query, lines) in job.expected().into_iter().filter(|(query, _)| !query.starts_with("SELECT")) {
+            let expected = typed_answers(&mut own, query, &options(Strategy::Auto, Form::Compact)).unwrap();
+            for strategy in [Strategy::Rewrite, Strategy::Auto] {
+                let found = typed_answers(&mut kb, query, &options(strategy, Form::Compact));
+                assert_eq!(
+                    found.map_err(|error| error.to_string()),
+                    Ok(expected.clone()),
+                    "{strategy:?}: {}",
+                    job.context(query)
+                );
+            }
+
+            let printed =
+                folder.run_words(&["sql", job.rules.0, "kb.map", "--db=data.sql", "--dialect=postgres", "-q", query]);
+            assert_eq!(sorted(server.plain(printed.text())), lines, "{}\n{}", job.context(query), printed.out);
+        }
+    }
+}
+
+fn agrees(engine: &str, jobs: Vec<Job>) {
+    let (folders, expected): (Vec<Folder>, Vec<_>) = jobs.iter().map(|job| (job.folder(), job.expected())).unzip();
+    let request = jobs.iter().zip(&folders).zip(&expected).map(|((job, folder), expected)| {
+        (folder.path(""), expected.iter().map(|(query, _)| [job.rules.0, "kb.map", "-q", query]).collect::<Vec<_>>())
+    });
+    let mut command = Command::new("python3");
+    command
+        .args([concat!(env!("CARGO_MANIFEST_DIR"), "/tests/engines.py"), engine, env!("CARGO_BIN_EXE_piecewise")])
+        .arg(folders[0].path("results"));
+    let mut child =
+        command.env("SPARK_LOCAL_IP", "127.0.0.1").stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    child.stdin.take().unwrap().write_all(&serde_json::to_vec(&Vec::from_iter(request)).unwrap()).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let mut found = serde_json::from_str::<Vec<Vec<String>>>(&folders[0].read("results")).unwrap().into_iter();
+    for (job, (query, lines)) in
+        jobs.iter().zip(expected).flat_map(|(job, all)| all.into_iter().map(move |one| (job, one)))
+    {
+        assert_eq!(sorted(found.next().unwrap()), lines, "{}", job.context(query));
+    }
+}
+
+#[test]
+fn duckdb_gives_sqlites_answers() {
+    if has_python("duckdb") {
+        agrees("duckdb", jobs(60, 30).collect());
+    }
+}
+
+#[test]
+fn spark_gives_sqlites_answers() {
+    if has_python("duckdb") && has_python("pyspark") {
+        agrees("spark", jobs(12, 4).collect());
+    }
+}
+
+#[test]
+fn views_let_plain_sql_query_the_ontology() {
+    let folder = Folder::kitchen();
+    let connection = folder.open("data.db");
+    connection.execute_batch(folder.run("sql kb.dlgp kb.map --db data.db --views").text()).unwrap();
+    let expected = folder.run("query kb.dlgp kb.map --db data.db -q '?(X,Y) :- contains(X,Y).'").rows();
+    assert_eq!(plain_sql(&connection, "SELECT * FROM contains"), Vec::from_iter(expected));
+}
+
+#[test]
+fn what_a_dialect_cannot_express_is_refused_by_name() {
+    let rules = "e(1,2). e(2,1). r(X,Y) :- e(X,Y). r(X,Z) :- r(X,Y), e(Y,Z). s(X,Y) :- e(X,Y). s(X,W) :- s(X,Y), e(Y,Z), s(Z,W), e(X,W2), s(W2,Y).";
+    let folder = Folder::with(&[("kb.dlgp", rules)]);
+    folder
+        .run("sql kb.dlgp --dialect spark -q '?(Y) :- r(1,Y).'")
+        .fails(1, &["Spark cannot express the recursion of `r", "--steps"]);
+    folder
+        .run(r#"sql kb.dlgp --dialect postgres -q '?("a\u0000") :- e(1,2).'"#)
+        .fails(1, &["PostgreSQL cannot express a NUL"]);
+    let views = folder.run("sql kb.dlgp --dialect duckdb --views");
+    views.fails(1, &["s/2 has no view", "not linear"]);
+    assert!(views.out.contains("CREATE VIEW r AS"));
+}
+
+#[test]
+fn a_dump_gives_the_tables_and_their_keys() {
+    let dump = "\\restrict x\nSET client_encoding = 'UTF8';\nCREATE TABLE public.\"Item\" (\n id bigint GENERATED ALWAYS AS IDENTITY, Label text DEFAULT ''::text, tags integer[]);
+        ALTER TABLE public.\"Item\" OWNER TO ann;\nALTER TABLE ONLY public.\"Item\" ADD CONSTRAINT k PRIMARY KEY (id);";
+    let map = "a({id}, {label}) <- SELECT id, label FROM item; b({id}) <- SELECT id FROM item WHERE label = 'x';";
+    let folder = Folder::with(&[("schema.sql", dump), ("kb.map", map)]);
+    let run = folder.run("sql kb.map --db schema.sql --dialect postgres -q '?(L) :- a(X,L), b(X).'");
+    assert_eq!(run.text().lines().nth(1), Some("FROM \"Item\" t1"), "{run:?}");
+}
