@@ -39,7 +39,9 @@ def plan(spark: SparkSession, piecewise: str, arguments: list[str]) -> Any:
         schema = Path(folder, "schema.sql")
         with schema.open("w", encoding="utf-8") as out:
             for name in sorted({table.name for table in spark.catalog.listTables()}):
-                columns = (" ".join(quoted(word, '"') for word in pair) for pair in spark.table(quoted(name, "`")).dtypes)
+                columns = (
+                    " ".join(quoted(word, '"') for word in pair) for pair in spark.table(quoted(name, "`")).dtypes
+                )
                 print("CREATE TABLE", quoted(name, '"'), "(", ", ".join(columns), ");", file=out)
         command = [piecewise, "sql", "--dialect=spark", "--steps", f"--db={schema}", *arguments]
         return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
@@ -87,7 +89,9 @@ def main() -> None:
     escapes = str.maketrans({"\t": r"\t", "\n": r"\n", "\r": r"\r", "\\": r"\\"})
     print(*result.columns, sep="\t")
     for row in result.toLocalIterator():
-        print(*(cell.hex().upper() if isinstance(cell, bytes) else str(cell).translate(escapes) for cell in row), sep="\t")
+        print(
+            *(cell.hex().upper() if isinstance(cell, bytes) else str(cell).translate(escapes) for cell in row), sep="\t"
+        )
 
 
 if __name__ == "__main__":

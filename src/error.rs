@@ -56,6 +56,11 @@ impl Diagnostic {
         &self.message
     }
 
+    /// What to do about it, if anything is known.
+    pub fn advice(&self) -> Option<&str> {
+        self.hint.as_deref()
+    }
+
     /// The file's name, then the line and the column, both counted from 1.
     pub fn location(&self) -> Option<(&str, usize, usize)> {
         let origin = self.origin.as_ref()?;

@@ -4,6 +4,8 @@ use std::io::{BufWriter, Write};
 use std::process::Command;
 
 use datafrog::{Iteration, Relation};
+use postgres::fallible_iterator::FallibleIterator;
+use postgres::types::Type;
 use rusqlite::types::ValueRef;
 
 pub fn command(arguments: &[&str]) -> Command {
@@ -15,6 +17,7 @@ pub fn command(arguments: &[&str]) -> Command {
 pub fn run_if_asked() -> bool {
     match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
         [mode, program, arguments @ ..] if mode == "watch" => crate::run::watch(program, arguments),
+        [mode, url, query] if mode == "by-hand" && url.contains("://") => on_postgres(url, query),
         [mode, database, query] if mode == "by-hand" => sql(database, query),
         [mode, edges] if mode == "by-hand" => closure(edges),
         _ => return false,
@@ -39,6 +42,24 @@ fn sql(database: &str, query: &str) {
             }
             .and_then(|()| out.write_all(if index + 1 == width { b"\n" } else { b"\t" }))
             .unwrap();
+        }
+    }
+    out.flush().unwrap();
+}
+
+/// The same through the `postgres` crate, with the settings that Piecewise has.
+fn on_postgres(url: &str, query: &str) {
+    let mut client = url.parse::<postgres::Config>().unwrap().options("-c jit=off").connect(postgres::NoTls).unwrap();
+    let mut rows = client.query_typed_raw(query, std::iter::empty::<(i32, Type)>()).unwrap();
+    let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    while let Some(row) = rows.next().unwrap() {
+        for (index, column) in row.columns().iter().enumerate() {
+            let mut digits = itoa::Buffer::new();
+            let text =
+                if *column.type_() == Type::INT4 { digits.format(row.get::<_, i32>(index)) } else { row.get(index) };
+            out.write_all(text.as_bytes())
+                .and_then(|()| out.write_all(if index + 1 == row.len() { b"\n" } else { b"\t" }))
+                .unwrap();
         }
     }
     out.flush().unwrap();

@@ -3,12 +3,16 @@
 mod by_hand;
 mod chart;
 mod chase;
+mod engines;
 mod goals;
+#[path = "../../tests/suite/http.rs"]
+mod http;
 mod npd;
 mod queries;
 mod rewriting;
 mod run;
 mod scaling;
+mod serve;
 #[path = "../workloads/mod.rs"]
 mod workloads;
 
@@ -24,6 +28,8 @@ enum Section {
     Scaling,
     Npd,
     Goals,
+    Engines,
+    Serve,
 }
 
 #[derive(Parser)]
@@ -78,6 +84,8 @@ fn main() {
             Section::Chase => chase::run(&settings, &mut bars),
             Section::Npd => npd::run(&settings),
             Section::Goals => goals::run(),
+            Section::Engines => engines::run(&settings, &mut bars),
+            Section::Serve => serve::run(&settings),
             Section::Scaling => scaling::run(&settings),
         }
     }

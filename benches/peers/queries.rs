@@ -35,9 +35,7 @@ pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
     let mut ratios = Vec::new();
     for (name, sql) in workloads::by_hand().filter(|(name, _)| name.contains(&settings.only)) {
         let arguments = format!("query {inputs} --label {name}");
-        let trusting = workloads::statements(include_str!("../university/by_hand.sql"))
-            .find(|other| other.0 == format!("{name}, trusting"))
-            .map_or(sql, |other| other.1);
+        let trusting = workloads::variant(name, "trusting").unwrap_or(sql);
         let mut commands = [
             piecewise(&arguments),
             by_hand::command(&[&database, sql]),

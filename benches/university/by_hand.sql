@@ -21,7 +21,7 @@ FROM person s, course c, enrolment e WHERE c.teacher = s.advisor AND e.student =
 -- projection
 SELECT city, 'http://example.org/u/department/' || department FROM (
   SELECT DISTINCT s.city, c.department FROM enrolment e CROSS JOIN person s CROSS JOIN course c
-  WHERE e.student = s.id AND e.grade = 1 AND c.id = e.course);
+  WHERE e.student = s.id AND e.grade = 1 AND c.id = e.course) pairs;
 -- lookup
 SELECT c.title FROM person p, course c WHERE p.email = 'p777@example.org' AND c.teacher = p.id;
 -- neighbours

@@ -28,6 +28,14 @@ pub fn by_hand() -> impl Iterator<Item = (&'static str, &'static str)> {
     statements(include_str!("../university/by_hand.sql")).filter(|(name, _)| !name.contains(','))
 }
 
+/// The query's SQL for where foreign keys hold, or for another engine, if that differs.
+#[allow(dead_code, reason = "only one of the benchmarks uses it")]
+pub fn variant(name: &str, variant: &str) -> Option<&'static str> {
+    statements(include_str!("../university/by_hand.sql"))
+        .find(|other| other.0 == format!("{name}, {variant}"))
+        .map(|other| other.1)
+}
+
 pub fn random_graph(nodes: u32, edges: usize) -> Vec<(u32, u32)> {
     let mut random = Rng::with_seed(1);
     (0..edges).map(|_| (random.u32(..nodes), random.u32(..nodes))).collect()

@@ -87,10 +87,21 @@ impl Grd {
 
     /// The rules that depend on this one, in order, each with whether it does so through a `not`.
     pub fn successors(&self, rule: usize) -> Vec<(usize, bool)> {
+        self.neighbours(rule, petgraph::Outgoing)
+    }
+
+    pub fn predecessors(&self, rule: usize) -> Vec<(usize, bool)> {
+        self.neighbours(rule, petgraph::Incoming)
+    }
+
+    fn neighbours(&self, rule: usize, direction: petgraph::Direction) -> Vec<(usize, bool)> {
         let (mut found, mut pending) = (Vec::new(), vec![(NodeIndex::new(rule), false)]);
         while let Some((node, negated)) = pending.pop() {
-            for edge in self.graph.edges(node) {
-                let (target, negated) = (edge.target(), negated || *edge.weight());
+            for edge in self.graph.edges_directed(node, direction) {
+                let (target, negated) = (
+                    if direction == petgraph::Outgoing { edge.target() } else { edge.source() },
+                    negated || *edge.weight(),
+                );
                 if target.index() < self.rules {
                     found.push((target.index(), negated))
                 } else {

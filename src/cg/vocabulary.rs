@@ -12,10 +12,10 @@ use crate::logic::{UnionFind, Value};
 use crate::source::Origin;
 
 /// A partial order on names. A name that was never declared is comparable with itself alone.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Order(IndexMap<String, Node>);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Node {
     parents: Vec<(usize, Origin)>,
     /// Found on demand, since all of them together could be quadratic.
@@ -107,7 +107,7 @@ impl Order {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Vocabulary {
     pub concepts: Order,
     pub relations: Order,

@@ -10,7 +10,6 @@ use super::arguments::{Inputs, Limits, format_of};
 use super::{Console, Status};
 use crate::engine::report::{Classes, ComponentInfo, Report};
 use crate::error::Result;
-use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
 
 /// The text lists this many components, and this many rules of each. JSON has them all.
 const MOST_LISTED: usize = 30;
@@ -61,8 +60,8 @@ impl Command {
         let rendered = match format.unwrap_or(Format::Text) {
             Format::Text => text(&report),
             Format::Json => json(&report),
-            Format::Dot => diagram(&report).dot(),
-            Format::Svg => diagram(&report).svg(),
+            Format::Dot => report.diagram().dot(),
+            Format::Svg => report.diagram().svg(),
         };
         console.print(out, &rendered)?;
         Ok(Status::Complete)
@@ -141,35 +140,4 @@ fn json(report: &Report) -> String {
         "components": report.components.iter().map(component).collect::<Vec<_>>(),
     });
     format!("{document}\n")
-}
-
-fn diagram(report: &Report) -> Diagram {
-    let short = |text: &str| {
-        if text.chars().count() > 48 { text.chars().take(47).chain(['…']).collect() } else { text.to_owned() }
-    };
-    let node = |rule: &crate::engine::report::RuleInfo| {
-        let (head, body) = rule.text.split_once(" :- ").unwrap_or((&rule.text, ""));
-        Node {
-            label: format!("[{}]\n{}\n:- {}", short(&rule.name), short(head), short(body)),
-            shape: Shape::Box,
-            tone: Tone::Plain,
-            panel: 0,
-        }
-    };
-    let mut nodes: Vec<Node> = report.rules.iter().map(node).collect();
-    for component in report.components.iter().filter(|component| component.cyclic) {
-        component.rules.iter().for_each(|&rule| nodes[rule].tone = Tone::Marked);
-        component
-            .chase_cycle
-            .iter()
-            .chain(&component.negation_cycle)
-            .for_each(|&rule| nodes[rule].tone = Tone::Alarming);
-    }
-    let edge = |&(from, to, negated): &(usize, usize, bool)| Edge {
-        from,
-        to,
-        label: if negated { "not" } else { "" }.to_owned(),
-        dashed: negated,
-    };
-    Diagram { panels: vec![String::new()], nodes, edges: report.edges.iter().map(edge).collect() }
 }

@@ -1,7 +1,7 @@
 //! The command line: a file for each command, and what they share.
 
 mod analyze;
-mod answers;
+
 mod arguments;
 mod bootstrap;
 mod cg;
@@ -10,9 +10,11 @@ mod compare;
 mod console;
 mod convert;
 mod explain;
+mod manual;
 mod materialize;
 mod query;
 mod rewrite;
+mod serve;
 mod shell;
 
 use std::borrow::Cow;
@@ -71,6 +73,9 @@ enum Command {
     /// Add and retract facts, ask and watch queries, at a prompt or from a script
     #[command(after_help = "Example:\n  echo 'watch ?(X) :- lit(X). wire(a,b).' | piecewise shell rules.dlgp")]
     Shell(shell::Command),
+    /// Serve a SPARQL endpoint, and a workbench for the browser
+    #[command(after_help = "Example:\n  piecewise serve rules.dlgp mappings.map --db data.db --port 7878")]
+    Serve(serve::Command),
     /// Translate between formats
     #[command(after_help = "Example:\n  piecewise convert rules.dlp --to dlgp")]
     Convert(convert::Command),
@@ -80,6 +85,14 @@ enum Command {
     /// Operate on conceptual graphs
     #[command(after_help = "Example:\n  piecewise cg project family.cg -g '[PERSON]->(CHILD)->[PERSON]'")]
     Cg(cg::Command),
+    /// Print completions for a shell
+    #[command(
+        after_help = "Example:\n  piecewise completions bash > ~/.local/share/bash-completion/completions/piecewise"
+    )]
+    Completions(manual::Completions),
+    /// Print the man page
+    #[command(after_help = "Example:\n  piecewise man --out ~/.local/share/man/man1")]
+    Man(manual::Man),
     /// One run of `compare`, in a process of its own
     #[command(hide = true)]
     Measure(compare::Measure),
@@ -113,6 +126,9 @@ fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Explain(command) => command.run(console),
         Command::Shell(command) => command.run(console),
         Command::Cg(command) => command.run(console),
+        Command::Serve(command) => command.run(console),
+        Command::Completions(command) => command.run(console),
+        Command::Man(command) => command.run(console),
         Command::Measure(command) => command.run(console),
     }
 }

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 
-use super::answers::{self, Format};
 use super::arguments::{Inputs, Reasoning, Selection, one_of, query_names};
 use super::{Console, Status};
 use crate::engine::{Outcome, Phase, Query, Semantics, Session};
 use crate::error::{Error, Result};
+use crate::render::{self, Format, caveats};
 use crate::store::output::refuse_overwriting;
 
 #[derive(Args)]
@@ -92,7 +92,7 @@ impl Command {
                 if titled {
                     writeln!(out, "{}[{name}]", if index > 0 { "\n" } else { "" })?;
                 }
-                answers::print(&kb, &mut session, query, format_for(query), out)
+                render::print(&kb, &mut session, query, format_for(query), out)
             })?;
             caveats(&outcome).iter().for_each(|caveat| console.note(&format!("warning: {name}: {caveat}")));
             if self.stats {
@@ -125,14 +125,4 @@ pub(super) fn stats(name: &str, outcome: &Outcome, loading: Duration) -> String 
         outcome.derived,
         times.join(", ")
     )
-}
-
-/// What a reader of the answers should know about `not`.
-pub(crate) fn caveats(outcome: &Outcome) -> Vec<String> {
-    let unstable = outcome
-        .no_stable_model
-        .then(|| "there is no stable model, so these are the answers of the well-founded model".to_owned());
-    let undefined = (outcome.undefined > 0)
-        .then(|| format!("undefined answers, neither true nor false: {}; --undefined lists them", outcome.undefined));
-    unstable.into_iter().chain(undefined).collect()
 }

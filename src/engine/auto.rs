@@ -25,7 +25,11 @@ impl Session<'_> {
         if rewritable {
             let quick = budget.with_ticks(first_try(&plain.rules));
             let tried = run.outcome.timed(Phase::Rewrite, &budget, || {
-                rewrite(run.query, self.scope.setting(&plain.rules), self.scope.options.form, &quick)
+                let (options, setting) = (self.scope.options, self.scope.setting(&plain.rules));
+                self.scope
+                    .kb
+                    .cache
+                    .rewriting(run.query, options.form, options, || rewrite(run.query, setting, options.form, &quick))
             });
             if let Some(rewriting) = tried.ok().filter(|rewriting| rewriting.limit.is_none()) {
                 if self.goals_beat(&rewriting.program, run.query) && task.schedule(&budget)?.chase_ends() {
@@ -114,13 +118,20 @@ impl Session<'_> {
             budget.most_bytes = budget.most_bytes.map(|bytes| bytes / 2);
             budget
         };
+        let (kb, options) = (self.scope.kb, self.scope.options);
         let (query, setting) = (run.query, rewritable.map(|task| self.scope.setting(&task.rules)));
         let (chase_budget, rewriting_budget) =
             (stoppable(&allowance.reasoning, &stop_chase), stoppable(&allowance.reasoning, &stop_rewriting));
         let (chased, rewriting) = std::thread::scope(|threads| {
             let stop_chase = &stop_chase;
             let rewriter = threads.spawn(move || {
-                let rewriting = persist(query, setting?, Form::Compact, &rewriting_budget).ok()?;
+                let setting = setting?;
+                let rewriting = kb
+                    .cache
+                    .rewriting(query, Form::Compact, options, || {
+                        persist(query, setting, Form::Compact, &rewriting_budget)
+                    })
+                    .ok()?;
                 rewriting.limit.is_none().then(|| stop_chase.cancel());
                 Some(rewriting)
             });

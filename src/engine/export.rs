@@ -141,8 +141,8 @@ impl KnowledgeBase {
         Ok(file.write_all(writer.out.as_bytes())?)
     }
 
-    pub(crate) fn triple_writer<'a>(&'a self, out: &'a mut dyn Write, is_turtle: bool) -> TripleWriter<'a> {
-        TripleWriter::new(out, is_turtle.then_some(&self.prefixes), self.base.as_deref())
+    pub(crate) fn triple_writer<'a>(&'a self, out: &'a mut dyn Write, format: oxrdfio::RdfFormat) -> TripleWriter<'a> {
+        TripleWriter::new(out, format, &self.prefixes, self.base.as_deref())
     }
 
     /// A fact that is no triple of RDF is counted in `skipped`, or without that is an error.

@@ -181,6 +181,9 @@ impl Loader {
             }
             Input::Path(path) => Sqlite::open(path),
         }?;
+        if let Input::Path(path) = input {
+            database.note_source(path)?;
+        }
         foreign.into_iter().try_for_each(|dialect| database.stand_in_for(dialect))?;
         Ok(Box::new(database))
     }

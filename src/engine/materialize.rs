@@ -101,7 +101,14 @@ impl KnowledgeBase {
                 output::write_file(out, |file| self.write_dlgp(model, &preds, file, budget))?
             }
             (Some(out), _) if target != Some(Target::Sqlite) => output::write_file(out, |file| {
-                let mut writer = self.triple_writer(file, target == Some(Target::Turtle));
+                let mut writer = self.triple_writer(
+                    file,
+                    if target == Some(Target::Turtle) {
+                        oxrdfio::RdfFormat::Turtle
+                    } else {
+                        oxrdfio::RdfFormat::NTriples
+                    },
+                );
                 preds
                     .iter()
                     .try_for_each(|&pred| self.write_triples(model, pred, &mut writer, &mut skipped, budget))?;

@@ -2,6 +2,7 @@
 
 mod auto;
 pub(crate) mod bootstrap;
+mod cache;
 mod chasing;
 pub(crate) mod check;
 pub(crate) mod convert;
@@ -18,8 +19,10 @@ mod materialize;
 mod negation;
 mod normalize;
 mod options;
+pub(crate) mod outline;
 mod proof;
 mod read;
+mod replica;
 pub(crate) mod report;
 mod rewriting;
 mod session;
@@ -37,6 +40,7 @@ pub use live::{Change, Live, Subject};
 pub use load::Loader;
 pub(crate) use options::Phase;
 pub use options::{Options, Outcome, Semantics, Strategy};
+pub(crate) use replica::Replica;
 use rustc_hash::FxHashSet;
 pub(crate) use session::Session;
 pub(crate) use statements::SqlRequest;
@@ -73,6 +77,7 @@ pub struct KnowledgeBase {
     base: Option<String>,
     notes: Vec<Diagnostic>,
     vocabulary: crate::cg::Vocabulary,
+    cache: cache::Cache,
 }
 
 /// A query. It belongs to the knowledge base that read it.

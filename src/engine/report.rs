@@ -4,6 +4,7 @@ use super::KnowledgeBase;
 use crate::analysis::{Class, Schedule, inventing_cycle};
 use crate::logic::{Budget, Limited, Rule};
 use crate::syntax::DlgpWriter;
+use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
 
 pub(crate) struct Report {
     pub rules: Vec<RuleInfo>,
@@ -17,6 +18,7 @@ pub(crate) struct Report {
     pub mixed_ends: bool,
 }
 
+#[derive(serde::Serialize)]
 pub(crate) struct RuleInfo {
     /// Its label, or else `r` and its number.
     pub name: String,
@@ -47,6 +49,15 @@ fn classes(rules: &[&Rule], acyclic: bool, budget: &Budget) -> Limited<Classes> 
 }
 
 impl KnowledgeBase {
+    pub(crate) fn rule_list(&self) -> Vec<RuleInfo> {
+        let mut writer = DlgpWriter::new(&self.symbols, &self.prefixes);
+        let info = |(rule, number): (&Rule, usize)| RuleInfo {
+            name: rule.about.as_ref().and_then(|about| about.label.clone()).unwrap_or_else(|| format!("r{number}")),
+            text: writer.text(|writer| writer.rule(rule)),
+        };
+        self.rules.iter().zip(1..).map(info).collect()
+    }
+
     pub(crate) fn report(&self, budget: &Budget) -> Limited<Report> {
         let rules = &self.rules;
         let affected = self.affected();
@@ -81,13 +92,8 @@ impl KnowledgeBase {
             edges.extend(successors.into_iter().map(|(to, negated)| (from, to, negated)));
             budget.fits(edges.len() * 100)?;
         }
-        let mut writer = DlgpWriter::new(&self.symbols, &self.prefixes);
-        let info = |(rule, number): (&Rule, usize)| RuleInfo {
-            name: rule.about.as_ref().and_then(|about| about.label.clone()).unwrap_or_else(|| format!("r{number}")),
-            text: writer.text(|writer| writer.rule(rule)),
-        };
         Ok(Report {
-            rules: rules.iter().zip(1..).map(info).collect(),
+            rules: self.rule_list(),
             edges,
             classes: classes(&Vec::from_iter(rules), components.iter().all(|component| !component.cyclic), budget)?,
             stratified: components.iter().all(|component| component.negation_cycle.is_empty()),
@@ -96,5 +102,38 @@ impl KnowledgeBase {
             rewriting_ends: schedule.rewriting_ends(),
             mixed_ends: schedule.chase_of_ends(&schedule.lower(rules)),
         })
+    }
+}
+
+impl Report {
+    pub fn diagram(&self) -> Diagram {
+        let short = |text: &str| {
+            if text.chars().count() > 48 { text.chars().take(47).chain(['…']).collect() } else { text.to_owned() }
+        };
+        let node = |rule: &RuleInfo| {
+            let (head, body) = rule.text.split_once(" :- ").unwrap_or((&rule.text, ""));
+            Node {
+                label: format!("[{}]\n{}\n:- {}", short(&rule.name), short(head), short(body)),
+                shape: Shape::Box,
+                tone: Tone::Plain,
+                panel: 0,
+            }
+        };
+        let mut nodes: Vec<Node> = self.rules.iter().map(node).collect();
+        for component in self.components.iter().filter(|component| component.cyclic) {
+            component.rules.iter().for_each(|&rule| nodes[rule].tone = Tone::Marked);
+            component
+                .chase_cycle
+                .iter()
+                .chain(&component.negation_cycle)
+                .for_each(|&rule| nodes[rule].tone = Tone::Alarming);
+        }
+        let edge = |&(from, to, negated): &(usize, usize, bool)| Edge {
+            from,
+            to,
+            label: if negated { "not" } else { "" }.to_owned(),
+            dashed: negated,
+        };
+        Diagram { panels: vec![String::new()], nodes, edges: self.edges.iter().map(edge).collect() }
     }
 }

@@ -80,8 +80,10 @@ impl Scope<'_> {
                 || task.schedule(budget)?.rewriting_ends())
         };
         let allowance = Allowance::new(budget, ends()?);
-        let rewriting = persist(query, self.setting(&task.rules), form, &allowance.reasoning)
-            .map_err(|refusal| self.refusal(refusal, task))?;
+        let anew = || persist(query, self.setting(&task.rules), form, &allowance.reasoning);
+        let rewriting =
+            if self.stored.is_some() { self.kb.cache.rewriting(query, form, self.options, anew) } else { anew() };
+        let rewriting = rewriting.map_err(|refusal| self.refusal(refusal, task))?;
         let after = if rewriting.limit.is_some() { allowance.if_unfinished } else { budget.clone() };
         Ok((rewriting, after))
     }

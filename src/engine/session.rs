@@ -231,9 +231,10 @@ impl<'kb> Session<'kb> {
                 }
             }
         }
+        let unfold = || -> Step<sql::Script> { Ok(sql::script(&kb.plan(&program, run.narrowing, budget)?)?) };
         let script = run.outcome.timed(Phase::Unfold, budget, || {
-            kb.plan(&program, run.narrowing, budget).map(|plan| sql::script(&plan))
-        })??;
+            if run.narrowing.is_empty() { kb.cache.script(&program, unfold) } else { unfold().map(std::sync::Arc::new) }
+        })?;
         run.outcome.sql_bytes = script.bytes();
         let empty = kb.database.is_none().then(Sqlite::empty).transpose()?;
         let Some(database) = kb.database.as_deref().or(empty.as_ref().map(|empty| empty as &dyn Database)) else {

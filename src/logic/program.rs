@@ -6,7 +6,7 @@ use super::rule::is_transitivity;
 use super::{Cq, Pred};
 
 /// A predicate that a program defines, as the union of its clauses.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Goal {
     /// A suggestion for printing; it need not be unique.
     pub name: String,
@@ -15,7 +15,7 @@ pub(crate) struct Goal {
 }
 
 /// Goal 0 is the query, and no clause calls it. A named predicate means its stored facts alone.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Program {
     pub goals: Vec<Goal>,
 }

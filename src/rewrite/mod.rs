@@ -21,7 +21,7 @@ use crate::analysis::Affected;
 use crate::logic::{Budget, Cq, Limit, Pred, Program, Rule, Symbols};
 
 /// The shape of a rewriting.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Form {
     /// A Datalog program, which grows by sums where the UCQ grows by products.

@@ -34,6 +34,9 @@ pub(crate) trait Database: Send + Sync {
     /// What the database holds, if `materialize` wrote it.
     fn saved(&self) -> Result<Option<Saved>>;
 
+    /// Whether it is no longer what the schema was read from. Rows may change without that.
+    fn is_outdated(&self, budget: &Budget) -> Result<bool>;
+
     /// Another connection, for use beside this one.
     fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>>;
 }

@@ -7,6 +7,8 @@ pub(crate) mod output;
 mod postgres;
 mod sqlite;
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
 pub(crate) use database::{Database, Snapshot};
 pub(crate) use distinct::Distinct;
 pub(crate) use postgres::{Postgres, Url};
@@ -78,6 +80,11 @@ impl Row {
     pub fn encoded(&self) -> impl ExactSizeIterator<Item = &str> {
         (0..self.ends.len())
             .map(|i| &self.text[i.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[i] as usize])
+    }
+
+    /// A hash that is the same in every process. Their sum stands for a set of rows.
+    pub fn digest(&self) -> u64 {
+        BuildHasherDefault::<DefaultHasher>::default().hash_one((&self.text, &self.ends))
     }
 
     pub fn values(&self) -> impl ExactSizeIterator<Item = Value<'_>> {

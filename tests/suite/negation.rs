@@ -7,7 +7,7 @@ use piecewise::{Loader, Options, Semantics};
 
 use crate::oracle::stable_answers;
 use crate::random::{Case, Family, seeds};
-use crate::support::{Folder, Rows, rows, has_python, typed_answers};
+use crate::support::{Folder, Rows, has_python, rows, typed_answers};
 
 fn under(semantics: Semantics) -> Options {
     let mut options = Options::default();
@@ -65,8 +65,10 @@ fn stable_answers_agree_with_clingo() {
             .ok()
             .map(|output| String::from_utf8(output.stdout).unwrap())
     };
-    if !has_python("clingo") { return; }
-let (folder, mut with_a_choice) = (Folder::with(&[]), 0);
+    if !has_python("clingo") {
+        return;
+    }
+    let (folder, mut with_a_choice) = (Folder::with(&[]), 0);
     for seed in seeds(60) {
         let text = program(&mut Rng::with_seed(seed));
         folder.write("p.lp", text.replace('!', ""));

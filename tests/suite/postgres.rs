@@ -19,7 +19,11 @@ impl Server {
             std::env::var("PIECEWISE_POSTGRES").inspect_err(|_| skip("PostgreSQL, from tests/with-postgres")).ok()?;
         let mut client = Client::connect(&format!("{server}/postgres"), NoTls).unwrap();
         // Tables without statistics look large, and compiling a query for them takes seconds.
-for statement in [format!("DROP DATABASE IF EXISTS {name} (FORCE)"), format!("CREATE DATABASE {name}"), format!("ALTER DATABASE {name} SET jit = off")] {
+        for statement in [
+            format!("DROP DATABASE IF EXISTS {name} (FORCE)"),
+            format!("CREATE DATABASE {name}"),
+            format!("ALTER DATABASE {name} SET jit = off"),
+        ] {
             client.batch_execute(&statement).unwrap();
         }
         let url = format!("{server}/{name}");

@@ -1,6 +1,5 @@
 //! One run of one strategy on one query, reported as JSON to the `compare` that started it.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Instant;
 
 use clap::Args;
@@ -82,9 +81,7 @@ impl Measure {
             .ok_or_else(|| Error::usage("there is no query of that number"))?;
         measurement.load = start.elapsed().as_secs_f64() * 1e3;
         let outcome = Session::new(&kb, &options, budget, &[])?.answer(&query, &mut |row| {
-            let mut hasher = DefaultHasher::new();
-            row.encoded().for_each(|value| value.hash(&mut hasher));
-            measurement.digest = measurement.digest.wrapping_add(hasher.finish());
+            measurement.digest = measurement.digest.wrapping_add(row.digest());
             Ok(())
         })?;
         measurement.phases = outcome.times.map(|time| time.as_secs_f64() * 1e3);

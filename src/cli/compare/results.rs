@@ -5,9 +5,9 @@ use std::io::{Result, Write};
 use serde_json::{Value as Json, json};
 
 use super::Measurement;
-use crate::cli::answers::Table;
 use crate::engine::{Phase, Strategy};
 use crate::logic::Value;
+use crate::render::Table;
 use crate::syntax::csv;
 
 #[derive(Clone, Copy)]

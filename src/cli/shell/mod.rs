@@ -7,9 +7,9 @@ use std::io::Write;
 use clap::Args;
 use input::Input;
 
-use super::answers::{self, Format};
 use super::arguments::{Inputs, Reasoning};
-use super::query::caveats;
+use crate::render::{self, Format, caveats};
+
 use super::{Console, Status};
 use crate::engine::{Change, Live, Session, Subject};
 use crate::error::{Error, ErrorKind, Result};
@@ -115,7 +115,7 @@ fn execute(live: &mut Live, command: &str, on_terminal: bool, console: &Console,
             let query = live.kb.parse_query(command)?;
             console.warn(live.kb.warnings(&query));
             let mut session = Session::new(&live.kb, &options, options.budget(), &[])?;
-            let outcome = answers::print(
+            let outcome = render::print(
                 &live.kb,
                 &mut session,
                 &query,

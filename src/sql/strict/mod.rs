@@ -55,7 +55,7 @@ impl Values<'_> {
         let texts = arguments.iter().map(|argument| self.text(argument));
         let (pieces, ty, meaning) = match function {
             Function::Text => return self.text(&arguments[0]),
-            Function::Encode => return self.percent_encoded(&self.text(&arguments[0])),
+            Function::Encode => return self.bound(&self.text(&arguments[0]), |text| self.percent_encoded(text)),
             Function::Concat => return format!("({})", texts.collect::<Vec<_>>().join(" || ")),
             Function::Sql(pieces, ty, meaning) => (pieces, *ty, *meaning),
         };
@@ -67,14 +67,13 @@ impl Values<'_> {
             Meaning::Cast => self.held(&arguments[0], ty),
             Meaning::Digits => format!("('n' || {})", self.cast(&self.raw(&arguments[0]), Shape::Text)),
             Meaning::Class => self.class(&arguments[0]),
-            Meaning::Quote => format!(
-                "coalesce({} || ':' || {1}, 'NULL')",
-                self.cast(&format!("length({})", self.mixed(&arguments[0])), Shape::Text),
-                self.mixed(&arguments[0])
-            ),
-            Meaning::Number => self.number(&arguments[0]).1,
+            Meaning::Quote => self.bound(&self.mixed(&arguments[0]), |text| format!("coalesce({} || ':' || {text}, 'NULL')", self.cast(&format!("length({text})"), Shape::Text))),
+Meaning::Number => self.number(&arguments[0]).1,
             Meaning::IsNumber => "TRUE".to_owned(),
-            Meaning::Integer | Meaning::Double => self.coerced(&arguments[0], meaning, ty.shape()),
+            Meaning::Integer | Meaning::Double => self.bound(&self.value(&arguments[0]), |value| {
+ let named = Expr::Parameter(0, SqlType::computed(arguments[0].ty().classes));
+ Values { leaf: &|_| value.to_owned(), ..*self }.coerced(&named, meaning, ty.shape())
+ }),
             Meaning::Numbers(operator) => self.order_numbers(&arguments[0], operator, &arguments[1]),
             Meaning::Texts(operator) => format!(
                 "({} {operator} {})",
@@ -182,10 +181,7 @@ impl Values<'_> {
             _ if shape == Shape::Double => return double,
             Meaning::Double => self.either((None, double)),
             _ => {
-                let whole = format!(
-                    "CASE WHEN {double} = floor({double}) AND abs({double}) < 9.2e18 THEN {} END",
-                    self.cast(&double, Shape::Integer)
-                );
+                let whole = self.bound(&double, |double| format!("CASE WHEN {double} = floor({double}) AND abs({double}) < 9.2e18 THEN {} END", self.cast(double, Shape::Integer)));
                 format!(
                     "'i' || {}",
                     self.cast(

@@ -27,7 +27,19 @@ impl Values<'_> {
         format!("CAST({sql} AS {name})")
     }
 
-    /// The double nearest to a number's digits, which a direct cast need not give.
+    /// Lets `body` use an expression many times. A long one is named, since copies of copies soon stall a planner.
+ pub(super) fn bound(&self, sql: &str, body: impl FnOnce(&str) -> String) -> String {
+    if sql.len() < 120 { return body(sql); }
+    let name = format!("v{}", sql.len());
+    let body = body(&name);
+    self.pick(
+       format!("(SELECT {body} FROM (SELECT {sql} AS {name} OFFSET 0) named)"),
+       format!("([{body} FOR {name} IN [{sql}]][1])"),
+       format!("transform(array({sql}), {name} -> {body})[0]"),
+    )
+ }
+
+ /// The double nearest to a number's digits, which a direct cast need not give.
     pub(super) fn by_digits(&self, number: &str) -> String {
         self.cast(&self.cast(number, Shape::Text), Shape::Double)
     }
@@ -75,17 +87,17 @@ impl Values<'_> {
     /// The integer and the double that a text spells, or NULL.
     pub(super) fn parsed(&self, text: &str) -> (Option<String>, String) {
         const DOUBLE: &str = "^ *[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})? *$|^-?INF$";
-        let decimal = format!("CAST({text} AS decimal(20, 0))");
-        let fitting = format!("CASE WHEN {} THEN {} END", is_whole(&decimal), self.cast(&decimal, Shape::Integer));
-        let integer = format!("(CASE WHEN {} THEN {fitting} END)", self.matches(text, "^ *[+-]?[0-9]{1,19} *$"));
-        (
-            Some(integer),
-            format!("(CASE WHEN {} THEN {} END)", self.matches(text, DOUBLE), self.cast(text, Shape::Double)),
-        )
-    }
+        let integer = self.bound(text, |text| {
+ let decimal = format!("CAST({text} AS decimal(20, 0))");
+ let fitting = format!("CASE WHEN {} THEN {} END", is_whole(&decimal), self.cast(&decimal, Shape::Integer));
+ format!("(CASE WHEN {} THEN {fitting} END)", self.matches(text, "^ *[+-]?[0-9]{1,19} *$")) });
+ (Some(integer), self.bound(text, |text| format!("(CASE WHEN {} THEN {} END)", self.matches(text, DOUBLE), self.cast(text, Shape::Double))))
+ }
 
-    /// As [`crate::logic::value::double_text`] spells it.
-    pub(super) fn double_text(&self, double: &str) -> String {
+/// As [`crate::logic::value::double_text`] spells it.
+    pub(super) fn double_text(&self, double: &str) -> String { self.bound(double, |double| self.spelt_double(double)) }
+
+fn spelt_double(&self, double: &str) -> String {
         let own = self.cast(double, Shape::Text);
         let plain = self.pick(
             format!("CAST(CAST({own} AS numeric) + 0.0 AS text)"),

@@ -35,6 +35,13 @@ SELECT k.conrelid, k.confrelid, k.conkey, k.confkey, k.convalidated AND NOT row_
   AND k.oid NOT IN (SELECT tgconstraint FROM pg_trigger WHERE tgenabled NOT IN ('O', 'A'))
 FROM pg_constraint k WHERE k.contype = 'f' ORDER BY k.oid";
 
+/// It changes with any table, column, index, constraint or trigger that users have made.
+pub(super) const VERSION: &str = "
+SELECT count(*) || ' ' || coalesce(sum(xmin::text::bigint), 0) FROM (
+  SELECT xmin FROM pg_class WHERE oid >= 16384 AND relpersistence <> 't'
+  UNION ALL SELECT a.xmin FROM pg_attribute a JOIN pg_class c ON c.oid = a.attrelid WHERE c.oid >= 16384 AND relpersistence <> 't'
+  UNION ALL SELECT xmin FROM pg_index UNION ALL SELECT xmin FROM pg_constraint UNION ALL SELECT xmin FROM pg_trigger) entries";
+
 /// A table's place in the schema, the catalog's number for each of its columns, and whether it has heirs.
 struct Entry {
     place: usize,

@@ -43,6 +43,8 @@ pub(crate) struct Postgres {
     schema: Schema,
     /// Whether any column has a collation of its own.
     collates: bool,
+    /// What [`catalog::VERSION`] gave.
+    version: String,
     in_transaction: AtomicBool,
 }
 
@@ -91,9 +93,9 @@ impl Postgres {
         let mut link = Link::open(&config, &tls, budget).map_err(failed)?;
         let read = |client: &mut Client| {
             client.batch_execute(BEGIN)?;
-            catalog::read(client)
+            Ok((client.query_typed_one(catalog::VERSION, &[])?.try_get(0)?, catalog::read(client)?))
         };
-        let (schema, collates) = link.call(budget, read).map_err(failed)?;
+        let (version, (schema, collates)) = link.call(budget, read).map_err(failed)?;
         link.post("ROLLBACK");
         Ok(Postgres {
             link: Mutex::new(link),
@@ -102,6 +104,7 @@ impl Postgres {
             name,
             schema,
             collates,
+            version,
             in_transaction: AtomicBool::new(false),
         })
     }
@@ -219,6 +222,13 @@ impl Database for Postgres {
         Ok(None)
     }
 
+    fn is_outdated(&self, budget: &Budget) -> Result<bool> {
+        Ok(self
+            .query(catalog::VERSION.to_owned(), budget)?
+            .iter()
+            .any(|row| row.try_get(0).ok() != Some(self.version.as_str())))
+    }
+
     fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>> {
         let link = Link::open(&self.config, &self.tls, budget).map_err(|fault| self.halt(fault).into_error())?;
         let (config, tls, name, schema) =
@@ -230,6 +240,7 @@ impl Database for Postgres {
             name,
             schema,
             collates: self.collates,
+            version: self.version.clone(),
             in_transaction: AtomicBool::new(false),
         }))
     }

@@ -9,7 +9,7 @@ mod script;
 mod tables;
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rusqlite::config::DbConfig;
@@ -38,6 +38,32 @@ pub(crate) struct Sqlite {
     schema: Schema,
     views_are_traceable: bool,
     watch: Watch,
+    /// What it was read from, if not from a text.
+    source: Option<PathBuf>,
+    version: Version,
+}
+
+/// The schema's version, and a stamp of each file.
+type Version = (i64, Vec<String>);
+
+/// A database in memory is outdated when its files are written, and one on disk only when its file is replaced.
+fn version(connection: &Connection, source: Option<&Path>) -> rusqlite::Result<Version> {
+    let in_memory = connection.path().is_none_or(str::is_empty);
+    let stamp = |path: &Path| {
+        path.metadata().ok().map(|file| {
+            #[cfg(unix)]
+            let identity = std::os::unix::fs::MetadataExt::ino(&file);
+            #[cfg(not(unix))]
+            let identity = file.created().ok();
+            format!("{identity:?} {:?}", in_memory.then(|| (file.len(), file.modified().ok())))
+        })
+    };
+    let entries =
+        source.and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut stamps: Vec<String> =
+        source.map(Path::to_owned).into_iter().chain(entries).filter_map(|path| stamp(&path)).collect();
+    stamps.sort();
+    Ok((if in_memory { 0 } else { connection.pragma_query_value(None, "schema_version", |row| row.get(0))? }, stamps))
 }
 
 /// The budget that SQLite consults while a statement runs.
@@ -132,7 +158,16 @@ impl Sqlite {
             name,
             schema,
             views_are_traceable,
+            source: None,
+            version: Version::default(),
         })
+    }
+
+    /// Notes the file or folder that it was just read from, for [`Database::is_outdated`].
+    pub fn note_source(&mut self, path: &Path) -> Result<()> {
+        let version = version(&self.connection(), Some(path));
+        (self.version, self.source) = (version.map_err(|error| failure(&self.name, &error))?, Some(path.to_owned()));
+        Ok(())
     }
 
     /// Takes the tables for those of another engine, with the types that it gives their declarations.
@@ -266,6 +301,11 @@ impl Database for Sqlite {
         self.read_saved()
     }
 
+    fn is_outdated(&self, _: &Budget) -> Result<bool> {
+        Ok(version(&self.connection(), self.source.as_deref()).map_err(|error| failure(&self.name, &error))?
+            != self.version)
+    }
+
     fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>> {
         let original = self.connection();
         let mut copy = match original.path().filter(|path| !path.is_empty()) {
@@ -280,6 +320,7 @@ impl Database for Sqlite {
         };
         (copy.name, copy.schema, copy.views_are_traceable) =
             (self.name.clone(), self.schema.clone(), self.views_are_traceable);
+        (copy.source, copy.version) = (self.source.clone(), self.version.clone());
         Ok(Box::new(copy))
     }
 }

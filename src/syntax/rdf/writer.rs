@@ -26,11 +26,9 @@ fn canonical(number: f64) -> String {
 }
 
 impl<'a> TripleWriter<'a> {
-    /// With prefixes it writes Turtle, and without them N-Triples.
-    pub fn new(out: &'a mut dyn Write, prefixes: Option<&Prefixes>, base: Option<&'a str>) -> Self {
-        let mut serializer =
-            RdfSerializer::from_format(if prefixes.is_some() { RdfFormat::Turtle } else { RdfFormat::NTriples });
-        for (prefix, namespace) in prefixes.iter().flat_map(|prefixes| prefixes.iter()) {
+    pub fn new(out: &'a mut dyn Write, format: RdfFormat, prefixes: &Prefixes, base: Option<&'a str>) -> Self {
+        let mut serializer = RdfSerializer::from_format(format);
+        for (prefix, namespace) in prefixes.iter().filter(|_| format == RdfFormat::Turtle) {
             serializer = serializer.clone().with_prefix(prefix, namespace).unwrap_or(serializer);
         }
         TripleWriter { out: serializer.for_writer(out), base: base.unwrap_or("") }

@@ -1,9 +1,12 @@
 //! Prints answers as they come, in each format.
 
+mod table;
+
 use std::io::{Result, Write};
 
 use clap::ValueEnum;
-use unicode_width::UnicodeWidthStr;
+use oxrdfio::RdfFormat;
+pub(crate) use table::Table;
 
 use crate::engine::{KnowledgeBase, Outcome, Query, Session};
 use crate::logic::{Kind, Value};
@@ -46,12 +49,13 @@ pub(crate) fn print(
         if !query.constructs() {
             return Err(crate::Error::usage("only a CONSTRUCT query gives triples"));
         }
-        let mut writer = kb.triple_writer(out, format == Format::Ttl);
-        let outcome = session.answer(query, &mut |row| match &row.values().collect::<Vec<_>>()[..] {
-            [subject, predicate, object] => Ok(writer.write([subject, predicate, object])?),
-            _ => Ok(()),
-        })?;
-        return writer.finish().map(|()| outcome);
+        return triples(
+            kb,
+            session,
+            query,
+            if format == Format::Ttl { RdfFormat::Turtle } else { RdfFormat::NTriples },
+            out,
+        );
     }
     let mut printer = Printer::new(out, format, query.columns());
     if format == Format::Cg {
@@ -62,11 +66,24 @@ pub(crate) fn print(
     Ok(outcome)
 }
 
-/// A table takes its widths from this many rows, so that it too can stream.
-const MEASURED_ROWS: usize = 1000;
+/// Writes the triples of a CONSTRUCT.
+pub(crate) fn triples(
+    kb: &KnowledgeBase,
+    session: &mut Session,
+    query: &Query,
+    format: RdfFormat,
+    out: &mut dyn Write,
+) -> crate::Result<Outcome> {
+    let mut writer = kb.triple_writer(out, format);
+    let outcome = session.answer(query, &mut |row| match &row.values().collect::<Vec<_>>()[..] {
+        [subject, predicate, object] => Ok(writer.write([subject, predicate, object])?),
+        _ => Ok(()),
+    })?;
+    writer.finish().map(|()| outcome)
+}
 
 /// It writes nothing before the first row, so that an error leaves no header behind.
-pub(super) struct Printer<'a> {
+struct Printer<'a> {
     out: &'a mut dyn Write,
     format: Format,
     columns: &'a [String],
@@ -74,41 +91,6 @@ pub(super) struct Printer<'a> {
     table: Table,
     /// For [`Format::Cg`]: the query, and the concept of each column.
     pub graph: (crate::cg::Graph, Vec<usize>),
-}
-
-/// Rows of text in aligned columns, under a header.
-#[derive(Default)]
-pub(super) struct Table {
-    held: Vec<Vec<String>>,
-    widths: Option<Vec<usize>>,
-}
-
-impl Table {
-    /// The first row is the header.
-    pub fn push<'t>(&mut self, cells: impl Iterator<Item = &'t str>, out: &mut dyn Write) -> Result<()> {
-        // A control character from the data must not steer the terminal.
-        let visible = |c: char| if c.is_control() { c.escape_default().collect() } else { c.to_string() };
-        let cell = |text: &str| {
-            if text.contains(char::is_control) { text.chars().map(visible).collect() } else { text.to_owned() }
-        };
-        self.held.push(cells.map(cell).collect());
-        if self.widths.is_some() || self.held.len() > MEASURED_ROWS { self.flush(out) } else { Ok(()) }
-    }
-
-    pub fn flush(&mut self, out: &mut dyn Write) -> Result<()> {
-        let widths = self.widths.get_or_insert_with(|| {
-            let widest = |column: usize| self.held.iter().map(|row| row[column].width()).max().unwrap_or(0).min(120);
-            let widths: Vec<usize> = (0..self.held[0].len()).map(widest).collect();
-            self.held.insert(1, widths.iter().map(|&width| "-".repeat(width)).collect());
-            widths
-        });
-        for row in self.held.drain(..) {
-            let padded =
-                |(cell, width): (&String, &usize)| format!("{cell}{:1$}", "", width.saturating_sub(cell.width()) + 2);
-            writeln!(out, "{}", row.iter().zip(&*widths).map(padded).collect::<String>().trim_end())?;
-        }
-        Ok(())
-    }
 }
 
 impl<'a> Printer<'a> {
@@ -202,7 +184,7 @@ fn write_member(out: &mut dyn Write, before: &str, name: &str) -> Result<()> {
 }
 
 /// A term as SPARQL's result formats have it.
-fn sort_and_text<'a>(value: &'a Value) -> (&'static str, std::borrow::Cow<'a, str>) {
+pub(crate) fn sort_and_text<'a>(value: &'a Value) -> (&'static str, std::borrow::Cow<'a, str>) {
     match value.kind() {
         Kind::Iri => ("uri", value.lexical()),
         Kind::Blank => ("bnode", value.text().trim_start_matches("_:").into()),
@@ -219,4 +201,14 @@ fn write_term(out: &mut dyn Write, value: &Value) -> Result<()> {
         serde_json::to_writer(&mut *out, text)?;
     }
     out.write_all(b"}")
+}
+
+/// What a reader of the answers should know about `not`.
+pub(crate) fn caveats(outcome: &Outcome) -> Vec<String> {
+    let unstable = outcome
+        .no_stable_model
+        .then(|| "there is no stable model, so these are the answers of the well-founded model".to_owned());
+    let undefined = (outcome.undefined > 0)
+        .then(|| format!("undefined answers, neither true nor false: {}; --undefined lists them", outcome.undefined));
+    unstable.into_iter().chain(undefined).collect()
 }

@@ -1,0 +1,155 @@
+//! A request's parameters, from its URL and its body, and the format that it asks for.
+
+use std::time::Duration;
+
+use http_body_util::{BodyExt, Limited};
+use hyper::body::{Body, Incoming};
+use hyper::{Method, Request, StatusCode};
+
+use super::PATIENCE;
+use super::reply::Refusal;
+use crate::engine::{Options, Strategy};
+use crate::rewrite::Form;
+
+const MOST_BYTES: usize = 1 << 20;
+
+pub(super) struct Asked {
+    parameters: Vec<(String, String)>,
+    accept: String,
+}
+
+pub(super) fn bad(message: impl Into<String>) -> Refusal {
+    Refusal::new(StatusCode::BAD_REQUEST, message)
+}
+
+fn text(bytes: &[u8]) -> Result<String, Refusal> {
+    Ok(str::from_utf8(bytes).map_err(|_| bad("the request is not UTF-8"))?.to_owned())
+}
+
+/// A byte that is no UTF-8 is refused, since a replacement would ask another question.
+fn form(encoded: &str) -> Result<Vec<(String, String)>, Refusal> {
+    let decoded = |part: &str| text(&Vec::from_iter(percent_encoding::percent_decode_str(&part.replace('+', " "))));
+    let pairs = encoded.split('&').map(|pair| pair.split_once('=').unwrap_or((pair, "")));
+    pairs.map(|(name, value)| Ok((decoded(name)?, decoded(value)?))).collect()
+}
+
+async fn content(body: Incoming) -> Result<String, Refusal> {
+    let too_large = || Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "a request's body may hold at most 1 MiB");
+    if body.size_hint().lower() > MOST_BYTES as u64 {
+        return Err(too_large());
+    }
+    match tokio::time::timeout(PATIENCE, Limited::new(body, MOST_BYTES).collect()).await {
+        Ok(Ok(collected)) => text(&collected.to_bytes()),
+        Ok(Err(error)) if error.is::<http_body_util::LengthLimitError>() => Err(too_large()),
+        Ok(Err(_)) => Err(bad("the request's body is damaged")),
+        Err(_) => Err(Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request's body did not come in time")),
+    }
+}
+
+impl Asked {
+    pub async fn read(request: Request<Incoming>) -> Result<Asked, Refusal> {
+        let (head, body) = request.into_parts();
+        let header = |name| {
+            head.headers
+                .get_all(name)
+                .iter()
+                .filter_map(|value| value.to_str().ok())
+                .collect::<Vec<_>>()
+                .join(",")
+                .to_ascii_lowercase()
+        };
+        let mut parameters = form(head.uri.query().unwrap_or(""))?;
+        if head.method == Method::POST {
+            let media = header("content-type").replace([' ', '"'], "");
+            let is_utf8 = media
+                .split(';')
+                .filter_map(|part| part.strip_prefix("charset="))
+                .all(|name| ["utf-8", "utf8", "us-ascii"].contains(&name));
+            match media.split(';').next() {
+                Some("application/x-www-form-urlencoded") => parameters.extend(form(&content(body).await?)?),
+                Some("application/sparql-query") if is_utf8 => {
+                    parameters.push(("query".to_owned(), content(body).await?))
+                }
+                _ => {
+                    return Err(Refusal::new(
+                        StatusCode::UNSUPPORTED_MEDIA_TYPE,
+                        "post application/sparql-query or application/x-www-form-urlencoded, in UTF-8",
+                    ));
+                }
+            }
+        }
+        Ok(Asked { parameters, accept: header("accept") })
+    }
+
+    pub fn all(&self, name: &str) -> Vec<&str> {
+        self.parameters.iter().filter(|pair| pair.0 == name).map(|pair| pair.1.as_str()).collect()
+    }
+
+    pub fn get(&self, name: &str) -> Result<Option<&str>, Refusal> {
+        let values = self.all(name);
+        if values.len() > 1 {
+            Err(bad(format!("`{name}` is given more than once")))
+        } else {
+            Ok(values.first().copied())
+        }
+    }
+
+    pub fn query(&self) -> Result<&str, Refusal> {
+        self.get("query")?
+            .map(|text| text.trim_start_matches('\u{feff}'))
+            .ok_or_else(|| bad("the parameter `query` is missing"))
+    }
+
+    pub fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<Option<T>, Refusal> {
+        let unknown = || {
+            bad(format!(
+                "`{name}` must be one of {}",
+                choices.iter().map(|choice| choice.0).collect::<Vec<_>>().join(", ")
+            ))
+        };
+        self.get(name)?
+            .map(|wanted| choices.iter().find(|choice| choice.0 == wanted).map(|choice| choice.1).ok_or_else(unknown))
+            .transpose()
+    }
+
+    /// A request may shorten the server's time limit, and never lengthen it.
+    pub fn options(&self, usual: &Options) -> Result<Options, Refusal> {
+        let seconds = |text: &str| {
+            text.parse()
+                .ok()
+                .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+                .ok_or_else(|| bad("`timeout` must be a number of seconds"))
+        };
+        let timeout = self.get("timeout")?.map(seconds).transpose()?.filter(|timeout| !timeout.is_zero());
+        Ok(Options {
+            strategy: self.choice("strategy", &Strategy::NAMED)?.unwrap_or(usual.strategy),
+            form: self.choice("form", &[("compact", Form::Compact), ("ucq", Form::Ucq)])?.unwrap_or(usual.form),
+            timeout: timeout.into_iter().chain(usual.timeout).min(),
+            ..usual.clone()
+        })
+    }
+
+    /// The offer that the client likes best, and the earliest among equals. The most specific range that fits gives its weight.
+    pub fn negotiate<T: Copy>(&self, offers: &[(&'static str, T)]) -> Result<(&'static str, T), Refusal> {
+        let accept = if self.accept.trim().is_empty() { "*/*".to_owned() } else { self.accept.replace(' ', "") };
+        let rank = |media: &str| {
+            let ranges = ["*/*", &format!("{}/*", media.split('/').next().unwrap_or("")), media].map(str::to_owned);
+            let fit = |item: &str| {
+                let specificity = ranges.iter().position(|range| item.split(';').next() == Some(range))?;
+                let weight =
+                    item.split(';').find_map(|part| part.strip_prefix("q=")?.parse::<f64>().ok()).unwrap_or(1.0);
+                Some((specificity, (weight * 1000.0) as u32))
+            };
+            accept
+                .split(',')
+                .filter_map(fit)
+                .max()
+                .filter(|found| found.1 > 0)
+                .map(|(specificity, weight)| (weight, specificity))
+        };
+        let best = offers.iter().rev().filter_map(|offer| Some((rank(offer.0)?, *offer))).max_by_key(|ranked| ranked.0);
+        let offered = || offers.iter().map(|offer| offer.0).collect::<Vec<_>>().join(", ");
+        best.map(|ranked| ranked.1)
+            .ok_or_else(|| Refusal::new(StatusCode::NOT_ACCEPTABLE, format!("this result comes as {}", offered())))
+    }
+}

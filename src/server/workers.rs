@@ -1,0 +1,120 @@
+//! Runs requests on a bounded number of threads, each with a replica of the knowledge base.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use hyper::StatusCode;
+use tokio::sync::Semaphore;
+
+use super::reply::{Refusal, Reply};
+use super::request::Asked;
+use crate::analysis::Grd;
+use crate::engine::{KnowledgeBase, Loader, Options, Query, Replica, Session};
+use crate::error::Result;
+use crate::logic::{Budget, Cancel};
+
+const MOST_WAITING: usize = 64;
+
+/// The files as they were read, and what is worked out from them once.
+pub(super) struct Loaded {
+    pub kb: Arc<KnowledgeBase>,
+    pub dependencies: OnceLock<Grd>,
+}
+
+pub(crate) struct Workers {
+    pub(super) options: Options,
+    pub(super) count: usize,
+    loader: Loader,
+    loaded: Mutex<Arc<Loaded>>,
+    /// The last one used is on top, so that one client alone keeps to one replica and its cache.
+    idle: Mutex<Vec<Replica>>,
+    admitted: Arc<Semaphore>,
+    running: Arc<Semaphore>,
+}
+
+/// What one request works with.
+pub(super) struct Work<'a> {
+    pub asked: &'a Asked,
+    pub replica: &'a mut Replica,
+    pub loaded: &'a Loaded,
+    pub options: &'a Options,
+    pub budget: &'a Budget,
+}
+
+struct CancelOnDrop(Cancel);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn loaded(kb: KnowledgeBase) -> Arc<Loaded> {
+    Arc::new(Loaded { kb: Arc::new(kb), dependencies: OnceLock::new() })
+}
+
+impl Work<'_> {
+    pub fn query(&mut self) -> std::result::Result<Query, Refusal> {
+        self.replica.query(self.asked.query()?).map_err(Refusal::malformed)
+    }
+
+    pub fn session(&self) -> Result<Session<'_>> {
+        Session::new(&self.replica.kb, self.options, self.budget.clone(), &[])
+    }
+}
+
+impl Workers {
+    pub fn new(loader: Loader, kb: KnowledgeBase, mut options: Options, count: usize) -> Result<Workers> {
+        options.max_memory /= count;
+        let loaded = loaded(kb);
+        let idle = Mutex::new(vec![Replica::new(Arc::clone(&loaded.kb), &options.budget())?]);
+        let [admitted, running] = [count + MOST_WAITING, count].map(|permits| Arc::new(Semaphore::new(permits)));
+        Ok(Workers { options, count, loader, loaded: Mutex::new(loaded), idle, admitted, running })
+    }
+
+    /// If the database's schema has changed, everything is read again, since plans rest on its keys and types.
+    fn replica(&self, budget: &Budget) -> Result<(Replica, Arc<Loaded>)> {
+        loop {
+            budget.check()?;
+            let current = Arc::clone(&lock(&self.loaded));
+            let idle = lock(&self.idle).pop().filter(|replica| Arc::ptr_eq(&replica.original, &current.kb));
+            let replica = idle.map_or_else(|| Replica::new(Arc::clone(&current.kb), budget), Ok)?;
+            if !replica.is_outdated(budget)? {
+                return Ok((replica, current));
+            }
+            let mut slot = lock(&self.loaded);
+            if Arc::ptr_eq(&slot, &current) {
+                *slot = loaded(self.loader.load_within(budget)?);
+                lock(&self.idle).clear();
+            }
+        }
+    }
+
+    /// The time limit includes the wait for a worker. Dropping the future cancels the job.
+    pub(super) async fn run(
+        self: &Arc<Self>,
+        asked: Asked,
+        job: fn(Work) -> std::result::Result<Reply, Refusal>,
+    ) -> std::result::Result<Reply, Refusal> {
+        let busy = || Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "the server is busy with other queries; try again");
+        let (options, switch) = (asked.options(&self.options)?, CancelOnDrop(Cancel::default()));
+        let mut budget = options.budget();
+        budget.switches.push(switch.0.clone());
+        let admission = Arc::clone(&self.admitted).try_acquire_owned().map_err(|_| busy())?;
+        let turn = tokio::time::timeout(options.timeout.unwrap_or_default(), Arc::clone(&self.running).acquire_owned());
+        let (turn, workers) = (turn.await.map_err(|_| busy())?, Arc::clone(self));
+        let work = move || {
+            let _permits = (admission, turn);
+            let (mut replica, loaded) = workers.replica(&budget)?;
+            let reply =
+                job(Work { asked: &asked, replica: &mut replica, loaded: &loaded, options: &options, budget: &budget });
+            lock(&workers.idle).push(replica);
+            reply
+        };
+        let failed = |_| Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the query met a fault in Piecewise"));
+        tokio::task::spawn_blocking(work).await.unwrap_or_else(failed)
+    }
+}
