@@ -30,6 +30,15 @@ pub(super) struct Inputs {
     /// The character between CSV cells, or `tab` [default: worked out from each file]
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<u8>,
+    /// Whether 2,5 in a CSV file is a number (comma) or text (point)
+    #[arg(long, value_parser = one_of(&[("comma", true), ("point", false)]), value_name = "MARK")]
+    decimal: Option<bool>,
+    /// Leave out this many lines at the top of each CSV file
+    #[arg(long, value_name = "COUNT")]
+    skip_lines: Option<usize>,
+    /// The encoding of files that are neither UTF-8 nor UTF-16, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
     /// Vouch that the rows keep to the declared foreign keys, which saves joins and scans
     #[arg(long)]
     trust_foreign_keys: bool,
@@ -135,6 +144,9 @@ impl Inputs {
         loader = self.facts.iter().fold(loader, Loader::facts);
         loader = self.base.iter().fold(loader, |loader, base| loader.base(base));
         loader = self.delimiter.into_iter().fold(loader, Loader::delimiter);
+        loader = self.decimal.into_iter().fold(loader, Loader::decimal_comma);
+        loader = self.skip_lines.into_iter().fold(loader, Loader::skip_lines);
+        loader = self.encoding.as_deref().into_iter().try_fold(loader, Loader::encoding)?;
         loader = if self.trust_foreign_keys { loader.trust_foreign_keys() } else { loader };
         out.map(|out| refuse_overwriting(out, &loader.paths())).transpose()?;
         Ok(loader)
@@ -155,7 +167,10 @@ impl Inputs {
         let flags = flag("db", &self.db)
             .chain(flag("facts", &self.facts))
             .chain(flag("base", &self.base))
-            .chain(flag("delimiter", delimiter));
+            .chain(flag("delimiter", delimiter))
+            .chain(flag("decimal", self.decimal.map(|comma| if comma { "comma" } else { "point" })))
+            .chain(flag("skip-lines", self.skip_lines.map(|count| count.to_string())))
+            .chain(flag("encoding", &self.encoding));
         flags
             .chain(self.trust_foreign_keys.then(|| "--trust-foreign-keys".into()))
             .chain(["--".into()])

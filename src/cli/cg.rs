@@ -21,10 +21,13 @@ pub(super) struct Command {
 #[derive(Subcommand)]
 enum Operation {
     /// Every projection of the first graph into the others, with the part that remains
+    #[command(after_help = "Example:\n  piecewise cg project family.cg -g '[PERSON]->(CHILD)->[PERSON]'")]
     Project(Operands),
     /// The other graphs, as each match of the first restricts them
+    #[command(after_help = "Example:\n  piecewise cg match family.cg -g '[PERSON]->(CHILD)->[PERSON]'")]
     Match(Operands),
     /// The maximal joins of the graphs, and of the words' canonical graphs and schemata
+    #[command(after_help = "Example:\n  piecewise cg join lexicon.cg --word KEY --word OPEN")]
     Join {
         /// A word, whose best-fitting graph is joined
         #[arg(short, long)]
@@ -33,16 +36,22 @@ enum Operation {
         operands: Operands,
     },
     /// The least common generalizations of the graphs
+    #[command(after_help = "Example:\n  piecewise cg generalize family.cg -g '[GIRL]' -g '[BOY]'")]
     Generalize(Operands),
     /// Replace what a definition describes by its type
+    #[command(after_help = "Example:\n  piecewise cg contract family.cg --type MOTHER")]
     Contract(Defined),
     /// Replace a defined type by its definition
+    #[command(after_help = "Example:\n  piecewise cg expand family.cg -g '[MOTHER]'")]
     Expand(Defined),
     /// One concept for each individual, and nothing said twice
+    #[command(after_help = "Example:\n  piecewise cg normalize family.cg")]
     Normalize(Operands),
     /// Draw the graphs, rules and definitions
+    #[command(after_help = "Example:\n  piecewise cg draw family.cg --out family.svg")]
     Draw(Operands),
     /// Count what the files hold
+    #[command(after_help = "Example:\n  piecewise cg count family.cogxml")]
     Count(Operands),
 }
 

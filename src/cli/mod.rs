@@ -26,15 +26,18 @@ use crate::error::{ErrorKind, Result, without_password};
 use crate::logic::Limit;
 use console::Console;
 
-/// Query an existing SQLite database through an ontology.
+/// Query an existing SQLite or PostgreSQL database through an ontology.
 #[derive(Parser)]
-#[command(name = "piecewise", version, after_help = EXIT_CODES)]
+#[command(name = "piecewise", version, after_help = AFTER_HELP)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
 }
 
-const EXIT_CODES: &str = "Exit status: 0 done and complete; 1 bad input; 2 bad usage; 3 a limit was reached, so answers may be missing; 4 inconsistent.";
+const AFTER_HELP: &str = "Example:
+  piecewise query rules.dlgp mappings.map --db data.db -q '?(X) :- person(X).'
+
+Exit status: 0 done and complete; 1 bad input; 2 bad usage; 3 a limit was reached, so answers may be missing; 4 inconsistent.";
 
 #[derive(Subcommand)]
 enum Command {

@@ -13,7 +13,7 @@ use crate::logic::{Atom, Budget, Pred, Term, UnionFind, Value};
 use crate::store::output::Folder;
 use crate::store::{Halt, Row, Rows, Saver};
 use crate::syntax::rdf::TripleWriter;
-use crate::syntax::{DlgpWriter, csv};
+use crate::syntax::{DlgpWriter, csv_writer};
 
 impl KnowledgeBase {
     /// A name for each predicate's table or file, distinct even where case is ignored.
@@ -50,7 +50,7 @@ impl KnowledgeBase {
     pub(super) fn write_csv(&self, model: &Model, preds: &[Pred], folder: Folder, budget: &Budget) -> Result<()> {
         for (&pred, name) in preds.iter().zip(self.short_names(preds)) {
             folder.write(&format!("{name}.csv"), |file| {
-                self.each_row(model, pred, budget, &mut |row| Ok(csv::write_row(file, row.values())?))
+                self.each_row(model, pred, budget, &mut |row| Ok(csv_writer::write_row(file, row.values())?))
             })?;
         }
         folder.finish()

@@ -17,7 +17,7 @@ const BATCH_CELLS: usize = 1 << 12;
 struct Batch(usize, usize, Row);
 
 impl KnowledgeBase {
-    pub(super) fn add_csv_facts(&mut self, paths: &[PathBuf], delimiter: Option<u8>, budget: &Budget) -> Result<()> {
+    pub(super) fn add_csv_facts(&mut self, paths: &[PathBuf], layout: csv::Layout, budget: &Budget) -> Result<()> {
         let files = &paths.iter().map(|path| csv::files(path)).collect::<Result<Vec<_>>>()?.concat();
         if files.is_empty() {
             return Ok(());
@@ -32,7 +32,7 @@ impl KnowledgeBase {
             let send = |batch| sender.send(batch).map_err(|_| Limit::Cancelled);
             for (number, file) in files.iter().enumerate() {
                 let (expected, mut cells, mut width) = (&arities[&csv::stem(file)], Row::default(), None);
-                Csv::open(file, delimiter, expected)?.each_row(|row| {
+                Csv::open(file, layout, expected, false)?.each_row(|row| {
                     row.iter().for_each(|cell| cells.push(&Value::cell(cell)));
                     width = Some(row.len());
                     if cells.encoded().len() >= BATCH_CELLS {

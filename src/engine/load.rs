@@ -23,7 +23,7 @@ pub struct Loader {
     pub(super) database: Option<Tables>,
     facts: Vec<PathBuf>,
     pub(super) base: Option<String>,
-    delimiter: Option<u8>,
+    pub(super) layout: csv::Layout,
     trusts_foreign_keys: bool,
     /// The engine to print SQL for, if it is not the database's own.
     pub(crate) dialect: Option<Dialect>,
@@ -87,8 +87,34 @@ impl Loader {
 
     /// Sets the byte between the cells of CSV files, which is otherwise worked out from each file.
     pub fn delimiter(mut self, delimiter: u8) -> Self {
-        self.delimiter = Some(delimiter);
+        self.layout.delimiter = Some(delimiter);
         self
+    }
+
+    /// Says whether `2,5` in a CSV file is a number or text. A column of such cells is otherwise an error.
+    pub fn decimal_comma(mut self, is_number: bool) -> Self {
+        self.layout.decimal_comma = Some(is_number);
+        self
+    }
+
+    /// Leaves out this many lines at the top of each CSV file.
+    pub fn skip_lines(mut self, count: usize) -> Self {
+        self.layout.skipped_lines = Some(count);
+        self
+    }
+
+    /// Sets the encoding of the files that are neither UTF-8 nor UTF-16, by a label such as `windows-1252`.
+    ///
+    /// # Errors
+    /// If the WHATWG Encoding Standard has no such label.
+    pub fn encoding(mut self, label: &str) -> Result<Self> {
+        let unknown = || {
+            Error::usage(format!("there is no encoding `{label}`"))
+                .hint("try windows-1252, macintosh, shift_jis or gbk")
+        };
+        self.layout.encoding =
+            Some(encoding_rs::Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(unknown)?);
+        Ok(self)
     }
 
     /// Vouches that the rows keep to the declared foreign keys, so that joins and scans can be left out.
@@ -136,7 +162,7 @@ impl Loader {
         (kb.prefixes, kb.vocabulary) = (prefixes, vocabulary);
         kb.name_top(&tops);
         kb.symbols = symbols;
-        kb.add_csv_facts(&self.facts, self.delimiter, budget)?;
+        kb.add_csv_facts(&self.facts, self.layout, budget)?;
         kb.mapped = mappings.iter().flat_map(|mapping| &mapping.atoms).map(|(pred, _)| *pred).collect();
         if let Some(mut database) = self.database.as_ref().map(|input| self.open(input, budget)).transpose()? {
             if self.trusts_foreign_keys {
@@ -144,7 +170,7 @@ impl Loader {
             }
             kb.attach(database, mappings, budget)?;
         } else {
-            kb.data = Data::new(&Schema { tables: Vec::new(), dialect: self.dialect.unwrap_or_default() });
+            kb.data = Data::new(&Schema { dialect: self.dialect.unwrap_or_default(), ..Schema::default() });
         }
         kb.queries = kb.add_statements(statements)?;
         for source in sparql {
@@ -175,11 +201,11 @@ impl Loader {
                 Err(Error::input("--db takes no URL but a postgres:// one")
                     .hint("give a SQLite file, a .sql script, a .csv file or a folder of those"))
             }
-            Input::Path(path) if path.is_dir() || csv::is_table(path) => Sqlite::from_csv(path, self.delimiter, budget),
+            Input::Path(path) if path.is_dir() || csv::is_table(path) => Sqlite::from_csv(path, self.layout, budget),
             Input::Path(path) if path.extension().is_some_and(|e| e.eq_ignore_ascii_case("sql")) => {
-                script(&Source::read(path)?)
+                script(&Source::read(path, self.layout.encoding)?)
             }
-            Input::Path(path) => Sqlite::open(path),
+            Input::Path(path) => Sqlite::open(path, budget),
         }?;
         if let Input::Path(path) = input {
             database.note_source(path)?;

@@ -26,7 +26,7 @@ impl Target {
             _ if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) => Ok(Target::Csv),
             Some("db" | "sqlite" | "sqlite3") => {
                 if path.metadata().is_ok_and(|file| file.len() > 0)
-                    && !matches!(Sqlite::open(path).and_then(|db| db.saved()), Ok(Some(_)))
+                    && !matches!(Sqlite::open(path, &Budget::default()).and_then(|db| db.saved()), Ok(Some(_)))
                 {
                     return Err(Error::input(format!("{} exists, and `materialize` did not write it", path.display()))
                         .hint("choose another name, or remove it first"));

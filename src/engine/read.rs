@@ -23,7 +23,9 @@ impl Loader {
         loop {
             let source = match pending.pop_front() {
                 Some(Input::Path(path)) if path.canonicalize().is_ok_and(|path| !paths.insert(path)) => continue,
-                Some(Input::Path(path)) => Format::refuse_data(&path).and_then(|()| Source::read(&path))?,
+                Some(Input::Path(path)) => {
+                    Format::refuse_data(&path).and_then(|()| Source::read(&path, self.layout.encoding))?
+                }
                 Some(Input::Text(source)) => Arc::clone(&source),
                 None => {
                     let Some((iri, origin)): Option<(String, crate::source::Origin)> = imports.pop_front() else {

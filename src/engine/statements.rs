@@ -54,7 +54,11 @@ impl<'a> Writer<'a> {
     }
 
     fn select(&mut self, query: &Query, columns: &[String], as_text: bool) -> Result<String> {
-        let plan = self.plan(query)?;
+        let mut plan = self.plan(query)?;
+        match self.temporaries.len() + self.recursions.len() {
+            0 => {}
+            earlier => plan.mark(earlier),
+        }
         if let Some(database) = self.kb.database.as_ref().filter(|_| self.request.explain) {
             self.after += &database.explain(&sql::script(&plan)?, self.budget)?;
         }
@@ -122,9 +126,7 @@ impl<'a> Writer<'a> {
         if !differ {
             return Ok(known);
         }
-        if !self.temporaries.is_empty() || !self.recursions.is_empty() {
-            return Err(not_plain(outer));
-        }
+
         Ok(format!(
             "SELECT * FROM (\n{}\n) answers\nEXCEPT\n{known}\nUNION ALL\n{known}",
             self.select(outer, columns, true)?

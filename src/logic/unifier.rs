@@ -20,6 +20,8 @@ pub(crate) struct Unifier {
     /// The atoms of the query that the head proves, in order.
     piece: SmallVec<[usize; 4]>,
     partition: Partition,
+    /// The variables of the rule that were unified. Each of the others is alone in its class.
+    met: Terms,
 }
 
 pub(crate) struct Unification<'a> {
@@ -52,18 +54,28 @@ impl Unification<'_> {
         let mut next = unifier.clone();
         let head = choice.head.iter().map(|term| term.shifted(self.query.vars));
         next.piece.insert(next.piece.partition_point(|&atom| atom < choice.atom), choice.atom);
+        for &term in choice.head.iter().filter(|term| term.as_var().is_some()) {
+            if !next.met.contains(&term) {
+                next.met.push(term);
+            }
+        }
         let unified = next.partition.unify_all(&self.query.atoms[choice.atom].terms, head);
-        (unified && self.is_admissible(&next.partition)).then_some(next)
+        (unified && self.is_admissible(&next)).then_some(next)
     }
 
-    fn existential_classes(&self, partition: &Partition) -> Terms {
-        (self.rule.body_vars..self.rule.vars).map(|v| partition.find(Term::var(v + self.query.vars))).collect()
+    fn existential_classes(&self, unifier: &Unifier) -> Terms {
+        let existential = unifier.met.iter().filter(|&&term| self.rule.is_existential(term));
+        existential.map(|term| unifier.partition.find(term.shifted(self.query.vars))).collect()
     }
 
     /// An existential variable meets no constant, no answer variable, and no other variable of the rule.
-    fn is_admissible(&self, partition: &Partition) -> bool {
-        let classes = self.existential_classes(partition);
-        let body = (0..self.rule.body_vars).map(|v| Term::var(v + self.query.vars));
+    fn is_admissible(&self, unifier: &Unifier) -> bool {
+        let (classes, partition) = (self.existential_classes(unifier), &unifier.partition);
+        let body = unifier
+            .met
+            .iter()
+            .filter(|&&term| !self.rule.is_existential(term))
+            .map(|term| term.shifted(self.query.vars));
         classes.is_empty()
             || classes.iter().enumerate().all(|(i, class)| class.as_var().is_some() && !classes[..i].contains(class))
                 && !body.chain(self.query.answer.iter().copied()).any(|term| classes.contains(&partition.find(term)))
@@ -71,7 +83,7 @@ impl Unification<'_> {
 
     /// An atom outside the piece that holds a variable unified with an existential one.
     fn stuck_atom(&self, unifier: &Unifier) -> Option<usize> {
-        let classes = self.existential_classes(&unifier.partition);
+        let classes = self.existential_classes(unifier);
         let sticks =
             |atom: usize| self.query.atoms[atom].terms.iter().any(|&t| classes.contains(&unifier.partition.find(t)));
         let atoms = if classes.is_empty() { 0 } else { self.query.atoms.len() };
@@ -83,7 +95,11 @@ impl Unification<'_> {
         budget: &Budget,
         mut visit: impl FnMut(Unifier) -> ControlFlow<()>,
     ) -> Limited<ControlFlow<()>> {
-        let empty = Unifier { piece: SmallVec::new(), partition: Partition::new(self.query.vars + self.rule.vars) };
+        let empty = Unifier {
+            piece: SmallVec::new(),
+            partition: Partition::new(self.query.vars + self.rule.vars),
+            met: Terms::new(),
+        };
         let mut stack = Vec::new();
         for first in self.choices {
             stack.extend(self.extended(&empty, first));

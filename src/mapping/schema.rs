@@ -177,6 +177,8 @@ pub(crate) struct Schema {
     pub tables: Vec<Table>,
     /// The engine that the types, the mappings' SQL and ours are for.
     pub dialect: Dialect,
+    /// Whether SQLite keeps its text as UTF-16, whose bytes are in another order.
+    pub is_utf16: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -11,7 +11,7 @@ pub(crate) use table::Table;
 use crate::engine::{KnowledgeBase, Outcome, Query, Session};
 use crate::logic::{Kind, Value};
 use crate::store::Row;
-use crate::syntax::csv;
+use crate::syntax::csv_writer;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Format {
@@ -103,7 +103,7 @@ impl<'a> Printer<'a> {
             Format::Table => self.table.push(self.columns.iter().map(String::as_str), self.out),
             Format::Tsv => writeln!(self.out, "{}", self.columns.join("\t")),
             Format::Cg | Format::Nt | Format::Ttl => Ok(()),
-            Format::Csv => csv::write_row(self.out, self.columns.iter().map(Value::string)),
+            Format::Csv => csv_writer::write_row(self.out, self.columns.iter().map(Value::string)),
             Format::Json => write!(
                 self.out,
                 "{{\"head\":{{\"vars\":{}}},\"results\":{{\"bindings\":[",
@@ -122,7 +122,7 @@ impl<'a> Printer<'a> {
         }
         match self.format {
             Format::Table => self.table.push(row.values().collect::<Vec<_>>().iter().map(Value::text), self.out),
-            Format::Csv => csv::write_row(self.out, row.values()),
+            Format::Csv => csv_writer::write_row(self.out, row.values()),
             Format::Cg => {
                 let (graph, columns) = &mut self.graph;
                 columns

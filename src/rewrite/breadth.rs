@@ -102,6 +102,7 @@ impl<'a> Rewriter<'a> {
                     singles,
                     budget,
                     |raw, body| {
+                        self.hierarchy.charge(budget)?;
                         let Some(rewriting) = self.normalized(raw.clone(), budget)? else { return Ok(()) };
                         if search.explored.subsumes(&rewriting, None, budget)? {
                             return Ok(());

@@ -4,14 +4,14 @@
 //! An atom's *shape* is its predicate and the places that are not [`Term::ANY`]. The atoms below a
 //! shape are found on demand, by walking the linear rules backwards.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use crate::logic::homomorphism::Entailment;
-use crate::logic::{Atom, Pred, Rule, Term, Terms};
+use crate::logic::{Atom, Budget, Limited, Pred, Rule, Term, Terms};
 
 /// With more places than this to follow, the atoms below a shape could number a factorial.
 /// Wider atoms are rewritten by the rules themselves.
@@ -61,6 +61,9 @@ pub(super) struct Hierarchy<'a> {
     parents: FxHashMap<Pred, Vec<Pred>>,
     below: RefCell<FxHashMap<Shape, Rc<Below>>>,
     above: RefCell<FxHashMap<Pred, Rc<[Pred]>>>,
+    /// How many entries those two have, and how many of them have been paid for.
+    found: Cell<usize>,
+    charged: Cell<usize>,
 }
 
 fn sole_body(rule: &Rule) -> Option<&Atom> {
@@ -77,11 +80,26 @@ impl<'a> Hierarchy<'a> {
                 sole_body(rule).into_iter().for_each(|body| parents.entry(body.pred).or_default().push(head.pred));
             }
         }
-        Hierarchy { rules, heads, parents, below: RefCell::default(), above: RefCell::default() }
+        Hierarchy {
+            rules,
+            heads,
+            parents,
+            below: RefCell::default(),
+            above: RefCell::default(),
+            found: Cell::new(0),
+            charged: Cell::new(0),
+        }
     }
 
     pub fn below(&self, atom: &Atom) -> Rc<Below> {
         Rc::clone(self.below.borrow_mut().entry(Shape::of(atom)).or_insert_with_key(|shape| Rc::new(self.walk(shape))))
+    }
+
+    /// Counts the walks so far against the budget. Asking about every class of a deep hierarchy takes its square.
+    pub fn charge(&self, budget: &Budget) -> Limited<()> {
+        let found = self.found.get();
+        budget.spend(4 * (found - self.charged.replace(found)))?;
+        budget.fits(80 * found)
     }
 
     fn walk(&self, top: &Shape) -> Below {
@@ -100,6 +118,7 @@ impl<'a> Hierarchy<'a> {
                 }
             }
         }
+        self.found.update(|found| found + below.shapes.len());
         below
     }
 
@@ -113,6 +132,7 @@ impl<'a> Hierarchy<'a> {
                 found.extend(self.parents.get(lower).into_iter().flatten());
                 next += 1;
             }
+            self.found.update(|count| count + found.len() / 16);
             found.into_iter().collect()
         }))
     }

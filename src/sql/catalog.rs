@@ -10,7 +10,7 @@ use crate::mapping::{Column, Dialect, Schema, SqlType, Table};
 
 pub(super) type RelationId = usize;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Body {
     /// A table or view of the database.
     Stored,
@@ -28,7 +28,7 @@ pub(crate) enum Body {
     Recursive(Vec<Block>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Relation {
     pub table: Table,
     pub body: Body,
@@ -41,6 +41,7 @@ pub(crate) struct Catalog {
     stored: Arc<FxHashMap<String, Option<RelationId>>>,
     tables: usize,
     pub dialect: Dialect,
+    pub is_utf16: bool,
 }
 
 impl Relation {
@@ -73,6 +74,7 @@ impl Catalog {
             stored: Arc::new(stored),
             tables: schema.tables.len(),
             dialect: schema.dialect,
+            is_utf16: schema.is_utf16,
         }
     }
 
@@ -108,6 +110,17 @@ impl Catalog {
             types.into_iter().zip(1..).map(|(ty, n)| Column { name: format!("c{n}"), ty, datatype: None }).collect();
         self.relations.push(Arc::new(Relation { table: Table { name, columns, ..Table::default() }, body }));
         id
+    }
+
+    /// Gives the relations that are not the database's other names, apart from those of another plan.
+    pub(super) fn mark(&mut self, number: usize) {
+        for relation in &mut self.relations[self.tables..] {
+            let name = &mut Arc::make_mut(relation).table.name;
+            *name += &format!("_{number}");
+            while self.stored.contains_key(&name.to_ascii_lowercase()) {
+                name.push('_');
+            }
+        }
     }
 
     /// Gives a recursive relation its body, which could not be built before the relation was.

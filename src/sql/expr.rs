@@ -81,6 +81,7 @@ impl Literal {
     pub fn classes(&self) -> Classes {
         match self {
             Literal::Null => Classes::NONE,
+
             Literal::Integer(_) => Classes::INTEGER,
             Literal::Real(bits) => match f64::from_bits(*bits) {
                 // An INTEGER column keeps a real that no integer can hold.

@@ -33,7 +33,7 @@ pub(crate) use catalog::Catalog;
 pub(crate) use expr::quote;
 pub(crate) use narrow::Narrow;
 pub(crate) use portable::{Portable, portable};
-pub(crate) use print::{ENCODE_FUNCTION, TEXT_FUNCTION};
+pub(crate) use print::{ENCODE_FUNCTION, TEXT_FUNCTION, UTF8_COLLATION};
 pub(crate) use script::{Recursion, Script, Temporary, script};
 pub(crate) use term::{SqlTerm, Tag};
 pub(crate) use unfold::{Plan, Unknowns, unfold};

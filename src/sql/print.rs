@@ -6,7 +6,7 @@
 use std::cell::Cell;
 
 use super::catalog::RelationId;
-use super::expr::{Expr, Function};
+use super::expr::{Expr, Function, Meaning};
 use super::finish::{driving_order, filters, is_anchored};
 use super::strict::Values;
 use super::{Block, Catalog, Condition};
@@ -15,6 +15,7 @@ use crate::mapping::{Affinity, Classes, Collation, Dialect, SqlType};
 /// The functions that the store registers, to spell values exactly as Rust does.
 pub(crate) const TEXT_FUNCTION: &str = "piecewise_text";
 pub(crate) const ENCODE_FUNCTION: &str = "piecewise_encode";
+pub(crate) const UTF8_COLLATION: &str = "piecewise_utf8";
 
 /// Below SQLite's 500 terms in a compound, 1000 levels in an expression, and 64 tables in a join.
 const MOST_TERMS: usize = 400;
@@ -206,7 +207,17 @@ impl Printer<'_> {
             Expr::Call(function, arguments) => (function, arguments),
         };
         let operands = arguments.iter().map(|argument| self.operand(argument, scope));
+        if self.catalog.is_utf16
+            && self.portable
+            && matches!(function, Function::Encode | Function::Sql(_, _, Meaning::Texts(_)))
+        {
+            self.refusal.set(Some("the order or the percent-encoding of text in a UTF-16 database"));
+        }
         match function {
+            Function::Sql(_, _, Meaning::Texts(operator)) if self.catalog.is_utf16 => operands
+                .map(|operand| format!("{operand} COLLATE {UTF8_COLLATION}"))
+                .collect::<Vec<_>>()
+                .join(&format!(" {operator} ")),
             Function::Sql(pieces, ..) => {
                 operands.zip(&pieces[1..]).fold(pieces[0].clone(), |sql, (operand, piece)| sql + &operand + piece)
             }

@@ -299,7 +299,7 @@ impl<'a> Layout<'a> {
             let name = self.catalog[id].table.reference(self.catalog.dialect);
             let select = self.statement(vec![id], Some(id), |_| format!("SELECT * FROM {name}"));
             let index = |&(_, column): &(RelationId, usize)| {
-                format!("CREATE INDEX temp.by_{id}_{column} ON {name} (c{})", column + 1)
+                format!("CREATE INDEX temp.{name}_by_{column} ON {name} (c{})", column + 1)
             };
             Temporary { indexes: self.joined.range((id, 0)..(id + 1, 0)).map(index).collect(), name, select }
         };

@@ -34,6 +34,13 @@ pub(crate) struct Plan {
     pub(super) distinct: bool,
 }
 
+impl Plan {
+    /// For a plan whose temporary relations must stand beside those of others.
+    pub fn mark(&mut self, number: usize) {
+        self.catalog.mark(number);
+    }
+}
+
 pub(super) struct Unfolder<'a> {
     pub program: &'a Program,
     pub catalog: Catalog,

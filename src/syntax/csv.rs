@@ -1,6 +1,5 @@
-//! Reads and writes CSV and TSV.
+//! Reads CSV and TSV. Where a file can be read in two ways, it asks rather than guesses.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -8,8 +7,8 @@ use csv::{ReaderBuilder, StringRecord};
 use smallvec::SmallVec;
 
 use crate::error::{Error, Result};
-use crate::logic::{Kind, Value};
-use crate::source::Source;
+
+use crate::source::{Origin, Source};
 
 pub(crate) fn is_table(path: &Path) -> bool {
     path.extension().is_some_and(|extension| ["csv", "tsv"].iter().any(|known| extension.eq_ignore_ascii_case(known)))
@@ -37,27 +36,121 @@ pub(crate) fn stem(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
+/// What the user says of how the files were saved.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Layout {
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    pub delimiter: Option<u8>,
+    pub decimal_comma: Option<bool>,
+    pub skipped_lines: Option<usize>,
+}
+
+/// How many rows a guess rests on.
+const SAMPLE: usize = 100;
+
 pub(crate) struct Csv {
     pub source: Arc<Source>,
     start: usize,
     delimiter: u8,
     has_quotes: bool,
+    decimal_comma: bool,
 }
 
 impl Csv {
-    /// With no `delimiter`, takes the one that gives rows of one width, best of all an `expected` one.
-    pub fn open(path: &Path, delimiter: Option<u8>, expected: &[usize]) -> Result<Csv> {
-        let source = Source::read(path)?;
+    /// With no delimiter given, takes the one that gives rows of one width, best of all an `expected` one.
+    pub fn open(path: &Path, layout: Layout, expected: &[usize], has_header: bool) -> Result<Csv> {
+        let source = Source::read(path, layout.encoding)?;
         let (start, declared) = match source.text.as_bytes() {
             // Excel's way to name the separator.
             [b's', b'e', b'p', b'=', separator @ ..0x80, b'\r' | b'\n', ..] => (6, Some(*separator)),
             _ => (0, None),
         };
+        let start =
+            start.max(source.text.split_inclusive('\n').take(layout.skipped_lines.unwrap_or(0)).map(str::len).sum());
         let tabs = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("tsv")).then_some(b'\t');
+        let has_quotes = memchr::memchr(b'"', source.text.as_bytes()).is_some();
         let mut csv =
-            Csv { has_quotes: memchr::memchr(b'"', source.text.as_bytes()).is_some(), source, start, delimiter: b',' };
-        csv.delimiter = delimiter.or(declared).or(tabs).unwrap_or_else(|| csv.guess_delimiter(expected));
+            Csv { has_quotes, source, start, delimiter: b',', decimal_comma: layout.decimal_comma == Some(true) };
+        let known = layout.delimiter.or(declared).or(tabs);
+        csv.delimiter = known.unwrap_or_else(|| csv.guess_delimiter(expected));
+        if layout.skipped_lines.is_none() {
+            csv.refuse_title(has_header, known.is_none())?;
+        }
+        if layout.decimal_comma.is_none() && csv.delimiter != b',' {
+            csv.refuse_decimal_commas(has_header)?;
+        }
         Ok(csv)
+    }
+
+    fn origin(&self, raw: &str) -> Origin {
+        self.source.at(raw.as_ptr().addr() - self.source.text.as_ptr().addr())
+    }
+
+    /// The first rows that are not blank: where each is, its width, and how many of its cells hold something.
+    fn sample(&self, delimiter: u8, count: usize) -> Vec<(Origin, usize, usize)> {
+        let mut rows = Vec::new();
+        let _ =
+            self.records(delimiter, |cells, raw| {
+                rows.extend((!is_blank(cells, raw)).then(|| {
+                    (self.origin(raw), cells.len(), cells.iter().filter(|cell| !cell.trim().is_empty()).count())
+                }));
+                Ok(rows.len() < count)
+            });
+        rows
+    }
+
+    /// Those of the other delimiters that the file's start has.
+    fn marks(&self) -> impl Iterator<Item = u8> {
+        let start = &self.source.text.as_bytes()[self.start..self.source.text.len().min(self.start + (1 << 16))];
+        [b'|', b';', b'\t'].into_iter().filter(|mark| start.contains(mark))
+    }
+
+    /// A title is a row of one cell above a wider table. A spreadsheet pads it to the table's width.
+    fn refuse_title(&self, has_header: bool, is_guessed: bool) -> Result<()> {
+        const MOST_ROWS: usize = 12;
+        let is_one_column =
+            is_guessed && self.marks().next().is_some() && self.sample(self.delimiter, 1).iter().all(|row| row.1 == 1);
+        for delimiter in self.marks().filter(|_| is_one_column).chain(has_header.then_some(self.delimiter)) {
+            let rows = self.sample(delimiter, MOST_ROWS);
+            let (titles, table) = rows.split_at(rows.iter().position(|row| row.2 > 1).unwrap_or(0));
+            if let ([first, ..], [header, _, ..]) = (titles, table)
+                && table.iter().all(|row| row.1 == header.1)
+            {
+                let (lines, mark) = (header.0.position().0 - 1, char::from(delimiter));
+                let error = Error::at(
+                    &first.0,
+                    format!("this looks like a title above a table whose cells are split at {mark:?}"),
+                );
+                return Err(error.hint(format!("--skip-lines {lines} leaves it out, and --skip-lines 0 keeps it")));
+            }
+        }
+        Ok(())
+    }
+
+    /// A column of nothing but numbers, some with a comma, may hold decimals, thousands or lists.
+    fn refuse_decimal_commas(&self, has_header: bool) -> Result<()> {
+        if memchr::memchr(b',', self.source.text.as_bytes()).is_none() {
+            return Ok(());
+        }
+        let (mut columns, mut is_header) = (Vec::<(bool, Option<(Origin, String)>)>::new(), has_header);
+        self.records(self.delimiter, |cells, raw| {
+            if is_blank(cells, raw) || std::mem::take(&mut is_header) {
+                return Ok(true);
+            }
+            columns.resize(columns.len().max(cells.len()), (true, None));
+            for ((is_numeric, first), cell) in columns.iter_mut().zip(cells).filter(|(_, cell)| !cell.is_empty()) {
+                if has_decimal_comma(cell) {
+                    first.get_or_insert_with(|| (self.origin(raw), (*cell).to_owned()));
+                } else {
+                    *is_numeric &= cell.parse::<i64>().is_ok();
+                }
+            }
+            Ok(columns.iter().any(|column| column.0))
+        })?;
+        columns.into_iter().filter(|column| column.0).find_map(|column| column.1).map_or(Ok(()), |(origin, cell)| {
+            Err(Error::at(&origin, format!("`{cell}` may be a number with a decimal comma"))
+                .hint("--decimal comma reads it so, and --decimal point as text"))
+        })
     }
 
     /// Calls `visit` with each record's cells and its text, until that returns false.
@@ -93,28 +186,22 @@ impl Csv {
 
     fn guess_delimiter(&self, expected: &[usize]) -> u8 {
         let score = |&delimiter: &u8| {
-            let mut widths = Vec::new();
-            let _ = self.records(delimiter, |cells, raw| {
-                widths.extend((!is_blank(cells, raw)).then_some(cells.len()));
-                Ok(widths.len() < 100)
-            });
+            let widths: Vec<usize> = self.sample(delimiter, SAMPLE).into_iter().map(|row| row.1).collect();
             let first = widths.first().copied().unwrap_or(0);
             let even = widths.iter().all(|&width| width == first);
             let fits = even && expected.contains(&first);
             (fits && (first > 1 || delimiter == b','), even && first > 1, first > 1, if even { first } else { 0 })
         };
-        let start = &self.source.text.as_bytes()[..self.source.text.len().min(1 << 16)];
         // The last of equals wins.
-        let present: Vec<u8> =
-            [b'|', b';', b'\t'].into_iter().filter(|mark| start.contains(mark)).chain([b',']).collect();
-        if present.len() == 1 { b',' } else { present.into_iter().max_by_key(score).unwrap_or(b',') }
+        let present: Vec<u8> = self.marks().chain([if self.decimal_comma { b';' } else { b',' }]).collect();
+        if let [only] = present[..] { only } else { present.into_iter().max_by_key(score).unwrap_or(b',') }
     }
 
     /// Calls `visit` with each row that is not blank. All have one width.
     pub fn each_row(&self, mut visit: impl FnMut(&[&str]) -> Result<()>) -> Result<()> {
         let (mut width, separator) = (None, char::from(self.delimiter));
         self.records(self.delimiter, |cells, raw| {
-            let origin = || self.source.at(raw.as_ptr().addr() - self.source.text.as_ptr().addr());
+            let origin = || self.origin(raw);
             // The csv crate would take the lines after a stray quote for part of the cell.
             if self.has_quotes && raw.contains('\n') && !is_well_quoted(raw, separator) {
                 return Err(Error::at(&origin(), "a quote in this row is not closed")
@@ -128,12 +215,25 @@ impl Csv {
                 let error =
                     Error::at(&origin(), format!("this row has {} cells, but the first row has {width}", cells.len()));
                 return Err(error.hint(format!(
-                    "cells are split at {separator:?} (--delimiter sets that); remove any title above the table"
+                    "cells are split at {separator:?} (--delimiter sets that), and --skip-lines leaves out a title"
                 )));
+            }
+            if self.decimal_comma && cells.iter().any(|cell| has_decimal_comma(cell)) {
+                let pointed: Vec<String> =
+                    cells.iter().map(|cell| cell.replacen(',', ".", has_decimal_comma(cell).into())).collect();
+                return visit(&Vec::from_iter(pointed.iter().map(String::as_str))).map(|()| true);
             }
             visit(cells).map(|()| true)
         })
     }
+}
+
+fn has_decimal_comma(cell: &str) -> bool {
+    let are_digits = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
+    cell.strip_prefix('-')
+        .unwrap_or(cell)
+        .split_once(',')
+        .is_some_and(|(whole, fraction)| are_digits(whole) && are_digits(fraction))
 }
 
 fn is_blank(cells: &[&str], raw: &str) -> bool {
@@ -155,35 +255,4 @@ fn is_well_quoted(mut row: &str, delimiter: char) -> bool {
         let Some((_, rest)) = row.split_once(delimiter) else { return true };
         row = rest;
     }
-}
-
-/// Writes a row by RFC 4180. Text that a spreadsheet would run gets an apostrophe before it.
-pub(crate) fn write_row<'a>(
-    out: &mut dyn Write,
-    values: impl ExactSizeIterator<Item = Value<'a>>,
-) -> std::io::Result<()> {
-    let alone = values.len() == 1;
-    for (index, value) in values.enumerate() {
-        let text = value.text();
-        let is_number = crate::logic::value::is_numeric(value.kind(), value.qualifier())
-            && text.parse::<f64>().is_ok_and(f64::is_finite);
-        let runs =
-            !is_number && (text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']));
-        let prefix = if value.kind() == Kind::Unknown {
-            "_:"
-        } else if runs {
-            "'"
-        } else {
-            ""
-        };
-        out.write_all(if index > 0 { b"," } else { b"" })?;
-        // Where the list separator is a semicolon, a spreadsheet would start a new cell at one.
-        if text.contains([',', ';', '"', '\n', '\r', '\t']) || alone && text.trim().is_empty() {
-            write!(out, "\"{prefix}{}\"", text.replace('"', "\"\""))?;
-        } else {
-            out.write_all(prefix.as_bytes())?;
-            out.write_all(text.as_bytes())?;
-        }
-    }
-    out.write_all(b"\r\n")
 }

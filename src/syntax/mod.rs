@@ -1,6 +1,7 @@
 //! A reader and a writer for each file format. Nothing below this layer knows a format.
 
 pub(crate) mod csv;
+pub(crate) mod csv_writer;
 mod cursor;
 pub(crate) mod diagram;
 pub(crate) mod dlgp;

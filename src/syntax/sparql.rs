@@ -13,6 +13,9 @@ use crate::source::Source;
 /// The parser and the algebra recurse on both, and the parser backtracks on nesting.
 const MOST_DEPTH: usize = 40;
 const MOST_OPERATORS: usize = 1000;
+/// The parser reads what follows `!` or one of these twice, so nesting them doubles its work each time.
+const READ_TWICE: [&str; 4] = ["regex", "substr", "replace", "group_concat"];
+const MOST_REREAD_BYTES: u64 = 1 << 22;
 
 /// The text with its comments, strings and IRIs blanked out, byte for byte.
 pub(crate) fn code(text: &str) -> String {
@@ -53,8 +56,27 @@ pub(crate) fn is_sparql(text: &str) -> bool {
 }
 
 fn check_size(source: &Arc<Source>, code: &str) -> Result<()> {
-    let (mut depth, mut operators, mut prefix_run) = (0usize, 0, 0);
+    let (mut depth, mut operators, mut prefix_run) = (0usize, 0, 0usize);
+    let (mut readings, mut reread) = (vec![1u64], 0u64);
     for (offset, c) in code.char_indices() {
+        let times = readings.last().copied().unwrap_or(1);
+        if "({[".contains(c) {
+            let before = code[..offset].trim_end();
+            let name = before.trim_end_matches(|c: char| c.is_alphanumeric() || "_: \t\r\n".contains(c));
+            let ends_with = |text: &str, word: &str| {
+                text.get(text.len().saturating_sub(word.len())..).is_some_and(|end| end.eq_ignore_ascii_case(word))
+            };
+            let doublings = name.chars().rev().take_while(|&c| c == '!').count()
+                + usize::from(READ_TWICE.iter().any(|word| ends_with(before, word)));
+            readings.push(times.saturating_mul(1 << doublings.min(32)));
+        } else if ")}]".contains(c) {
+            readings.pop();
+        }
+        reread = reread.saturating_add(times.saturating_mul(1 << prefix_run.min(32)) - 1);
+        if reread > MOST_REREAD_BYTES {
+            return Err(Error::at(&source.at(offset), "`!`, REGEX, SUBSTR and REPLACE may nest about 15 deep")
+                .hint("give an inner part a name with BIND"));
+        }
         let is_keyword =
             |word: &str| code[offset..].get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
         let in_name = code[..offset].ends_with(char::is_alphanumeric)

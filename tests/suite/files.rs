@@ -46,3 +46,19 @@ fn converting_dlgp_keeps_its_statements() {
     let text = "@prefix e: <http://e/>\n[a] e:p(X,\"x\\n\"@en,2.5) :- q(X,_), not r(X), X < 3.\nX = Y :- s(X,Y).\n! :- q(X,X).\n?() :- <Q>(a).\n";
     assert_eq!(Folder::with(&[("kb.dlgp", text)]).run("convert kb.dlgp --to dlgp").text(), text);
 }
+
+#[test]
+fn an_ambiguous_table_names_the_flag_that_settles_it() {
+    let folder = Folder::with(&[]);
+    let run = |flags: &str| folder.run(&format!("query --db 'å b/T.CSV' -q '?(N) :- t(N,P), P > 2.' {flags}"));
+    for (bytes, flags) in [
+        (&b"name,price\nZo\xeb,2.5\nAl,1\n"[..], "--encoding windows-1252"),
+        ("name;price\nZoë;2,5\n;\n\nAl;1\n".as_bytes(), "--decimal comma"),
+        ("Prices\nname;price\nZoë;2.5\nAl;1\n".as_bytes(), "--skip-lines 1"),
+        ("Prices,\r\n,\r\nname,price\r\nZoë,2.5\r\nAl,1\r\n".as_bytes(), "--skip-lines 2"),
+    ] {
+        folder.write("å b/T.CSV", bytes);
+        run("").fails(1, &["T.CSV:", flags]);
+        assert_eq!(run(flags).rows(), rows(["Zoë"]), "{flags}");
+    }
+}

@@ -1,11 +1,14 @@
 //! The integration tests, in one binary so that they link once.
 
 mod commands;
+mod databases;
 mod engines;
 mod files;
 mod graphs;
 mod http;
+mod limits;
 mod live;
+mod manual;
 mod negation;
 mod oracle;
 mod owl;

@@ -8,7 +8,7 @@ use super::Measurement;
 use crate::engine::{Phase, Strategy};
 use crate::logic::Value;
 use crate::render::Table;
-use crate::syntax::csv;
+use crate::syntax::csv_writer;
 
 #[derive(Clone, Copy)]
 pub(super) struct Variant {
@@ -198,7 +198,11 @@ fn pays_after(comparison: &Comparison) -> Json {
 
 pub(super) fn write_delimited(comparisons: &[Comparison], tabs: bool, out: &mut dyn Write) -> Result<()> {
     let mut write = |cells: Vec<String>| {
-        if tabs { writeln!(out, "{}", cells.join("\t")) } else { csv::write_row(out, cells.iter().map(Value::string)) }
+        if tabs {
+            writeln!(out, "{}", cells.join("\t"))
+        } else {
+            csv_writer::write_row(out, cells.iter().map(Value::string))
+        }
     };
     let entries =
         comparisons.iter().flat_map(|comparison| comparison.entries.iter().map(move |entry| (comparison, entry)));

@@ -67,13 +67,15 @@ impl Values<'_> {
             Meaning::Cast => self.held(&arguments[0], ty),
             Meaning::Digits => format!("('n' || {})", self.cast(&self.raw(&arguments[0]), Shape::Text)),
             Meaning::Class => self.class(&arguments[0]),
-            Meaning::Quote => self.bound(&self.mixed(&arguments[0]), |text| format!("coalesce({} || ':' || {text}, 'NULL')", self.cast(&format!("length({text})"), Shape::Text))),
-Meaning::Number => self.number(&arguments[0]).1,
+            Meaning::Quote => self.bound(&self.mixed(&arguments[0]), |text| {
+                format!("coalesce({} || ':' || {text}, 'NULL')", self.cast(&format!("length({text})"), Shape::Text))
+            }),
+            Meaning::Number => self.number(&arguments[0]).1,
             Meaning::IsNumber => "TRUE".to_owned(),
             Meaning::Integer | Meaning::Double => self.bound(&self.value(&arguments[0]), |value| {
- let named = Expr::Parameter(0, SqlType::computed(arguments[0].ty().classes));
- Values { leaf: &|_| value.to_owned(), ..*self }.coerced(&named, meaning, ty.shape())
- }),
+                let named = Expr::Parameter(0, SqlType::computed(arguments[0].ty().classes));
+                Values { leaf: &|_| value.to_owned(), ..*self }.coerced(&named, meaning, ty.shape())
+            }),
             Meaning::Numbers(operator) => self.order_numbers(&arguments[0], operator, &arguments[1]),
             Meaning::Texts(operator) => format!(
                 "({} {operator} {})",
@@ -181,7 +183,12 @@ Meaning::Number => self.number(&arguments[0]).1,
             _ if shape == Shape::Double => return double,
             Meaning::Double => self.either((None, double)),
             _ => {
-                let whole = self.bound(&double, |double| format!("CASE WHEN {double} = floor({double}) AND abs({double}) < 9.2e18 THEN {} END", self.cast(double, Shape::Integer)));
+                let whole = self.bound(&double, |double| {
+                    format!(
+                        "CASE WHEN {double} = floor({double}) AND abs({double}) < 9.2e18 THEN {} END",
+                        self.cast(double, Shape::Integer)
+                    )
+                });
                 format!(
                     "'i' || {}",
                     self.cast(

@@ -28,18 +28,20 @@ impl Values<'_> {
     }
 
     /// Lets `body` use an expression many times. A long one is named, since copies of copies soon stall a planner.
- pub(super) fn bound(&self, sql: &str, body: impl FnOnce(&str) -> String) -> String {
-    if sql.len() < 120 { return body(sql); }
-    let name = format!("v{}", sql.len());
-    let body = body(&name);
-    self.pick(
-       format!("(SELECT {body} FROM (SELECT {sql} AS {name} OFFSET 0) named)"),
-       format!("([{body} FOR {name} IN [{sql}]][1])"),
-       format!("transform(array({sql}), {name} -> {body})[0]"),
-    )
- }
+    pub(super) fn bound(&self, sql: &str, body: impl FnOnce(&str) -> String) -> String {
+        if sql.len() < 120 {
+            return body(sql);
+        }
+        let name = format!("v{}", sql.len());
+        let body = body(&name);
+        self.pick(
+            format!("(SELECT {body} FROM (SELECT {sql} AS {name} OFFSET 0) named)"),
+            format!("([{body} FOR {name} IN [{sql}]][1])"),
+            format!("transform(array({sql}), {name} -> {body})[0]"),
+        )
+    }
 
- /// The double nearest to a number's digits, which a direct cast need not give.
+    /// The double nearest to a number's digits, which a direct cast need not give.
     pub(super) fn by_digits(&self, number: &str) -> String {
         self.cast(&self.cast(number, Shape::Text), Shape::Double)
     }
@@ -88,16 +90,24 @@ impl Values<'_> {
     pub(super) fn parsed(&self, text: &str) -> (Option<String>, String) {
         const DOUBLE: &str = "^ *[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})? *$|^-?INF$";
         let integer = self.bound(text, |text| {
- let decimal = format!("CAST({text} AS decimal(20, 0))");
- let fitting = format!("CASE WHEN {} THEN {} END", is_whole(&decimal), self.cast(&decimal, Shape::Integer));
- format!("(CASE WHEN {} THEN {fitting} END)", self.matches(text, "^ *[+-]?[0-9]{1,19} *$")) });
- (Some(integer), self.bound(text, |text| format!("(CASE WHEN {} THEN {} END)", self.matches(text, DOUBLE), self.cast(text, Shape::Double))))
- }
+            let decimal = format!("CAST({text} AS decimal(20, 0))");
+            let fitting = format!("CASE WHEN {} THEN {} END", is_whole(&decimal), self.cast(&decimal, Shape::Integer));
+            format!("(CASE WHEN {} THEN {fitting} END)", self.matches(text, "^ *[+-]?[0-9]{1,19} *$"))
+        });
+        (
+            Some(integer),
+            self.bound(text, |text| {
+                format!("(CASE WHEN {} THEN {} END)", self.matches(text, DOUBLE), self.cast(text, Shape::Double))
+            }),
+        )
+    }
 
-/// As [`crate::logic::value::double_text`] spells it.
-    pub(super) fn double_text(&self, double: &str) -> String { self.bound(double, |double| self.spelt_double(double)) }
+    /// As [`crate::logic::value::double_text`] spells it.
+    pub(super) fn double_text(&self, double: &str) -> String {
+        self.bound(double, |double| self.spelt_double(double))
+    }
 
-fn spelt_double(&self, double: &str) -> String {
+    fn spelt_double(&self, double: &str) -> String {
         let own = self.cast(double, Shape::Text);
         let plain = self.pick(
             format!("CAST(CAST({own} AS numeric) + 0.0 AS text)"),

@@ -109,5 +109,5 @@ pub(super) fn read(client: &mut Client) -> Done<(Schema, bool)> {
         tables[child.place].declared_references.push(key);
     }
     tables.iter_mut().for_each(Table::drop_inexact_keys);
-    Ok((Schema { tables, dialect: Dialect::Postgres }, collates))
+    Ok((Schema { tables, dialect: Dialect::Postgres, is_utf16: false }, collates))
 }

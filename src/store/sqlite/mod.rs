@@ -11,6 +11,7 @@ mod tables;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use rusqlite::config::DbConfig;
 use rusqlite::functions::FunctionFlags;
@@ -30,7 +31,7 @@ use super::{Halt, Sink};
 use crate::error::{Error, Result};
 use crate::logic::Budget;
 use crate::mapping::{Column, Dialect, Mapping, Schema, Table};
-use crate::sql::{ENCODE_FUNCTION, Script, TEXT_FUNCTION};
+use crate::sql::{ENCODE_FUNCTION, Script, TEXT_FUNCTION, UTF8_COLLATION};
 
 pub(crate) struct Sqlite {
     connection: Mutex<Connection>,
@@ -117,7 +118,7 @@ impl Sqlite {
         Sqlite::in_memory("the database in memory", &Budget::default(), |_| Ok(()))
     }
 
-    pub fn open(path: &Path) -> Result<Sqlite> {
+    pub fn open(path: &Path, budget: &Budget) -> Result<Sqlite> {
         let name = path.display().to_string();
         let mut header = Vec::new();
         std::fs::File::open(path)
@@ -131,7 +132,11 @@ impl Sqlite {
         let absolute = std::path::absolute(path).map_err(|error| Error::io(path, &error))?;
         let connection =
             Connection::open_with_flags(absolute, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX);
-        Sqlite::new(connection.map_err(|error| failure(&name, &error))?, name)
+        let connection = connection.and_then(|connection| wait_for_locks(&connection, budget).map(|()| connection));
+        Sqlite::new(connection.map_err(|error| failure(&name, &error))?, name).or_else(|error| {
+            budget.check()?;
+            Err(error)
+        })
     }
 
     pub(super) fn in_memory(
@@ -198,7 +203,14 @@ impl Sqlite {
 
     fn produce(&self, script: &Script, budget: &Budget, push: Push) -> std::result::Result<(), Halt> {
         let halt = |error: rusqlite::Error| match budget.check() {
-            Err(limit) if error.sqlite_error_code() == Some(ErrorCode::OperationInterrupted) => Halt::Limit(limit),
+            Err(limit)
+                if matches!(
+                    error.sqlite_error_code(),
+                    Some(ErrorCode::OperationInterrupted | ErrorCode::DatabaseBusy)
+                ) =>
+            {
+                Halt::Limit(limit)
+            }
             _ => Halt::Error(failure(&self.name, &error)),
         };
         let connection = self.connection();
@@ -249,11 +261,13 @@ impl Database for Sqlite {
         Ok(result_columns(&statement, &self.schema, self.views_are_traceable && is_traceable(sql)))
     }
 
-    fn begin(&self, _: &Budget) -> Result<bool> {
+    fn begin(&self, budget: &Budget) -> Result<bool> {
         let connection = self.connection();
         let is_new = connection.is_autocommit();
         if is_new {
-            connection.execute_batch("BEGIN").map_err(|error| failure(&self.name, &error))?;
+            wait_for_locks(&connection, budget)
+                .and_then(|()| connection.execute_batch("BEGIN"))
+                .map_err(|error| failure(&self.name, &error))?;
         }
         Ok(is_new)
     }
@@ -309,7 +323,7 @@ impl Database for Sqlite {
     fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>> {
         let original = self.connection();
         let mut copy = match original.path().filter(|path| !path.is_empty()) {
-            Some(path) => Sqlite::open(Path::new(path))?,
+            Some(path) => Sqlite::open(Path::new(path), budget)?,
             None => {
                 let mut copy = Sqlite::in_memory(&self.name, budget, |_| Ok(()))?;
                 let target = copy.connection.get_mut().unwrap_or_else(PoisonError::into_inner);
@@ -325,10 +339,18 @@ impl Database for Sqlite {
     }
 }
 
+fn wait_for_locks(connection: &Connection, budget: &Budget) -> rusqlite::Result<()> {
+    const USUAL: Duration = Duration::from_secs(5);
+    let left =
+        budget.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()) + Duration::from_millis(2));
+    connection.busy_timeout(left.map_or(USUAL, |left| left.min(USUAL)))
+}
+
 pub(super) fn configure(connection: &Connection) -> rusqlite::Result<()> {
     // Otherwise a misspelt "name" would be a string.
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
     connection.execute_batch("PRAGMA cache_size = -32000")?;
+    connection.create_collation(UTF8_COLLATION, str::cmp)?;
     for (name, encoded) in [(TEXT_FUNCTION, false), (ENCODE_FUNCTION, true)] {
         connection.create_scalar_function(
             name,

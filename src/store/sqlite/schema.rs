@@ -13,7 +13,8 @@ pub(super) fn read(connection: &Connection, dialect: Dialect) -> rusqlite::Resul
     )?;
     let entries =
         list.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?, row.get(2)?, row.get(3)?)))?;
-    let mut schema = Schema { tables: Vec::new(), dialect };
+    let encoding: String = connection.pragma_query_value(None, "encoding", |row| row.get(0))?;
+    let mut schema = Schema { tables: Vec::new(), dialect, is_utf16: encoding != "UTF-8" };
     let mut definitions = String::new();
     let (mut views, mut referring) = (Vec::new(), Vec::new());
     for entry in entries {

@@ -11,14 +11,14 @@ use crate::error::{Error, Result};
 use crate::logic::value::parse_double;
 use crate::logic::{Budget, Kind, Value};
 use crate::sql::quote;
-use crate::syntax::csv::{Csv, files, stem};
+use crate::syntax::csv::{Csv, Layout, files, stem};
 
 impl Sqlite {
-    pub fn from_csv(path: &Path, delimiter: Option<u8>, budget: &Budget) -> Result<Sqlite> {
+    pub fn from_csv(path: &Path, layout: Layout, budget: &Budget) -> Result<Sqlite> {
         Sqlite::in_memory(&path.display().to_string(), budget, |connection| {
             files(path)?
                 .iter()
-                .try_for_each(|file| load(connection, &stem(file), &Csv::open(file, delimiter, &[])?, budget))
+                .try_for_each(|file| load(connection, &stem(file), &Csv::open(file, layout, &[], true)?, budget))
         })
     }
 }

@@ -1,0 +1,82 @@
+//! Below the stated limits there is no overflow, and past them a refusal. No output is ever left half written.
+
+use std::io::Read;
+use std::process::{Command, Stdio};
+
+use crate::support::{Folder, rows};
+
+#[test]
+fn a_hierarchy_20000_deep() {
+    let lines = |line: fn(usize) -> String| (0..20_000).map(line).collect::<String>();
+    let folder = Folder::with(&[
+        ("kb.dlgp", &(lines(|n| format!("c{n}(X) :- c{}(X).\n", n + 1)) + "c20000(a). ?(X) :- c0(X).")),
+        ("kb.cg", &(lines(|n| format!("C{} < C{n}.\n", n + 1)) + "[C20000:'a'].\n<= [C0:?x].")),
+    ]);
+    for line in ["kb.dlgp --strategy rewrite", "kb.dlgp --strategy materialize", "kb.dlgp --strategy goal", "kb.cg"] {
+        assert_eq!(folder.run(&format!("query {line}")).rows(), rows(["a"]), "{line}");
+    }
+    assert_eq!(folder.run("query kb.dlgp -q 'SELECT * { ?s a ?class }'").rows().len(), 20_001);
+    assert_eq!(folder.run("explain kb.dlgp").text().lines().count(), 20_002);
+}
+
+#[test]
+fn rules_of_500_atoms_and_no_more_than_the_limit() {
+    let chain = |length: usize| (0..length).map(|n| format!("e(X{n},X{})", n + 1)).collect::<Vec<_>>().join(", ");
+    let folder = Folder::with(&[
+        ("body.dlgp", &format!("e(a,b). e(b,a). p(X0) :- {}. ?(X) :- p(X).", chain(500))),
+        ("head.dlgp", &format!("p(a). p(b). {} :- p(X0). ?(X) :- e(X,Y), e(Y,Z).", chain(500))),
+        ("long.dlgp", &format!("p(X0) :- {}.", chain(2001))),
+    ]);
+    for line in ["body.dlgp", "head.dlgp", "body.dlgp --strategy materialize", "head.dlgp --strategy materialize"] {
+        assert_eq!(folder.run(&format!("query {line}")).rows(), rows(["a", "b"]), "{line}");
+    }
+    folder.run("check long.dlgp").fails(1, &["long.dlgp:1:1", "2000 atoms"]);
+}
+
+#[test]
+fn nesting_past_the_limits_is_refused() {
+    let nested = |open: &str, close: &str, depth| format!("{}1{}", open.repeat(depth), close.repeat(depth));
+    let folder = Folder::with(&[]);
+    for (name, text, words) in [
+        ("kb.cgif", nested("~[", "]", 9000), "at most 50 deep"),
+        ("kb.rdf", nested("<a>", "</a>", 9000), "at most 200 deep"),
+        ("kb.rq", format!("ASK {}", nested("{", "}", 9000)), "40 deep"),
+        ("kb.rq", format!("ASK {{ FILTER({}) }}", nested("!(", ")", 30)), "15 deep"),
+        ("kb.rq", format!("ASK {{ FILTER({}) }}", nested("SUBSTR(", ", 1)", 30)), "15 deep"),
+    ] {
+        folder.write(name, text);
+        folder.run(&format!("check {name}")).fails(1, &[name, words]);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_a_kill_and_a_closed_pipe_damage_nothing() {
+    let facts: String = (0..40_000).map(|n| format!("p({n}).\n")).collect();
+    let folder =
+        Folder::with(&[("kb.dlgp", &(facts + "[all] ?(X) :- p(X).")), ("out/all.tsv", "old"), ("out/all.dlgp", "old")]);
+    // Past the limit on a file's size, a write fails if the signal is ignored, and else the signal kills.
+    for (trap, code) in [("trap '' XFSZ;", Some(1)), ("", None)] {
+        for line in [
+            "query kb.dlgp --out out",
+            "materialize kb.dlgp --out out/all.dlgp",
+            "materialize kb.dlgp --out out/all.db",
+        ] {
+            let script = format!("{trap} ulimit -c 0; ulimit -f 20; exec \"$0\" {line}");
+            let output = Command::new("sh")
+                .args(["-c", &script, env!("CARGO_BIN_EXE_piecewise")])
+                .current_dir(folder.path(""))
+                .output();
+            assert_eq!(output.unwrap().status.code(), code, "{line}");
+            assert!(
+                folder.read("out/all.tsv") == "old"
+                    && folder.read("out/all.dlgp") == "old"
+                    && !folder.path("out/all.db").exists()
+            );
+        }
+    }
+    let mut child = folder.command("query kb.dlgp").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    child.stdout.take().unwrap().read_exact(&mut [0; 2]).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+}
