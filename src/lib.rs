@@ -1,4 +1,4 @@
-//! Query an existing SQLite database through an ontology.
+//! Query an existing SQLite or PostgreSQL database through an ontology.
 //!
 //! Rules and mappings go in; the query is rewritten by piece unification and run as SQL, or the
 //! facts are materialized in memory; the certain answers come out.

@@ -11,7 +11,7 @@ use sqlparser::parser::Parser;
 use super::expr::{Expr, Meaning};
 use super::fragment::translate;
 use super::{Block, Catalog, Condition, SqlTerm};
-use crate::mapping::{Classes, Collation, Dialect, SqlType};
+use crate::mapping::{Classes, Collation, Dialect, Native, SqlType};
 
 const MOST_DEPTH: usize = 16;
 /// Longer SQL stays a subquery; its tree could be too deep to drop safely.
@@ -231,7 +231,7 @@ impl Flattener<'_> {
                 Ast::BinaryOp { left, op: BinaryOperator::Eq, right } if is_simple(left) && is_simple(right) => {
                     self.equal(&scope.translate(left)?, &scope.translate(right)?);
                 }
-                Ast::IsNotNull(inner) if is_simple(inner) => {
+                Ast::IsNotNull(inner) if is_simple(inner) && scope.translate(inner)?.ty().native != Native::Other => {
                     self.block.conditions.push(Condition::NotNull(scope.translate(inner)?))
                 }
                 Ast::In { expr, target: ast::InTarget::List(list), negated: false, .. }

@@ -273,7 +273,9 @@ impl Printer<'_> {
                 [Condition::Exists(arguments, inner)] if strict || self.link(inner) != Link::None => {
                     format!("NOT {}", self.exists(arguments, inner, scope))
                 }
-                _ => format!("({}) IS NOT TRUE", self.conjunction(conditions, scope)),
+                _ if strict => format!("({}) IS NOT TRUE", self.conjunction(conditions, scope)),
+                // To SQLite, TRUE is a column if there is one of that name.
+                _ => format!("NOT ifnull({}, 0)", self.conjunction(conditions, scope)),
             },
             Condition::Exists(arguments, inner) if strict => self.exists(arguments, inner, scope),
             Condition::Exists(arguments, inner) => match self.membership(arguments, inner, scope) {

@@ -105,6 +105,7 @@ pub(super) fn rejection(
     error.hint(match near {
         Some(near) => format!("did you mean `{near}`?"),
         None if sql.contains("<-") => "is the `;` missing at the end of this mapping's SQL?".to_owned(),
+        None if schema.tables.is_empty() => "the database has no table".to_owned(),
         None => format!("the database has the tables {}", tables().take(20).collect::<Vec<_>>().join(", ")),
     })
 }

@@ -54,6 +54,8 @@ pub(crate) struct Csv {
     delimiter: u8,
     has_quotes: bool,
     decimal_comma: bool,
+    /// Whether a space follows every separator, and so is part of it.
+    is_spaced: bool,
 }
 
 impl Csv {
@@ -69,10 +71,17 @@ impl Csv {
             start.max(source.text.split_inclusive('\n').take(layout.skipped_lines.unwrap_or(0)).map(str::len).sum());
         let tabs = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("tsv")).then_some(b'\t');
         let has_quotes = memchr::memchr(b'"', source.text.as_bytes()).is_some();
-        let mut csv =
-            Csv { has_quotes, source, start, delimiter: b',', decimal_comma: layout.decimal_comma == Some(true) };
+        let mut csv = Csv {
+            has_quotes,
+            source,
+            start,
+            delimiter: b',',
+            decimal_comma: layout.decimal_comma == Some(true),
+            is_spaced: false,
+        };
         let known = layout.delimiter.or(declared).or(tabs);
         csv.delimiter = known.unwrap_or_else(|| csv.guess_delimiter(expected));
+        csv.is_spaced = layout.delimiter.is_none() && csv.finds_spaces()?;
         if layout.skipped_lines.is_none() {
             csv.refuse_title(has_header, known.is_none())?;
         }
@@ -105,16 +114,37 @@ impl Csv {
         [b'|', b';', b'\t'].into_iter().filter(|mark| start.contains(mark))
     }
 
+    fn finds_spaces(&self) -> Result<bool> {
+        let (mut rows, mut is_spaced) = (0, true);
+        self.records(self.delimiter, |cells, raw| {
+            if !is_blank(cells, raw) {
+                is_spaced = cells.len() > 1 && cells[1..].iter().all(|cell| cell.starts_with(' '));
+                rows += 1;
+            }
+            Ok(is_spaced && rows < SAMPLE)
+        })?;
+        is_spaced &= rows > 1;
+        let quoted = (is_spaced && self.has_quotes)
+            .then(|| self.source.text.find(&format!("{} \"", char::from(self.delimiter))))
+            .flatten();
+        quoted.map_or(Ok(is_spaced), |at| {
+            Err(Error::at(&self.source.at(at + 1), "a space before a quote makes the quote part of the cell")
+                .hint("remove the spaces after the separators, or keep them with --delimiter"))
+        })
+    }
+
     /// A title is a row of one cell above a wider table. A spreadsheet pads it to the table's width.
     fn refuse_title(&self, has_header: bool, is_guessed: bool) -> Result<()> {
         const MOST_ROWS: usize = 12;
         let is_one_column =
             is_guessed && self.marks().next().is_some() && self.sample(self.delimiter, 1).iter().all(|row| row.1 == 1);
-        for delimiter in self.marks().filter(|_| is_one_column).chain(has_header.then_some(self.delimiter)) {
+        for delimiter in self.marks().filter(|_| is_one_column).chain([self.delimiter]) {
             let rows = self.sample(delimiter, MOST_ROWS);
             let (titles, table) = rows.split_at(rows.iter().position(|row| row.2 > 1).unwrap_or(0));
             if let ([first, ..], [header, _, ..]) = (titles, table)
-                && table.iter().all(|row| row.1 == header.1)
+                && table
+                    .iter()
+                    .all(|row| row.1 == header.1 && (has_header || first.1 == 1 || row.2 == row.1 && row.1 > 2))
             {
                 let (lines, mark) = (header.0.position().0 - 1, char::from(delimiter));
                 let error = Error::at(
@@ -139,10 +169,9 @@ impl Csv {
             }
             columns.resize(columns.len().max(cells.len()), (true, None));
             for ((is_numeric, first), cell) in columns.iter_mut().zip(cells).filter(|(_, cell)| !cell.is_empty()) {
-                if has_decimal_comma(cell) {
+                *is_numeric = *is_numeric && pointed(cell.trim_start()).is_some();
+                if cell.contains(',') {
                     first.get_or_insert_with(|| (self.origin(raw), (*cell).to_owned()));
-                } else {
-                    *is_numeric &= cell.parse::<i64>().is_ok();
                 }
             }
             Ok(columns.iter().any(|column| column.0))
@@ -218,22 +247,29 @@ impl Csv {
                     "cells are split at {separator:?} (--delimiter sets that), and --skip-lines leaves out a title"
                 )));
             }
-            if self.decimal_comma && cells.iter().any(|cell| has_decimal_comma(cell)) {
-                let pointed: Vec<String> =
-                    cells.iter().map(|cell| cell.replacen(',', ".", has_decimal_comma(cell).into())).collect();
-                return visit(&Vec::from_iter(pointed.iter().map(String::as_str))).map(|()| true);
+            if self.decimal_comma || self.is_spaced {
+                let cleaned = cells.iter().map(|cell| if self.is_spaced { cell.trim_start_matches(' ') } else { cell });
+                let cleaned: Vec<String> = cleaned
+                    .map(|cell| pointed(cell).filter(|_| self.decimal_comma).unwrap_or_else(|| cell.to_owned()))
+                    .collect();
+                return visit(&Vec::from_iter(cleaned.iter().map(String::as_str))).map(|()| true);
             }
             visit(cells).map(|()| true)
         })
     }
 }
 
-fn has_decimal_comma(cell: &str) -> bool {
+/// The number with a decimal point, if the cell is one as a comma's countries write it: `-1.250,5` or `1 250`.
+fn pointed(cell: &str) -> Option<String> {
     let are_digits = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
-    cell.strip_prefix('-')
-        .unwrap_or(cell)
-        .split_once(',')
-        .is_some_and(|(whole, fraction)| are_digits(whole) && are_digits(fraction))
+    let (sign, rest) = cell.split_at(cell.starts_with('-').into());
+    let (whole, fraction) = rest.split_once(',').map_or((rest, None), |(whole, fraction)| (whole, Some(fraction)));
+    let groups: SmallVec<[&str; 4]> = whole.split(['.', ' ', '\u{a0}', '\u{202f}']).collect();
+    let is_grouped = groups.len() == 1
+        || groups[0].len() <= 3 && !groups[0].starts_with('0') && groups[1..].iter().all(|group| group.len() == 3);
+    let is_number = is_grouped && groups.iter().copied().chain(fraction).all(are_digits);
+    is_number
+        .then(|| format!("{sign}{}{}", groups.concat(), fraction.map_or(String::new(), |digits| format!(".{digits}"))))
 }
 
 fn is_blank(cells: &[&str], raw: &str) -> bool {

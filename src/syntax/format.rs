@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Found, Item, Prefixes, csv, dlgp, graphs, map, obda, rdf, sparql};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::logic::Symbols;
 use crate::source::Source;
 
@@ -81,6 +81,9 @@ impl Format {
         symbols: &mut Symbols,
         found: Found,
     ) -> Result<Prefixes> {
+        if source.text.trim().is_empty() && matches!(self, Format::Rdf | Format::Linear | Format::Cgif) {
+            found(Item::Warning(Diagnostic::new(None, format!("{} is empty", source.name))), symbols)?;
+        }
         let entries = match self {
             Format::Dlgp => return dlgp::read(source, Prefixes::default(), symbols, found),
             Format::Rdf => return rdf::read(source, base, symbols, found),

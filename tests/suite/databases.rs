@@ -14,6 +14,7 @@ fn every_kind_of_table_and_column_gives_its_values() {
         CREATE VIRTUAL TABLE notes USING fts5(body); INSERT INTO notes VALUES ('red nuts'), ('figs');
         CREATE TABLE part (k INTEGER, v TEXT); CREATE UNIQUE INDEX live ON part (k) WHERE v = 'new'; INSERT INTO part VALUES (1, 'new'), (1, 'old');
         CREATE TABLE stray (n INTEGER, r REAL); INSERT INTO stray VALUES ('x', 'x'), (1, 1), (-9223372036854775808.0, 9e999);
+        CREATE TABLE odd (a, \"true\"); INSERT INTO odd VALUES (1, 0), (2, 2);
         CREATE TABLE wide ({}); INSERT INTO wide DEFAULT VALUES;",
         wide.join(", ")
     ));
@@ -27,8 +28,9 @@ fn every_kind_of_table_and_column_gives_its_values() {
         ("?(B) :- notes(B).", rows(["String red nuts", "String figs"])),
         ("?(V) :- part(K,\"new\"), part(K,V).", rows(["String new", "String old"])),
         ("?(X) :- stray(X,X).", rows(["String x"])),
-        ("?(R) :- stray(-9.223372036854775808e18,R).", rows(["Double INF"])),
-        ("?(R) :- stray(-9223372036854775808,R).", rows([])),
+        ("?(R) :- stray(-9.223372036854775808e18,R).", rows([])),
+        ("?(R) :- stray(-9223372036854775808,R).", rows(["Double INF"])),
+        ("?(A) :- odd(A,B), A != B.", rows(["Integer 1"])),
         (&widest, rows(["Integer 599"])),
     ] {
         for strategy in [Strategy::Rewrite, Strategy::Materialize, Strategy::Goal] {

@@ -54,6 +54,7 @@ fn an_ambiguous_table_names_the_flag_that_settles_it() {
     for (bytes, flags) in [
         (&b"name,price\nZo\xeb,2.5\nAl,1\n"[..], "--encoding windows-1252"),
         ("name;price\nZoë;2,5\n;\n\nAl;1\n".as_bytes(), "--decimal comma"),
+        ("name; price\nZoë; 1.002,5\nAl; 1\n".as_bytes(), "--decimal comma"),
         ("Prices\nname;price\nZoë;2.5\nAl;1\n".as_bytes(), "--skip-lines 1"),
         ("Prices,\r\n,\r\nname,price\r\nZoë,2.5\r\nAl,1\r\n".as_bytes(), "--skip-lines 2"),
     ] {

@@ -39,7 +39,7 @@ fn nesting_past_the_limits_is_refused() {
     let folder = Folder::with(&[]);
     for (name, text, words) in [
         ("kb.cgif", nested("~[", "]", 9000), "at most 50 deep"),
-        ("kb.rdf", nested("<a>", "</a>", 9000), "at most 200 deep"),
+        ("kb.rdf", "<?xml version=\"1.0\"?>".to_owned() + &nested("<a>", "</a>", 9000), "at most 200 deep"),
         ("kb.rq", format!("ASK {}", nested("{", "}", 9000)), "40 deep"),
         ("kb.rq", format!("ASK {{ FILTER({}) }}", nested("!(", ")", 30)), "15 deep"),
         ("kb.rq", format!("ASK {{ FILTER({}) }}", nested("SUBSTR(", ", 1)", 30)), "15 deep"),

@@ -81,11 +81,12 @@ fn names_match_in_any_case_and_text_byte_for_byte() {
         CREATE TABLE other.fan (name text COLLATE "C", "Name" text COLLATE "POSIX");
         INSERT INTO "Artist" VALUES ('00000000-0000-0000-0000-00000000000a', 'ann', 'low', 3, '2024-01-31 12:00+02', '\x0aff'),
           ('00000000-0000-0000-0000-00000000000b', 'Ann', 'high', 2.5, NULL, NULL);
-        INSERT INTO other.fan VALUES ('Ann', 'ann');"#,
+        INSERT INTO other.fan VALUES ('Ann', 'ann');
+        CREATE TYPE pair AS (a int, b int); CREATE TABLE half (p pair); INSERT INTO half VALUES ('(1,)');"#,
     );
     let map = r#"name(<a/{artistid}>, {name}), all({mood}, {fee}, {at}, {b}) <- SELECT * FROM artist;
         count({n}) <- SELECT count(a.ArtistId) AS n FROM ARTIST a LEFT JOIN Artist USING (artistid) WHERE Artist.name = 'ANN';
-        fan({name}) <- SELECT name FROM other.fan; other({Name}) <- SELECT "Name" FROM other.fan;"#;
+        half({p}) <- SELECT p FROM half; fan({name}) <- SELECT name FROM other.fan; other({Name}) <- SELECT "Name" FROM other.fan;"#;
     let mut kb = Loader::new().text("kb.map", map).database(&server.url).load().unwrap();
     for (query, expected) in [
         ("?(N) :- name(_,N).", rows(["String Ann", "String ann"])),
@@ -96,6 +97,7 @@ fn names_match_in_any_case_and_text_byte_for_byte() {
         ("?(N) :- name(<a/00000000-0000-0000-0000-00000000000B>,N).", rows([])),
         ("?(F,T,B) :- all(\"low\",F,T,B).", rows(["Integer 3\tString 2024-01-31 10:00:00+00:00\tTyped 0AFF"])),
         ("?(F) :- all(\"no such mood\",F,T,B).", rows([])),
+        ("?(P) :- half(P).", rows(["String (1,)"])),
         ("?(N) :- count(N).", rows(["Integer 2"])),
     ] {
         for strategy in [Strategy::Rewrite, Strategy::Materialize, Strategy::Goal, Strategy::Backward] {

@@ -23,6 +23,10 @@ impl Values<'_> {
         Some(match condition {
             Condition::Same(a, b) => equal(a, "=", b),
             Condition::SameOrNull(a, b) => equal(a, "IS NOT DISTINCT FROM", b),
+            // A row IS NOT NULL only if none of its fields is.
+            Condition::NotNull(expr) if expr.ty().native == Native::Other => {
+                format!("{} IS NOT NULL", self.value(expr))
+            }
             Condition::NotNull(expr) => format!("{} IS NOT NULL", self.raw(expr)),
             Condition::Holds(expr) => self.raw(expr),
             Condition::Any(alternatives) if condition.pinned().is_some() => {

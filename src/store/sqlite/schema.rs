@@ -81,6 +81,9 @@ fn table(connection: &Connection, name: String, strict: bool, dialect: Dialect) 
         };
         primary.extend(Some((row.get::<_, i64>(5)?, table.columns.len())).filter(|part| part.0 > 0));
         let declared: String = row.get(2)?;
+        // Older versions of SQLite do not hold a generated column to its STRICT type.
+        let is_generated = row.get::<_, i64>(6)? > 1;
+        let strict = strict && (!is_generated || declared.eq_ignore_ascii_case("any"));
         let ty = match dialect {
             Dialect::Sqlite => SqlType { collation, ..SqlType::declared(&declared, strict) },
             _ if collation == Collation::Binary => SqlType::strict(&declared, dialect),

@@ -13,6 +13,9 @@ impl Sqlite {
     pub fn from_script(source: &Arc<Source>, budget: &Budget) -> Result<Sqlite> {
         Sqlite::in_memory(&source.name, budget, |connection| {
             let text = &source.text;
+            if let Some(at) = text.find('\0') {
+                return Err(Error::at(&source.at(at), "SQL cannot hold a NUL character").hint("write char(0)"));
+            }
             let mut start = 0;
             while start < text.len() {
                 let end = statement_end(text, start);

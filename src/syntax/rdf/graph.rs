@@ -1,6 +1,7 @@
 //! The triples of one file, each with its line, and RDF terms as values.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::io::Read;
 use std::sync::Arc;
 
@@ -134,7 +135,10 @@ impl<'a> Graph<'a> {
             });
             self.add(terms, current.get());
         }
-        parser.prefixes().for_each(|(prefix, namespace)| self.prefixes.declare(prefix, relative(namespace).to_owned()));
+        // The parser keeps them in no fixed order.
+        BTreeMap::from_iter(parser.prefixes())
+            .into_iter()
+            .for_each(|(prefix, namespace)| self.prefixes.declare(prefix, relative(namespace).to_owned()));
         Ok(())
     }
 
