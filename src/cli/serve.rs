@@ -39,7 +39,8 @@ pub(super) struct Command {
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
         self.inputs.require_some()?;
-        let (mut options, loader) = (self.reasoning.options(), self.inputs.loader(None)?);
+        let (mut options, mut loader) = (self.reasoning.options(), self.inputs.loader(None)?);
+        loader.is_served = true;
         let kb = console.load(&loader, &console.budget(&options).without_deadline())?;
         console.stop();
         (options.timeout, options.cancel) = (options.timeout.or(Some(DEFAULT_TIMEOUT)), console.switch());

@@ -27,6 +27,8 @@ pub struct Loader {
     trusts_foreign_keys: bool,
     /// The engine to print SQL for, if it is not the database's own.
     pub(crate) dialect: Option<Dialect>,
+    /// Whether the knowledge base will be asked if its schema has changed.
+    pub(crate) is_served: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -184,7 +186,7 @@ impl Loader {
         let input = match tables {
             Tables::Local(input) => input,
             Tables::Server(url) => {
-                let mut server = Postgres::open(url, budget)?;
+                let mut server = Postgres::open(url, self.is_served, budget)?;
                 server.schema_mut().dialect = self.dialect.unwrap_or(Dialect::Postgres);
                 return Ok(Box::new(server));
             }

@@ -197,6 +197,14 @@ impl KnowledgeBase {
 
     /// The rewriting of a query, as DLGP. With no data or mappings, it holds for every database.
     ///
+    /// ```
+    /// let mut kb = piecewise::Loader::new().text("kb.dlgp", "teaches(X, Y) :- professor(X).").load()?;
+    /// let (query, mut options) = (kb.parse_query("?(X) :- teaches(X, _).")?, piecewise::Options::default());
+    /// options.form = piecewise::Form::Ucq;
+    /// assert!(kb.rewrite(&query, &options)?.contains("?(X) :- professor(X)."));
+    /// # Ok::<(), piecewise::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If rewriting cannot take the rules, or a limit is reached.
     pub fn rewrite(&self, query: &Query, options: &Options) -> Result<String> {

@@ -174,6 +174,13 @@ impl KnowledgeBase {
 
     /// SQL that the database runs as it is, and gives the query's answers.
     ///
+    /// ```
+    /// let mut kb = piecewise::Loader::new().database_script("CREATE TABLE pet (id INTEGER PRIMARY KEY)").load()?;
+    /// let query = kb.parse_query("?(X) :- pet(X).")?;
+    /// assert_eq!(kb.sql(&query, &Default::default())?, "SELECT t1.id AS X\nFROM pet t1;\n");
+    /// # Ok::<(), piecewise::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If SQL cannot express the rules, or a limit is reached.
     pub fn sql(&self, query: &Query, options: &Options) -> Result<String> {

@@ -50,6 +50,14 @@ impl KnowledgeBase {
     /// The values are written as [`Value::text`] gives them, or as prefixed names. With none, the
     /// query's first answer is explained.
     ///
+    /// ```
+    /// let mut kb = piecewise::Loader::new().text("kb.dlgp", "[fate] mortal(X) :- human(X). human(ann).").load()?;
+    /// let query = kb.parse_query("?(X) :- mortal(X).")?;
+    /// assert!(kb.explain(&query, &["ann"], &Default::default())?.to_string().contains("by rule [fate]"));
+    /// assert!(!kb.explain(&query, &["zeus"], &Default::default())?.holds());
+    /// # Ok::<(), piecewise::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// As for [`KnowledgeBase::stream`]; and if a limit is reached, or there are too few or too many values.
     pub fn explain(&mut self, query: &Query, answer: &[&str], options: &Options) -> Result<Explanation> {

@@ -254,3 +254,17 @@ fn limits_cancel_the_statement_and_a_dropped_connection_is_an_error() {
         assert!(!interrupts || !server.is_running("pg_sleep(600)"));
     }
 }
+
+#[test]
+fn the_endpoint_outlives_its_connections_and_follows_the_schema() {
+    let Some(mut server) = Server::new("served") else { return };
+    server.run("CREATE TABLE t (a int PRIMARY KEY, b text); INSERT INTO t VALUES (1, 'x')");
+    let folder = Folder::with(&[]);
+    let served = crate::http::Served::start(folder.command(&format!("serve --db {}", server.url)));
+    let expect = |rows: &[&str]| assert_eq!(served.ask("SELECT ?b { ?a <t> 'x', ?b }", "").rows(), rows);
+    expect(&["x"]);
+    server.run("SELECT pg_terminate_backend(pid, 9000) FROM pg_stat_activity WHERE datname = 'served' AND pid <> pg_backend_pid()");
+    expect(&["x"]);
+    server.run("ALTER TABLE t DROP CONSTRAINT t_pkey; INSERT INTO t VALUES (1, 'y')");
+    expect(&["x", "y"]);
+}

@@ -86,14 +86,17 @@ fn fetch(
 }
 
 impl Postgres {
-    pub fn open(url: &Url, budget: &Budget) -> Result<Postgres> {
+    /// Only one that is `watched` can tell whether it is outdated, since that takes another query.
+    pub fn open(url: &Url, watched: bool, budget: &Budget) -> Result<Postgres> {
         let (settings, name) = (Settings::new(url)?, url.names().1);
         let (config, tls) = (settings.config()?, tls::connector(&settings)?);
         let failed = |fault| halt(&name, fault).into_error();
         let mut link = Link::open(&config, &tls, budget).map_err(failed)?;
-        let read = |client: &mut Client| {
+        let read = move |client: &mut Client| {
             client.batch_execute(BEGIN)?;
-            Ok((client.query_typed_one(catalog::VERSION, &[])?.try_get(0)?, catalog::read(client)?))
+            let version =
+                if watched { client.query_typed_one(catalog::VERSION, &[])?.try_get(0)? } else { String::new() };
+            Ok((version, catalog::read(client)?))
         };
         let (version, (schema, collates)) = link.call(budget, read).map_err(failed)?;
         link.post("ROLLBACK");
