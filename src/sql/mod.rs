@@ -66,6 +66,11 @@ impl Block {
         self.conditions.iter().flat_map(Condition::subqueries).map(|inner| 1 + inner.depth()).max().unwrap_or(0)
     }
 
+    /// How many subqueries it has, at any depth.
+    fn subquery_count(&self) -> usize {
+        self.conditions.iter().flat_map(Condition::subqueries).map(|inner| 1 + inner.subquery_count()).sum()
+    }
+
     /// Calls `f` with every relation that it reads, in subqueries too.
     fn each_relation(&self, f: &mut dyn FnMut(RelationId)) {
         self.sources.iter().copied().for_each(&mut *f);

@@ -19,6 +19,8 @@ const SLACK: usize = 8;
 const MOST_BLOCKS: usize = 200;
 /// SQLite joins 64 relations at most, counted after it has flattened the views.
 pub(super) const MOST_SOURCES: usize = 24;
+/// Each join copies the subqueries of both sides. Past this many, a side is computed apart, once.
+const MOST_SUBQUERIES: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Unknowns {
@@ -113,6 +115,13 @@ impl Unfolder<'_> {
         }
     }
 
+    fn without_many_subqueries(&mut self, blocks: Vec<Block>, name: &str) -> Vec<Block> {
+        if blocks.iter().map(Block::subquery_count).sum::<usize>() <= MOST_SUBQUERIES || self.is_recursing(&blocks) {
+            return blocks;
+        }
+        alike(blocks).into_iter().map(|group| packed(group, name, true, &mut self.catalog)).collect()
+    }
+
     /// The matches of one atom, on those of its variables that are used elsewhere.
     fn matches(&mut self, atom: &Atom, occurrences: &[u32]) -> Limited<Bindings> {
         let first = |term: Term| atom.terms.iter().position(|&other| other == term).unwrap_or(0);
@@ -158,7 +167,12 @@ impl Unfolder<'_> {
         }
         let mut so_far = Bindings { vars: Vec::new(), blocks: vec![Block::default()] };
         while let Some(index) = self.next_atom(&pending, &so_far.vars) {
-            let (atom, matches) = pending.remove(index);
+            let (atom, mut matches) = pending.remove(index);
+            if clause.atoms.len() > 1 && atom.pred.as_comparison().is_none() {
+                let name = self.name(atom).to_owned();
+                matches.blocks = self.without_many_subqueries(matches.blocks, &name);
+                so_far.blocks = self.without_many_subqueries(so_far.blocks, "joined");
+            }
             so_far = self.apply(so_far, atom, matches)?;
             let live = |v: usize| {
                 clause.answer.contains(&Term::var(v)) || pending.iter().any(|(_, later)| later.vars.contains(&v))

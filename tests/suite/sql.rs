@@ -161,3 +161,20 @@ fn explain_suggests_an_index_and_does_not_make_it() {
     folder.open("data.db").execute_batch(&format!("CREATE{advice}")).unwrap();
     assert!(explained().contains("SEARCH") && explained().contains("No index is missing"));
 }
+
+#[test]
+fn joins_of_unions_of_joins_do_not_multiply_the_sql() {
+    let mut script = String::new();
+    let mut rules = String::new();
+    for n in 0..6 {
+        script += &format!("CREATE TABLE t{n} (a TEXT, b TEXT); INSERT INTO t{n} VALUES ('x', 'x');");
+        rules += &format!("p0(X,Y) :- t{n}(X,Y).");
+    }
+    for n in 0..4 {
+        rules += &format!("p{}(X,Y) :- p{n}(X,Y), p{n}(Y,Z). p{0}(X,X) :- p{n}(Z,X), p{n}(X,X).", n + 1);
+    }
+    let folder = Folder::with(&[("kb.dlgp", &(rules + "?(X) :- p4(X,Y), p4(Y,X)."))]).database(&script);
+    let sql = folder.run("sql kb.dlgp --db data.db");
+    assert!(sql.text().len() < 200_000, "{} bytes", sql.out.len());
+    assert_eq!(folder.run("query kb.dlgp --db data.db --strategy rewrite").rows(), rows(["x"]));
+}
