@@ -266,7 +266,8 @@ impl KnowledgeBase {
             // Many mappings share a source, and asking a server takes a round trip.
             let written = mapping.sql.clone();
             if !described.contains_key(&written) {
-                let columns = database.describe(&mut mapping, budget)?;
+                let columns =
+                    self.data.evident_columns(&written).map_or_else(|| database.describe(&mut mapping, budget), Ok)?;
                 described.insert(written.clone(), (mapping.sql.clone(), columns));
             }
             let ((sql, columns), skolems) = (&described[&written], self.data.skolems);

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::catalog::Body;
 use super::condition::Conjunction;
 use super::expr::{Expr, Function, Literal, Meaning};
-use super::flatten::flatten;
+use super::flatten::{flatten, picked_columns};
 use super::term::{Tag, natural_literal};
 use super::view::column_types;
 use super::{Block, Catalog, Condition, SqlTerm, literal};
@@ -49,6 +49,11 @@ impl Data {
 
     pub fn dialect(&self) -> Dialect {
         self.catalog.dialect
+    }
+
+    /// A source's columns, if it is so simple that no server need be asked.
+    pub fn evident_columns(&self, sql: &str) -> Option<Vec<Column>> {
+        (self.dialect() == Dialect::Postgres).then(|| picked_columns(sql, &self.catalog)).flatten()
     }
 
     pub fn predicates(&self) -> impl Iterator<Item = Pred> + '_ {

@@ -11,7 +11,7 @@ use sqlparser::parser::Parser;
 use super::expr::{Expr, Meaning};
 use super::fragment::translate;
 use super::{Block, Catalog, Condition, SqlTerm};
-use crate::mapping::{Classes, Collation, Dialect, Native, SqlType};
+use crate::mapping::{Classes, Collation, Column, Dialect, Native, SqlType};
 
 const MOST_DEPTH: usize = 16;
 /// Longer SQL stays a subquery; its tree could be too deep to drop safely.
@@ -47,6 +47,23 @@ pub(super) fn flatten(sql: &str, catalog: &Catalog) -> Option<Vec<Block>> {
     let exact =
         |place: usize| distinct_is_exact(arms.iter().filter_map(|arm| arm.terms.get(place)).map(SqlTerm::value));
     (!distinct || (0..arms[0].terms.len()).all(exact)).then_some(arms)
+}
+
+/// The columns of a query that only picks some of one table's, and compares others with constants.
+/// The schema tells all that is to know of such a query.
+pub(super) fn picked_columns(sql: &str, catalog: &Catalog) -> Option<Vec<Column>> {
+    let query = parse(sql, catalog.dialect).filter(|query| query.order_by.is_none() && query.locks.is_empty())?;
+    let set = body(&query).filter(|set| matches!(set, SetExpr::Select(select) if select.into.is_none()))?;
+    let mut flattener = Flattener { catalog, block: Block::default(), depth: 0 };
+    let columns = flattener.select(set)?;
+    let Block { sources, conditions, .. } = flattener.block;
+    let is_query = sql.get(..6).is_some_and(|word| word.eq_ignore_ascii_case("select")) && !sql.contains(';');
+    (is_query && sources.len() == 1 && conditions.iter().all(|condition| condition.pinned().is_some())).then_some(())?;
+    let table = &catalog[sources[0]].table;
+    columns
+        .into_iter()
+        .map(|(name, expr)| Some(Column { name, ..table.columns[expr.as_column()?.index].clone() }))
+        .collect()
 }
 
 /// Whether DISTINCT on such values merges only equal ones, and so changes no answer.

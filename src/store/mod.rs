@@ -73,6 +73,11 @@ impl Row {
         self.close();
     }
 
+    fn push_encoded(&mut self, value: &str) {
+        self.text.push_str(value);
+        self.close();
+    }
+
     fn close(&mut self) {
         self.ends.push(self.text.len() as u32);
     }

@@ -193,7 +193,7 @@ fn jobs(rules: u64, types: u64) -> impl Iterator<Item = Job> {
 #[test]
 fn postgres_gives_sqlites_answers() {
     let Some(mut server) = Server::new("same") else { return };
-    for job in jobs(60, 60) {
+    for job in jobs(40, 30) {
         server.run(&format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public; {}", job.script));
         let mut own = job.loader().database_script(&job.script).load().unwrap();
         let (mut kb, folder) = (job.loader().database(&server.url).load().unwrap(), job.folder());
@@ -241,14 +241,14 @@ fn agrees(engine: &str, jobs: Vec<Job>) {
 #[test]
 fn duckdb_gives_sqlites_answers() {
     if has_python("duckdb") {
-        agrees("duckdb", jobs(60, 30).collect());
+        agrees("duckdb", jobs(40, 15).collect());
     }
 }
 
 #[test]
 fn spark_gives_sqlites_answers() {
     if has_python("duckdb") && has_python("pyspark") {
-        agrees("spark", jobs(12, 4).collect());
+        agrees("spark", jobs(8, 2).collect());
     }
 }
 

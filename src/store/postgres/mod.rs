@@ -31,8 +31,8 @@ const BEGIN: &str =
     "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3;
     SET LOCAL standard_conforming_strings = on; SET LOCAL jit = off; SELECT 1; SAVEPOINT start";
 const RECOVER: &str = "ROLLBACK TO start";
-const MOST_BATCH_ROWS: usize = 1024;
-const MOST_BATCH_BYTES: usize = 256 << 10;
+const MOST_BATCH_ROWS: usize = 4096;
+const MOST_BATCH_BYTES: usize = 96 << 10;
 
 pub(crate) struct Postgres {
     link: Mutex<Link>,
@@ -62,25 +62,28 @@ fn halt(name: &str, fault: Fault) -> Halt {
     }
 }
 
-/// Sends the rows of each select with its number, in batches that start small so that the first come soon.
-fn fetch(
-    selects: &[String],
-    client: &mut Client,
-    unwanted: &Cancel,
-    send: &dyn Fn((usize, Vec<postgres::Row>)),
-) -> Done {
-    for (number, sql) in selects.iter().enumerate().take_while(|_| !unwanted.is_set()) {
-        let mut rows = client.query_typed_raw(sql, std::iter::empty::<(i32, Type)>())?;
-        let (mut batch, mut bytes, mut wanted) = (Vec::new(), 0, 1);
-        while let Some(row) = rows.next()? {
-            bytes += row.raw_size_bytes();
-            batch.push(row);
-            if batch.len() >= wanted || bytes >= MOST_BATCH_BYTES {
-                (bytes, wanted) = (0, (wanted + wanted / 8 + 1).min(MOST_BATCH_ROWS));
-                send((number, std::mem::replace(&mut batch, Vec::with_capacity(wanted))));
+/// The values of some rows, one after another, and how many rows they are.
+type Batch = Result<(Row, usize)>;
+
+/// Sends the rows of each select, in batches that start small so that the first come soon.
+fn fetch(selects: &[(String, Vec<SqlTerm>)], client: &mut Client, unwanted: &Cancel, send: &dyn Fn(Batch)) -> Done {
+    for (sql, terms) in selects.iter().take_while(|_| !unwanted.is_set()) {
+        let shapes: Vec<Shape> = terms.iter().flat_map(SqlTerm::shapes).collect();
+        let mut sources = client.query_typed_raw(sql, std::iter::empty::<(i32, Type)>())?;
+        let (mut row, mut batch, mut count, mut wanted) = (Row::default(), Row::default(), 0, 1);
+        while let Some(source) = sources.next()? {
+            if let Err(error) = rows::read(&source, terms, &shapes, &mut row) {
+                send(Err(error));
+                continue;
+            }
+            row.encoded().for_each(|value| batch.push_encoded(value));
+            count += 1;
+            if count >= wanted || batch.text.len() >= MOST_BATCH_BYTES {
+                send(Ok((std::mem::take(&mut batch), count)));
+                (count, wanted) = (0, (wanted + wanted / 8 + 1).min(MOST_BATCH_ROWS));
             }
         }
-        send((number, batch));
+        send(Ok((batch, count)));
     }
     Ok(())
 }
@@ -183,13 +186,14 @@ impl Database for Postgres {
     }
 
     fn stream(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
-        let selects: Vec<String> = script.selects.iter().map(|select| select.sql.clone()).collect();
-        let shapes: Vec<Vec<Shape>> =
-            script.selects.iter().map(|select| select.terms.iter().flat_map(SqlTerm::shapes).collect()).collect();
+        let selects: Vec<_> = script.selects.iter().map(|select| (select.sql.clone(), select.terms.clone())).collect();
         let mut row = Row::default();
-        let receive = |(number, batch): (usize, Vec<postgres::Row>)| {
-            batch.iter().try_for_each(|source| {
-                rows::read(source, &script.selects[number].terms, &shapes[number], &mut row)?;
+        let receive = |batch: Batch| {
+            let (batch, count) = batch?;
+            let (width, mut values) = (batch.encoded().len() / count.max(1), batch.encoded());
+            (0..count).try_for_each(|_| {
+                row.clear();
+                values.by_ref().take(width).for_each(|value| row.push_encoded(value));
                 sink(&row)
             })
         };
