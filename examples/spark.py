@@ -50,11 +50,15 @@ def plan(spark: SparkSession, piecewise: str, arguments: list[str]) -> Any:
 def saturate(spark: SparkSession, name: str, start: str, step: str) -> None:
     """Defines a recursive relation, semi-naively: each round sees only the rows of the last."""
     known = fresh = spark.sql(start).distinct().localCheckpoint()
+    rounds = 0
     while step and not fresh.isEmpty():
         fresh.createOrReplaceTempView(name)
         # A checkpoint keeps the plan from growing with each round.
         fresh = spark.sql(step).subtract(known).localCheckpoint()
-        known = known.union(fresh)
+        known, rounds = known.union(fresh), rounds + 1
+        if rounds % 8 == 0:
+            # Each part of a union is a task in every later round. The shuffle merges them.
+            known = known.distinct().localCheckpoint()
     known.createOrReplaceTempView(name)
 
 

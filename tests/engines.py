@@ -3,7 +3,9 @@
 A job is a folder with data.sql, and the arguments of `piecewise sql` for each query.
 """
 
+import contextlib
 import decimal
+import io
 import json
 import os
 import re
@@ -43,13 +45,30 @@ def on_spark(database, folder):
     for name, value in {**settings, "driver.host": "127.0.0.1", "sql.codegen.wholeStage": False}.items():
         builder = builder.config(f"spark.{name}", value)
     spark = builder.getOrCreate()
+    spark.catalog.setCurrentDatabase("default")
     for table in spark.catalog.listTables():
         spark.catalog.dropTempView(table.name)
     (folder / "parquet").mkdir()
     for (table,) in database.execute("SHOW TABLES").fetchall():
         database.table(f'"{table}"').write_parquet(str(folder / "parquet" / f"{table}.parquet"))
     example.add_parquet(spark, [str(folder / "parquet")])
-    return lambda arguments: example.answers(spark, PIECEWISE, arguments).collect()
+    if results:
+        return lambda arguments: example.answers(spark, PIECEWISE, arguments).collect()
+
+    # The first job goes through the script's command line, and tables of the catalog.
+    spark.sql(f"CREATE DATABASE stored LOCATION '{folder / 'stored'}'")
+    spark.catalog.setCurrentDatabase("stored")
+    for view in spark.catalog.listTables():
+        spark.table(view.name).write.saveAsTable(f"stored.{view.name}")
+        spark.catalog.dropTempView(view.name)
+
+    def run(arguments):
+        sys.argv[1:] = ["--piecewise", PIECEWISE, "--", *arguments]
+        with contextlib.redirect_stdout(io.StringIO()) as out:
+            example.main()
+        return [line.split("\t") for line in out.getvalue().splitlines()[1:]]
+
+    return run
 
 
 def attempt(run, arguments):

@@ -14,8 +14,8 @@ FILES = ["university.dlgp", "university.map"]
 
 
 def seconds(work: Callable[[str], object], label: str) -> str:
-    times = []
-    for _ in range(3):
+    times: list[float] = []
+    while len(times) < 3 and max(times, default=0) < 30:
         start = time.perf_counter()
         work(label)
         times.append(time.perf_counter() - start)
@@ -56,6 +56,7 @@ def main(piecewise: str, sqlite_file: str, *labels: str) -> None:
             found = sorted("\t".join(map(str, row)) for row in database.read_parquet(place).fetchall())
             assert found == expected, f"{place} has other answers to {label}"
         print("|", " | ".join([label, str(len(expected)), *times]), "|", flush=True)
+    spark.stop()
 
 
 if all(map(importlib.util.find_spec, ["duckdb", "pyspark"])):

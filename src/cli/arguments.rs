@@ -76,7 +76,7 @@ pub(super) struct Reasoning {
     #[arg(long, default_value = "auto", value_parser = strategies())]
     strategy: Strategy,
     /// The shape of the rewriting: a Datalog program, or the minimal union of conjunctive queries
-    #[arg(long, default_value = "compact", value_parser = one_of(&[("compact", Form::Compact), ("ucq", Form::Ucq)]))]
+    #[arg(long, default_value = "compact", value_parser = one_of(&Form::NAMED))]
     form: Form,
     /// When a rule invents an individual: only if its head does not hold yet, or for every match
     #[arg(long, default_value = "restricted", value_parser = one_of(&[("restricted", Chase::Restricted), ("skolem", Chase::Skolem)]))]

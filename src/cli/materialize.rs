@@ -39,7 +39,7 @@ impl Command {
         let loading = start.elapsed();
         let mut skipped = 0;
         let (outcome, counts) =
-            kb.materialize(self.out.as_deref(), self.skip_invalid.then_some(&mut skipped), &options, &budget)?;
+            kb.saturate(self.out.as_deref(), self.skip_invalid.then_some(&mut skipped), &options, &budget)?;
         if outcome.undefined > 0 {
             console.note(&format!(
                 "warning: {} facts are undefined in the well-founded model, and were left out",

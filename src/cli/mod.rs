@@ -39,7 +39,9 @@ const AFTER_HELP: &str = "Example:
 
 Exit status: 0 done and complete; 1 bad input; 2 bad usage; 3 a limit was reached, so answers may be missing; 4 inconsistent.";
 
+// Building every command's arguments would take longer than a small query.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     /// Print the certain answers to a query
     #[command(

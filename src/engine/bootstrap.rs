@@ -130,7 +130,7 @@ impl Loader {
             symbols,
             origin,
         };
-        let wanted = |table: &Table| !table.name.starts_with("sqlite_") && !table.is_shadow;
+        let wanted = |table: &Table| !table.name.starts_with("sqlite_") && !table.is_shadow && !table.is_qualified;
         let is_referred_to =
             |number: usize| tables.iter().flat_map(|table| &table.references).any(|key| key.table == number);
         for (number, table) in tables.iter().enumerate() {
@@ -205,7 +205,7 @@ impl Drafter<'_> {
     }
 
     fn column(&self, name: &str) -> ColumnName {
-        ColumnName { name: name.to_owned(), origin: self.origin.clone() }
+        ColumnName { name: name.to_owned(), is_quoted: false, origin: self.origin.clone() }
     }
 
     fn individual(&self, table: usize, columns: &[String]) -> TermMap {

@@ -1,6 +1,6 @@
 //! Tests the negative constraints, each as the query for its witnesses.
 
-use super::{KnowledgeBase, Query, Session};
+use super::{KnowledgeBase, Options, Query, Session};
 use crate::analysis::Affected;
 use crate::error::Result;
 use crate::logic::{Cq, Limit, Role, Statement, Term};
@@ -45,12 +45,35 @@ impl Verdict {
 }
 
 impl KnowledgeBase {
+    /// Tests the negative constraints and the equality rules.
+    ///
+    /// ```
+    /// use piecewise::{ErrorKind, Loader};
+    ///
+    /// let kb = Loader::new().text("pets.dlgp", "cat(tom). dog(tom). ! :- cat(X), dog(X).").load()?;
+    /// let error = kb.check(&Default::default()).unwrap_err();
+    /// assert_eq!(error.kind(), ErrorKind::Inconsistent);
+    /// assert!(error.to_string().contains("X = tom"));
+    /// # Ok::<(), piecewise::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// With each broken one and a few of its witnesses, or with the limit that kept one from being tested fully.
+    pub fn check(&self, options: &Options) -> Result<()> {
+        Session::new(self, options, options.budget(), &self.constraints)?.require_consistency()
+    }
+
     pub(crate) fn constraints(&self) -> &[Query] {
         &self.constraints
     }
 }
 
 impl Session<'_> {
+    pub(super) fn require_consistency(&mut self) -> Result<()> {
+        let verdict = self.check(5)?;
+        verdict.inconsistency().or(verdict.limit.map(crate::Error::from)).map_or(Ok(()), Err)
+    }
+
     /// Lists at most `most` witnesses for each constraint. A clash of constants is the error.
     pub fn check(&mut self, most: usize) -> Result<Verdict> {
         let kb = self.scope.kb;

@@ -74,7 +74,7 @@ impl KnowledgeBase {
     }
 
     fn is_class_or_property(&self, pred: Pred) -> bool {
-        let is_own = self.symbols.as_projection(pred).is_none() && !self.symbols.is_internal(pred);
+        let is_own = self.symbols.is_own(pred);
         is_own
             && matches!(self.symbols.arity(pred), 1 | 2)
             && self.implicit.top != Some(pred)

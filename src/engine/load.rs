@@ -7,7 +7,7 @@ use super::{KnowledgeBase, Query};
 use crate::cg::{Entry, TOP, Vocabulary, to_statements};
 use crate::error::{Error, Result};
 use crate::logic::{Budget, Role, Statement, Symbols, Value};
-use crate::mapping::{Dialect, Mapping, Schema};
+use crate::mapping::{Column, Dialect, Mapping, Schema};
 use crate::source::Source;
 use crate::sql::Data;
 use crate::store::{Database, Postgres, Sqlite, Url};
@@ -41,6 +41,16 @@ pub(super) enum Tables {
 pub(super) enum Input {
     Path(PathBuf),
     Text(Arc<Source>),
+}
+
+/// A mapping that the database has accepted.
+#[derive(Clone)]
+pub(super) struct Attached {
+    pub mapping: Mapping,
+    /// Those of its SQL.
+    pub columns: Arc<[Column]>,
+    /// The number of its first variable among those of all mappings.
+    pub skolems: usize,
 }
 
 impl Loader {
@@ -209,7 +219,9 @@ impl Loader {
             }
             Input::Path(path) => Sqlite::open(path, budget),
         }?;
-        if let Input::Path(path) = input {
+        if let Input::Path(path) = input
+            && self.is_served
+        {
             database.note_source(path)?;
         }
         foreign.into_iter().try_for_each(|dialect| database.stand_in_for(dialect))?;
@@ -268,12 +280,12 @@ impl KnowledgeBase {
             if !described.contains_key(&written) {
                 let columns =
                     self.data.evident_columns(&written).map_or_else(|| database.describe(&mut mapping, budget), Ok)?;
-                described.insert(written.clone(), (mapping.sql.clone(), columns));
+                described.insert(written.clone(), (mapping.sql.clone(), Arc::<[Column]>::from(columns)));
             }
             let ((sql, columns), skolems) = (&described[&written], self.data.skolems);
             mapping.sql.clone_from(sql);
             self.data.add_mapping(&mapping, columns)?;
-            self.mappings.push((mapping, skolems));
+            self.mappings.push(Attached { mapping, columns: Arc::clone(columns), skolems });
         }
         match database.saved()? {
             _ if !self.mappings.is_empty() => {}

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use oxrdfio::RdfFormat;
+
 use super::rewriting::Allowance;
 use super::{KnowledgeBase, Options, Outcome, Session, Strategy};
 use crate::error::{Error, Result};
@@ -16,8 +18,7 @@ enum Target {
     Sqlite,
     Dlgp,
     Csv,
-    Triples,
-    Turtle,
+    Rdf(RdfFormat),
 }
 
 impl Target {
@@ -34,8 +35,8 @@ impl Target {
                 Ok(Target::Sqlite)
             }
             Some("dlgp" | "dlp") => Ok(Target::Dlgp),
-            Some("nt") => Ok(Target::Triples),
-            Some("ttl") => Ok(Target::Turtle),
+            Some("nt") => Ok(Target::Rdf(RdfFormat::NTriples)),
+            Some("ttl") => Ok(Target::Rdf(RdfFormat::Turtle)),
             None => Ok(Target::Csv),
             Some(other) => Err(Error::usage(format!("materialize cannot write .{other}"))
                 .hint("end --out with .db, .dlgp, .nt or .ttl, or with / for a folder of CSV files")),
@@ -44,8 +45,31 @@ impl Target {
 }
 
 impl KnowledgeBase {
-    /// Writes nothing unless the chase ends and every constraint holds. Also gives each predicate's number of facts.
-    pub(crate) fn materialize(
+    /// Writes every fact that follows: as a SQLite file (`.db`), `.dlgp`, `.nt`, `.ttl`, or a new folder of CSV files.
+    /// [`Outcome::answers`] is their number.
+    ///
+    /// ```
+    /// use piecewise::{Loader, Options};
+    ///
+    /// let (folder, options) = (tempfile::tempdir()?, Options::default());
+    /// let out = folder.path().join("pets.db");
+    /// let mut kb = Loader::new().text("pets.dlgp", "cat(tom). pet(X) :- cat(X).").load()?;
+    /// assert_eq!(kb.materialize(&out, &options)?.answers, 2);
+    ///
+    /// let mut saved = Loader::new().database(&out).load()?;
+    /// let query = saved.parse_query("?(X) :- pet(X).")?;
+    /// assert_eq!(saved.answers(&query, &options)?.rows[0][0].text(), "tom");
+    /// # Ok::<(), piecewise::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a constraint is broken, a limit is reached, or the format cannot hold a fact. Nothing is written then.
+    pub fn materialize(&mut self, out: impl AsRef<Path>, options: &Options) -> Result<Outcome> {
+        Ok(self.saturate(Some(out.as_ref()), None, options, &options.budget())?.0)
+    }
+
+    /// Also gives each predicate's number of facts.
+    pub(crate) fn saturate(
         &mut self,
         out: Option<&Path>,
         mut skipped: Option<&mut usize>,
@@ -84,37 +108,28 @@ impl KnowledgeBase {
         }
         outcome.derived = chased.model.derived();
         session.chased = Some(chased);
-        let verdict = session.check(5)?;
-        verdict.inconsistency().or(verdict.limit.map(Error::from)).map_or(Ok(()), Err)?;
+        session.require_consistency()?;
         let model = &session.chased.as_ref().expect("a complete chase serves every query").model;
-        let preds = self
-            .symbols
-            .predicates()
-            .filter(|&pred| self.symbols.as_projection(pred).is_none() && !self.symbols.is_internal(pred));
+        let preds = self.symbols.own_predicates();
         let preds: Vec<Pred> = preds.filter(|&pred| model.count(pred) > 0 || target == Some(Target::Sqlite)).collect();
         outcome.answers = preds.iter().map(|&pred| model.count(pred)).sum();
         budget.progress.enter("write");
-        match (out, folder) {
+        match (out.zip(target), folder) {
             (None, _) => {}
             (_, Some(folder)) => self.write_csv(model, &preds, folder, budget)?,
-            (Some(out), _) if target == Some(Target::Dlgp) => {
+            (Some((out, Target::Dlgp)), _) => {
                 output::write_file(out, |file| self.write_dlgp(model, &preds, file, budget))?
             }
-            (Some(out), _) if target != Some(Target::Sqlite) => output::write_file(out, |file| {
-                let mut writer = self.triple_writer(
-                    file,
-                    if target == Some(Target::Turtle) {
-                        oxrdfio::RdfFormat::Turtle
-                    } else {
-                        oxrdfio::RdfFormat::NTriples
-                    },
-                );
+            (Some((out, Target::Rdf(format))), _) => output::write_file(out, |file| {
+                let mut writer = self.triple_writer(file, format);
                 preds
                     .iter()
                     .try_for_each(|&pred| self.write_triples(model, pred, &mut writer, &mut skipped, budget))?;
                 writer.finish()
             })?,
-            (Some(out), _) => output::replace_file(out, |path| self.write_sqlite(model, &preds, path, out, budget))?,
+            (Some((out, _)), _) => {
+                output::replace_file(out, |path| self.write_sqlite(model, &preds, path, out, budget))?
+            }
         }
         let mut writer = DlgpWriter::new(&self.symbols, &self.prefixes);
         Ok((

@@ -67,8 +67,7 @@ pub struct KnowledgeBase {
     data: Data,
     /// The predicates that mappings conclude, with or without a database.
     mapped: FxHashSet<Pred>,
-    /// Each with the number of its first variable among those of all mappings.
-    mappings: Vec<(crate::mapping::Mapping, usize)>,
+    mappings: Vec<load::Attached>,
     names: normalize::Names,
     implicit: implicit::Implicit,
     /// Whether any statement has a `not`.
@@ -114,6 +113,11 @@ impl Query {
     /// Whether its rows are the triples of a SPARQL CONSTRUCT.
     pub(crate) fn constructs(&self) -> bool {
         self.sparql.as_ref().is_some_and(|sparql| sparql.constructs())
+    }
+
+    /// Whether SPARQL's result formats give it a verdict. A SELECT has solutions, even with no variables.
+    pub(crate) fn asks(&self) -> bool {
+        self.sparql.as_ref().map_or(self.columns.is_empty(), |sparql| sparql.asks())
     }
 
     /// The conjunctive queries that it is made of.
@@ -179,10 +183,7 @@ impl KnowledgeBase {
     /// The name of each predicate as DLGP writes it, with its arity.
     pub(crate) fn vocabulary(&self) -> Vec<(String, usize)> {
         let mut writer = crate::syntax::DlgpWriter::new(&self.symbols, &self.prefixes);
-        let own = self
-            .symbols
-            .predicates()
-            .filter(|&pred| self.symbols.as_projection(pred).is_none() && !self.symbols.is_internal(pred));
+        let own = self.symbols.own_predicates();
         let tables = self
             .database
             .iter()

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::KnowledgeBase;
+use super::load::Attached;
 use crate::analysis::Grd;
 use crate::logic::{Budget, Limited, Pred, Rule};
 use crate::syntax::DlgpWriter;
@@ -43,7 +44,7 @@ impl KnowledgeBase {
     }
 
     pub(crate) fn mapping_list(&self) -> Vec<MappingInfo> {
-        let info = |(mapping, _): &(crate::mapping::Mapping, usize)| {
+        let info = |Attached { mapping, .. }: &Attached| {
             let mut writer = self.writer();
             MappingInfo {
                 label: mapping.label.clone(),
@@ -57,7 +58,7 @@ impl KnowledgeBase {
 
     /// Each predicate that a rule puts right below another, with that one and their arity.
     pub(crate) fn inclusions(&self) -> Vec<(String, String, usize)> {
-        let is_own = |pred: Pred| self.symbols.as_projection(pred).is_none() && !self.symbols.is_internal(pred);
+        let is_own = |pred: Pred| self.symbols.is_own(pred);
         let mut pairs = Vec::new();
         for rule in self.rules.iter().filter(|rule| rule.about.is_some()) {
             let [Some(lower), None] = [rule.body.first(), rule.body.get(1)] else { continue };

@@ -5,6 +5,7 @@ use indexmap::IndexSet;
 
 use super::explanation::{Cited, Explanation, Reason, Step};
 use super::goals::Lookups;
+use super::load::Attached;
 use super::task::{Scope, Task};
 use super::{KnowledgeBase, Options, Outcome, Query};
 use crate::chase::network::Network;
@@ -253,13 +254,11 @@ impl Prover<'_> {
         let known = wanted.iter().enumerate().filter(|(_, value)| value.kind() != Kind::Unknown);
         let narrowing: Vec<_> = known.map(|(place, value)| (place, Narrow::OneOf(vec![value.to_static()]))).collect();
         let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
-        for (mapping, skolems) in
-            kb.mappings.iter().filter(|(mapping, _)| mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred))
-        {
-            let (columns, mut data, mut found) =
-                (database.describe(&mut mapping.clone(), self.budget)?, kb.data.without_predicates(), Vec::new());
+        let concludes = |attached: &&Attached| attached.mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred);
+        for Attached { mapping, columns, skolems } in kb.mappings.iter().filter(concludes) {
+            let (mut data, mut found) = (kb.data.without_predicates(), Vec::new());
             data.skolems = *skolems;
-            data.add_atoms(mapping, &columns, true)?;
+            data.add_atoms(mapping, columns, true)?;
             let fetched = kb.fetch(&data, atom.pred, &narrowing, self.budget, &mut |row| {
                 if !row.values().zip(&wanted).all(|(value, wanted)| value == *wanted) {
                     return Ok(());

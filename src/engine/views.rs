@@ -21,8 +21,8 @@ impl KnowledgeBase {
         let mut taken: FxHashSet<String> = tables.map(|table| table.name.to_lowercase()).collect();
         let (dialect, origin) = (self.data.dialect(), Source::new("", "").at(0));
         let (mut script, mut refusals) = (String::new(), Vec::new());
-        let is_own = |&pred: &Pred| self.symbols.as_projection(pred).is_none() && !self.symbols.is_internal(pred);
-        for pred in self.symbols.predicates().filter(is_own).filter(|pred| defined.contains(pred)) {
+
+        for pred in self.symbols.own_predicates().filter(|pred| defined.contains(pred)) {
             let local = self.symbols.local_name(pred).to_lowercase().replace(|c: char| !c.is_alphanumeric(), "_");
             let stem = &local[..local.floor_char_boundary(MOST_NAME_BYTES)];
             let stem =

@@ -75,6 +75,15 @@ impl Symbols {
         self.name(pred).starts_with(super::names::INTERNAL)
     }
 
+    /// Whether the user's files or database name it.
+    pub fn is_own(&self, pred: Pred) -> bool {
+        self.as_projection(pred).is_none() && !self.is_internal(pred)
+    }
+
+    pub fn own_predicates(&self) -> impl Iterator<Item = Pred> {
+        self.predicates().filter(|&pred| self.is_own(pred))
+    }
+
     pub fn find_predicate(&self, name: &str, arity: usize) -> Option<Pred> {
         self.predicates.get_index_of(&Key(name, arity)).map(Pred::named)
     }

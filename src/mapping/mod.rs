@@ -31,6 +31,8 @@ pub(crate) struct Mapping {
 #[derive(Clone, Debug)]
 pub(crate) struct ColumnName {
     pub name: String,
+    /// Whether R2RML has it in quotes, which keep its case.
+    pub is_quoted: bool,
     pub origin: Origin,
 }
 

@@ -147,18 +147,20 @@ pub(crate) struct Table {
     pub references: Vec<ForeignKey>,
     /// All that are declared. They guide plans, and prove nothing.
     pub declared_references: Vec<ForeignKey>,
-    /// The statement that made it, if it is a view.
+    /// The statement that made it, if it is a view of SQLite's. PostgreSQL flattens its views itself.
     pub view: Option<String>,
-    /// Whether it only stores the contents of a virtual table, or is off PostgreSQL's search path.
+    /// Whether it only stores the contents of a virtual table.
     pub is_shadow: bool,
-    /// PostgreSQL's schema. Off the search path, `name` starts with it and a dot.
+    /// Whether it is off PostgreSQL's search path, so that `name` starts with its schema and a dot.
+    pub is_qualified: bool,
+    /// PostgreSQL's schema.
     pub namespace: Option<String>,
 }
 
 impl Table {
     /// What a query calls it.
     pub fn reference(&self, dialect: Dialect) -> String {
-        match self.namespace.as_deref().filter(|_| self.is_shadow) {
+        match self.namespace.as_deref().filter(|_| self.is_qualified) {
             Some(namespace) => {
                 [namespace, &self.name[namespace.len() + 1..]].map(|part| dialect.identifier(part)).join(".")
             }

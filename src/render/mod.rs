@@ -57,7 +57,7 @@ pub(crate) fn print(
             out,
         );
     }
-    let mut printer = Printer::new(out, format, query.columns());
+    let mut printer = Printer::new(out, format, query);
     if format == Format::Cg {
         printer.graph = kb.query_graph(query)?;
     }
@@ -87,15 +87,29 @@ struct Printer<'a> {
     out: &'a mut dyn Write,
     format: Format,
     columns: &'a [String],
+    /// Whether it prints `true` or `false`, and no rows.
+    is_boolean: bool,
     rows: usize,
     table: Table,
+    line: String,
     /// For [`Format::Cg`]: the query, and the concept of each column.
     pub graph: (crate::cg::Graph, Vec<usize>),
 }
 
 impl<'a> Printer<'a> {
-    pub fn new(out: &'a mut dyn Write, format: Format, columns: &'a [String]) -> Self {
-        Printer { out, format, columns, rows: 0, table: Table::default(), graph: Default::default() }
+    pub fn new(out: &'a mut dyn Write, format: Format, query: &'a Query) -> Self {
+        let columns = query.columns();
+        let is_boolean = if format == Format::Json { query.asks() } else { columns.is_empty() };
+        Printer {
+            out,
+            format,
+            columns,
+            is_boolean,
+            rows: 0,
+            table: Table::default(),
+            line: String::new(),
+            graph: Default::default(),
+        }
     }
 
     fn header(&mut self) -> Result<()> {
@@ -114,7 +128,7 @@ impl<'a> Printer<'a> {
 
     pub fn row(&mut self, row: &Row) -> Result<()> {
         self.rows += 1;
-        if self.columns.is_empty() && self.format != Format::Cg {
+        if self.is_boolean && self.format != Format::Cg {
             return Ok(());
         }
         if self.rows == 1 {
@@ -132,11 +146,8 @@ impl<'a> Printer<'a> {
                 writeln!(self.out, "{graph}.")
             }
             Format::Tsv | Format::Nt | Format::Ttl => {
-                for (value, number) in row.values().zip(1..) {
-                    write_escaped(self.out, value.text())?;
-                    self.out.write_all(if number == self.columns.len() { b"\n" } else { b"\t" })?;
-                }
-                Ok(())
+                tab_separated(row, &mut self.line);
+                self.out.write_all(self.line.as_bytes())
             }
             Format::Json => {
                 self.out.write_all(if self.rows == 1 { b"\n{" } else { b",\n{" })?;
@@ -153,7 +164,7 @@ impl<'a> Printer<'a> {
     /// A Boolean query that is not `complete` and has no row gets no verdict, since `false` might be wrong.
     pub fn finish(mut self, complete: bool) -> Result<()> {
         let truth = self.rows > 0;
-        match (self.columns.is_empty(), self.format) {
+        match (self.is_boolean, self.format) {
             (true, _) if !truth && !complete => return Ok(()),
             (_, Format::Cg) => {}
             (true, Format::Json) => return writeln!(self.out, "{{\"head\":{{}},\"boolean\":{truth}}}"),
@@ -169,12 +180,18 @@ impl<'a> Printer<'a> {
     }
 }
 
-fn write_escaped(out: &mut dyn Write, text: &str) -> Result<()> {
-    // With no early exit, this loop is vectorized.
-    if !text.bytes().fold(false, |found, byte| found | (byte <= b'\r') | (byte == b'\\')) {
-        return out.write_all(text.as_bytes());
+fn tab_separated(row: &Row, line: &mut String) {
+    line.clear();
+    row.values().for_each(|value| line.extend([value.text(), "\t"]));
+    // One pass over the whole line is vectorized, and mostly finds nothing but our own tabs.
+    if line.bytes().map(|byte| u32::from((byte <= b'\r') | (byte == b'\\'))).sum::<u32>() as usize > row.encoded().len()
+    {
+        let escaped =
+            |text: &str| text.replace('\\', r"\\").replace('\t', r"\t").replace('\n', r"\n").replace('\r', r"\r");
+        *line = row.values().map(|value| escaped(value.text()) + "\t").collect();
     }
-    out.write_all(text.replace('\\', "\\\\").replace('\t', "\\t").replace('\n', "\\n").replace('\r', "\\r").as_bytes())
+    line.pop();
+    line.push('\n');
 }
 
 fn write_member(out: &mut dyn Write, before: &str, name: &str) -> Result<()> {
@@ -183,17 +200,13 @@ fn write_member(out: &mut dyn Write, before: &str, name: &str) -> Result<()> {
     out.write_all(b":")
 }
 
-/// A term as SPARQL's result formats have it.
-pub(crate) fn sort_and_text<'a>(value: &'a Value) -> (&'static str, std::borrow::Cow<'a, str>) {
-    match value.kind() {
-        Kind::Iri => ("uri", value.lexical()),
-        Kind::Blank => ("bnode", value.text().trim_start_matches("_:").into()),
-        _ => ("literal", value.lexical()),
-    }
-}
-
+/// A term as SPARQL's results have it.
 fn write_term(out: &mut dyn Write, value: &Value) -> Result<()> {
-    let (kind, text) = sort_and_text(value);
+    let (kind, text) = match value.kind() {
+        Kind::Iri => ("uri", value.lexical()),
+        Kind::Blank => ("bnode", value.text()["_:".len()..].into()),
+        _ => ("literal", value.lexical()),
+    };
     let members =
         [("type", Some(kind)), ("value", Some(&*text)), ("datatype", value.datatype()), ("xml:lang", value.language())];
     for (name, text) in members.into_iter().filter_map(|(name, text)| Some((name, text?))) {

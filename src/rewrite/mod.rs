@@ -31,6 +31,10 @@ pub enum Form {
     Ucq,
 }
 
+impl Form {
+    pub(crate) const NAMED: [(&str, Form); 2] = [("compact", Form::Compact), ("ucq", Form::Ucq)];
+}
+
 /// What a query is rewritten with. The rules have one piece each, and no equality.
 #[derive(Clone, Copy)]
 pub(crate) struct Setting<'a> {

@@ -11,7 +11,7 @@ use super::reply::{Refusal, Reply};
 use super::request::{Asked, bad};
 use super::workers::{Work, Workers};
 use crate::engine::{Outcome, Phase, SqlRequest, Strategy};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::render::{self, Format};
 
 type Replied = Result<Reply, Refusal>;
@@ -126,7 +126,7 @@ fn sql(mut work: Work) -> Replied {
             )
         })
     };
-    text(write(false).or_else(|_| by_pattern())?)
+    text(write(false).or_else(|error| if error.kind() == ErrorKind::Unsupported { by_pattern() } else { Err(error) })?)
 }
 
 fn proof(mut work: Work) -> Replied {

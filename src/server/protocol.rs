@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use oxrdf::{BlankNode, NamedNode, Term, Variable};
+use oxrdf::{Term, Variable};
 use oxrdfio::RdfFormat;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
@@ -14,6 +14,7 @@ use crate::engine::{Outcome, Query, Session};
 use crate::error::{Error, Result};
 use crate::logic::{Kind, Value};
 use crate::render;
+use crate::syntax::rdf::{blank_node, to_term};
 
 const RESULTS: [(&str, QueryResultsFormat); 6] = [
     ("application/sparql-results+json", QueryResultsFormat::Json),
@@ -53,7 +54,7 @@ fn answer(mut work: Work) -> std::result::Result<Reply, Refusal> {
         Reply::written(media, |out| results(&mut work.session()?, &query, format, out))?
     };
     // A Boolean query that is cut short has no verdict to give.
-    match outcome.limit.filter(|_| !partial || query.columns().is_empty()) {
+    match outcome.limit.filter(|_| !partial || query.asks()) {
         Some(limit) => Err(Error::from(limit).hint("partial=true gives the answers found so far").into()),
         None => Ok(labelled(reply, &outcome)),
     }
@@ -65,33 +66,12 @@ pub(super) fn labelled(reply: Reply, outcome: &Outcome) -> Reply {
 }
 
 fn term(value: &Value) -> Term {
-    let text = render::sort_and_text(value).1;
-    match value.kind() {
-        Kind::Iri => NamedNode::new_unchecked(text).into(),
-        // A mapping's label may hold any character, and TSV takes only some.
-        Kind::Blank => {
-            BlankNode::new_unchecked(
-                text.bytes()
-                    .map(|byte| {
-                        if byte.is_ascii_alphanumeric() { char::from(byte).to_string() } else { format!("_{byte:02x}") }
-                    })
-                    .collect::<String>(),
-            )
-            .into()
-        }
-        _ if let Some(language) = value.language() => {
-            oxrdf::Literal::new_language_tagged_literal_unchecked(text, language).into()
-        }
-        _ if let Some(datatype) = value.datatype() => {
-            oxrdf::Literal::new_typed_literal(text, NamedNode::new_unchecked(datatype)).into()
-        }
-        _ => oxrdf::Literal::new_simple_literal(text).into(),
-    }
+    if value.kind() == Kind::Blank { blank_node("b", value).into() } else { to_term(value) }
 }
 
 fn results(session: &mut Session, query: &Query, format: QueryResultsFormat, out: &mut dyn Write) -> Result<Outcome> {
     let serializer = QueryResultsSerializer::from_format(format);
-    if query.columns().is_empty() {
+    if query.asks() {
         let outcome = session.answer(query, &mut |_| Ok(()))?;
         serializer.serialize_boolean_to_writer(out, outcome.answers > 0)?;
         return Ok(outcome);

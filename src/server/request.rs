@@ -123,7 +123,7 @@ impl Asked {
         let timeout = self.get("timeout")?.map(seconds).transpose()?.filter(|timeout| !timeout.is_zero());
         Ok(Options {
             strategy: self.choice("strategy", &Strategy::NAMED)?.unwrap_or(usual.strategy),
-            form: self.choice("form", &[("compact", Form::Compact), ("ucq", Form::Ucq)])?.unwrap_or(usual.form),
+            form: self.choice("form", &Form::NAMED)?.unwrap_or(usual.form),
             timeout: timeout.into_iter().chain(usual.timeout).min(),
             ..usual.clone()
         })

@@ -63,7 +63,7 @@ impl Catalog {
             let qualified = table
                 .namespace
                 .as_ref()
-                .filter(|_| !table.is_shadow)
+                .filter(|_| !table.is_qualified)
                 .map(|namespace| format!("{namespace}.{}", table.name));
             for name in qualified.iter().chain([&table.name]) {
                 stored.entry(name.to_ascii_lowercase()).and_modify(|shared| *shared = None).or_insert(Some(id));
@@ -90,7 +90,7 @@ impl Catalog {
 
     /// Whether the engine's `=` on these types holds only between values that are the same.
     pub(super) fn is_exact(&self, a: SqlType, b: SqlType) -> bool {
-        if self.dialect.is_strict() { a.compares_natively(b) } else { super::print::is_exact(a, b) }
+        if self.dialect.is_strict() { a.compares_natively(b) } else { super::loose::is_exact(a, b) }
     }
 
     pub(super) fn len(&self) -> usize {

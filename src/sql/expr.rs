@@ -50,6 +50,8 @@ pub(crate) enum Meaning {
     /// A decimal's digits, for the store to read.
     Digits,
     Class,
+    /// That a text starts with an IRI's scheme.
+    HasScheme,
     /// A text that differs for each value, NULL included.
     Quote,
     /// The number that the argument spells.

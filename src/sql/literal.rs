@@ -33,10 +33,14 @@ pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: V
     let mut parts: Vec<Expr> = cells.into_iter().map(spelt).collect();
     if let Some(base) = mapping.base.as_ref().filter(|_| template.kind == Kind::Iri && !template.encoded) {
         let text = parts[0].as_text();
-        let arguments = vec![text.clone(), text.clone(), Expr::text(base), text];
+        const HAS_SCHEME: &str =
+            "{} GLOB '[A-Za-z]*' AND ltrim(lower({}), 'abcdefghijklmnopqrstuvwxyz0123456789+.-') GLOB ':*'";
+        // As text, the test passes through a strict engine's printer unchanged.
+        let arguments =
+            vec![text.wrapped(Meaning::HasScheme, HAS_SCHEME, Classes::TEXT), text.clone(), Expr::text(base), text];
         parts[0] = Expr::sql(
             Meaning::Standard,
-            "CASE WHEN {} LIKE '_%:%' THEN {} ELSE {} || {} END",
+            "CASE WHEN {} THEN {} ELSE {} || {} END",
             SqlType::computed(Classes::TEXT),
             arguments,
         );

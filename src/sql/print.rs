@@ -1,26 +1,42 @@
-//! Prints blocks as SQL. The values and tests of the strict engines come from [`super::strict`].
-//!
-//! SQLite's `=` converts between text and numbers, holds 1 equal to 1.0, and follows collations.
-//! An exact equality is `=`, for indexes to serve, plus guards where the types leave any doubt.
+//! Prints blocks as SQL, in the shapes that each engine plans well. Values and tests come from a [`Values`].
 
 use std::cell::Cell;
 
-use super::catalog::RelationId;
-use super::expr::{Expr, Function, Meaning};
+use super::catalog::{Body, RelationId};
+use super::expr::Expr;
 use super::finish::{driving_order, filters, is_anchored};
-use super::strict::Values;
+use super::loose::Loose;
+use super::strict::Strict;
 use super::{Block, Catalog, Condition};
-use crate::mapping::{Affinity, Classes, Collation, Dialect, SqlType};
-
-/// The functions that the store registers, to spell values exactly as Rust does.
-pub(crate) const TEXT_FUNCTION: &str = "piecewise_text";
-pub(crate) const ENCODE_FUNCTION: &str = "piecewise_encode";
-pub(crate) const UTF8_COLLATION: &str = "piecewise_utf8";
+use crate::mapping::{Affinity, Dialect, Native, Shape};
 
 /// Below SQLite's 500 terms in a compound, 1000 levels in an expression, and 64 tables in a join.
 const MOST_TERMS: usize = 400;
 const MOST_OPERANDS: usize = 64;
 const MOST_TABLES: usize = 60;
+
+/// How one kind of engine spells values, and tests on them.
+pub(super) trait Values {
+    /// A column of a select.
+    fn selected(&self, expr: &Expr) -> String;
+
+    /// The expression as the engine has it, binding as tightly as a column.
+    fn operand(&self, expr: &Expr) -> String;
+
+    /// A condition that holds no others; none if it says nothing to this engine.
+    fn test(&self, condition: &Condition) -> Option<String>;
+
+    /// Operands that are equal pair by pair exactly when the values are one term; none if they never are.
+    fn pairs(&self, a: &Expr, b: &Expr) -> Option<Vec<(String, String)>>;
+
+    /// The two sides of an IN that is exact, if there is one.
+    fn listed(&self, column: &Expr, constant: &Expr) -> Option<(String, String)>;
+
+    fn truth(&self) -> &'static str;
+
+    /// It holds where `test` is false or NULL.
+    fn negation(&self, test: &str) -> String;
+}
 
 pub(super) struct Printer<'a> {
     pub catalog: &'a Catalog,
@@ -71,28 +87,11 @@ pub(super) fn compound(mut selects: Vec<String>, operator: &str) -> String {
     selects.join(&separator)
 }
 
-fn chain(mut operands: Vec<String>, separator: &str) -> String {
+pub(super) fn chain(mut operands: Vec<String>, separator: &str) -> String {
     while operands.len() > MOST_OPERANDS {
         operands = operands.chunks(MOST_OPERANDS).map(|chunk| format!("({})", chunk.join(separator))).collect();
     }
     operands.join(separator)
-}
-
-/// Whether `=` could hold between values of these types that differ in storage class.
-fn needs_class_guard(a: SqlType, b: SqlType) -> bool {
-    let either =
-        |x: Classes, y: Classes| a.classes.meets(x) && b.classes.meets(y) || a.classes.meets(y) && b.classes.meets(x);
-    either(Classes::INTEGER, Classes::WHOLE) || either(Classes::NUMBER, Classes::DIGITS)
-}
-
-/// The prefix and suffix that keep `=` from holding between different texts, if it could.
-fn text_guard(a: SqlType, b: SqlType) -> Option<(&'static str, &'static str)> {
-    let both = |classes: Classes| a.classes.meets(classes) && b.classes.meets(classes);
-    let converts =
-        both(Classes::DIGITS) && [a, b].iter().any(|ty| ty.affinity == Affinity::Unknown || ty.affinity.is_numeric());
-    let collates = both(Classes::TEXT) && a.collation.max(b.collation) > Collation::Binary
-        || a.collation.max(b.collation) == Collation::Missing;
-    (converts || collates).then_some((if converts { "+" } else { "" }, " COLLATE BINARY"))
 }
 
 impl Printer<'_> {
@@ -104,21 +103,25 @@ impl Printer<'_> {
         self.catalog.dialect.identifier(name)
     }
 
-    /// What `print` makes of a strict engine's values; none for SQLite.
-    fn strict<T>(&self, scope: &Scope, print: impl FnOnce(&Values) -> T) -> Option<T> {
-        let (dialect, leaf) = (self.catalog.dialect, |leaf: &Expr| self.leaf(leaf, scope));
-        dialect.is_strict().then(|| print(&Values { dialect, leaf: &leaf, refusal: self.refusal }))
-    }
-
-    fn leaf(&self, leaf: &Expr, scope: &Scope) -> String {
-        match leaf {
+    /// What `print` makes of the engine's values, within a block.
+    fn values<T>(&self, scope: &Scope, print: impl FnOnce(&dyn Values) -> T) -> T {
+        let leaf = &|leaf: &Expr| match leaf {
             Expr::Parameter(number, _) => scope.parameters[*number].clone(),
             Expr::Column(column) => {
                 let name = &self.catalog[scope.block.sources[column.source]].table.columns[column.index].name;
                 format!("t{}.{}", scope.first_alias + column.source, self.identifier(name))
             }
-            _ => self.operand(leaf, scope),
+            _ => unreachable!("only columns and parameters have names"),
+        };
+        let Printer { catalog, portable, refusal, .. } = *self;
+        match catalog.dialect {
+            Dialect::Sqlite => print(&Loose { leaf, portable, is_utf16: catalog.is_utf16, refusal }),
+            dialect => print(&Strict { dialect, leaf, refusal }),
         }
+    }
+
+    fn expr(&self, expr: &Expr, scope: &Scope) -> String {
+        self.values(scope, |values| values.selected(expr))
     }
 
     /// An expression that reads no column.
@@ -185,133 +188,83 @@ impl Printer<'_> {
         sql
     }
 
-    /// The expression, in parentheses unless it binds as tightly as a column.
-    fn operand(&self, expr: &Expr, scope: &Scope) -> String {
-        let loose = match expr {
-            Expr::Call(Function::Sql(pieces, ..), _) => {
-                !(pieces.len() == 2 && matches!(pieces[0].as_str(), "typeof(" | "quote(") && pieces[1] == ")")
-            }
-            Expr::Call(Function::Concat, _) => true,
-            _ => false,
-        };
-        if loose { format!("({})", self.expr(expr, scope)) } else { self.expr(expr, scope) }
-    }
-
-    fn expr(&self, expr: &Expr, scope: &Scope) -> String {
-        if let Some(sql) = self.strict(scope, |values| values.selected(expr)) {
-            return sql;
-        }
-        let (function, arguments) = match expr {
-            Expr::Literal(literal) => return literal.to_string(),
-            Expr::Parameter(..) | Expr::Column(_) => return self.leaf(expr, scope),
-            Expr::Call(function, arguments) => (function, arguments),
-        };
-        let operands = arguments.iter().map(|argument| self.operand(argument, scope));
-        if self.catalog.is_utf16
-            && self.portable
-            && matches!(function, Function::Encode | Function::Sql(_, _, Meaning::Texts(_)))
-        {
-            self.refusal.set(Some("the order or the percent-encoding of text in a UTF-16 database"));
-        }
-        match function {
-            Function::Sql(_, _, Meaning::Texts(operator)) if self.catalog.is_utf16 => operands
-                .map(|operand| format!("{operand} COLLATE {UTF8_COLLATION}"))
-                .collect::<Vec<_>>()
-                .join(&format!(" {operator} ")),
-            Function::Sql(pieces, ..) => {
-                operands.zip(&pieces[1..]).fold(pieces[0].clone(), |sql, (operand, piece)| sql + &operand + piece)
-            }
-            Function::Concat => chain(operands.collect(), " || "),
-            Function::Text => self.text(&arguments[0], scope),
-            Function::Encode if self.portable => percent_encoding(&self.text(&arguments[0], scope)),
-            Function::Encode => format!("{ENCODE_FUNCTION}({})", self.expr(&arguments[0], scope)),
-        }
-    }
-
-    fn text(&self, expr: &Expr, scope: &Scope) -> String {
-        let (value, ty) = (self.operand(expr, scope), expr.ty());
-        match () {
-            () if ty.affinity == Affinity::Text => value,
-            () if ty.classes.within(Classes::INTEGER | Classes::TEXT) => format!("CAST({value} AS TEXT)"),
-            () if !self.portable => format!("{TEXT_FUNCTION}({value})"),
-            () if ty.classes.meets(Classes::BLOB) && !ty.affinity.is_numeric() => {
-                format!("iif(typeof({value}) = 'blob', hex({value}), CAST({value} AS TEXT))")
-            }
-            () => format!("CAST({value} AS TEXT)"),
-        }
-    }
-
     /// The conditions, without those that say nothing to this engine.
     fn printed(&self, conditions: &[Condition], scope: &Scope) -> Vec<String> {
-        let matters =
-            |condition: &&Condition| !(self.catalog.dialect.is_strict() && matches!(condition, Condition::Hint(..)));
-        conditions.iter().filter(matters).map(|condition| self.condition(condition, scope)).collect()
+        conditions.iter().filter_map(|condition| self.condition(condition, scope)).collect()
     }
 
     fn conjunction(&self, conditions: &[Condition], scope: &Scope) -> String {
-        Some(chain(self.printed(conditions, scope), " AND ")).filter(|sql| !sql.is_empty()).unwrap_or("TRUE".to_owned())
+        let tests = self.printed(conditions, scope);
+        if tests.is_empty() { self.values(scope, |values| values.truth().to_owned()) } else { chain(tests, " AND ") }
     }
 
     /// The result binds at least as tightly as `AND`.
-    fn condition(&self, condition: &Condition, scope: &Scope) -> String {
-        if let Some(sql) = self.strict(scope, |values| values.test(condition)).flatten() {
-            return sql;
-        }
-        let strict = self.catalog.dialect.is_strict();
-        match condition {
-            Condition::Same(a, b) => self.same(a, "=", b, scope),
-            Condition::SameOrNull(a, b) => self.same(a, "IS", b, scope),
-            Condition::Hint(a, b) if a.ty().collation.max(b.ty().collation) == Collation::Missing => "1".to_owned(),
-            Condition::Hint(a, b) => format!("{} = {}", self.operand(a, scope), self.operand(b, scope)),
-            Condition::NotNull(expr) => format!("{} IS NOT NULL", self.operand(expr, scope)),
-            Condition::Holds(expr) => match self.expr(expr, scope) {
-                sql if sql.contains(" OR ") => format!("({sql})"),
-                sql => sql,
-            },
+    fn condition(&self, condition: &Condition, scope: &Scope) -> Option<String> {
+        // SQLite runs an EXISTS for each row, where the others make a join of it.
+        let joins = self.catalog.dialect.is_strict();
+        Some(match condition {
             Condition::Any(alternatives) => self.any(condition, alternatives, scope),
             Condition::Not(conditions) => match conditions.as_slice() {
-                [Condition::Exists(arguments, inner)] if strict || self.link(inner) != Link::None => {
+                [Condition::Exists(arguments, inner)] if joins || self.link(inner) != Link::None => {
                     format!("NOT {}", self.exists(arguments, inner, scope))
                 }
-                _ if strict => format!("({}) IS NOT TRUE", self.conjunction(conditions, scope)),
-                // To SQLite, TRUE is a column if there is one of that name.
-                _ => format!("NOT ifnull({}, 0)", self.conjunction(conditions, scope)),
+                _ => self.values(scope, |values| values.negation(&self.conjunction(conditions, scope))),
             },
-            Condition::Exists(arguments, inner) if strict => self.exists(arguments, inner, scope),
-            Condition::Exists(arguments, inner) => match self.membership(arguments, inner, scope) {
-                Some((row, select, _)) => format!("{row} IN {}", nested(&select)),
-                None => self.exists(arguments, inner, scope),
-            },
-        }
+            Condition::Exists(arguments, inner) => {
+                let sorts = self.fetches_by_recursion(arguments, inner, scope);
+                match (sorts || !joins).then(|| self.membership(arguments, inner, scope)).flatten() {
+                    Some((row, select, _)) if sorts => format!("{row} = ANY (ARRAY{})", nested(&select)),
+                    Some((row, select, _)) => format!("{row} IN {}", nested(&select)),
+                    None => self.exists(arguments, inner, scope),
+                }
+            }
+            _ => return self.values(scope, |values| values.test(condition)),
+        })
     }
 
-    fn same(&self, a: &Expr, operator: &str, b: &Expr, scope: &Scope) -> String {
-        let (x, y) = (self.operand(a, scope), self.operand(b, scope));
-        let mut parts = Vec::new();
-        if a.ty().collation.max(b.ty().collation) != Collation::Missing {
-            parts.push(format!("{x} {operator} {y}"));
-        }
-        parts
-            .extend(text_guard(a.ty(), b.ty()).map(|(bare, binary)| format!("{bare}{x} {operator} {bare}{y}{binary}")));
-        if needs_class_guard(a.ty(), b.ty()) {
-            parts.push(format!("{} = {}", self.expr(&a.storage_class(), scope), self.expr(&b.storage_class(), scope)));
-        }
-        parts.join(" AND ")
+    /// Whether the block only fetches the rows whose integer keys a recursion gives.
+    ///
+    /// PostgreSQL would probe for them in the order of a hash table, and reads an array in the index's own.
+    /// Anywhere but on an index, it would search that array once for each row.
+    fn fetches_by_recursion(&self, arguments: &[Expr], inner: &Block, scope: &Scope) -> bool {
+        let ([Expr::Column(key)], [table], [relation], [Condition::Same(a, b)]) =
+            (arguments, &scope.block.sources[..], &inner.sources[..], &inner.conditions[..])
+        else {
+            return false;
+        };
+        let is_integer = |side: &Expr| {
+            !matches!(side, Expr::Call(..)) && side.ty().native == Native::Plain && side.ty().shape() == Shape::Integer
+        };
+        let mut tests = scope.block.conditions.iter().filter(|test| !matches!(test, Condition::NotNull(_)));
+        self.catalog.dialect == Dialect::Postgres
+            && scope.is_outermost
+            && matches!((tests.next(), tests.next()), (Some(Condition::Exists(..)), None))
+            && matches!(self.catalog[*relation].body, Body::Recursive(_))
+            && self.catalog[*table].table.keys.contains(&vec![key.index])
+            && is_integer(a)
+            && is_integer(b)
+    }
+
+    /// `column IN (constants)`, if the alternatives come to that.
+    fn list(&self, alternatives: &[Vec<Condition>], scope: &Scope) -> Option<String> {
+        let pair = |all: &Vec<Condition>| match &all[..] {
+            [Condition::Same(a, b)] => self.values(scope, |values| values.listed(a, b)),
+            _ => None,
+        };
+        let (columns, list): (Vec<_>, Vec<_>) = alternatives.iter().map(pair).collect::<Option<_>>()?;
+        columns.iter().all(|column| *column == columns[0]).then(|| format!("{} IN ({})", columns[0], list.join(", ")))
     }
 
     fn any(&self, condition: &Condition, alternatives: &[Vec<Condition>], scope: &Scope) -> String {
-        let unguarded = |alternative: &Vec<Condition>| match alternative.as_slice() {
-            [Condition::Same(a, b)] if is_exact(a.ty(), b.ty()) => Some(self.expr(b, scope)),
-            _ => None,
-        };
-        if let Some(column) = condition.pinned().filter(|_| !self.catalog.dialect.is_strict())
-            && let Some(list) = alternatives.iter().map(unguarded).collect::<Option<Vec<_>>>()
-        {
-            return format!("{} IN ({})", self.expr(column, scope), list.join(", "));
+        if let Some(list) = condition.pinned().and_then(|_| self.list(alternatives, scope)) {
+            return list;
         }
         // Outside a conjunction, PostgreSQL can make no join of a subquery.
-        let groups = !self.catalog.dialect.is_strict()
-            || self.catalog.dialect == Dialect::Postgres && condition.is_one_membership();
+        let groups = match self.catalog.dialect {
+            Dialect::Sqlite => true,
+            Dialect::Postgres => condition.is_one_membership(),
+            Dialect::DuckDb | Dialect::Spark => false,
+        };
         let mut memberships = indexmap::IndexMap::<_, Vec<String>>::new();
         let mut operands = Vec::new();
         for alternative in alternatives {
@@ -333,9 +286,7 @@ impl Printer<'_> {
     }
 
     fn inner_scope<'b>(&self, arguments: &[Expr], inner: &'b Block, outer: &Scope, narrow: bool) -> Scope<'b> {
-        let argument = |argument| {
-            self.strict(outer, |values| values.raw(argument)).unwrap_or_else(|| self.operand(argument, outer))
-        };
+        let argument = |argument| self.values(outer, |values| values.operand(argument));
         self.scope(inner, arguments.iter().map(argument).collect(), narrow)
     }
 
@@ -361,7 +312,8 @@ impl Printer<'_> {
     /// Also gives the affinities of the columns selected.
     fn membership(&self, arguments: &[Expr], inner: &Block, outer: &Scope) -> Option<(String, String, Vec<Affinity>)> {
         let anchored = (0..inner.sources.len()).any(|source| is_anchored(inner, source));
-        let probes = outer.narrow || !anchored && inner.depth() == 0 && !self.catalog.dialect.is_strict();
+        let is_sqlite = self.catalog.dialect == Dialect::Sqlite;
+        let probes = outer.narrow || is_sqlite && !anchored && inner.depth() == 0;
         if arguments.is_empty() || self.link(inner) == Link::Indexed && probes {
             return None;
         }
@@ -378,25 +330,10 @@ impl Printer<'_> {
             }
         }
         let scope = self.inner_scope(arguments, inner, outer, false);
-        let (mut row, mut list) = (Vec::new(), Vec::new());
-        for (a, b) in &pairs {
-            if let Some(operands) = self.strict(&scope, |values| values.operands(a, b)) {
-                let (outer, own) = operands?;
-                row.push(outer);
-                list.push(own);
-                continue;
-            }
-            let (bare, binary) = text_guard(a.ty(), b.ty()).unwrap_or_default();
-            row.push(format!("{bare}{}{binary}", self.operand(a, &scope)));
-            list.push(format!("{bare}{}{binary}", self.operand(b, &scope)));
-            if needs_class_guard(a.ty(), b.ty()) {
-                row.push(self.expr(&a.storage_class(), &scope));
-                list.push(self.expr(&b.storage_class(), &scope));
-            }
-        }
+        let operands = pairs.iter().map(|(a, b)| self.values(&scope, |values| values.pairs(a, b)));
+        let (mut row, list): (Vec<_>, Vec<_>) = operands.collect::<Option<Vec<_>>>()?.into_iter().flatten().unzip();
         let row = if row.len() == 1 { row.remove(0) } else { format!("({})", row.join(", ")) };
-        let affinities =
-            pairs.iter().filter(|_| !self.catalog.dialect.is_strict()).map(|(_, b)| b.ty().affinity).collect();
+        let affinities = pairs.iter().filter(|_| is_sqlite).map(|(_, b)| b.ty().affinity).collect();
         (!pairs.is_empty()).then(|| (row, self.assemble(&list.join(", "), &own, &scope), affinities))
     }
 }
@@ -412,21 +349,4 @@ enum Link {
 /// Whether the expression reads parameters, and nothing else.
 fn is_outer(expr: &Expr) -> bool {
     !expr.leaves().is_empty() && expr.sources().next().is_none()
-}
-
-/// R2RML's percent-encoding with SQLite's built-in functions alone.
-fn percent_encoding(text: &str) -> String {
-    let walk = format!(
-        "WITH RECURSIVE encoding(done, rest) AS (SELECT '', {text} UNION ALL SELECT done || iif(rest GLOB '[A-Za-z0-9._~-]*' \
-         OR unicode(rest) BETWEEN 160 AND 55295 OR unicode(rest) BETWEEN 63744 AND 65519 OR unicode(rest) BETWEEN 65536 AND 983037, \
-         substr(rest, 1, 1), rtrim(replace(printf('%%%.2s%%%.2s%%%.2s%%%.2s', hex(substr(rest, 1, 1)), substr(hex(substr(rest, 1, 1)), 3), \
-         substr(hex(substr(rest, 1, 1)), 5), substr(hex(substr(rest, 1, 1)), 7)), '%%', ''), '%')), substr(rest, 2) \
-         FROM encoding WHERE rest <> '') SELECT done FROM encoding WHERE rest = ''"
-    );
-    format!("iif({text} GLOB '*[^A-Za-z0-9._~-]*',{BREAK}  ({walk}),{BREAK}  {text})")
-}
-
-/// Whether `=` on these types holds only between values that are the same.
-pub(super) fn is_exact(a: SqlType, b: SqlType) -> bool {
-    !needs_class_guard(a, b) && text_guard(a, b).is_none()
 }

@@ -44,10 +44,11 @@ fn push_natural(cell: ValueRef, out: &mut String) -> Result<()> {
     push_text(cell, false, out)
 }
 
+/// Appends the terms' values to `row`.
 pub(super) fn decode(terms: &[SqlTerm], cells: &[ValueRef], row: &mut Row) -> Result<()> {
     let index = std::cell::Cell::new(0);
     let next = || cells[index.replace(index.get() + 1)];
-    row.clear();
+
     for term in terms {
         let out = &mut row.text;
         match term {

@@ -73,9 +73,17 @@ impl Row {
         self.close();
     }
 
-    fn push_encoded(&mut self, value: &str) {
-        self.text.push_str(value);
-        self.close();
+    fn with_same_room(&self) -> Row {
+        Row { text: String::with_capacity(self.text.capacity()), ends: Vec::with_capacity(self.ends.capacity()) }
+    }
+
+    /// Becomes some of another's values.
+    fn copy_from(&mut self, other: &Row, values: std::ops::Range<usize>) {
+        let [start, end] =
+            [values.start, values.end].map(|value| value.checked_sub(1).map_or(0, |last| other.ends[last]));
+        self.clear();
+        self.text.push_str(&other.text[start as usize..end as usize]);
+        self.ends.extend(other.ends[values].iter().map(|end| end - start));
     }
 
     fn close(&mut self) {

@@ -120,8 +120,19 @@ pub(crate) fn parse(source: &Arc<Source>, prefixes: &Prefixes) -> Result<Query> 
         parser = parser.clone().with_prefix(prefix, namespace).unwrap_or(parser);
     }
     parser
-        .parse_query(&source.text)
+        .parse_query(&with_small_truths(&source.text, &code))
         .map_err(|error| undeclared(source, &code, prefixes).unwrap_or_else(|| located(source, &error.to_string())))
+}
+
+/// Every keyword but `a` may be written in any case, which the parser does not allow of these two.
+fn with_small_truths(text: &str, code: &str) -> String {
+    let mut text = text.to_owned();
+    let words = code.split(|c: char| !c.is_alphanumeric() && !"_-:?$@.".contains(c)).map(|word| word.trim_matches('.'));
+    for word in words.filter(|word| word.eq_ignore_ascii_case("true") || word.eq_ignore_ascii_case("false")) {
+        let start = word.as_ptr().addr() - code.as_ptr().addr();
+        text[start..start + word.len()].make_ascii_lowercase();
+    }
+    text
 }
 
 /// The parser reports an undeclared prefix as a puzzling syntax error, far from its cause.

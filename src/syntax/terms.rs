@@ -237,7 +237,7 @@ impl<'a> TermReader<'a> {
         let mut name = String::new();
         loop {
             match self.cursor.bump() {
-                Some('}') if !name.is_empty() => return Ok(ColumnName { name, origin }),
+                Some('}') if !name.is_empty() => return Ok(ColumnName { name, is_quoted: false, origin }),
                 Some('\\') => name.extend(self.cursor.bump()),
                 Some(c) if !matches!(c, '{' | '}' | '\n') => name.push(c),
                 _ => return Err(crate::Error::at(&origin, "expected a column's name and `}`").hint("write `{column}`")),

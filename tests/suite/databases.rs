@@ -93,8 +93,14 @@ fn what_is_wrong_with_a_database_is_named() {
     for name in ["cut.db", "torn.db"] {
         folder.run(&format!("query --db {name} -q '?(X) :- t(X).'")).fails(1, &[name, "malformed"]);
     }
+    for text in ["x", "not a database, but long enough to hold the header of one"] {
+        folder.write("text.db", text);
+        folder.run("check --db text.db").fails(1, &["text.db is not a SQLite database"]);
+    }
     let holder = folder.open("data.db");
     holder.execute_batch("BEGIN EXCLUSIVE").unwrap();
+    // Under POSIX, opening and closing the file in this process would release the holder's lock.
+    assert!(Loader::new().database(folder.path("data.db")).load().is_err());
     folder.run("check --db data.db").fails(1, &["locked", "another program"]);
     folder.run("check --db data.db --timeout 0.2").fails(3, &["time limit"]);
 }

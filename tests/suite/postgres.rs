@@ -135,6 +135,27 @@ fn only_enforced_keys_remove_joins() {
 }
 
 #[test]
+fn rows_are_fetched_by_the_keys_that_a_recursion_gives() {
+    let Some(mut server) = Server::new("fetching") else { return };
+    server.run(
+        "CREATE TABLE person (id bigint PRIMARY KEY, name text, boss int);
+        INSERT INTO person VALUES (1, 'a', 3), (2, 'b', 1), (3, NULL, 2), (4, 'b', 3), (5, 'e', NULL), (6, 'f', 5)",
+    );
+    let folder = Folder::with(&[
+        (
+            "kb.map",
+            "name(<p/{id}>, {name}) <- SELECT * FROM person; boss(<p/{id}>, <p/{boss}>) <- SELECT * FROM person;",
+        ),
+        ("kb.dlgp", "under(X,Y) :- boss(X,Y). under(X,Z) :- boss(X,Y), under(Y,Z)."),
+    ]);
+    let run = |command: &str, top: u8| {
+        folder.run(&format!("{command} kb.dlgp kb.map --db {} -q '?(N) :- under(X,<p/{top}>), name(X,N).'", server.url))
+    };
+    assert!(run("sql", 1).text().contains("= ANY (ARRAY"), "{}", run("sql", 1).out);
+    assert_eq!([1, 5, 6].map(|top| run("query", top).rows()), [rows(["a", "b"]), rows(["f"]), rows([])]);
+}
+
+#[test]
 fn every_command_takes_a_url_and_none_shows_its_password() {
     let Some(mut server) = Server::new("commands") else { return };
     server.run(include_str!("../../sql/kitchen.sql"));
@@ -177,7 +198,8 @@ fn sslmode_and_the_variables_mean_what_they_do_to_psql() {
         ("kb.dlgp", "?(X) :- ssl(X)."),
     ]);
     let run = |settings: &str| folder.run(&format!("query kb.dlgp kb.map --db {}?{settings}", server.url));
-    let issuer = format!("sslrootcert={}", std::env::var("PIECEWISE_POSTGRES_CA").unwrap());
+    let certificates = std::env::var("PIECEWISE_POSTGRES_FILES").unwrap();
+    let issuer = format!("sslrootcert={certificates}/ca.crt");
     assert_eq!(run("sslmode=disable").rows(), rows(["0"]));
     for settings in [
         "",
@@ -189,6 +211,9 @@ fn sslmode_and_the_variables_mean_what_they_do_to_psql() {
     }
     run(&format!("sslmode=verify-full&{issuer}")).fails(1, &["not valid for name"]);
     run("sslmode=verify-full&host=localhost&hostaddr=127.0.0.1").fails(1, &["UnknownIssuer"]);
+    let own = format!("sslcert={certificates}/certified.crt&sslkey={certificates}/certified.key");
+    assert_eq!(run(&format!("user=certified&{own}")).rows(), rows(["1"]));
+    run("user=certified&sslmode=require").fails(1, &["valid client certificate"]);
     let parts: Vec<&str> = server.url.split([':', '@', '/']).skip(3).collect();
     folder.write("passwords", format!("other:*:*:*:no\n*:{}:secure:tester:{}\n", parts[3], parts[1]));
     let variables = [

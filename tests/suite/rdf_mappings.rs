@@ -67,6 +67,7 @@ fn a_mapping_file_with_a_slip_is_refused() {
         ("http://www.w3.org/ns", "https://www.w3.org/ns", "no mapping"),
         ("rr:class", "rr:clas", "rr:class?"),
         ("{kind}", "{kind", "m.ttl:3:"),
+        ("rr:language \"sv\"", "rr:language \"sv\", \"en\"", "at most one rr:language"),
     ] {
         folder.write("m.ttl", R2RML.replace(right, wrong));
         folder.run("check m.ttl --db data.db").fails(1, &[message]);
@@ -99,5 +100,22 @@ fn bootstrap_copes_with_an_odd_schema() {
         assert_eq!(ask("SELECT (COUNT(*) AS ?n) { ?l :årX 5 ; :author/:mail ?m }"), rows(["2"]));
         assert_eq!(ask("SELECT ?c { [] a :Bosses ; :chief ?c }"), rows(["1"]));
         folder.run(&format!("bootstrap --db data.db --format {format}")).fails(1, &["exists"]);
+    }
+}
+
+#[test]
+fn an_iri_from_a_column_gets_the_base_unless_it_has_a_scheme() {
+    let data = "CREATE TABLE t (a text); INSERT INTO t VALUES ('dir/a:b'), ('1a:b'), ('urn:c'), ('d');";
+    let map = r#"@base <http://e/> . @prefix rr: <http://www.w3.org/ns/r2rml#> .
+        <#t> rr:logicalTable [ rr:tableName "t" ] ; rr:subjectMap [ rr:column "a" ; rr:class <C> ] ."#;
+    let (folder, mut server) = (Folder::with(&[("m.ttl", map)]).database(data), crate::postgres::Server::new("based"));
+    server.iter_mut().for_each(|server| server.run(data));
+    for database in server.iter().map(|server| &server.url[..]).chain(["data.db"]) {
+        assert_eq!(
+            folder
+                .run(&format!("query m.ttl --base http://e/ --db {database} -q 'SELECT * {{ ?x a <http://e/C> }}'"))
+                .rows(),
+            rows(["http://e/dir/a:b", "http://e/1a:b", "urn:c", "http://e/d"])
+        );
     }
 }

@@ -165,3 +165,39 @@ fn mistakes_and_what_is_unsupported_are_named() {
         family().run(&format!("query kb.dlgp -q '{query}'")).fails(1, words);
     }
 }
+
+#[test]
+fn expressions_have_the_values_that_the_standard_gives() {
+    let mut kb = Loader::new().load().unwrap();
+    let (big, long) = ("9223372036854775807", "0.0033333333333333335");
+    for (expression, expected) in [
+        ("1 / 3 * 0.5", "0.1666666666666666665"),
+        ("0 / 1.5", "0"),
+        ("1.5 / 0", ""),
+        ("SUM(?n)", "18446744073709551614"),
+        ("AVG(?n)", big),
+        ("SUM(?d)", "0.006666666666666667"),
+        (&format!("{big} * 10 + 1 > {big} * 10"), "true"),
+        (&format!("{long} * 3e0"), "0.01"),
+        (&format!("IF({long}, ROUND(-{long}), 7)"), "0"),
+        (&format!("isNumeric({long}) && xsd:decimal('{long}') = {long}"), "true"),
+        ("xsd:integer(1e20)", "100000000000000000000"),
+        ("xsd:integer('1.5')", ""),
+        ("TRUE && !False", "true"),
+        ("IRI('../c?d')", "http://e/c?d"),
+    ] {
+        let text = format!(
+            "BASE <http://e/a/b> SELECT ({expression} AS ?v) {{ VALUES (?n ?d) {{ ({big} {long}) ({big} {long}) }} }}"
+        );
+        let query = kb.parse_query(&text).unwrap();
+        let found = kb.answers(&query, &options(Strategy::Auto, Form::Compact)).unwrap().rows;
+        assert_eq!(found[0][0].text(), expected, "{expression}");
+    }
+}
+
+#[test]
+fn a_select_without_variables_has_solutions_and_no_verdict() {
+    let run = family().run("query kb.dlgp --format json -q 'SELECT * { :a :parent :c }'");
+    let json: serde_json::Value = serde_json::from_str(run.text()).unwrap();
+    assert_eq!(json, serde_json::json!({ "head": { "vars": [] }, "results": { "bindings": [{}] } }));
+}

@@ -112,8 +112,8 @@ fn sum(a: &Term, b: &Term, functions: &Functions) -> Option<Term> {
     let integer = |term: &Term| {
         Some(Value::decode(term)).filter(|value| value.kind() == Kind::Integer)?.text().parse::<i64>().ok()
     };
-    match integer(a).zip(integer(b)) {
-        Some((a, b)) => a.checked_add(b).map(|sum| term(&Value::integer(sum))),
+    match integer(a).zip(integer(b)).and_then(|(a, b)| a.checked_add(b)) {
+        Some(sum) => Some(term(&Value::integer(sum))),
         None => functions.binary(Library::Add, a, b),
     }
 }

@@ -29,7 +29,7 @@ pub(in crate::engine) struct Sparql {
 
 #[derive(Debug)]
 pub(super) enum Shape {
-    /// With no slots, it is an ASK.
+    Ask,
     Rows(Vec<usize>),
     Triples(Vec<[Part; 3]>),
 }
@@ -107,7 +107,7 @@ pub(super) enum Operator {
     Regex,
     Now,
     /// With the base, if there is one.
-    Iri(String),
+    Iri(Option<oxiri::Iri<String>>),
     /// Left to Oxigraph's evaluator: an expression on the variables of [`argument`].
     Library(sparopt::algebra::Expression),
 }
@@ -137,9 +137,24 @@ pub(in crate::engine) struct Plain<'a> {
     pub limit: Option<usize>,
 }
 
+impl Shape {
+    /// Those of its columns, unless it gives triples.
+    pub fn slots(&self) -> Option<&[usize]> {
+        match self {
+            Shape::Ask => Some(&[]),
+            Shape::Rows(slots) => Some(slots),
+            Shape::Triples(_) => None,
+        }
+    }
+}
+
 impl Sparql {
     pub fn constructs(&self) -> bool {
         matches!(self.result, Shape::Triples(_))
+    }
+
+    pub fn asks(&self) -> bool {
+        matches!(self.result, Shape::Ask)
     }
 
     pub fn plain(&self) -> Option<Plain<'_>> {
@@ -154,7 +169,7 @@ impl Sparql {
             node = inner;
         }
         match (node, &self.result) {
-            (Node::Pattern(pattern), Shape::Rows(slots)) if *slots == pattern.slots => {
+            (Node::Pattern(pattern), shape) if shape.slots() == Some(&pattern.slots) => {
                 Some(Plain { outer: &pattern.outer, whole: pattern.whole.as_ref(), offset, limit })
             }
             _ => None,

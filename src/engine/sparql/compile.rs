@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::logic::value::{XSD, XSD_INTEGER, includes};
 use crate::logic::{Comparison, Cq, Role, Statement};
 use crate::source::Source;
-use crate::syntax::rdf::from_term;
+use crate::syntax::rdf::{RELATIVE, from_term};
 use crate::syntax::sparql::{iri, parse};
 
 pub(super) struct Compiler<'a> {
@@ -24,7 +24,7 @@ pub(super) struct Compiler<'a> {
     /// Variables by name. Blank nodes are among them, under names that no variable can have.
     pub slots: IndexSet<String>,
     pub patterns: Vec<Query>,
-    base: String,
+    base: Option<oxiri::Iri<String>>,
 }
 
 /// What the rest of the query asks of a part.
@@ -84,7 +84,7 @@ fn unprojected(pattern: GraphPattern) -> GraphPattern {
 impl KnowledgeBase {
     pub(in crate::engine) fn add_sparql(&mut self, source: &Arc<Source>, label: Option<String>) -> Result<Query> {
         let query = parse(source, &self.prefixes)?;
-        let base = query.base_iri().map_or("", |base| base.as_str()).trim_start_matches("piecewise:/").to_owned();
+        let base = query.base_iri().filter(|base| !base.starts_with(RELATIVE)).cloned();
         let mut compiler = Compiler { kb: self, source, slots: IndexSet::new(), patterns: Vec::new(), base };
         if query.dataset().is_some() {
             return Err(compiler.refusal("FROM", "there is one graph: that of the files and the database"));
@@ -99,9 +99,7 @@ impl KnowledgeBase {
                     Context { used: slots.into_iter().collect(), counts: true, hurried: false },
                 )
             }
-            spargebra::Query::Ask { pattern, .. } => {
-                (unprojected(pattern), Shape::Rows(Vec::new()), Context::default())
-            }
+            spargebra::Query::Ask { pattern, .. } => (unprojected(pattern), Shape::Ask, Context::default()),
             spargebra::Query::Construct { pattern, template, .. } => {
                 let triples: Vec<[Part; 3]> = template.iter().map(|triple| compiler.template(triple)).collect();
                 let used = triples
@@ -118,9 +116,9 @@ impl KnowledgeBase {
         };
         let root = compiler.node(&pattern, &context)?;
         let Compiler { slots, patterns, .. } = compiler;
-        let columns = match &result {
-            Shape::Rows(columns) => columns.iter().map(|&slot| slots[slot].clone()).collect(),
-            Shape::Triples(_) => ["subject", "predicate", "object"].map(str::to_owned).into(),
+        let columns = match result.slots() {
+            Some(columns) => columns.iter().map(|&slot| slots[slot].clone()).collect(),
+            None => ["subject", "predicate", "object"].map(str::to_owned).into(),
         };
         let statement = Arc::new(Statement { label, ..Statement::new(Role::Query, source.at(0)) });
         Ok(Query {

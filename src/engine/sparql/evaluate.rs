@@ -79,14 +79,11 @@ pub(in crate::engine) fn evaluate(session: &mut Session, query: &Sparql, sink: S
     let (mut answers, mut row) = (0, Row::default());
     let mut counted = |row: &Row| sink(row).map(|()| answers += 1);
     let result = match &query.result {
-        Shape::Rows(slots) => evaluator.take(
-            &query.root,
-            &Want { most: slots.is_empty().then_some(1), ..Want::default() },
-            &mut |solution| {
-                fill(&mut row, slots.iter().map(|&slot| &solution[slot]));
-                counted(&row)
-            },
-        ),
+        Shape::Ask => evaluator.take(&query.root, &Want { most: Some(1), ..Want::default() }, &mut |_| counted(&row)),
+        Shape::Rows(slots) => evaluator.run(&query.root, &Want::default(), &mut |solution| {
+            fill(&mut row, slots.iter().map(|&slot| &solution[slot]));
+            counted(&row)
+        }),
         Shape::Triples(template) => evaluator.construct(&query.root, template, &mut counted),
     };
     let limit = match result {

@@ -5,14 +5,17 @@
 
 use std::cell::RefCell;
 
+use bigdecimal::Zero;
 use oxrdf::Variable;
 use regex::{Regex, RegexBuilder};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use spareval::{ExpressionTerm, QueryEvaluator};
 use sparopt::algebra::Expression as Library;
 
 use super::algebra::{Expr, Operator, Solution, Term, argument, term};
 use super::evaluate::Evaluator;
+use super::exact::{self, Exact};
 use crate::engine::session::Step;
 use crate::logic::names::RDF;
 use crate::logic::value::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DECIMAL, XSD_STRING, is_numeric, parse_double};
@@ -44,7 +47,12 @@ impl Functions {
 
     fn call(&self, expression: &Library, arguments: &[Term]) -> Option<Term> {
         let more: Vec<Variable> = (self.arguments.len()..arguments.len()).map(argument).collect();
-        let values = arguments.iter().map(|argument| to_term(&Value::decode(argument)));
+        let mut values: SmallVec<[Value; 3]> = arguments.iter().map(|argument| Value::decode(argument)).collect();
+        if let Some(result) = exact::evaluate(expression, &values) {
+            return Some(term(&result));
+        }
+        exact::promote(expression, &mut values);
+        let values = values.iter().map(to_term);
         Some(term(&from_term(
             &self.library.evaluate_expression(expression, self.arguments.iter().chain(&more).zip(values))?,
         )))
@@ -59,6 +67,9 @@ impl Functions {
     fn truth(&self, term: &Term) -> Option<bool> {
         if let Some(known) = self.truths.iter().position(|truth| truth == term) {
             return Some(known == 1);
+        }
+        if let Some(exact) = Exact::of(&Value::decode(term)) {
+            return Some(!exact.number.is_zero());
         }
         match ExpressionTerm::from(to_term(&Value::decode(term))) {
             ExpressionTerm::LangStringLiteral { value, .. } => Some(!value.is_empty()),
@@ -92,6 +103,7 @@ impl Functions {
             Comparison::GreaterOrEqual => (std::cmp::Ordering::is_ge, Library::GreaterOrEqual),
             _ => (std::cmp::Ordering::is_eq, Library::Equal),
         };
+        let order = order.or_else(|| Some(Exact::of(&x)?.number.cmp(&Exact::of(&y)?.number)));
         order.map(holds).or_else(|| self.truth(&self.binary(operator, a, b)?))
     }
 
@@ -140,9 +152,10 @@ impl Functions {
             }
             Operator::Iri(base) => {
                 let value = first.filter(|value| matches!(value.kind(), Kind::Iri | Kind::String))?;
-                let start =
-                    if is_absolute(value.text()) { "" } else { &base[..base.rfind(['/', '#']).map_or(0, |at| at + 1)] };
-                return Some(term(&Value::iri(format!("{start}{value}"))));
+                let Some(base) = base.as_ref().filter(|_| !is_absolute(value.text())) else {
+                    return Some(term(&Value::iri(value.text())));
+                };
+                return Some(term(&Value::iri(base.resolve(value.text()).ok()?.into_inner())));
             }
             Operator::Library(expression) => return self.call(expression, arguments),
             _ => return Some(self.now.clone()),
@@ -192,7 +205,7 @@ impl Evaluator<'_, '_> {
                 .map_or(Ok(None), |truth| self.value(&arguments[if truth { 1 } else { 2 }], solution)),
             Operator::Coalesce => values.find_map(Result::transpose).transpose(),
             _ => Ok(values
-                .collect::<Step<Option<smallvec::SmallVec<[Term; 3]>>>>()?
+                .collect::<Step<Option<SmallVec<[Term; 3]>>>>()?
                 .and_then(|values| self.functions.apply(operator, &values))),
         }
     }

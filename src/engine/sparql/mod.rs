@@ -5,6 +5,7 @@ mod aggregate;
 mod algebra;
 mod compile;
 mod evaluate;
+mod exact;
 mod expression;
 mod patterns;
 mod table;

@@ -1,8 +1,8 @@
 //! Equality and order in the strict engines, on raw columns wherever that means the same.
 
-use super::Values;
+use super::Strict;
 use crate::mapping::{Dialect, Native, Shape};
-use crate::sql::condition::Condition;
+
 use crate::sql::expr::{Expr, Literal};
 
 fn has_pattern(text: &str, pattern: &str) -> bool {
@@ -14,37 +14,9 @@ fn is_date(text: &str) -> bool {
     has_pattern(text, "xxxx-xx-xx") && !text.starts_with("0000") && text.parse::<oxsdatatypes::Date>().is_ok()
 }
 
-impl Values<'_> {
-    /// The condition, unless it is made of other conditions.
-    pub fn test(&self, condition: &Condition) -> Option<String> {
-        let equal = |a, operator: &str, b| {
-            self.operands(a, b).map_or("FALSE".to_owned(), |(a, b)| format!("{a} {operator} {b}"))
-        };
-        Some(match condition {
-            Condition::Same(a, b) => equal(a, "=", b),
-            Condition::SameOrNull(a, b) => equal(a, "IS NOT DISTINCT FROM", b),
-            // A row IS NOT NULL only if none of its fields is.
-            Condition::NotNull(expr) if expr.ty().native == Native::Other => {
-                format!("{} IS NOT NULL", self.value(expr))
-            }
-            Condition::NotNull(expr) => format!("{} IS NOT NULL", self.raw(expr)),
-            Condition::Holds(expr) => self.raw(expr),
-            Condition::Any(alternatives) if condition.pinned().is_some() => {
-                let pair = |all: &Vec<Condition>| {
-                    if let [Condition::Same(a, b)] = &all[..] { self.operands(a, b) } else { None }
-                };
-                let (columns, list): (Vec<_>, Vec<_>) = alternatives.iter().map(pair).collect::<Option<_>>()?;
-                columns
-                    .iter()
-                    .all(|column| *column == columns[0])
-                    .then(|| format!("{} IN ({})", columns[0], list.join(", ")))?
-            }
-            _ => return None,
-        })
-    }
-
+impl Strict<'_> {
     /// Two operands that are equal exactly when the values are one term; none if they never are.
-    pub fn operands(&self, a: &Expr, b: &Expr) -> Option<(String, String)> {
+    pub(super) fn operands(&self, a: &Expr, b: &Expr) -> Option<(String, String)> {
         let (s, t) = (a.ty(), b.ty());
         let raw = || Some((self.raw(a), self.raw(b)));
         match (s.native, b.as_literal()) {

@@ -8,10 +8,12 @@ mod spelling;
 
 use std::cell::Cell;
 
+use super::Condition;
 use super::expr::{Expr, Function, Literal, Meaning};
+use super::print::Values;
 use crate::mapping::{Dialect, Native, Shape, SqlType};
 
-pub(super) struct Values<'a> {
+pub(super) struct Strict<'a> {
     pub dialect: Dialect,
     /// Names a column or a parameter.
     pub leaf: &'a dyn Fn(&Expr) -> String,
@@ -25,8 +27,53 @@ fn filled(pieces: &[String], arguments: impl Iterator<Item = String>) -> String 
     )
 }
 
+impl Values for Strict<'_> {
+    /// The value, unless it is in its column's type already.
+    fn selected(&self, expr: &Expr) -> String {
+        let is_fitted = matches!(expr, Expr::Call(Function::Sql(_, _, Meaning::Convert | Meaning::Cast), _));
+        if is_fitted { self.raw(expr) } else { self.value(expr) }
+    }
+
+    fn operand(&self, expr: &Expr) -> String {
+        self.raw(expr)
+    }
+
+    fn test(&self, condition: &Condition) -> Option<String> {
+        let equal = |a, operator: &str, b| {
+            self.operands(a, b).map_or("FALSE".to_owned(), |(a, b)| format!("{a} {operator} {b}"))
+        };
+        Some(match condition {
+            Condition::Same(a, b) => equal(a, "=", b),
+            Condition::SameOrNull(a, b) => equal(a, "IS NOT DISTINCT FROM", b),
+            // A row IS NOT NULL only if none of its fields is.
+            Condition::NotNull(expr) if expr.ty().native == Native::Other => {
+                format!("{} IS NOT NULL", self.value(expr))
+            }
+            Condition::NotNull(expr) => format!("{} IS NOT NULL", self.raw(expr)),
+            Condition::Holds(expr) => self.raw(expr),
+            _ => return None,
+        })
+    }
+
+    fn pairs(&self, a: &Expr, b: &Expr) -> Option<Vec<(String, String)>> {
+        self.operands(a, b).map(|pair| vec![pair])
+    }
+
+    fn listed(&self, column: &Expr, constant: &Expr) -> Option<(String, String)> {
+        self.operands(column, constant)
+    }
+
+    fn truth(&self) -> &'static str {
+        "TRUE"
+    }
+
+    fn negation(&self, test: &str) -> String {
+        format!("({test}) IS NOT TRUE")
+    }
+}
+
 /// Every result binds as tightly as a column.
-impl Values<'_> {
+impl Strict<'_> {
     fn string(&self, text: &str) -> String {
         self.dialect.string(text).unwrap_or_else(|| {
             self.refusal.set(Some("a NUL character in a string"));
@@ -46,7 +93,7 @@ impl Values<'_> {
         }
     }
 
-    pub fn raw(&self, expr: &Expr) -> String {
+    fn raw(&self, expr: &Expr) -> String {
         let (function, arguments) = match expr {
             Expr::Literal(literal) => return self.literal(literal),
             Expr::Column(_) | Expr::Parameter(..) => return (self.leaf)(expr),
@@ -67,6 +114,7 @@ impl Values<'_> {
             Meaning::Cast => self.held(&arguments[0], ty),
             Meaning::Digits => format!("('n' || {})", self.cast(&self.raw(&arguments[0]), Shape::Text)),
             Meaning::Class => self.class(&arguments[0]),
+            Meaning::HasScheme => format!("({})", self.matches(&self.text(&arguments[0]), "^[A-Za-z][A-Za-z0-9+.-]*:")),
             Meaning::Quote => self.bound(&self.mixed(&arguments[0]), |text| {
                 format!("coalesce({} || ':' || {text}, 'NULL')", self.cast(&format!("length({text})"), Shape::Text))
             }),
@@ -74,7 +122,7 @@ impl Values<'_> {
             Meaning::IsNumber => "TRUE".to_owned(),
             Meaning::Integer | Meaning::Double => self.bound(&self.value(&arguments[0]), |value| {
                 let named = Expr::Parameter(0, SqlType::computed(arguments[0].ty().classes));
-                Values { leaf: &|_| value.to_owned(), ..*self }.coerced(&named, meaning, ty.shape())
+                Strict { leaf: &|_| value.to_owned(), ..*self }.coerced(&named, meaning, ty.shape())
             }),
             Meaning::Numbers(operator) => self.order_numbers(&arguments[0], operator, &arguments[1]),
             Meaning::Texts(operator) => format!(
@@ -93,12 +141,6 @@ impl Values<'_> {
             Shape::Mixed => self.mixed(expr),
             _ => self.value(expr),
         }
-    }
-
-    /// A column of a select: the value, unless it is in its column's type already.
-    pub fn selected(&self, expr: &Expr) -> String {
-        let is_fitted = matches!(expr, Expr::Call(Function::Sql(_, _, Meaning::Convert | Meaning::Cast), _));
-        if is_fitted { self.raw(expr) } else { self.value(expr) }
     }
 
     fn value(&self, expr: &Expr) -> String {

@@ -1,6 +1,6 @@
 //! The functions and casts in which PostgreSQL, DuckDB and Spark differ.
 
-use super::{Values, is_whole};
+use super::{Strict, is_whole};
 use crate::mapping::{Dialect, Shape};
 
 /// The characters that an IRI keeps as they are, by the hexadecimal digits of their UTF-8: these
@@ -8,7 +8,7 @@ use crate::mapping::{Dialect, Shape};
 const KEPT_ASCII: &str = "^(2D|2E|3[0-9]|[46][1-9A-F]|5[0-9AF]|7[0-9AE])$";
 const ENCODED_BEYOND: &str = "^([0-7]|C2[89]|EE|EF[89]|EFA[0-3]|EFB7[9A]|EFBFB|F..FBFB[EF]|F3A0|F3B|F4)";
 
-impl Values<'_> {
+impl Strict<'_> {
     fn pick<T>(&self, postgres: T, duckdb: T, spark: T) -> T {
         match self.dialect {
             Dialect::DuckDb => duckdb,
@@ -77,7 +77,7 @@ impl Values<'_> {
         )
     }
 
-    fn matches(&self, text: &str, pattern: &str) -> String {
+    pub(super) fn matches(&self, text: &str, pattern: &str) -> String {
         let pattern = self.string(pattern);
         self.pick(
             format!("{text} ~ {pattern}"),

@@ -1,39 +1,29 @@
 //! Reads tables, types and keys from PostgreSQL's catalog. A key counts only if every row that a query sees keeps to it.
+//!
+//! Each statement reads one table of the catalog, since a fresh connection takes longer to plan a join than to send its parts.
 
-use postgres::Client;
-use rustc_hash::FxHashMap;
+use postgres::{Client, SimpleQueryMessage, SimpleQueryRow};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::link::Done;
-use crate::mapping::{Column, Dialect, ForeignKey, Native, Schema, Table};
+use crate::mapping::{Column, Dialect, ForeignKey, Native, Schema, SqlType, Table};
 
-/// The keys of a table that others inherit from do not cover their rows.
-const COLUMNS: &str = "
-WITH RECURSIVE domains(oid, base, modifier) AS (
-  SELECT oid, typbasetype, typtypmod FROM pg_type WHERE typtype = 'd'
-  UNION ALL SELECT d.oid, t.typbasetype, t.typtypmod FROM domains d JOIN pg_type t ON t.oid = d.base AND t.typtype = 'd')
-SELECT c.oid, n.nspname::text, c.relname::text, pg_table_is_visible(c.oid), c.relkind IN ('v', 'f'),
-  c.relkind = 'r' AND c.relhassubclass, a.attnum, a.attname::text,
-  format_type(coalesce(d.base, a.atttypid), coalesce(d.modifier, a.atttypmod)),
-  a.attnotnull AND c.relkind <> 'f' AND NOT EXISTS (
-    SELECT FROM pg_constraint k WHERE k.conrelid = c.oid AND k.contype = 'n' AND NOT k.convalidated),
-  CASE WHEN l.collname <> 'default' THEN l.oid END, l.collisdeterministic
-FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-  JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
-  LEFT JOIN domains d ON d.oid = a.atttypid AND d.base NOT IN (SELECT oid FROM domains)
-  LEFT JOIN pg_collation l ON l.oid = a.attcollation
-WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition AND n.nspname !~ '^(pg_|information_schema$)'
-  AND has_schema_privilege(n.oid, 'USAGE') AND has_any_column_privilege(c.oid, 'SELECT')
-ORDER BY c.relname, n.nspname, a.attnum";
+/// What users have made is numbered from 16384.
+const RELATIONS: &str =
+    "FROM pg_class WHERE oid >= 16384 AND NOT relispartition AND relkind IN ('r', 'p', 'v', 'm', 'f')";
+/// Types and collations that every server has are numbered below this, and none of them is a domain.
+const FIRST_UNFIXED: u32 = 10_000;
+const DEFAULT_COLLATION: u32 = 100;
 
 const INDEXES: &str = "
-SELECT indrelid, (indkey::int2[])[0:indnkeyatts - 1], indisunique, indisprimary
-FROM pg_index WHERE indisvalid AND indpred IS NULL ORDER BY indexrelid";
-
-/// A policy may hide the row referred to.
-const REFERENCES: &str = "
-SELECT k.conrelid, k.confrelid, k.conkey, k.confkey, k.convalidated AND NOT row_security_active(k.confrelid)
-  AND k.oid NOT IN (SELECT tgconstraint FROM pg_trigger WHERE tgenabled NOT IN ('O', 'A'))
-FROM pg_constraint k WHERE k.contype = 'f' ORDER BY k.oid";
+SELECT indrelid, indkey, indnkeyatts, indisunique, indisprimary FROM pg_index
+WHERE indrelid >= 16384 AND indisvalid AND indpred IS NULL";
+const CONSTRAINTS: &str = "
+SELECT oid, contype, conrelid, confrelid, conkey, confkey, convalidated, row_security_active(confrelid) FROM pg_constraint
+WHERE oid >= 16384";
+const DISABLED: &str = "SELECT tgconstraint FROM pg_trigger WHERE tgenabled NOT IN ('O', 'A')";
+const DOMAINS: &str = "SELECT oid, typbasetype, format_type(typbasetype, typtypmod) FROM pg_type WHERE typtype = 'd'";
+const INEXACT_COLLATIONS: &str = "SELECT oid FROM pg_collation WHERE NOT collisdeterministic";
 
 /// It changes with any table, column, index, constraint or trigger that users have made.
 pub(super) const VERSION: &str = "
@@ -42,72 +32,169 @@ SELECT count(*) || ' ' || coalesce(sum(xmin::text::bigint), 0) FROM (
   UNION ALL SELECT a.xmin FROM pg_attribute a JOIN pg_class c ON c.oid = a.attrelid WHERE c.oid >= 16384 AND relpersistence <> 't'
   UNION ALL SELECT xmin FROM pg_index UNION ALL SELECT xmin FROM pg_constraint UNION ALL SELECT xmin FROM pg_trigger) entries";
 
-/// A table's place in the schema, the catalog's number for each of its columns, and whether it has heirs.
+/// A row as text.
+struct Fields(SimpleQueryRow);
+
+impl Fields {
+    fn text(&self, name: &str) -> &str {
+        self.0.try_get(name).ok().flatten().unwrap_or("")
+    }
+
+    fn holds(&self, name: &str) -> bool {
+        self.text(name) == "t"
+    }
+
+    fn numbers(&self, name: &str) -> impl Iterator<Item = u32> {
+        self.text(name).split([' ', ',', '{', '}']).filter_map(|digits| digits.parse().ok())
+    }
+
+    fn number(&self, name: &str) -> u32 {
+        self.numbers(name).next().unwrap_or(0)
+    }
+}
+
+/// The rows of each statement, in one round trip.
+fn ask<const N: usize>(client: &mut Client, statements: [&str; N]) -> Done<[Vec<Fields>; N]> {
+    let mut messages = client.simple_query(&statements.join(";"))?.into_iter();
+    Ok(statements.map(|_| {
+        let own = messages.by_ref().take_while(|message| !matches!(message, SimpleQueryMessage::CommandComplete(_)));
+        own.filter_map(|message| if let SimpleQueryMessage::Row(row) = message { Some(Fields(row)) } else { None })
+            .collect()
+    }))
+}
+
 struct Entry {
+    /// Its place in the schema.
     place: usize,
-    numbers: Vec<i16>,
+    /// The catalog's number for each of its columns.
+    numbers: Vec<u32>,
+    /// Its keys do not cover the rows of the tables that inherit from it.
     has_heirs: bool,
+    /// Whether NOT NULL holds of all its rows.
+    keeps_not_null: bool,
 }
 
 impl Entry {
-    fn columns(&self, numbers: &[i16]) -> Option<Vec<usize>> {
-        numbers.iter().map(|number| self.numbers.binary_search(number).ok()).collect()
+    fn columns(&self, numbers: impl Iterator<Item = u32>) -> Option<Vec<usize>> {
+        numbers.map(|number| self.numbers.binary_search(&number).ok()).collect()
     }
+}
+
+#[derive(Default)]
+struct Reading {
+    tables: Vec<Table>,
+    entries: FxHashMap<u32, Entry>,
+    collates: bool,
 }
 
 /// Also says whether any column has a collation of its own.
 pub(super) fn read(client: &mut Client) -> Done<(Schema, bool)> {
-    let (mut tables, mut entries, mut collates) = (Vec::<Table>::new(), FxHashMap::<u32, Entry>::default(), false);
-    for row in client.query_typed(COLUMNS, &[])? {
-        let entry = entries.entry(row.try_get(0)?).or_insert(Entry {
-            place: tables.len(),
-            numbers: Vec::new(),
-            has_heirs: row.try_get(5)?,
-        });
-        if entry.numbers.is_empty() {
-            let (namespace, name, is_visible): (String, String, bool) =
-                (row.try_get(1)?, row.try_get(2)?, row.try_get(3)?);
-            tables.push(Table {
-                name: if is_visible { name } else { format!("{namespace}.{name}") },
-                is_shadow: !is_visible,
-                namespace: Some(namespace),
-                // PostgreSQL flattens its views itself, so their text is left out.
-                view: row.try_get::<_, bool>(4)?.then(String::new),
+    let relations = format!(
+        "SELECT oid, relnamespace, relname, relkind, relhassubclass, pg_table_is_visible(oid) {RELATIONS}
+         AND has_any_column_privilege(oid, 'SELECT')"
+    );
+    let columns = format!(
+        "SELECT attrelid, attnum, attname, atttypid, format_type(atttypid, atttypmod), attnotnull, attcollation
+         FROM pg_attribute WHERE attrelid = ANY (ARRAY(SELECT oid {RELATIONS})) AND attnum > 0 AND NOT attisdropped"
+    );
+    let namespaces = "SELECT oid, nspname FROM pg_namespace WHERE has_schema_privilege(oid, 'USAGE')";
+    let [namespaces, relations, mut columns, mut indexes, mut constraints, disabled] =
+        ask(client, [namespaces, &relations, &columns, INDEXES, CONSTRAINTS, DISABLED])?;
+    // In a fixed order, the same schema gives the same SQL.
+    columns.sort_by_cached_key(|row| row.number("attnum"));
+    indexes.sort_by_cached_key(|row| Vec::from_iter(row.numbers("indkey")));
+    constraints.sort_by_cached_key(|row| row.number("oid"));
+    let mut reading = Reading::default();
+    reading.add_tables(&namespaces, &relations, &constraints);
+    reading.add_columns(&columns, client)?;
+    indexes.iter().for_each(|index| reading.add_index(index));
+    let disabled = disabled.iter().map(|row| row.number("tgconstraint")).collect();
+    constraints
+        .iter()
+        .filter(|row| row.text("contype") == "f")
+        .for_each(|key| _ = reading.add_reference(key, &disabled));
+    reading.tables.iter_mut().for_each(Table::drop_inexact_keys);
+    Ok((Schema { tables: reading.tables, dialect: Dialect::Postgres, is_utf16: false }, reading.collates))
+}
+
+impl Reading {
+    fn add_tables(&mut self, namespaces: &[Fields], relations: &[Fields], constraints: &[Fields]) {
+        let namespaces = namespaces.iter().map(|row| (row.number("oid"), row.text("nspname")));
+        let namespaces: FxHashMap<u32, &str> =
+            namespaces.filter(|(_, name)| !name.starts_with("pg_") && *name != "information_schema").collect();
+        let unchecked = constraints.iter().filter(|row| row.text("contype") == "n" && !row.holds("convalidated"));
+        let unchecked: FxHashSet<u32> = unchecked.map(|row| row.number("conrelid")).collect();
+        let mut relations: Vec<(&Fields, &str)> =
+            relations.iter().filter_map(|row| Some((row, *namespaces.get(&row.number("relnamespace"))?))).collect();
+        relations.sort_by_cached_key(|(row, namespace)| (row.text("relname"), *namespace));
+        for (row, namespace) in relations {
+            let (oid, name, kind) = (row.number("oid"), row.text("relname"), row.text("relkind"));
+            let (has_heirs, is_visible) =
+                (kind == "r" && row.holds("relhassubclass"), row.holds("pg_table_is_visible"));
+            let keeps_not_null = !has_heirs && kind != "f" && !unchecked.contains(&oid);
+            self.entries
+                .insert(oid, Entry { place: self.tables.len(), numbers: Vec::new(), has_heirs, keeps_not_null });
+            self.tables.push(Table {
+                name: if is_visible { name.to_owned() } else { format!("{namespace}.{name}") },
+                is_qualified: !is_visible,
+                namespace: Some(namespace.to_owned()),
                 ..Table::default()
             });
         }
-        entry.numbers.push(row.try_get(6)?);
-        let mut column = Column::of_postgres(row.try_get(7)?, row.try_get(8)?);
-        if let Some(collation) = row.try_get(10)? {
-            column.ty = column.ty.collated(if row.try_get(11)? { Native::Collated(collation) } else { Native::Other });
-            collates = true;
-        }
-        column.ty.nullable = entry.has_heirs || !row.try_get::<_, bool>(9)?;
-        tables[entry.place].columns.push(column);
     }
-    for row in client.query_typed(INDEXES, &[])? {
-        let (Some(entry), numbers) = (entries.get(&row.try_get(0)?), row.try_get::<_, Vec<i16>>(1)?) else { continue };
-        let table = &mut tables[entry.place];
-        table.indexed.extend(numbers.get(..1).and_then(|first| entry.columns(first)).into_iter().flatten());
-        if let Some(key) = entry.columns(&numbers).filter(|_| !entry.has_heirs)
-            && row.try_get(2)?
+
+    fn add_columns(&mut self, columns: &[Fields], client: &mut Client) -> Done {
+        let collation =
+            |row: &Fields| Some(row.number("attcollation")).filter(|oid| ![0, DEFAULT_COLLATION].contains(oid));
+        let is_usual = |row: &Fields| row.number("atttypid") < FIRST_UNFIXED && collation(row).is_none();
+        let [domains, inexact] =
+            if columns.iter().all(is_usual) { Default::default() } else { ask(client, [DOMAINS, INEXACT_COLLATIONS])? };
+        let domains: FxHashMap<u32, &Fields> = domains.iter().map(|row| (row.number("oid"), row)).collect();
+        for row in columns {
+            let Some(entry) = self.entries.get_mut(&row.number("attrelid")) else { continue };
+            let bases = std::iter::successors(domains.get(&row.number("atttypid")), |domain| {
+                domains.get(&domain.number("typbasetype"))
+            });
+            let declared = bases.last().map_or(row, |domain| domain).text("format_type");
+            let column = Column::of_postgres(row.text("attname").to_owned(), declared);
+            let ty = collation(row).map_or(column.ty, |oid| {
+                self.collates = true;
+                let is_exact = inexact.iter().all(|other| other.number("oid") != oid);
+                column.ty.collated(if is_exact { Native::Collated(oid) } else { Native::Other })
+            });
+            let nullable = !(entry.keeps_not_null && row.holds("attnotnull"));
+            entry.numbers.push(row.number("attnum"));
+            self.tables[entry.place].columns.push(Column { ty: SqlType { nullable, ..ty }, ..column });
+        }
+        Ok(())
+    }
+
+    fn add_index(&mut self, row: &Fields) {
+        let Some(entry) = self.entries.get(&row.number("indrelid")) else { return };
+        let table = &mut self.tables[entry.place];
+        table.indexed.extend(entry.columns(row.numbers("indkey").take(1)).into_iter().flatten());
+        if let Some(key) = entry.columns(row.numbers("indkey").take(row.number("indnkeyatts") as usize))
+            && row.holds("indisunique")
+            && !entry.has_heirs
         {
-            if row.try_get(3)? {
+            if row.holds("indisprimary") {
                 table.primary = key.clone();
             }
             table.keys.push(key);
         }
     }
-    for row in client.query_typed(REFERENCES, &[])? {
-        let Some((child, parent)) = entries.get(&row.try_get(0)?).zip(entries.get(&row.try_get(1)?)) else { continue };
-        let columns =
-            child.columns(&row.try_get::<_, Vec<i16>>(2)?).zip(parent.columns(&row.try_get::<_, Vec<i16>>(3)?));
-        let Some((own, other)) = columns else { continue };
+
+    fn add_reference(&mut self, row: &Fields, disabled: &FxHashSet<u32>) -> Option<()> {
+        let (child, parent) = (self.entries.get(&row.number("conrelid"))?, self.entries.get(&row.number("confrelid"))?);
+        let (own, other) = (child.columns(row.numbers("conkey"))?, parent.columns(row.numbers("confkey"))?);
         let key = ForeignKey { table: parent.place, columns: own.into_iter().zip(other).collect() };
-        let is_enforced = row.try_get(4)? && !child.has_heirs;
-        tables[child.place].references.extend(is_enforced.then(|| key.clone()));
-        tables[child.place].declared_references.push(key);
+        // A policy may hide the row referred to.
+        let is_enforced = row.holds("convalidated")
+            && !row.holds("row_security_active")
+            && !disabled.contains(&row.number("oid"))
+            && !child.has_heirs;
+        self.tables[child.place].references.extend(is_enforced.then(|| key.clone()));
+        self.tables[child.place].declared_references.push(key);
+        Some(())
     }
-    tables.iter_mut().for_each(Table::drop_inexact_keys);
-    Ok((Schema { tables, dialect: Dialect::Postgres, is_utf16: false }, collates))
 }

@@ -70,16 +70,18 @@ fn fetch(selects: &[(String, Vec<SqlTerm>)], client: &mut Client, unwanted: &Can
     for (sql, terms) in selects.iter().take_while(|_| !unwanted.is_set()) {
         let shapes: Vec<Shape> = terms.iter().flat_map(SqlTerm::shapes).collect();
         let mut sources = client.query_typed_raw(sql, std::iter::empty::<(i32, Type)>())?;
-        let (mut row, mut batch, mut count, mut wanted) = (Row::default(), Row::default(), 0, 1);
+        let (mut batch, mut count, mut wanted) = (Row::default(), 0, 1);
         while let Some(source) = sources.next()? {
-            if let Err(error) = rows::read(&source, terms, &shapes, &mut row) {
+            if let Err(error) = rows::read(&source, terms, &shapes, &mut batch) {
+                // The rows are read on until the server has stopped.
                 send(Err(error));
+                (batch, count) = Default::default();
                 continue;
             }
-            row.encoded().for_each(|value| batch.push_encoded(value));
             count += 1;
             if count >= wanted || batch.text.len() >= MOST_BATCH_BYTES {
-                send(Ok((std::mem::take(&mut batch), count)));
+                let next = batch.with_same_room();
+                send(Ok((std::mem::replace(&mut batch, next), count)));
                 (count, wanted) = (0, (wanted + wanted / 8 + 1).min(MOST_BATCH_ROWS));
             }
         }
@@ -190,10 +192,9 @@ impl Database for Postgres {
         let mut row = Row::default();
         let receive = |batch: Batch| {
             let (batch, count) = batch?;
-            let (width, mut values) = (batch.encoded().len() / count.max(1), batch.encoded());
-            (0..count).try_for_each(|_| {
-                row.clear();
-                values.by_ref().take(width).for_each(|value| row.push_encoded(value));
+            let width = batch.encoded().len() / count.max(1);
+            (0..count).try_for_each(|number| {
+                row.copy_from(&batch, number * width..(number + 1) * width);
                 sink(&row)
             })
         };

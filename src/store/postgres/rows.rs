@@ -56,7 +56,7 @@ fn unmixed<'a>(text: &'a [u8], bytes: Option<&'a [u8]>) -> Option<ValueRef<'a>> 
     }
 }
 
-/// `shapes` are those of the terms' parts.
+/// Appends the terms' values to `row`. `shapes` are those of their parts.
 pub(super) fn read(source: &postgres::Row, terms: &[SqlTerm], shapes: &[Shape], row: &mut Row) -> Result<()> {
     let changed =
         |cause: String| Error::input(format!("a column is not as it was when the mappings were read: {cause}"));

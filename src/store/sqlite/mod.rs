@@ -8,7 +8,6 @@ mod schema;
 mod script;
 mod tables;
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -97,18 +96,23 @@ pub(super) fn message(error: &rusqlite::Error) -> String {
     }
 }
 
+fn no_database(name: &str) -> Error {
+    Error::input(format!("{name} is not a SQLite database")).hint("--db takes a SQLite file, a .sql script, a .csv file or a folder of those; an encrypted or compressed file must be unpacked first")
+}
+
 pub(super) fn failure(name: &str, error: &rusqlite::Error) -> Error {
     let failure = Error::input(format!("{name}: {}", message(error)));
     match error.sqlite_error_code() {
         Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => {
             failure.hint("another program is writing to it; try again when it is done")
         }
+        Some(ErrorCode::NotADatabase) => no_database(name),
         Some(ErrorCode::DatabaseCorrupt) => {
             failure.hint("`PRAGMA integrity_check` in the sqlite3 shell shows the damage")
         }
-        Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly) => {
-            failure.hint("a database in WAL mode, or with a journal to roll back, needs a folder that can be written")
-        }
+        Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly) => failure.hint(
+            "the file must be readable; in WAL mode, or with a journal to roll back, its folder must be writable",
+        ),
         _ => failure,
     }
 }
@@ -120,13 +124,11 @@ impl Sqlite {
 
     pub fn open(path: &Path, budget: &Budget) -> Result<Sqlite> {
         let name = path.display().to_string();
-        let mut header = Vec::new();
-        std::fs::File::open(path)
-            .and_then(|file| file.take(16).read_to_end(&mut header))
-            .map_err(|error| Error::io(path, &error))?;
-        if !header.is_empty() && header != b"SQLite format 3\0" {
-            let error = Error::input(format!("{name} is not a SQLite database"));
-            return Err(error.hint("--db takes a SQLite file, a .sql script, a .csv file or a folder of those; an encrypted or compressed file must be unpacked first"));
+        // Only SQLite may open the file: closing it here would drop every lock that this process holds on it.
+        let file = path.metadata().map_err(|error| Error::io(path, &error))?;
+        // SQLite takes a file of one byte for an empty one.
+        if !file.is_file() || file.len() == 1 {
+            return Err(no_database(&name));
         }
         // An absolute path cannot be mistaken for a `file:` URI.
         let absolute = std::path::absolute(path).map_err(|error| Error::io(path, &error))?;

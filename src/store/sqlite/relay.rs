@@ -101,6 +101,7 @@ impl Feed {
                     Cell::Text(length) => values.push(ValueRef::Text(take(length))),
                     Cell::Blob(length) => values.push(ValueRef::Blob(take(length))),
                     Cell::End(select) => {
+                        row.clear();
                         decode(&script.selects[select].terms, &values, &mut row)?;
                         values.clear();
                         sink(&row)?;
@@ -134,6 +135,7 @@ pub(super) fn relay(
     if script.is_lookup {
         let mut row = Row::default();
         return produce(budget, &mut |select, cells| {
+            row.clear();
             decode(&script.selects[select].terms, cells, &mut row).map_err(Halt::from).and_then(|()| sink(&row))
         });
     }

@@ -2,6 +2,8 @@
 
 use rusqlite::Connection;
 
+use rustc_hash::FxHashSet;
+
 use crate::mapping::{
     Classes, Collation, Column, Dialect, ForeignKey, Native, Schema, SqlType, Table, natural_datatype, quote,
 };
@@ -15,11 +17,12 @@ pub(super) fn read(connection: &Connection, dialect: Dialect) -> rusqlite::Resul
         list.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?, row.get(2)?, row.get(3)?)))?;
     let encoding: String = connection.pragma_query_value(None, "encoding", |row| row.get(0))?;
     let mut schema = Schema { tables: Vec::new(), dialect, is_utf16: encoding != "UTF-8" };
-    let mut definitions = String::new();
+    let mut quoted = FxHashSet::default();
     let (mut views, mut referring) = (Vec::new(), Vec::new());
     for entry in entries {
         let (name, kind, strict, sql): (_, _, bool, Option<String>) = entry?;
-        definitions += sql.as_deref().filter(|_| dialect == Dialect::Postgres).unwrap_or("");
+        let words = sql.iter().filter(|_| dialect == Dialect::Postgres).flat_map(|sql| Dialect::Sqlite.words(sql));
+        quoted.extend(words.filter(|(_, word)| word.quote_style.is_some()).map(|(_, word)| word.value));
         match kind.as_str() {
             "view" | "virtual" => views.push((name, sql.filter(|_| kind == "view"))),
             _ => {
@@ -50,10 +53,7 @@ pub(super) fn read(connection: &Connection, dialect: Dialect) -> rusqlite::Resul
     // PostgreSQL keeps the capitals only of a name that is defined in quotes.
     for table in schema.tables.iter_mut().filter(|_| dialect == Dialect::Postgres) {
         for name in table.columns.iter_mut().map(|column| &mut column.name).chain([&mut table.name]) {
-            if ![quote(name), format!("[{name}]"), format!("`{name}`")]
-                .iter()
-                .any(|quoted| definitions.contains(quoted))
-            {
+            if !quoted.contains(name) {
                 name.make_ascii_lowercase();
             }
         }

@@ -6,7 +6,6 @@ use petgraph::visit::DfsPostOrder;
 
 use crate::logic::UnionFind;
 
-const COLUMN_GAP: f64 = 56.0;
 const ROW_GAP: f64 = 18.0;
 /// Past this many bends, long edges are drawn straight.
 const MOST_BENDS: usize = 50_000;
@@ -51,7 +50,7 @@ fn ranks(count: usize, edges: &[(usize, usize)]) -> Vec<usize> {
     ranks
 }
 
-pub(super) fn lay_out(sizes: &[Point], edges: &[(usize, usize)]) -> Layout {
+pub(super) fn lay_out(sizes: &[Point], edges: &[(usize, usize)], column_gap: f64) -> Layout {
     let (mut sizes, mut ranks) = (sizes.to_vec(), ranks(sizes.len(), edges));
     let real = sizes.len();
     let mut links = Vec::new();
@@ -108,7 +107,7 @@ pub(super) fn lay_out(sizes: &[Point], edges: &[(usize, usize)]) -> Layout {
                 (centres[node], widths[node]) = ((left + width / 2.0, centres[node].1 - top + start), width);
                 size = (size.0.max(left + width), f64::max(size.1, centres[node].1 + sizes[node].1 / 2.0 + ROW_GAP));
             }
-            left += width + COLUMN_GAP;
+            left += width + column_gap;
         }
     }
     let stretches = |(route, &(from, to)): (Vec<usize>, &(usize, usize))| {

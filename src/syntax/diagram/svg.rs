@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use rustc_hash::{FxHashMap, FxHashSet};
 use unicode_width::UnicodeWidthStr;
 
 use super::layout::{Point, lay_out};
@@ -29,6 +30,29 @@ fn size(node: &Node) -> Point {
     )
 }
 
+fn label_width(edge: &Edge) -> f64 {
+    edge.label.width() as f64 * CHARACTER
+}
+
+/// The cells of a coarse grid that edge labels cover.
+#[derive(Default)]
+struct Covered(FxHashSet<(i64, i64)>);
+
+impl Covered {
+    /// Takes the first of the places where a label is clear of the others, or else the very first.
+    fn take(&mut self, places: &[Point], width: f64) -> Point {
+        let cells = |(x, y): Point| {
+            let span =
+                |middle: f64, size: f64| ((middle - size / 2.0) / 4.0) as i64..=((middle + size / 2.0) / 4.0) as i64;
+            span(x, width.min(260.0)).flat_map(move |column| span(y, 9.0).map(move |row| (column, row)))
+        };
+        let free = places.iter().find(|&&place| cells(place).all(|cell| !self.0.contains(&cell)));
+        let place = *free.unwrap_or(&places[0]);
+        self.0.extend(cells(place));
+        place
+    }
+}
+
 impl Diagram {
     pub fn svg(&self) -> String {
         let sizes: Vec<Point> = self.nodes.iter().map(size).collect();
@@ -43,7 +67,9 @@ impl Diagram {
             let local = |node: usize| nodes.partition_point(|&other| other < node);
             let pairs: Vec<_> =
                 edges.iter().map(|&edge| (local(self.edges[edge].from), local(self.edges[edge].to))).collect();
-            let layout = lay_out(&nodes.iter().map(|&node| sizes[node]).collect::<Vec<_>>(), &pairs);
+            let widest = edges.iter().map(|&edge| label_width(&self.edges[edge])).fold(0.0, f64::max);
+            let gap = (2.0 * widest).clamp(56.0, 260.0);
+            let layout = lay_out(&nodes.iter().map(|&node| sizes[node]).collect::<Vec<_>>(), &pairs, gap);
             let place = |(x, y): Point| (x + 2.0 * MARGIN, y + top + 2.0 * MARGIN);
             nodes.iter().zip(layout.centres).for_each(|(&node, centre)| centres[node] = place(centre));
             edges
@@ -73,14 +99,21 @@ impl Diagram {
 <rect width="100%" height="100%" fill="#fff"/>
 {frames}"##
         );
-        let mut twins = rustc_hash::FxHashMap::<(usize, usize), f64>::default();
+        let (mut twins, mut covered) = (FxHashMap::<(usize, usize), f64>::default(), Covered::default());
         for (edge, bends) in self.edges.iter().zip(bends) {
             let earlier = twins
                 .entry((edge.from.min(edge.to), edge.from.max(edge.to)))
                 .and_modify(|count| *count += 1.0)
                 .or_default();
 
-            draw_edge(edge, [edge.from, edge.to].map(|node| (centres[node], sizes[node])), &bends, *earlier, &mut out);
+            draw_edge(
+                edge,
+                [edge.from, edge.to].map(|node| (centres[node], sizes[node])),
+                &bends,
+                *earlier,
+                &mut covered,
+                &mut out,
+            );
         }
         for ((node, (x, y)), (w, h)) in self.nodes.iter().zip(centres).zip(sizes) {
             let (left, top, radius) = (
@@ -112,12 +145,12 @@ fn draw_edge(
     [(from, from_size), (to, to_size)]: [(Point, Point); 2],
     bends: &[[Point; 2]],
     twins: f64,
-
+    covered: &mut Covered,
     out: &mut String,
 ) {
-    let (path, middle) = if edge.from == edge.to {
+    let (path, places) = if edge.from == edge.to {
         let (x, y) = (from.0, from.1 - from_size.1 / 2.0);
-        (format!("M{:.0} {y:.0}c-8 -20 32 -20 24 0", x - 12.0), (x + 26.0, y - 4.0))
+        (format!("M{:.0} {y:.0}c-8 -20 32 -20 24 0", x - 12.0), vec![(x + 26.0, y - 4.0)])
     } else {
         let side = (to.0 - from.0).signum() / 2.0;
         let (start, end) = ((from.0 + side * from_size.0, from.1), (to.0 - side * to_size.0, to.1));
@@ -127,12 +160,20 @@ fn draw_edge(
             let [(a, b), (c, d)] = [pair[0], pair[1]];
             format!("C{:.0} {:.0} {0:.0} {:.0} {c:.0} {d:.0}", (a + c) / 2.0, b + bow, d + bow)
         };
-        let middle = ((start.0 + points[1].0) / 2.0, (start.1 + points[1].1) / 2.0 + 0.75 * bow);
-        (format!("M{:.0} {:.0}{}", start.0, start.1, points.windows(2).map(curve).collect::<String>()), middle)
+        let along = |t: f64| {
+            let (bulge, (x, y)) = (3.0 * t * (1.0 - t), points[1]);
+            (
+                start.0 + (x - start.0) * (bulge / 2.0 + t.powi(3)),
+                start.1 + (y - start.1) * (bulge * t + t.powi(3)) + bulge * bow,
+            )
+        };
+        let places = [0.5, 0.62, 0.38, 0.75, 0.25].map(along).into();
+        (format!("M{:.0} {:.0}{}", start.0, start.1, points.windows(2).map(curve).collect::<String>()), places)
     };
     let dash = if edge.dashed { r#" stroke-dasharray="5 4""# } else { "" };
     let _ = writeln!(out, r##"<path d="{path}" fill="none" stroke="#556070"{dash} marker-end="url(#tip)"/>"##);
     if !edge.label.is_empty() {
+        let middle = covered.take(&places, label_width(edge));
         let halo = r##"stroke="#fff" stroke-width="4" paint-order="stroke""##;
         let _ = writeln!(
             out,

@@ -17,7 +17,7 @@ use crate::source::{Origin, Source};
 use crate::syntax::Prefixes;
 
 /// The parsers need a base. This one is taken off again, so that a relative IRI stays as it was written.
-pub(in crate::syntax) const RELATIVE: &str = "piecewise:/";
+pub(crate) const RELATIVE: &str = "piecewise:/";
 /// `materialize` labels unknown individuals so, and they are read back as such.
 pub(super) const UNKNOWN_LABEL: &str = "unknown";
 

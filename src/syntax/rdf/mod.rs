@@ -13,12 +13,12 @@ mod writer;
 
 use std::sync::Arc;
 
-pub(super) use graph::{RELATIVE, relative};
-pub(crate) use graph::{from_term, to_term};
+pub(super) use graph::relative;
+pub(crate) use graph::{RELATIVE, from_term, to_term};
 use oxrdfio::RdfFormat;
 pub(super) use r2rml::{atom, template};
 pub(crate) use r2rml_writer::Turtle;
-pub(crate) use writer::TripleWriter;
+pub(crate) use writer::{TripleWriter, blank_node};
 
 use super::{Found, Prefixes};
 use crate::error::{Error, Result};

@@ -63,6 +63,7 @@ fn column(name: &str, origin: &Origin) -> ColumnName {
         name.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).filter(|inner| !inner.contains("\".\""));
     ColumnName {
         name: inner.map_or(name.trim().to_owned(), |inner| inner.replace("\"\"", "\"")),
+        is_quoted: inner.is_some(),
         origin: origin.clone(),
     }
 }
@@ -230,6 +231,10 @@ impl Reader<'_> {
         };
         let (graph, origin) = (self.graph, self.graph.origin(node));
         let content = graph.value(content);
+        let options = ["rr:termType", "rr:language", "rr:datatype"];
+        if let Some(word) = options.iter().find(|word| !is_constant && graph.objects(node, word).count() > 1) {
+            return Err(self.error(node, format!("a term map takes at most one {word}")));
+        }
         let option = |word| graph.object(node, word).filter(|_| !is_constant);
         let [language, datatype] =
             ["rr:language", "rr:datatype"].map(|word| option(word).map(|node| graph.value(node).to_string()));
@@ -358,10 +363,9 @@ impl Reader<'_> {
         for (term, side) in terms.iter_mut().zip(["child", "child", "parent"]) {
             for column in if let TermMap::Template(_, columns) = term { &mut columns[..] } else { &mut [] } {
                 let alias = format!("{side}_{}", column.name);
-                let is_quoted = self.graph.source.text.contains(&format!("\\\"{}\\\"", column.name));
                 selected.insert(format!(
                     "{side}.{} AS {}",
-                    if is_quoted { quote(&column.name) } else { written(&column.name) },
+                    if column.is_quoted { quote(&column.name) } else { written(&column.name) },
                     quote(&alias)
                 ));
                 column.name = alias;

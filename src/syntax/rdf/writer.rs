@@ -1,6 +1,5 @@
 //! Writes triples as N-Triples or Turtle.
 
-use std::fmt::Write as _;
 use std::io::Write;
 
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple};
@@ -25,6 +24,14 @@ fn canonical(number: f64) -> String {
     if text.contains('.') { text } else { text.replace('E', ".0E") }
 }
 
+/// A mapping's label may hold any character, and RDF's syntaxes take only some.
+pub(crate) fn blank_node(prefix: &str, value: &Value) -> BlankNode {
+    let text = value.text();
+    let safe = |byte: u8| if byte.is_ascii_alphanumeric() { char::from(byte).into() } else { format!("_{byte:02x}") };
+    let label: String = text.strip_prefix("_:").unwrap_or(text).bytes().map(safe).collect();
+    BlankNode::new_unchecked(format!("{prefix}{label}"))
+}
+
 impl<'a> TripleWriter<'a> {
     pub fn new(out: &'a mut dyn Write, format: RdfFormat, prefixes: &Prefixes, base: Option<&'a str>) -> Self {
         let mut serializer = RdfSerializer::from_format(format);
@@ -46,17 +53,8 @@ impl<'a> TripleWriter<'a> {
                 };
                 iri.map_err(|error| Error::input(format!("<{text}> is not a valid IRI: {error}")).hint(hint))?.into()
             }
-            kind @ (Kind::Blank | Kind::Unknown) => {
-                let mut label = if kind == Kind::Blank { "b" } else { UNKNOWN_LABEL }.to_owned();
-                for byte in text.trim_start_matches("_:").bytes() {
-                    let _ = if byte.is_ascii_alphanumeric() {
-                        write!(label, "{}", char::from(byte))
-                    } else {
-                        write!(label, "_{byte:02x}")
-                    };
-                }
-                BlankNode::new_unchecked(label).into()
-            }
+            Kind::Blank => blank_node("b", value).into(),
+            Kind::Unknown => blank_node(UNKNOWN_LABEL, value).into(),
             Kind::Double if let Some(number) = parse_double(text).filter(|number| number.is_finite()) => {
                 Literal::new_typed_literal(canonical(number), NamedNode::new_unchecked(XSD_DOUBLE)).into()
             }
