@@ -168,6 +168,14 @@ pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a s
         .map(|(_, candidate)| candidate)
 }
 
+/// The first character that passes for a space or a quote, as web pages and word processors leave them, and advice.
+pub(crate) fn lookalike(text: &str) -> Option<(usize, String)> {
+    let is_blank = |c: char| c.is_whitespace() && !c.is_ascii() || "\u{200b}\u{feff}".contains(c);
+    let (offset, found) = text.char_indices().find(|&(_, c)| is_blank(c) || "“”‘’".contains(c))?;
+    let plain = if is_blank(found) { "space" } else { "quote" };
+    Some((offset, format!("U+{:04X} is not a plain {plain}; type one in its place", u32::from(found))))
+}
+
 /// A text that may quote a database's address, given where none belongs.
 pub(crate) fn without_password(text: &str) -> std::borrow::Cow<'_, str> {
     let pattern = regex::Regex::new(r"(://[^:/\s]*:).*(@)|(password\s*=)[^\n]*").expect("the pattern is valid");

@@ -60,13 +60,18 @@ impl Source {
 
     /// Lines and columns count from 0.
     pub fn at_line(self: &Arc<Self>, line: usize, column: usize) -> Origin {
-        let start: usize = self.text.split_inclusive('\n').take(line).map(str::len).sum();
-        self.at(start + self.text[start..].chars().take(column).map(char::len_utf8).sum::<usize>())
+        self.at(offset_of(&self.text, line, column))
     }
 
     pub fn at(self: &Arc<Self>, offset: usize) -> Origin {
         Origin { source: Arc::clone(self), offset: offset as u32 }
     }
+}
+
+/// The byte at a line and a column, both from 0.
+pub(crate) fn offset_of(text: &str, line: usize, column: usize) -> usize {
+    let start: usize = text.split_inclusive('\n').take(line).map(str::len).sum();
+    start + text[start..].chars().take(column).map(char::len_utf8).sum::<usize>()
 }
 
 impl Origin {

@@ -2,7 +2,7 @@
 
 use super::sqlite::Saved;
 use super::{Halt, Sink};
-use crate::error::{Error, Result, nearest};
+use crate::error::{Error, Result, lookalike, nearest};
 use crate::logic::Budget;
 use crate::mapping::{Column, Mapping, Schema, Table};
 use crate::sql::Script;
@@ -102,7 +102,9 @@ pub(super) fn rejection(
         Missing::Table(name) => nearest(name, tables()),
         Missing::Column(name) => nearest(name, columns.filter(|other| *other != name)),
     });
+    let unquoted: String = sql.split('\'').step_by(2).collect();
     error.hint(match near {
+        _ if let Some((_, advice)) = lookalike(&unquoted) => advice,
         Some(near) => format!("did you mean `{near}`?"),
         None if sql.contains("<-") => "is the `;` missing at the end of this mapping's SQL?".to_owned(),
         None if schema.tables.is_empty() => "the database has no table".to_owned(),

@@ -45,6 +45,8 @@ fn every_kind_of_table_and_column_gives_its_values() {
     assert_eq!(folder.run("query kb.map --db data.db -q '?(X) :- hit(X).'").rows(), rows(["red nuts"]));
     folder.write("kb.map", "p({a}) <- SELECT a FROM broken;");
     folder.run("check kb.map --db data.db").fails(1, &["kb.map:1", "gone"]);
+    folder.write("kb.map", "p({a}) <- SELECT a FROM odd WHERE\u{a0}a > 1;");
+    folder.run("check kb.map --db data.db").fails(1, &["U+00A0"]);
 }
 
 #[test]

@@ -157,7 +157,13 @@ fn construct_prints_triples_and_an_unfinished_query_prints_no_guess() {
 fn mistakes_and_what_is_unsupported_are_named() {
     for (query, words) in [
         ("SELECT * { ?x exx:p ?y }", &["-q:1:15", "`exx:`"][..]),
-        ("SELECT * { ?x :p }", &["-q:1:", "not valid SPARQL"]),
+        ("SELECT * { ?x :p }", &["-q:1:18", "`}` does not fit"]),
+        ("SELECT * { ?x :p \"é\" FILTER(?x = ) ?a ?b ?c }", &["-q:1:34", "`)` does not fit"]),
+        ("SELECT * { ?x :p ?y ", &["-q:1:20", "ends too soon"]),
+        ("SELECT ?x (COUNT(*) AS ?n) { ?x :p ?y }", &["variable that is unbound"]),
+        ("SELECT * { ?x :p ?y BIND(1 AS ?x) } ORDER BY ?x", &["BIND is overriding"]),
+        ("SELECT * { ?x :p “a” }", &["-q:1:18", "U+201C is not a plain quote"]),
+        ("SELECT\u{a0}* { ?x :p ?y }", &["-q:1:7", "U+00A0 is not a plain space"]),
         ("SELECT * { SERVICE <e:s> { ?x :p ?y } }", &["SERVICE is not supported"]),
         ("SELECT * { ?x :p ?y FILTER(:near(?y)) }", &["near is not supported"]),
         (&format!("ASK {{ FILTER{}1 }}", "(".repeat(5000)), &["nest"]),

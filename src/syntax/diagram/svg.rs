@@ -54,10 +54,20 @@ impl Covered {
 }
 
 impl Diagram {
+    /// How far each edge bends away from the earlier ones between the same nodes.
+    fn bows(&self) -> Vec<f64> {
+        let mut last = FxHashMap::<(usize, usize), f64>::default();
+        let bow = |edge: &Edge| {
+            *last.entry((edge.from.min(edge.to), edge.from.max(edge.to))).and_modify(|bow| *bow += 26.0).or_default()
+        };
+        self.edges.iter().map(bow).collect()
+    }
+
     pub fn svg(&self) -> String {
         let sizes: Vec<Point> = self.nodes.iter().map(size).collect();
         let (mut centres, mut bends) = (vec![(0.0, 0.0); self.nodes.len()], vec![Vec::new(); self.edges.len()]);
         let (mut frames, mut width, mut top) = (String::new(), 2.0 * MARGIN, MARGIN);
+        let bows = self.bows();
         let mut members = vec![(Vec::new(), Vec::new()); self.panels.len()];
         (0..self.nodes.len()).for_each(|node| members[self.nodes[node].panel].0.push(node));
         for (number, edge) in self.edges.iter().enumerate() {
@@ -69,7 +79,13 @@ impl Diagram {
                 edges.iter().map(|&edge| (local(self.edges[edge].from), local(self.edges[edge].to))).collect();
             let widest = edges.iter().map(|&edge| label_width(&self.edges[edge])).fold(0.0, f64::max);
             let gap = (2.0 * widest).clamp(56.0, 260.0);
-            let layout = lay_out(&nodes.iter().map(|&node| sizes[node]).collect::<Vec<_>>(), &pairs, gap);
+            let mut rooms: Vec<Point> = nodes.iter().map(|&node| sizes[node]).collect();
+            for (&edge, &(from, to)) in edges.iter().zip(&pairs) {
+                for end in [from, to] {
+                    rooms[end].1 = rooms[end].1.max(sizes[nodes[end]].1 + 1.5 * bows[edge]);
+                }
+            }
+            let layout = lay_out(&rooms, &pairs, gap);
             let place = |(x, y): Point| (x + 2.0 * MARGIN, y + top + 2.0 * MARGIN);
             nodes.iter().zip(layout.centres).for_each(|(&node, centre)| centres[node] = place(centre));
             edges
@@ -99,18 +115,13 @@ impl Diagram {
 <rect width="100%" height="100%" fill="#fff"/>
 {frames}"##
         );
-        let (mut twins, mut covered) = (FxHashMap::<(usize, usize), f64>::default(), Covered::default());
-        for (edge, bends) in self.edges.iter().zip(bends) {
-            let earlier = twins
-                .entry((edge.from.min(edge.to), edge.from.max(edge.to)))
-                .and_modify(|count| *count += 1.0)
-                .or_default();
-
+        let mut covered = Covered::default();
+        for ((edge, bends), bow) in self.edges.iter().zip(bends).zip(bows) {
             draw_edge(
                 edge,
                 [edge.from, edge.to].map(|node| (centres[node], sizes[node])),
                 &bends,
-                *earlier,
+                bow,
                 &mut covered,
                 &mut out,
             );
@@ -139,12 +150,11 @@ impl Diagram {
     }
 }
 
-/// `twins` counts the earlier edges between the same nodes, which this one bows away from.
 fn draw_edge(
     edge: &Edge,
     [(from, from_size), (to, to_size)]: [(Point, Point); 2],
     bends: &[[Point; 2]],
-    twins: f64,
+    bow: f64,
     covered: &mut Covered,
     out: &mut String,
 ) {
@@ -155,7 +165,7 @@ fn draw_edge(
         let side = (to.0 - from.0).signum() / 2.0;
         let (start, end) = ((from.0 + side * from_size.0, from.1), (to.0 - side * to_size.0, to.1));
         let points: Vec<Point> = [start].into_iter().chain(bends.iter().flatten().copied()).chain([end]).collect();
-        let bow = if bends.is_empty() { 26.0 * twins } else { 0.0 };
+        let bow = if bends.is_empty() { bow } else { 0.0 };
         let curve = |pair: &[Point]| {
             let [(a, b), (c, d)] = [pair[0], pair[1]];
             format!("C{:.0} {:.0} {0:.0} {:.0} {c:.0} {d:.0}", (a + c) / 2.0, b + bow, d + bow)

@@ -1,4 +1,6 @@
-//! Parses a SPARQL query, with a place for each error.
+//! Parses a SPARQL query.
+
+mod fault;
 
 use std::sync::Arc;
 
@@ -7,7 +9,7 @@ use spargebra::{Query, SparqlParser};
 use super::Prefixes;
 use super::prefixes::WELL_KNOWN;
 use super::rdf::{RELATIVE, relative};
-use crate::error::{Error, Result, nearest};
+use crate::error::{Error, Result};
 use crate::source::Source;
 
 /// The parser and the algebra recurse on both, and the parser backtracks on nesting.
@@ -119,9 +121,10 @@ pub(crate) fn parse(source: &Arc<Source>, prefixes: &Prefixes) -> Result<Query> 
     {
         parser = parser.clone().with_prefix(prefix, namespace).unwrap_or(parser);
     }
-    parser
-        .parse_query(&with_small_truths(&source.text, &code))
-        .map_err(|error| undeclared(source, &code, prefixes).unwrap_or_else(|| located(source, &error.to_string())))
+    let (text, read) = (with_small_truths(&source.text, &code), |text: &str| parser.clone().parse_query(text));
+    read(&text).map_err(|error| {
+        fault::explain(source, &code, prefixes, &error.to_string(), &text, |text| Some(read(text).err()?.to_string()))
+    })
 }
 
 /// Every keyword but `a` may be written in any case, which the parser does not allow of these two.
@@ -133,49 +136,6 @@ fn with_small_truths(text: &str, code: &str) -> String {
         text[start..start + word.len()].make_ascii_lowercase();
     }
     text
-}
-
-/// The parser reports an undeclared prefix as a puzzling syntax error, far from its cause.
-fn undeclared(source: &Arc<Source>, code: &str, prefixes: &Prefixes) -> Option<Error> {
-    let mut own = vec!["_"];
-    code.match_indices(':').find_map(|(colon, _)| {
-        let before = code[..colon].trim_end_matches(|c: char| c.is_alphanumeric() || "_-".contains(c));
-        let prefix = &code[before.len()..colon];
-        let declares = before
-            .trim_end()
-            .get(before.trim_end().len().saturating_sub(6)..)
-            .is_some_and(|word| word.eq_ignore_ascii_case("prefix"));
-        own.extend(declares.then_some(prefix));
-        let is_known = own.contains(&prefix) || prefixes.namespace(prefix).is_some() && !prefixes.is_disputed(prefix);
-        (!is_known && !before.ends_with([':', '.', '?', '$'])).then(|| {
-            let hint = match nearest(prefix, prefixes.iter().map(|(known, _)| known).chain(own.iter().copied())) {
-                _ if prefixes.is_disputed(prefix) => {
-                    "the files declare it differently, so the query must declare its own".to_owned()
-                }
-                Some(near) => format!("did you mean `{near}:`?"),
-                None => format!("start the query with `PREFIX {prefix}: <…>`"),
-            };
-            Error::at(&source.at(before.len()), format!("the prefix `{prefix}:` is not declared")).hint(hint)
-        })
-    })
-}
-
-fn located(source: &Arc<Source>, message: &str) -> Error {
-    let parts = || {
-        let (place, expected) = message.strip_prefix("error at ")?.split_once(": ")?;
-        let (line, column) = place.split_once(':')?;
-        Some((source.at_line(line.parse::<usize>().ok()? - 1, column.parse::<usize>().ok()? - 1), expected))
-    };
-    let (origin, expected) = parts().unwrap_or((source.at(0), message));
-    let is_update = ["insert", "delete"]
-        .iter()
-        .any(|word| code(&source.text).to_lowercase().split_whitespace().any(|other| other == *word));
-    let hint = if is_update {
-        "Piecewise only reads, so it runs no updates".to_owned()
-    } else {
-        expected.replace('\n', " ").chars().take(200).collect()
-    };
-    Error::at(&origin, "this is not valid SPARQL").hint(hint)
 }
 
 /// An IRI of a parsed query, as it was written.
