@@ -110,6 +110,8 @@ pub struct Outcome {
     pub undefined: usize,
     /// Whether stable models were asked for and there is none, so that the well-founded model answered.
     pub no_stable_model: bool,
+    /// The first literal that an expression failed on because its text does not fit its datatype.
+    pub(crate) malformed: Option<String>,
     pub(crate) reason: String,
     pub(crate) rules: usize,
     pub(crate) clauses: usize,

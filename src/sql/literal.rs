@@ -16,6 +16,14 @@ fn truth(value: &Expr) -> Expr {
     )
 }
 
+/// SQLite lets a timestamp leave out its seconds, or its whole time, and XSD does not.
+fn moment(value: &Expr) -> Expr {
+    const COMPLETED: &str = "replace(CASE WHEN {} LIKE '____-__-__' THEN {} || ' 00:00:00' \
+        WHEN {} LIKE '____-__-_____:__%' AND substr({}, 17, 1) <> ':' THEN substr({}, 1, 16) || ':00' || substr({}, 17) \
+        ELSE {} END, ' ', 'T')";
+    value.as_text().wrapped(Meaning::Standard, COMPLETED, Classes::TEXT)
+}
+
 /// A column's value by itself, or in a template.
 pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: Vec<(Expr, &Column)>) -> SqlTerm {
     let declared = cells.first().and_then(|(_, column)| column.datatype).filter(|_| mapping.natural);
@@ -24,6 +32,7 @@ pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: V
     };
     let is_text = template.kind != Kind::Typed || template.qualifier == XSD_STRING;
     let spelt = |(value, column): (Expr, &Column)| match column.datatype.filter(|_| mapping.natural) {
+        Some(XSD_DATE_TIME) if value.ty().native == Native::Plain => moment(&value),
         datatype if datatype == Some(XSD_DATE_TIME) || mapping.natural && template.qualifier == XSD_DATE_TIME => {
             value.as_text().wrapped(Meaning::Standard, "replace({}, ' ', 'T')", Classes::TEXT)
         }

@@ -119,3 +119,13 @@ fn an_iri_from_a_column_gets_the_base_unless_it_has_a_scheme() {
         );
     }
 }
+
+#[test]
+fn a_timestamp_in_any_of_sqlites_forms_is_a_date_time_and_any_other_is_named() {
+    let folder = Folder::with(&[("m.ttl", R2RML)]).database(&format!(
+        "{DATA} INSERT INTO player (joined) VALUES ('2021-01-02'), ('2021-01-03 04:05'), ('2021-01-04T04:05+01:00'), ('2 May')"
+    ));
+    let run = folder.run("query m.ttl --db data.db -q 'SELECT ?t { ?p :data ?t FILTER(YEAR(?t) = 2021) }'");
+    assert_eq!(run.rows(), rows(["2021-01-02T00:00:00", "2021-01-03T04:05:00", "2021-01-04T04:05:00+01:00"]));
+    assert!(run.err.contains("May\" is no valid xsd:dateTime"), "{run:?}");
+}

@@ -91,7 +91,12 @@ pub(in crate::engine) fn evaluate(session: &mut Session, query: &Sparql, sink: S
         Err(Halt::Limit(limit)) => Some(limit),
         Err(Halt::Error(error)) => return Err(error),
     };
-    Ok(Outcome { answers, limit, ..evaluator.outcome.into_inner() })
+    Ok(Outcome {
+        answers,
+        limit,
+        malformed: evaluator.functions.malformed.into_inner(),
+        ..evaluator.outcome.into_inner()
+    })
 }
 
 impl Evaluator<'_, '_> {

@@ -3,7 +3,7 @@
 //! The library's evaluator is built anew for each call, so the operators that filters use most are
 //! evaluated here, and the functions are left to it.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
 use bigdecimal::Zero;
 use oxrdf::Variable;
@@ -18,7 +18,7 @@ use super::evaluate::Evaluator;
 use super::exact::{self, Exact};
 use crate::engine::session::Step;
 use crate::logic::names::RDF;
-use crate::logic::value::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DECIMAL, XSD_STRING, is_numeric, parse_double};
+use crate::logic::value::{XSD, XSD_BOOLEAN, XSD_DATE_TIME, XSD_DECIMAL, XSD_STRING, is_numeric, parse_double};
 use crate::logic::{Comparison, Kind, Value};
 use crate::sql::Narrow;
 use crate::syntax::is_absolute;
@@ -32,6 +32,13 @@ pub(super) struct Functions {
     truths: [Term; 2],
     now: Term,
     regexes: RefCell<FxHashMap<PatternAndFlags, Option<Regex>>>,
+    pub malformed: OnceCell<String>,
+}
+
+fn is_malformed(value: &Value) -> bool {
+    let is_known = is_numeric(value.kind(), value.qualifier())
+        || matches!(value.qualifier().strip_prefix(XSD), Some("boolean" | "date" | "dateTime" | "time"));
+    is_known && Exact::of(value).is_none() && matches!(to_term(value).into(), ExpressionTerm::OtherTypedLiteral { .. })
 }
 
 impl Functions {
@@ -42,6 +49,7 @@ impl Functions {
             truths: ["false", "true"].map(|text| term(&Value::new(Kind::Typed, XSD_BOOLEAN, text))),
             now: term(&Value::new(Kind::Typed, XSD_DATE_TIME, oxsdatatypes::DateTime::now().to_string())),
             regexes: RefCell::default(),
+            malformed: OnceCell::new(),
         }
     }
 
@@ -52,10 +60,16 @@ impl Functions {
             return Some(term(&result));
         }
         exact::promote(expression, &mut values);
-        let values = values.iter().map(to_term);
-        Some(term(&from_term(
-            &self.library.evaluate_expression(expression, self.arguments.iter().chain(&more).zip(values))?,
-        )))
+        let bindings = self.arguments.iter().chain(&more).zip(values.iter().map(to_term));
+        let result = self.library.evaluate_expression(expression, bindings);
+        if result.is_none()
+            && self.malformed.get().is_none()
+            && let Some(value) = values.iter().find(|value| is_malformed(value))
+        {
+            let name = value.qualifier().trim_start_matches(XSD);
+            self.malformed.get_or_init(|| format!("{:?} is no valid xsd:{name}", format!("{value:.60}")));
+        }
+        Some(term(&from_term(&result?)))
     }
 
     pub fn binary(&self, operator: fn(Box<Library>, Box<Library>) -> Library, a: &Term, b: &Term) -> Option<Term> {
