@@ -173,6 +173,7 @@ fn every_command_takes_a_url_and_none_shows_its_password() {
     }
     run(&format!("compare kb.dlgp kb.map --db {url} --label nuts --timeout 5 --out report.html")).text();
     assert!(!folder.read("report.html").contains(password));
+    server.run("CREATE TABLE bare ()");
     run(&format!("bootstrap --db {url}")).text();
     assert_eq!(
         run(&format!("query commands.dlgp commands.map --db {url} -q 'SELECT * {{ ?s ?p ?o }} LIMIT 3'")).rows().len(),

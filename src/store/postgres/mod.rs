@@ -213,7 +213,8 @@ impl Database for Postgres {
             .columns
             .iter()
             .map(|column| format!("quote_nullable(\0{})", Dialect::Postgres.identifier(&column.name)));
-        quoted.collect::<Vec<_>>().join(" || ',' || ")
+        // A table may have no columns.
+        quoted.reduce(|all, next| all + " || ',' || " + &next).unwrap_or_else(|| "0".to_owned())
     }
 
     fn explain(&self, script: &Script, budget: &Budget) -> Result<String> {
