@@ -1,11 +1,14 @@
 //! Runs a plan: nested lookups in sorted batches.
 
-use std::cell::{Cell, Ref};
+use std::cell::{Cell, Ref, RefCell};
 use std::cmp::Ordering;
+
+use rustc_hash::FxHashSet;
 
 use super::is_unknown;
 use super::plan::{Lookup, Plan, Step, Version};
 use super::table::Table;
+use crate::logic::index::Cells;
 use crate::logic::{Budget, Comparison, Dictionary, Limited};
 
 /// The offset of the first row that is not before `key`. Keys often come in order, so the rows
@@ -50,6 +53,8 @@ pub(super) struct Join<'a> {
     plan: &'a Plan,
     /// For each step, the width of its rows and the batches that it reads.
     inputs: Vec<(usize, Vec<Batch<'a>>)>,
+    /// The values at each [`Step::Recall`] that can add nothing.
+    exhausted: RefCell<FxHashSet<(usize, Cells)>>,
     values: &'a Dictionary,
     budget: &'a Budget,
 }
@@ -65,7 +70,7 @@ impl<'a> Join<'a> {
                 batches.into_iter().filter(|cells| !cells.is_empty()).map(|cells| Batch { cells, hint: Cell::new(0) });
             (tables[lookup.table].width, batches.collect())
         };
-        Join { plan, inputs: plan.steps.iter().map(input).collect(), values, budget }
+        Join { plan, inputs: plan.steps.iter().map(input).collect(), exhausted: RefCell::default(), values, budget }
     }
 
     /// Calls `emit` for the matches, and says whether there was one. Matches that agree on all
@@ -96,8 +101,34 @@ impl<'a> Join<'a> {
             }
             Step::Miss(lookup) => !self.scan(depth, lookup, registers, |_| Ok(true))?,
             Step::Compare(comparison, left, right) => self.compare(*comparison, registers[*left], registers[*right]),
+            Step::Recall(live) => return self.recall(depth, live, registers, emit),
         };
         if passes { self.descend(depth + 1, registers, emit) } else { Ok(false) }
+    }
+
+    #[inline(never)]
+    fn recall(
+        &self,
+        depth: usize,
+        live: &[usize],
+        registers: &mut [u32],
+        emit: &mut impl FnMut(&[u32]) -> Limited<()>,
+    ) -> Limited<bool> {
+        const MOST_REMEMBERED: usize = 800_000;
+        let key = (depth, live.iter().map(|&register| registers[register]).collect());
+        if self.exhausted.borrow().contains(&key) {
+            return Ok(false);
+        }
+        let found = self.descend(depth + 1, registers, emit)?;
+        // Once the outputs are decided, the key leaves them out, so only a failure holds for all of them.
+        if !found || depth < self.plan.decided {
+            let mut exhausted = self.exhausted.borrow_mut();
+            if exhausted.len() == MOST_REMEMBERED {
+                exhausted.clear();
+            }
+            exhausted.insert(key);
+        }
+        Ok(found)
     }
 
     fn compare(&self, comparison: Comparison, left: u32, right: u32) -> bool {

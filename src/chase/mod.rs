@@ -13,6 +13,7 @@ pub(crate) mod network;
 mod plan;
 mod saturate;
 mod stable;
+mod stages;
 mod table;
 
 pub(crate) use model::Model;

@@ -9,15 +9,18 @@ use std::collections::VecDeque;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::stages::{Stage, stages};
 use crate::logic::index::{Cells, FactId, FactIndex, Marks, UNBOUND, View, bind, join_order, value_of};
-use crate::logic::{Atom, Budget, Dictionary, Limit, Limited, Pred, Value};
+use crate::logic::{Atom, Budget, Dictionary, Limit, Limited, Pred, Term, Value};
 use crate::rewrite::demand::{Demand, Helper};
 
 /// A rule with one atom as its head, and no existential variable.
 pub(crate) struct Clause {
-    pub head: Atom,
-    pub body: Vec<Atom>,
+    head: Atom,
+    body: Vec<Atom>,
     pub source: usize,
+    /// As in a [`Stage`].
+    places: Vec<usize>,
     vars: usize,
     /// The order of the body given each of its atoms, and last given the head.
     orders: Vec<OnceCell<Vec<usize>>>,
@@ -58,22 +61,28 @@ impl Network {
     /// `demand` must derive what is under a `not` whole. None unless its predicates are stratified.
     pub fn new(demand: Demand) -> Option<Network> {
         let (mut clauses, mut inventions) = (Vec::new(), FxHashMap::default());
-        let mut unguarded = 0;
+        let (mut unguarded, mut helpers) = (0, demand.helpers.len());
+        let mut fresh = || {
+            helpers += 1;
+            Pred::helper(helpers - 1)
+        };
         for (number, (rule, source)) in demand.rules.iter().enumerate() {
-            let mut body = rule.body.clone();
-            if rule.invents() {
-                let pred = Pred::helper(demand.helpers.len() + inventions.len());
-                inventions.insert(body[0].pred, (pred, rule.vars - rule.body_vars));
-                body.push(Atom::general(pred, rule.vars));
+            for Stage { mut rule, mut places } in stages(rule, &mut fresh) {
+                if rule.invents() {
+                    let pred = fresh();
+                    inventions.insert(rule.body[0].pred, (pred, rule.vars - rule.body_vars));
+                    places.push(rule.body.len());
+                    rule.body.push(Atom::general(pred, rule.vars));
+                }
+                clauses.extend(rule.head.iter().map(|head| Clause {
+                    head: head.clone(),
+                    body: rule.body.clone(),
+                    source: *source,
+                    places: places.clone(),
+                    vars: rule.vars,
+                    orders: vec![OnceCell::new(); rule.body.len() + 1],
+                }));
             }
-            let orders = || vec![OnceCell::new(); body.len() + 1];
-            clauses.extend(rule.head.iter().map(|head| Clause {
-                head: head.clone(),
-                body: body.clone(),
-                source: *source,
-                vars: rule.vars,
-                orders: orders(),
-            }));
             unguarded = if number < demand.unguarded { clauses.len() } else { unguarded };
         }
         let is_whole = |pred: Pred| demand.whole.contains(&pred) || pred.as_helper().is_some();
@@ -160,6 +169,27 @@ impl Network {
             }
         }
         Ok(false)
+    }
+
+    /// The body of the whole rule under a match of its last stage, in the order written.
+    pub fn premises(&self, number: usize, binding: &[u32], view: View) -> Limited<Vec<Atom>> {
+        let (mut next, mut premises) = (Some((number, binding.to_vec())), Vec::new());
+        while let Some((number, binding)) = next.take() {
+            let clause = &self.clauses[number];
+            let (earlier, own) = clause.body.split_at(clause.body.len() - clause.places.len());
+            let instance = |atom: &Atom| atom.map(|term| Term::constant(value_of(term, &binding)));
+            premises.extend(clause.places.iter().zip(own.iter().map(instance)));
+            let Some(stage) = earlier.first() else { break };
+            let row: Cells = stage.terms.iter().map(|&term| value_of(term, &binding)).collect();
+            for fact in self.facts.matching(stage.pred, &row) {
+                self.supports(fact, view, &mut |number, binding| {
+                    next = Some((number, binding.to_vec()));
+                    true
+                })?;
+            }
+        }
+        premises.sort_unstable();
+        Ok(premises.into_iter().map(|(_, atom)| atom).collect())
     }
 
     /// Works through the changes, and returns each fact that came or went, in order. It stops early
@@ -311,8 +341,7 @@ impl Network {
 
     /// Builds every index that a change could need, so that the first change is as quick as the rest.
     pub fn warm(&self) {
-        const MOST_ATOMS: usize = 16;
-        for clause in self.clauses.iter().filter(|clause| clause.body.len() <= MOST_ATOMS) {
+        for clause in &self.clauses {
             for given in (0..clause.body.len()).map(Some).chain([None]) {
                 let mut binding = vec![UNBOUND; clause.vars];
                 given.map_or(&clause.head, |index| &clause.body[index]).vars().for_each(|v| binding[v] = 0);

@@ -29,6 +29,8 @@ pub(super) enum Step {
     Find(Lookup),
     Miss(Lookup),
     Compare(Comparison, usize, usize),
+    /// Stops if the later steps have been through these registers' values, and can add nothing.
+    Recall(Vec<usize>),
 }
 
 pub(super) struct Plan {
@@ -95,7 +97,41 @@ impl Plan {
             (if terms.is_empty() { &zero[..] } else { terms }).iter().map(|&term| plan.register(term)).collect()
         };
         plan.outputs = outputs.iter().map(row).collect();
+        plan.add_recalls(given, &wanted);
         plan
+    }
+
+    /// A long join meets the same values along exponentially many paths, unless it remembers them.
+    fn add_recalls(&mut self, given: &[usize], wanted: &[bool]) {
+        const MOST_UNAIDED: usize = 8;
+        // More values than this rarely come again together.
+        const MOST_RECALLED: usize = 8;
+        if self.steps.len() <= MOST_UNAIDED {
+            return;
+        }
+        let mut last_read = vec![0; self.registers.len()];
+        for (depth, step) in self.steps.iter().enumerate() {
+            match step {
+                Step::Find(lookup) | Step::Miss(lookup) => lookup.key.iter().for_each(|&read| last_read[read] = depth),
+                Step::Compare(_, left, right) => (last_read[*left], last_read[*right]) = (depth, depth),
+                Step::Recall(_) => {}
+            }
+        }
+        let (decided, mut live, mut dropped) = (self.decided, given.to_vec(), 0);
+        for (depth, step) in std::mem::take(&mut self.steps).into_iter().enumerate() {
+            let before = live.len();
+            live.retain(|&register| last_read[register] >= depth || wanted[register] && depth < decided);
+            dropped += before - live.len();
+            if let Step::Find(lookup @ Lookup { once: false, .. }) = &step {
+                if dropped > 1 && live.len() <= MOST_RECALLED {
+                    self.steps.push(Step::Recall(live.clone()));
+                    self.decided += usize::from(depth < decided);
+                    dropped = 0;
+                }
+                live.extend(lookup.binds.iter().map(|&(_, register)| register));
+            }
+            self.steps.push(step);
+        }
     }
 
     fn register(&mut self, term: Term) -> usize {

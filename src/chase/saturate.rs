@@ -7,13 +7,13 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::equality::Merges;
 use super::join::Join;
 use super::plan::{Plan, Request};
 use super::{Chase, Model};
-use crate::logic::{Budget, Limit, Limited, Pred, Rule, Term, Value};
+use crate::logic::{Atom, Budget, Limit, Limited, Pred, Rule, Term, Value};
 
 /// An equality rule that equates two constants.
 #[derive(Clone, Debug)]
@@ -173,11 +173,29 @@ impl Run<'_, '_, '_> {
         self.active.retain(|&table| self.model.tables[table].recent > 0);
         within(self.budget, self.model.derived, self.bytes)?;
         self.budget.progress.count(self.model.derived);
+        let mut applied_whole = FxHashSet::default();
         for table in tables {
             let readers = self.readers.get(&table).filter(|_| self.model.tables[table].recent > 0).cloned();
-            readers.into_iter().flatten().try_for_each(|(rule, atom)| self.apply(rule, Some(atom)))?;
+            for (rule, atom) in readers.into_iter().flatten() {
+                if !applied_whole.contains(&rule) {
+                    let delta = (!self.is_flooded(rule)).then_some(atom);
+                    applied_whole.extend(delta.is_none().then_some(rule));
+                    self.apply(rule, delta)?;
+                }
+            }
         }
         Ok(())
+    }
+
+    /// Whether so many of a rule's atoms have recent rows that one whole join is cheaper than one from each.
+    fn is_flooded(&mut self, number: usize) -> bool {
+        const MOST_DELTAS: usize = 16;
+        let rule = self.rules[number].rule;
+        let is_recent = |atom: &&Atom| {
+            let table = self.model.table(atom.pred, atom.terms.len());
+            self.model.tables[table].recent > 0
+        };
+        rule.body.len() > MOST_DELTAS && rule.positive().filter(is_recent).count() > MOST_DELTAS
     }
 
     fn apply(&mut self, number: usize, delta: Option<usize>) -> Limited<()> {
@@ -190,6 +208,7 @@ impl Run<'_, '_, '_> {
                 return Ok(());
             }
         }
+        self.budget.spend(rule.body.len().pow(if compiled.plans.contains_key(&delta) { 1 } else { 2 }))?;
         let plan = compiled.plans.entry(delta).or_insert_with(|| {
             let frontier: Vec<Term> = rule.frontier().into_iter().map(Term::var).collect();
             let outputs: Vec<&[Term]> =

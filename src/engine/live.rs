@@ -181,33 +181,31 @@ impl Live {
     pub fn goals(&self) -> Vec<(String, Vec<String>)> {
         const MOST_SUPPORTS: usize = 5;
         let Some(Engine { network, rules, .. }) = &self.engine else { return Vec::new() };
+        let unlimited = Budget::default();
+        let view = View::present(&self.kb.symbols.values, &unlimited);
         let goal = |fact: FactId| {
             let Subject::Goal(goal) = self.subject(fact.0, network.facts.row(fact))? else { return None };
             let mut supports = Vec::new();
-            let _ = network.supports(
-                fact,
-                View::present(&self.kb.symbols.values, &Budget::default()),
-                &mut |number, binding| {
-                    let clause = &network.clauses[number];
-                    let named = |rule: &Rule| {
-                        rule.about.as_ref().map_or("a definition".to_owned(), |about| format!("the rule {about}"))
-                    };
-                    let source = rules
-                        .get(clause.source)
-                        .map_or_else(|| format!("watch {}", self.watches[clause.source - rules.len()].0), named);
-                    let shown = |atom: &crate::logic::Atom| match self.subject(
-                        atom.pred,
-                        &atom.terms.iter().map(|&term| value_of(term, binding)).collect::<Cells>(),
-                    )? {
-                        Subject::Goal(text) => Some(format!("goal {text}")),
-                        Subject::Fact(text) => Some(text),
-                        Subject::Answer(..) => None,
-                    };
-                    let atoms: Vec<String> = clause.body.iter().filter_map(shown).collect();
-                    supports.push(if atoms.is_empty() { source } else { format!("{source}: {}", atoms.join(", ")) });
-                    supports.len() == MOST_SUPPORTS
-                },
-            );
+            let _ = network.supports(fact, view, &mut |number, binding| {
+                let clause = &network.clauses[number];
+                let named = |rule: &Rule| {
+                    rule.about.as_ref().map_or("a definition".to_owned(), |about| format!("the rule {about}"))
+                };
+                let source = rules
+                    .get(clause.source)
+                    .map_or_else(|| format!("watch {}", self.watches[clause.source - rules.len()].0), named);
+                let shown = |atom: &crate::logic::Atom| match self
+                    .subject(atom.pred, &atom.terms.iter().map(|&term| value_of(term, &[])).collect::<Cells>())?
+                {
+                    Subject::Goal(text) => Some(format!("goal {text}")),
+                    Subject::Fact(text) => Some(text),
+                    Subject::Answer(..) => None,
+                };
+                let atoms: Vec<String> =
+                    network.premises(number, binding, view).iter().flatten().filter_map(shown).collect();
+                supports.push(if atoms.is_empty() { source } else { format!("{source}: {}", atoms.join(", ")) });
+                supports.len() == MOST_SUPPORTS
+            });
             Some((goal, supports))
         };
         (0..network.demand.helpers.len())

@@ -196,24 +196,17 @@ impl Prover<'_> {
         let view =
             View { admits: &|marks| marks.holds && marks.stamp < stamp, ..View::present(&self.values, self.budget) };
         self.network.supports(fact, view, &mut |number, binding| {
-            let clause = &self.network.clauses[number];
-            found = Some((
-                clause.source,
-                clause
-                    .body
-                    .iter()
-                    .map(|atom| atom.map(|term| Term::constant(value_of(term, binding))))
-                    .collect::<Vec<_>>(),
-            ));
+            found = Some((number, binding.to_vec()));
             true
         })?;
-        let (source, mut premises) =
+        let (number, binding) =
             found.ok_or_else(|| Error::unsupported("a derived fact has no support, which is a fault in Piecewise"))?;
+        let mut premises = self.network.premises(number, &binding, view)?;
         if let Some(Helper::Trigger(_)) = premises.first().and_then(|first| self.network.demand.kind(first.pred)) {
             return self.support(&premises[0]);
         }
         premises.retain(|premise| premise.pred.positive().as_helper().is_none_or(|number| number >= FIRST_OWN));
-        Ok(Some((source, premises)))
+        Ok(Some((self.network.clauses[number].source, premises)))
     }
 
     fn steps(&self, title: String) -> Result<Explanation> {

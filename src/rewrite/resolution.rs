@@ -89,9 +89,10 @@ impl<'a> Resolver<'a> {
     pub fn solve(&mut self, query: &Cq, found: &mut dyn FnMut(&[u32]) -> bool) -> Result<bool, Stop> {
         let (mut seen, mut answers, mut bytes) = (IndexSet::<Cq, FxBuildHasher>::default(), FxHashSet::default(), 0);
         let (mut pending, mut fresh) = (VecDeque::new(), vec![query.clone()]);
+        let mut parent_size = 0;
         loop {
             for goal in fresh.drain(..) {
-                let Some(goal) = self.simplified(goal)? else { continue };
+                let Some(goal) = self.simplified(goal, parent_size)? else { continue };
                 let answer: Option<Cells> = goal.answer.iter().map(|term| term.as_constant()).collect();
                 match answer.filter(|_| goal.atoms.is_empty()) {
                     Some(answer) if answers.insert(goal.answer.clone()) && found(&answer) => return Ok(true),
@@ -110,13 +111,15 @@ impl<'a> Resolver<'a> {
             let Some(goal) = next.map(|number| &seen[number]) else { return Ok(false) };
             if !answers.contains(&goal.answer) {
                 self.goals += 1;
+                parent_size = goal.atoms.len();
                 self.resolve(goal, &mut fresh)?;
             }
         }
     }
 
     /// The goal without what is settled already, in a canonical form. None if it cannot hold.
-    fn simplified(&mut self, mut goal: Cq) -> Result<Option<Cq>, Stop> {
+    fn simplified(&mut self, mut goal: Cq, parent_size: usize) -> Result<Option<Cq>, Stop> {
+        const MOST_ALWAYS_REDUCED: usize = 16;
         self.budget.spend(goal.atoms.len() + 1)?;
         if goal
             .answer
@@ -153,7 +156,10 @@ impl<'a> Resolver<'a> {
         }
         open.sort_by_cached_key(|atom| (atom.pred, pattern(atom)));
         goal.atoms = open;
-        reduce_to_core(&mut goal, &Plain, self.budget)?;
+        // A core keeps goals from growing. Finding it anew as each atom of a long one is proved takes cubic time.
+        if goal.atoms.len() <= MOST_ALWAYS_REDUCED || goal.atoms.len() > parent_size {
+            reduce_to_core(&mut goal, &Plain, self.budget)?;
+        }
         goal.renumber();
         Ok(Some(goal))
     }

@@ -19,9 +19,12 @@ fn a_hierarchy_20000_deep() {
     assert_eq!(folder.run("explain kb.dlgp").text().lines().count(), 20_002);
 }
 
+fn chain(length: usize) -> String {
+    (0..length).map(|n| format!("e(X{n},X{})", n + 1)).collect::<Vec<_>>().join(", ")
+}
+
 #[test]
 fn rules_of_500_atoms_and_no_more_than_the_limit() {
-    let chain = |length: usize| (0..length).map(|n| format!("e(X{n},X{})", n + 1)).collect::<Vec<_>>().join(", ");
     let folder = Folder::with(&[
         ("body.dlgp", &format!("e(a,b). e(b,a). p(X0) :- {}. ?(X) :- p(X).", chain(500))),
         ("head.dlgp", &format!("p(a). p(b). {} :- p(X0). ?(X) :- e(X,Y), e(Y,Z).", chain(500))),
@@ -31,6 +34,31 @@ fn rules_of_500_atoms_and_no_more_than_the_limit() {
         assert_eq!(folder.run(&format!("query {line}")).rows(), rows(["a", "b"]), "{line}");
     }
     folder.run("check long.dlgp").fails(1, &["long.dlgp:1:1", "2000 atoms"]);
+}
+
+#[test]
+fn a_long_rule_does_not_follow_each_path_through_data_that_branches() {
+    let folder = Folder::with(&[
+        ("ends.dlgp", &format!("e(a,a). e(a,b). e(b,a). e(c,d). q(X0,X500) :- {}. ?(Y) :- q(b,Y).", chain(500))),
+        // 500 steps round the triangle are two, and with those as edges they reach every corner.
+        ("again.dlgp", &format!("e(a,b). e(b,c). e(c,a). e(X0,X500) :- {}. ?(Y) :- e(a,Y).", chain(500))),
+    ]);
+    assert_eq!(folder.run("query ends.dlgp --strategy backward").rows(), rows(["a", "b"]));
+    for (file, answers) in [("ends.dlgp", rows(["a", "b"])), ("again.dlgp", rows(["a", "b", "c"]))] {
+        for strategy in ["auto", "materialize", "goal"] {
+            assert_eq!(folder.run(&format!("query {file} --strategy {strategy}")).rows(), answers, "{strategy}");
+        }
+    }
+    // The query, the rule, and its premises.
+    assert_eq!(folder.run("explain ends.dlgp --answer b").text().lines().count(), 502);
+}
+
+#[test]
+fn a_long_recursive_rule_joins_old_facts_with_new() {
+    let body: String = (0..20).map(|n| format!(", p(X{n}), e(X{n},Y)")).collect();
+    let folder = Folder::with(&[("kb.dlgp", &format!("p(a). e(a,b). e(b,c). e(c,d). p(Y) :- p(a){body}."))]);
+    let run = folder.run("query kb.dlgp --strategy materialize -q '?(X) :- p(X).'");
+    assert_eq!(run.rows(), rows(["a", "b", "c", "d"]));
 }
 
 #[test]

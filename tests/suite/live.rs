@@ -4,7 +4,7 @@ use fastrand::Rng;
 use piecewise::{Change, Live, Options, Subject};
 
 use crate::oracle::{self, Verdict};
-use crate::random::{Case, Family, seeds};
+use crate::random::{Case, Family};
 use crate::support::{Folder, Rows};
 
 fn apply(changes: Vec<Change>, rows: &mut Rows) {
@@ -18,8 +18,10 @@ fn apply(changes: Vec<Change>, rows: &mut Rows) {
 #[test]
 fn every_sequence_of_changes_gives_what_recomputing_does() {
     let mut changed = 0;
-    let families = [Family::Acyclic, Family::Datalog, Family::Stratified, Family::Unstratified];
-    'cases: for (family, seed) in families.into_iter().flat_map(|family| seeds(100).map(move |seed| (family, seed))) {
+    let families = [Family::Acyclic, Family::Datalog, Family::Stratified, Family::Unstratified, Family::Long];
+    'cases: for (family, seed) in
+        families.into_iter().flat_map(|family| family.seeds(100).map(move |seed| (family, seed)))
+    {
         let (mut case, mut random, mut rows) = (Case::new(family, seed), Rng::with_seed(seed), Rows::new());
         let pool = case.facts.clone();
         let mut live = Live::new(case.loader(false).load().unwrap(), Options::default());

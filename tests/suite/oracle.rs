@@ -33,7 +33,10 @@ fn is_known(term: &Term) -> bool {
 /// `not` is read in `assumed`.
 fn matches(rule: &Rule, model: &Model, assumed: &Model) -> Vec<Binding> {
     let mut bindings = vec![Binding::new()];
-    for atom in &rule.body {
+    // Any order is right, and this one spares a long rule most products.
+    let mut body = Vec::from_iter(&rule.body);
+    body.sort_by_key(|atom| &atom.terms);
+    for (done, atom) in body.iter().enumerate() {
         let extend = |binding: &Binding, fact: &Atom| {
             let mut binding = binding.clone();
             let fits = |(&term, &value): (&Term, &Term)| {
@@ -43,6 +46,13 @@ fn matches(rule: &Rule, model: &Model, assumed: &Model) -> Vec<Binding> {
         };
         let facts = || model.iter().filter(|fact| fact.pred == atom.pred);
         bindings = bindings.iter().flat_map(|binding| facts().filter_map(|fact| extend(binding, fact))).collect();
+        // Nor need the bindings keep the variables that nothing will read.
+        let others = rule.head.iter().chain(&rule.negated).chain(body[done + 1..].iter().copied());
+        let sides = rule.differ.iter().chain(&rule.equates).flatten();
+        let read: BTreeSet<&Term> = others.flat_map(|atom| &atom.terms).chain(sides).collect();
+        bindings.iter_mut().for_each(|binding| binding.retain(|term, _| read.contains(term)));
+        bindings.sort();
+        bindings.dedup();
     }
     bindings.retain(|binding| {
         let differ = rule.differ.map(|sides| sides.map(|side| image(side, binding)));

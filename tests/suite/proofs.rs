@@ -6,7 +6,7 @@ use piecewise::Options;
 use serde_json::Value as Json;
 
 use crate::oracle::{self, Verdict};
-use crate::random::{Atom, CONSTANTS, Case, Family, Term, seeds};
+use crate::random::{Atom, CONSTANTS, Case, Family, Term};
 use crate::support::Folder;
 
 /// Binds the atom's variables so that it reads as `text`. The constants hold no comma.
@@ -87,8 +87,9 @@ impl Checker<'_> {
 #[test]
 fn each_answer_has_a_valid_proof() {
     let mut by_rules = 0;
-    let families = [Family::Acyclic, Family::Linear, Family::Datalog, Family::Stratified, Family::Unstratified];
-    for (family, seed) in families.into_iter().flat_map(|family| seeds(80).map(move |seed| (family, seed))) {
+    let families =
+        [Family::Acyclic, Family::Linear, Family::Datalog, Family::Stratified, Family::Unstratified, Family::Long];
+    for (family, seed) in families.into_iter().flat_map(|family| family.seeds(80).map(move |seed| (family, seed))) {
         let case = Case::new(family, seed);
         let (Verdict::Complete(answers) | Verdict::AtLeast(answers)) = oracle::answers(&case) else { continue };
         let mut kb = case.loader(false).load().unwrap();

@@ -45,6 +45,8 @@ pub enum Family {
     Equality,
     Stratified,
     Unstratified,
+    /// Datalog with one rule of many atoms.
+    Long,
 }
 
 #[derive(Clone, Debug)]
@@ -59,6 +61,13 @@ pub struct Case {
 /// More seeds than the default run with `PIECEWISE_SEEDS=5000 cargo test --release`.
 pub fn seeds(usual: u64) -> std::ops::Range<u64> {
     0..std::env::var("PIECEWISE_SEEDS").map_or(usual, |count| count.parse().unwrap())
+}
+
+impl Family {
+    /// Fewer where each case is slow.
+    pub fn seeds(self, usual: u64) -> std::ops::Range<u64> {
+        seeds(if self == Family::Long { usual / 3 } else { usual })
+    }
 }
 
 fn atom(random: &mut Rng, pred: usize, arities: &[usize], terms: &[Term]) -> Atom {
@@ -114,9 +123,37 @@ fn rule(random: &mut Rng, family: Family, arities: &[usize]) -> Rule {
     }
 }
 
+/// The body is a band of edges, each between near variables, so that a join can drop them as it goes.
+fn long_case(random: &mut Rng) -> Case {
+    let edge = |pred, terms: [Term; 2]| Atom { pred, terms: terms.to_vec() };
+    let pairs = (0..3).flat_map(|pred| (0..9).map(move |n| edge(pred, [n / 3, n % 3].map(Term::Constant))));
+    let facts = pairs.filter(|fact| random.u8(..10) < [5, 6, 2][fact.pred]).collect();
+    let (length, vars) = (random.usize(9..24), random.usize(6..10));
+    let near = |random: &mut Rng, from: usize| [from, from + 1 + usize::from(random.u8(..6) == 0)].map(Term::Var);
+    let mut body: Vec<Atom> =
+        (0..length).map(|n| edge(if random.u8(..10) == 0 { 1 } else { 3 }, near(random, n * vars / length))).collect();
+    random.shuffle(&mut body);
+    let terms = variables(&body);
+    let pair = |random: &mut Rng| [(); 2].map(|()| *random.choice(&terms).unwrap());
+    let long = Rule {
+        head: vec![edge(4, pair(random))],
+        negated: Vec::from_iter(random.bool().then(|| edge(2, pair(random)))),
+        differ: Some(pair(random)).filter(|[a, b]| a != b && random.bool()),
+        body,
+        equates: None,
+    };
+    let xy = [0, 1].map(Term::Var);
+    let copy = |to, from| Rule { head: vec![edge(to, xy)], body: vec![edge(from, xy)], ..Rule::default() };
+    let rules = [long, copy(3, 0)].into_iter().chain(random.bool().then(|| copy(3, 4))).collect();
+    Case { arities: vec![2; 5], facts, rules, query: copy(0, 4) }
+}
+
 impl Case {
     pub fn new(family: Family, seed: u64) -> Case {
         let random = &mut Rng::with_seed(seed * 16 + family as u64);
+        if family == Family::Long {
+            return long_case(random);
+        }
         let arities: Vec<usize> = (0..random.usize(3..6)).map(|_| [1, 2, 2, 2, 3][random.usize(..5)]).collect();
         let constants: Vec<Term> = (0..4).map(|_| Term::Constant(random.usize(..CONSTANTS.len()))).collect();
         let mut facts: Vec<Atom> =

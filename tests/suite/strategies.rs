@@ -20,7 +20,7 @@ fn variants(strategies: &[Strategy], with_ucq: bool) -> Vec<Options> {
 
 fn agree_with_the_oracle(family: Family, variants: &[Options]) {
     let mut with_answers = 0;
-    for seed in seeds(150) {
+    for seed in family.seeds(150) {
         let case = Case::new(family, seed);
         let expected = match oracle::answers(&case) {
             Verdict::Complete(rows) => Ok(rows),
@@ -60,6 +60,11 @@ fn equality_rules() {
 #[test]
 fn stratified_negation() {
     agree_with_the_oracle(Family::Stratified, &variants(&[Auto, Rewrite, Materialize, Mixed, Goal], false));
+}
+
+#[test]
+fn long_rules() {
+    agree_with_the_oracle(Family::Long, &variants(&[Auto, Materialize, Goal], false));
 }
 
 #[test]
