@@ -90,6 +90,21 @@ impl Unification<'_> {
         (0..atoms).find(|atom| !unifier.piece.contains(atom) && sticks(*atom))
     }
 
+    /// The places of an atom that are tied to an existential variable. No other term of a head can stand there.
+    fn forced(&self, unifier: &Unifier, atom: usize) -> SmallVec<[(usize, Term); 4]> {
+        let existential = unifier.met.iter().copied().filter(|&term| self.rule.is_existential(term));
+        let tied = |term: Term| {
+            let class = unifier.partition.find(term);
+            existential.clone().find(|own| unifier.partition.find(own.shifted(self.query.vars)) == class)
+        };
+        self.query.atoms[atom]
+            .terms
+            .iter()
+            .enumerate()
+            .filter_map(|(place, &term)| Some((place, tied(term)?)))
+            .collect()
+    }
+
     fn each_single_piece(
         &self,
         budget: &Budget,
@@ -107,7 +122,9 @@ impl Unification<'_> {
                 budget.spend(self.query.atoms.len())?;
                 match self.stuck_atom(&unifier) {
                     Some(atom) => {
-                        let choices = self.choices.iter().filter(|choice| choice.atom == atom);
+                        let forced = self.forced(&unifier, atom);
+                        let fits = |head: &[Term]| forced.iter().all(|&(at, own)| [own, Term::ANY].contains(&head[at]));
+                        let choices = self.choices.iter().filter(|choice| choice.atom == atom && fits(&choice.head));
                         stack.extend(choices.filter_map(|choice| self.extended(&unifier, choice)));
                     }
                     None if visit(unifier).is_break() => return Ok(ControlFlow::Break(())),
