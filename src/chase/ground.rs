@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::saturate::saturate;
 use super::{Chase, Model, Stopped};
-use crate::logic::index::{Cells, value_of};
+use crate::logic::index::{Cells, row_of};
 use crate::logic::{Atom, Budget, Limited, Pred, Rule, Term};
 
 pub(super) struct Instance {
@@ -70,15 +70,7 @@ impl Model<'_> {
         saturate(self, relaxed.iter().collect(), Chase::Skolem, None, budget)?;
         for (number, rule) in rules.iter().enumerate() {
             self.try_for_each(Pred::helper(first_helper + number), rule.vars, |row| {
-                let mut id = |atom: &Atom| {
-                    ground
-                        .atoms
-                        .insert_full((
-                            atom.pred.positive(),
-                            atom.terms.iter().map(|&term| value_of(term, row)).collect(),
-                        ))
-                        .0
-                };
+                let mut id = |atom: &Atom| ground.atoms.insert_full((atom.pred.positive(), row_of(atom, row))).0;
                 let positive: SmallVec<_> = rule.positive().filter(is_open).map(&mut id).collect();
                 let negative: SmallVec<_> = rule.negative().filter(is_open).map(&mut id).collect();
                 ground.instances.extend(rule.head.iter().map(|atom| Instance {

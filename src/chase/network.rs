@@ -10,7 +10,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::stages::{Stage, stages};
-use crate::logic::index::{Cells, FactId, FactIndex, Marks, UNBOUND, View, bind, join_order, value_of};
+use crate::logic::index::{Cells, FactId, FactIndex, Marks, UNBOUND, View, bind, join_order, row_of, value_of};
 use crate::logic::{Atom, Budget, Dictionary, Limit, Limited, Pred, Term, Value};
 use crate::rewrite::demand::{Demand, Helper};
 
@@ -144,10 +144,7 @@ impl Network {
             let mut binding: smallvec::SmallVec<[u32; 16]> = smallvec::smallvec![UNBOUND; clause.vars];
             if bind(&clause.body[index].terms, self.facts.row(fact), &mut binding) {
                 self.facts.search(&clause.body, clause.order(Some(index)), &mut binding, view, &mut |binding| {
-                    heads.push((
-                        clause.head.pred,
-                        clause.head.terms.iter().map(|&term| value_of(term, binding)).collect(),
-                    ));
+                    heads.push((clause.head.pred, row_of(&clause.head, binding)));
                     view.budget.fits(48 * heads.len()).is_err()
                 })?;
             }
@@ -171,6 +168,16 @@ impl Network {
         Ok(false)
     }
 
+    /// The first clause and match of [`Network::supports`].
+    pub fn first_support(&self, fact: FactId, view: View) -> Limited<Option<(usize, Vec<u32>)>> {
+        let mut found = None;
+        self.supports(fact, view, &mut |number, binding| {
+            found = Some((number, binding.to_vec()));
+            true
+        })?;
+        Ok(found)
+    }
+
     /// The body of the whole rule under a match of its last stage, in the order written.
     pub fn premises(&self, number: usize, binding: &[u32], view: View) -> Limited<Vec<Atom>> {
         let (mut next, mut premises) = (Some((number, binding.to_vec())), Vec::new());
@@ -180,13 +187,8 @@ impl Network {
             let instance = |atom: &Atom| atom.map(|term| Term::constant(value_of(term, &binding)));
             premises.extend(clause.places.iter().zip(own.iter().map(instance)));
             let Some(stage) = earlier.first() else { break };
-            let row: Cells = stage.terms.iter().map(|&term| value_of(term, &binding)).collect();
-            for fact in self.facts.matching(stage.pred, &row) {
-                self.supports(fact, view, &mut |number, binding| {
-                    next = Some((number, binding.to_vec()));
-                    true
-                })?;
-            }
+            let Some(fact) = self.facts.matching(stage.pred, &row_of(stage, &binding)).next() else { break };
+            next = self.first_support(fact, view)?;
         }
         premises.sort_unstable();
         Ok(premises.into_iter().map(|(_, atom)| atom).collect())
@@ -242,7 +244,7 @@ impl Network {
                 View::present(values, budget),
                 &mut |_| true,
             )? {
-                heads.push((clause.head.pred, clause.head.terms.iter().map(|&term| value_of(term, &[])).collect()));
+                heads.push((clause.head.pred, row_of(&clause.head, &[])));
             }
         }
         Ok(heads)
@@ -346,10 +348,7 @@ impl Network {
                 let mut binding = vec![UNBOUND; clause.vars];
                 given.map_or(&clause.head, |index| &clause.body[index]).vars().for_each(|v| binding[v] = 0);
                 for atom in clause.order(given).iter().map(|&index| &clause.body[index]) {
-                    drop(self.facts.matching(
-                        atom.pred.positive(),
-                        &atom.terms.iter().map(|&term| value_of(term, &binding)).collect::<Cells>(),
-                    ));
+                    drop(self.facts.matching(atom.pred.positive(), &row_of(atom, &binding)));
                     atom.vars().for_each(|v| binding[v] = 0);
                 }
             }

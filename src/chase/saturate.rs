@@ -177,10 +177,14 @@ impl Run<'_, '_, '_> {
         for table in tables {
             let readers = self.readers.get(&table).filter(|_| self.model.tables[table].recent > 0).cloned();
             for (rule, atom) in readers.into_iter().flatten() {
-                if !applied_whole.contains(&rule) {
-                    let delta = (!self.is_flooded(rule)).then_some(atom);
-                    applied_whole.extend(delta.is_none().then_some(rule));
-                    self.apply(rule, delta)?;
+                if applied_whole.contains(&rule) {
+                    continue;
+                }
+                if self.is_flooded(rule) {
+                    applied_whole.insert(rule);
+                    self.apply(rule, None)?;
+                } else {
+                    self.apply(rule, Some(atom))?;
                 }
             }
         }

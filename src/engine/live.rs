@@ -7,7 +7,7 @@ use super::task::Scope;
 use super::{KnowledgeBase, Options, Query, Session};
 use crate::chase::network::Network;
 use crate::error::{Error, Result};
-use crate::logic::index::{Cells, FactId, View, value_of};
+use crate::logic::index::{Cells, FactId, View, row_of};
 use crate::logic::{Budget, Cq, Kind, Pred, Role, Rule, Value};
 use crate::rewrite::demand::Helper;
 use crate::syntax::DlgpWriter;
@@ -133,7 +133,7 @@ impl Live {
                 return Err(Error::at(&statement.origin, "only a fact without variables can be retracted"));
             }
             for atom in &statement.head {
-                let row: Cells = atom.terms.iter().map(|&term| value_of(term, &[])).collect();
+                let row = row_of(atom, &[]);
                 if self.kb.facts.remove(atom.pred, &row) {
                     facts.push((atom.pred, row));
                 } else if !facts.contains(&(atom.pred, row)) {
@@ -194,9 +194,7 @@ impl Live {
                 let source = rules
                     .get(clause.source)
                     .map_or_else(|| format!("watch {}", self.watches[clause.source - rules.len()].0), named);
-                let shown = |atom: &crate::logic::Atom| match self
-                    .subject(atom.pred, &atom.terms.iter().map(|&term| value_of(term, &[])).collect::<Cells>())?
-                {
+                let shown = |atom: &crate::logic::Atom| match self.subject(atom.pred, &row_of(atom, &[]))? {
                     Subject::Goal(text) => Some(format!("goal {text}")),
                     Subject::Fact(text) => Some(text),
                     Subject::Answer(..) => None,

@@ -10,7 +10,7 @@ use super::task::{Scope, Task};
 use super::{KnowledgeBase, Options, Outcome, Query};
 use crate::chase::network::Network;
 use crate::error::{Error, Result};
-use crate::logic::index::{Cells, View, value_of};
+use crate::logic::index::{Cells, View, row_of};
 use crate::logic::{Atom, Budget, Cq, Dictionary, Kind, Pred, Rule, Term, Value};
 use crate::rewrite::demand::{Demand, Helper, Negation};
 use crate::sql::Narrow;
@@ -187,18 +187,14 @@ impl Prover<'_> {
 
     /// The rule and the premises of a derived atom. A trigger stands for the body of its rule.
     fn support(&self, atom: &Atom) -> Result<Option<(usize, Vec<Atom>)>> {
-        let (facts, row): (_, Cells) =
-            (&self.network.facts, atom.terms.iter().map(|&term| value_of(term, &[])).collect());
+        let (facts, row) = (&self.network.facts, row_of(atom, &[]));
         let Some(fact) = facts.matching(atom.pred, &row).next().filter(|&fact| !facts.marks(fact).given) else {
             return Ok(None);
         };
-        let (stamp, mut found) = (facts.marks(fact).stamp, None);
+        let stamp = facts.marks(fact).stamp;
         let view =
             View { admits: &|marks| marks.holds && marks.stamp < stamp, ..View::present(&self.values, self.budget) };
-        self.network.supports(fact, view, &mut |number, binding| {
-            found = Some((number, binding.to_vec()));
-            true
-        })?;
+        let found = self.network.first_support(fact, view)?;
         let (number, binding) =
             found.ok_or_else(|| Error::unsupported("a derived fact has no support, which is a fault in Piecewise"))?;
         let mut premises = self.network.premises(number, &binding, view)?;
@@ -232,7 +228,7 @@ impl Prover<'_> {
     /// Where a fact of the data comes from.
     fn origin(&self, atom: &Atom) -> Result<Reason> {
         let kb = self.kb;
-        let cells: Cells = atom.terms.iter().map(|&term| value_of(term, &[])).collect();
+        let cells = row_of(atom, &[]);
         let Some(database) = kb
             .database
             .as_ref()

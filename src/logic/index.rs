@@ -74,6 +74,10 @@ pub(crate) fn value_of(term: Term, binding: &[u32]) -> u32 {
     term.as_constant().unwrap_or_else(|| term.as_var().map_or(UNBOUND, |v| binding[v]))
 }
 
+pub(crate) fn row_of(atom: &Atom, binding: &[u32]) -> Cells {
+    atom.terms.iter().map(|&term| value_of(term, binding)).collect()
+}
+
 /// Extends the binding so that the terms spell the row. After a failure it may be extended in part.
 pub(crate) fn bind(terms: &[Term], row: &[u32], binding: &mut [u32]) -> bool {
     terms.iter().zip(row).all(|(&term, &cell)| match term.as_var().filter(|&v| binding[v] == UNBOUND) {
@@ -187,7 +191,7 @@ impl FactIndex {
         let Some((atom, rest)) = order.split_first().map(|(&first, rest)| (&atoms[first], rest)) else {
             return Ok(visit(binding));
         };
-        let pattern: Cells = atom.terms.iter().map(|&term| value_of(term, binding)).collect();
+        let pattern = row_of(atom, binding);
         if atom.pred.is_filter() {
             let passes = match atom.pred.as_comparison() {
                 Some(comparison) => comparison.holds(&view.values.get(pattern[0]), &view.values.get(pattern[1])),

@@ -63,9 +63,12 @@ impl Unification<'_> {
         (unified && self.is_admissible(&next)).then_some(next)
     }
 
+    fn existentials(&self, unifier: &Unifier) -> impl Iterator<Item = Term> {
+        unifier.met.iter().copied().filter(|&term| self.rule.is_existential(term))
+    }
+
     fn existential_classes(&self, unifier: &Unifier) -> Terms {
-        let existential = unifier.met.iter().filter(|&&term| self.rule.is_existential(term));
-        existential.map(|term| unifier.partition.find(term.shifted(self.query.vars))).collect()
+        self.existentials(unifier).map(|term| unifier.partition.find(term.shifted(self.query.vars))).collect()
     }
 
     /// An existential variable meets no constant, no answer variable, and no other variable of the rule.
@@ -81,28 +84,18 @@ impl Unification<'_> {
                 && !body.chain(self.query.answer.iter().copied()).any(|term| classes.contains(&partition.find(term)))
     }
 
-    /// An atom outside the piece that holds a variable unified with an existential one.
-    fn stuck_atom(&self, unifier: &Unifier) -> Option<usize> {
+    /// An atom outside the piece, its place that is unified with an existential variable, and that variable.
+    fn stuck_atom(&self, unifier: &Unifier) -> Option<(usize, usize, Term)> {
         let classes = self.existential_classes(unifier);
-        let sticks =
-            |atom: usize| self.query.atoms[atom].terms.iter().any(|&t| classes.contains(&unifier.partition.find(t)));
-        let atoms = if classes.is_empty() { 0 } else { self.query.atoms.len() };
-        (0..atoms).find(|atom| !unifier.piece.contains(atom) && sticks(*atom))
-    }
-
-    /// The places of an atom that are tied to an existential variable. No other term of a head can stand there.
-    fn forced(&self, unifier: &Unifier, atom: usize) -> SmallVec<[(usize, Term); 4]> {
-        let existential = unifier.met.iter().copied().filter(|&term| self.rule.is_existential(term));
         let tied = |term: Term| {
             let class = unifier.partition.find(term);
-            existential.clone().find(|own| unifier.partition.find(own.shifted(self.query.vars)) == class)
+            self.existentials(unifier).nth(classes.iter().position(|&other| other == class)?)
         };
-        self.query.atoms[atom]
-            .terms
-            .iter()
-            .enumerate()
-            .filter_map(|(place, &term)| Some((place, tied(term)?)))
-            .collect()
+        let sticks = |atom: usize| {
+            self.query.atoms[atom].terms.iter().enumerate().find_map(|(place, &term)| Some((atom, place, tied(term)?)))
+        };
+        let atoms = if classes.is_empty() { 0 } else { self.query.atoms.len() };
+        (0..atoms).filter(|atom| !unifier.piece.contains(atom)).find_map(sticks)
     }
 
     fn each_single_piece(
@@ -121,9 +114,9 @@ impl Unification<'_> {
             while let Some(unifier) = stack.pop() {
                 budget.spend(self.query.atoms.len())?;
                 match self.stuck_atom(&unifier) {
-                    Some(atom) => {
-                        let forced = self.forced(&unifier, atom);
-                        let fits = |head: &[Term]| forced.iter().all(|&(at, own)| [own, Term::ANY].contains(&head[at]));
+                    Some((atom, place, existential)) => {
+                        // Any other term there is inadmissible, and trying it would copy the partition.
+                        let fits = |head: &[Term]| [existential, Term::ANY].contains(&head[place]);
                         let choices = self.choices.iter().filter(|choice| choice.atom == atom && fits(&choice.head));
                         stack.extend(choices.filter_map(|choice| self.extended(&unifier, choice)));
                     }
