@@ -17,7 +17,7 @@ fn apply(changes: Vec<Change>, rows: &mut Rows) {
 
 #[test]
 fn every_sequence_of_changes_gives_what_recomputing_does() {
-    let mut changed = 0;
+    let (mut changed, mut changed_long) = (0, 0);
     let families = [Family::Acyclic, Family::Datalog, Family::Stratified, Family::Unstratified, Family::Long];
     'cases: for (family, seed) in
         families.into_iter().flat_map(|family| family.seeds(100).map(move |seed| (family, seed)))
@@ -37,7 +37,8 @@ fn every_sequence_of_changes_gives_what_recomputing_does() {
             }
             let Verdict::Complete(expected) = oracle::answers(&case) else { continue 'cases };
             assert_eq!(rows, expected, "seed {seed}, after {fact}\n{case}");
-            changed += usize::from(rows != before);
+            let count = if family == Family::Long { &mut changed_long } else { &mut changed };
+            *count += usize::from(rows != before);
         }
         let mut fresh = Live::new(case.loader(false).load().unwrap(), Options::default());
         fresh.watch(&case.query_text()).unwrap();
@@ -47,6 +48,7 @@ fn every_sequence_of_changes_gives_what_recomputing_does() {
         }
     }
     assert!(changed > 200, "only {changed} changes mattered");
+    assert!(changed_long > 20, "only {changed_long} changes mattered to a long rule");
 }
 
 #[test]

@@ -10,6 +10,8 @@ pub type Model = BTreeSet<Atom>;
 type Binding = BTreeMap<Term, Term>;
 
 const MOST_FACTS: usize = 120;
+/// The product drops unread variables too, so the oracle does only where it would else be too slow.
+const MOST_PLAIN_ATOMS: usize = 8;
 
 pub enum Verdict {
     Complete(Rows),
@@ -30,6 +32,15 @@ fn is_known(term: &Term) -> bool {
     matches!(term, Term::Constant(_))
 }
 
+fn drop_unread(bindings: &mut Vec<Binding>, rule: &Rule, later: &[&Atom]) {
+    let atoms = rule.head.iter().chain(&rule.negated).chain(later.iter().copied());
+    let sides = rule.differ.iter().chain(&rule.equates).flatten();
+    let read: BTreeSet<&Term> = atoms.flat_map(|atom| &atom.terms).chain(sides).collect();
+    bindings.iter_mut().for_each(|binding| binding.retain(|term, _| read.contains(term)));
+    bindings.sort();
+    bindings.dedup();
+}
+
 /// `not` is read in `assumed`.
 fn matches(rule: &Rule, model: &Model, assumed: &Model) -> Vec<Binding> {
     let mut bindings = vec![Binding::new()];
@@ -46,13 +57,9 @@ fn matches(rule: &Rule, model: &Model, assumed: &Model) -> Vec<Binding> {
         };
         let facts = || model.iter().filter(|fact| fact.pred == atom.pred);
         bindings = bindings.iter().flat_map(|binding| facts().filter_map(|fact| extend(binding, fact))).collect();
-        // Nor need the bindings keep the variables that nothing will read.
-        let others = rule.head.iter().chain(&rule.negated).chain(body[done + 1..].iter().copied());
-        let sides = rule.differ.iter().chain(&rule.equates).flatten();
-        let read: BTreeSet<&Term> = others.flat_map(|atom| &atom.terms).chain(sides).collect();
-        bindings.iter_mut().for_each(|binding| binding.retain(|term, _| read.contains(term)));
-        bindings.sort();
-        bindings.dedup();
+        if body.len() > MOST_PLAIN_ATOMS {
+            drop_unread(&mut bindings, rule, &body[done + 1..]);
+        }
     }
     bindings.retain(|binding| {
         let differ = rule.differ.map(|sides| sides.map(|side| image(side, binding)));

@@ -86,7 +86,7 @@ impl Checker<'_> {
 
 #[test]
 fn each_answer_has_a_valid_proof() {
-    let mut by_rules = 0;
+    let (mut by_rules, mut by_long_rules) = (0, 0);
     let families =
         [Family::Acyclic, Family::Linear, Family::Datalog, Family::Stratified, Family::Unstratified, Family::Long];
     for (family, seed) in families.into_iter().flat_map(|family| family.seeds(80).map(move |seed| (family, seed))) {
@@ -111,10 +111,12 @@ fn each_answer_has_a_valid_proof() {
                 explanation.holds() && title.replace('"', "") == format!("p0({})", values.join(",").replace('"', ""))
             );
             Checker { case: &case, steps, inventions: BTreeMap::new() }.check(0, &mut Vec::new(), &title);
-            by_rules += usize::from(steps.iter().any(|step| step["by"] == "rule"));
+            let count = if family == Family::Long { &mut by_long_rules } else { &mut by_rules };
+            *count += usize::from(steps.iter().any(|step| step["by"] == "rule"));
         }
     }
     assert!(by_rules > 40, "only {by_rules} proofs used a rule");
+    assert!(by_long_rules > 20, "only {by_long_rules} proofs used a long rule");
 }
 
 #[test]
