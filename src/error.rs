@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
+use crate::logic::Limit;
 use crate::source::Origin;
 
 /// The result of anything in this crate that can fail.
@@ -149,6 +150,12 @@ impl std::error::Error for Error {}
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
         Error::new(ErrorKind::Output, format!("cannot write: {error}"))
+    }
+}
+
+impl From<Limit> for Error {
+    fn from(limit: Limit) -> Self {
+        Error::new(ErrorKind::Limit, format!("incomplete: {limit}"))
     }
 }
 

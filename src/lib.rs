@@ -25,13 +25,20 @@
 #![warn(missing_docs)]
 
 mod analysis;
+mod api;
+mod bootstrap;
 pub mod cg;
 mod chase;
 mod cli;
-mod engine;
 mod error;
+mod explain;
+mod export;
+mod knowledge;
+mod live;
+mod load;
 mod logic;
 mod mapping;
+mod reason;
 mod render;
 mod rewrite;
 mod server;
@@ -39,14 +46,18 @@ mod source;
 mod sql;
 mod store;
 mod syntax;
+mod text_file;
 
+pub use api::Answers;
 pub use chase::Chase;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
-pub use engine::{
-    Answers, Change, Explanation, KnowledgeBase, Live, Loader, Options, Outcome, Query, Semantics, Strategy, Subject,
-};
 pub use error::{Diagnostic, Error, ErrorKind, Result};
+pub use explain::Explanation;
+pub use knowledge::{KnowledgeBase, Query};
+pub use live::{Change, Live, Subject};
+pub use load::Loader;
 pub use logic::{Cancel, Kind, Limit, Value};
+pub use reason::{Options, Outcome, Semantics, Strategy};
 pub use rewrite::Form;
 pub use rewrite::resolution::Search;

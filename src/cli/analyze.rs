@@ -8,8 +8,9 @@ use serde_json::json;
 
 use super::arguments::{Inputs, Limits, format_of};
 use super::{Console, Status};
-use crate::engine::report::{Classes, ComponentInfo, Report};
 use crate::error::Result;
+use crate::knowledge::hypergraph::hypergraph;
+use crate::knowledge::report::{Classes, ComponentInfo, Report, report_on};
 
 /// The text lists this many components, and this many rules of each. JSON has them all.
 const MOST_LISTED: usize = 30;
@@ -50,13 +51,17 @@ impl Command {
         let format = self.format.or(format_of(out));
         if self.hypergraph {
             let text = match format.unwrap_or(Format::Svg) {
-                Format::Dot => kb.hypergraph().dot(),
-                Format::Svg => kb.hypergraph().svg(),
-                _ => return Err(crate::Error::usage("the hypergraph is a picture").hint("use --format dot or svg")),
+                Format::Dot => hypergraph(&kb).dot(),
+                Format::Svg => hypergraph(&kb).svg(),
+                _ => {
+                    return Err(
+                        crate::error::Error::usage("the hypergraph is a picture").hint("use --format dot or svg")
+                    );
+                }
             };
             return console.print(out, &text).map(|()| Status::Complete);
         }
-        let report = kb.report(&budget)?;
+        let report = report_on(&kb, &budget)?;
         let rendered = match format.unwrap_or(Format::Text) {
             Format::Text => text(&report),
             Format::Json => json(&report),

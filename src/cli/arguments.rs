@@ -7,10 +7,15 @@ use std::time::Duration;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::engine::{KnowledgeBase, Loader, Options, Query, Strategy};
+use crate::chase::Chase;
 use crate::error::{Error, Result, nearest};
+use crate::knowledge::{KnowledgeBase, Query};
+use crate::load::Loader;
+use crate::load::text::add_text;
+use crate::reason::{Options, Strategy};
+use crate::rewrite::Form;
+use crate::rewrite::resolution::Search;
 use crate::store::output::refuse_overwriting;
-use crate::{Chase, Form, Search};
 
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
@@ -182,7 +187,7 @@ impl Inputs {
 impl Selection {
     pub fn queries(&self, kb: &mut KnowledgeBase) -> Result<Vec<Query>> {
         let queries = match &self.query {
-            Some(text) => kb.add_text("-q", text)?,
+            Some(text) => add_text(kb, "-q", text)?,
             None => kb.queries().to_vec(),
         };
         if let Some(missing) = self.label.iter().find(|&label| queries.iter().all(|query| query.label() != Some(label)))

@@ -6,6 +6,7 @@ use clap::{Args, ValueEnum};
 
 use super::arguments::{Inputs, Limits};
 use super::{Console, Status};
+use crate::bootstrap::bootstrap;
 use crate::error::{Error, Result};
 use crate::mapping::percent_encode;
 use crate::syntax::is_absolute;
@@ -50,7 +51,7 @@ impl Command {
             return Err(Error::input(format!("{} exists, and may hold your own work", path.display()))
                 .hint("choose another --out, or remove it first"));
         }
-        let draft = loader.bootstrap(&namespace, owl, &console.budget(&self.limits.options()))?;
+        let draft = bootstrap(&loader, &namespace, owl, &console.budget(&self.limits.options()))?;
         console.print(Some(&paths[0]), &draft.ontology)?;
         console.print(Some(&paths[1]), &draft.mappings).inspect_err(|_| _ = std::fs::remove_file(&paths[0]))?;
         let word = |text: &str| {

@@ -7,8 +7,8 @@ use clap::{Args, Subcommand, ValueEnum};
 use super::arguments::{Limits, format_of};
 use super::{Console, Status};
 use crate::cg::{Entry, Graph, GraphBase, Sentence};
-use crate::engine::Loader;
 use crate::error::{Error, Result};
+use crate::load::Loader;
 use crate::store::output::refuse_overwriting;
 use crate::syntax::graphs::{draw, write_linear};
 

@@ -4,8 +4,9 @@ use clap::Args;
 
 use super::arguments::{Inputs, Reasoning};
 use super::{Console, Status};
-use crate::engine::Session;
 use crate::error::{ErrorKind, Result};
+use crate::explain::check::check;
+use crate::reason::Session;
 
 #[derive(Args)]
 pub(super) struct Command {
@@ -26,7 +27,7 @@ impl Command {
         let kb = console.load(&self.inputs.loader(None)?, &budget)?;
         kb.queries().iter().filter(|_| kb.has_data()).for_each(|query| console.warn(kb.warnings(query)));
         let (report, status) =
-            match Session::new(&kb, &options, budget, kb.constraints())?.check(self.witnesses as usize) {
+            match check(&mut Session::new(&kb, &options, budget, &kb.constraints)?, self.witnesses as usize) {
                 Err(clash) if clash.kind() == ErrorKind::Inconsistent => {
                     console.print(None, &format!("{clash}\n"))?;
                     return Err(clash);

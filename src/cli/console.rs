@@ -8,9 +8,11 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use crate::engine::{KnowledgeBase, Loader, Options};
 use crate::error::{Diagnostic, Result};
+use crate::knowledge::KnowledgeBase;
+use crate::load::{Loader, load};
 use crate::logic::{Budget, Cancel, Progress};
+use crate::reason::Options;
 use crate::store::output;
 
 pub(super) struct Console {
@@ -84,7 +86,7 @@ impl Console {
 
     /// Loads a knowledge base, and says what was left out of it.
     pub fn load(&self, loader: &Loader, budget: &Budget) -> Result<KnowledgeBase> {
-        loader.load_within(budget).inspect(|kb| self.warn(kb.notes().iter().cloned()))
+        load(loader, budget).inspect(|kb| self.warn(kb.notes().iter().cloned()))
     }
 
     pub fn note(&self, message: &str) {

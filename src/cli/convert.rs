@@ -6,8 +6,8 @@ use clap::Args;
 
 use super::arguments::{Inputs, one_of};
 use super::{Console, Status};
-use crate::engine::convert::convert;
 use crate::error::Result;
+use crate::export::convert::convert;
 use crate::syntax::Format;
 
 #[derive(Args)]

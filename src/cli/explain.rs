@@ -8,6 +8,7 @@ use super::analyze::Format;
 use super::arguments::{Inputs, Reasoning, Selection, format_of};
 use super::{Console, Status};
 use crate::error::{Error, Result};
+use crate::explain::explain;
 
 #[derive(Args)]
 pub(super) struct Command {
@@ -38,7 +39,7 @@ impl Command {
         };
         console.warn(kb.warnings(query));
         let explanation =
-            kb.explain_within(query, &self.answer.iter().map(String::as_str).collect::<Vec<_>>(), &options, &budget)?;
+            explain(&mut kb, query, &self.answer.iter().map(String::as_str).collect::<Vec<_>>(), &options, &budget)?;
         let text = match self.format.or(format_of(out)).unwrap_or(Format::Text) {
             Format::Text => explanation.to_string(),
             Format::Json => explanation.to_json() + "\n",

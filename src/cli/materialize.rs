@@ -9,6 +9,7 @@ use super::arguments::{Inputs, Reasoning};
 use super::query::stats;
 use super::{Console, Status};
 use crate::error::Result;
+use crate::export::materialize::saturate;
 
 #[derive(Args)]
 pub(super) struct Command {
@@ -39,7 +40,7 @@ impl Command {
         let loading = start.elapsed();
         let mut skipped = 0;
         let (outcome, counts) =
-            kb.saturate(self.out.as_deref(), self.skip_invalid.then_some(&mut skipped), &options, &budget)?;
+            saturate(&mut kb, self.out.as_deref(), self.skip_invalid.then_some(&mut skipped), &options, &budget)?;
         if outcome.undefined > 0 {
             console.note(&format!(
                 "warning: {} facts are undefined in the well-founded model, and were left out",

@@ -8,8 +8,10 @@ use clap::Args;
 
 use super::arguments::{Inputs, Reasoning, Selection, one_of, query_names};
 use super::{Console, Status};
-use crate::engine::{Outcome, Phase, Query, Semantics, Session};
 use crate::error::{Error, Result};
+use crate::explain::check::check;
+use crate::knowledge::Query;
+use crate::reason::{Outcome, Phase, Semantics, Session};
 use crate::render::{self, Format, caveats};
 use crate::store::output::refuse_overwriting;
 
@@ -82,7 +84,7 @@ impl Command {
         let mut session = Session::new(&kb, &options, budget, &queries)?;
         let mut limit = None;
         if self.check {
-            let verdict = session.check(5)?;
+            let verdict = check(&mut session, 5)?;
             verdict.inconsistency().map_or(Ok(()), Err)?;
             limit = verdict.limit;
         }

@@ -7,10 +7,14 @@ use clap::Args;
 
 use super::arguments::{Inputs, Reasoning, Selection, one_of, query_names};
 use super::{Console, Status};
-use crate::engine::{KnowledgeBase, Options, Query, SqlRequest};
 use crate::error::{Error, ErrorKind, Result};
+use crate::export::rewritings::write_rewritings;
+use crate::export::statements::{SqlRequest, write_sql};
+use crate::export::views::write_views;
+use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::{Budget, Limit};
 use crate::mapping::Dialect;
+use crate::reason::Options;
 use crate::store::output::refuse_overwriting;
 
 #[derive(Args)]
@@ -54,7 +58,7 @@ type Render<'a> = &'a dyn Fn(&KnowledgeBase, &[Query], &Options, &Budget) -> Res
 
 impl Rewrite {
     pub fn run(&self, console: &Console) -> Result<Status> {
-        self.print(console, None, "dlgp", &KnowledgeBase::write_rewritings)
+        self.print(console, None, "dlgp", &write_rewritings)
     }
 
     fn print(&self, console: &Console, dialect: Option<Dialect>, extension: &str, render: Render) -> Result<Status> {
@@ -96,7 +100,7 @@ impl Sql {
         let (budget, mut loader) = (console.budget(&options), self.common.inputs.loader(path.as_deref())?);
         self.common.inputs.require_some()?;
         loader.dialect = self.dialect;
-        let (script, refusals) = console.load(&loader, &budget)?.write_views(&options, &budget)?;
+        let (script, refusals) = write_views(&console.load(&loader, &budget)?, &options, &budget)?;
         console.print(path.as_deref(), &script)?;
         refusals.iter().for_each(|error| console.note(&format!("error: {error}")));
         Ok(if refusals.is_empty() { Status::Complete } else { Status::Failed(ErrorKind::Unsupported) })
@@ -120,7 +124,8 @@ impl Sql {
                 }
                 let (mut script, mut limit) = (String::new(), None);
                 for (query, name) in queries.iter().zip(query_names(queries)) {
-                    let (sql, cut) = kb.write_sql(
+                    let (sql, cut) = write_sql(
+                        kb,
                         query,
                         options,
                         SqlRequest { explain: self.explain, patterns: self.patterns, steps: self.steps },

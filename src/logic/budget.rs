@@ -140,9 +140,3 @@ impl Budget {
         Budget { most_ticks: Some(ticks), ticks: Cell::new(0), ..self.clone() }
     }
 }
-
-impl From<Limit> for crate::Error {
-    fn from(limit: Limit) -> Self {
-        crate::Error::new(crate::ErrorKind::Limit, format!("incomplete: {limit}"))
-    }
-}

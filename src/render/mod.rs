@@ -8,8 +8,10 @@ use clap::ValueEnum;
 use oxrdfio::RdfFormat;
 pub(crate) use table::Table;
 
-use crate::engine::{KnowledgeBase, Outcome, Query, Session};
+use crate::knowledge::outline::query_graph;
+use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::{Kind, Value};
+use crate::reason::{Outcome, Session};
 use crate::store::Row;
 use crate::syntax::csv_writer;
 
@@ -44,10 +46,10 @@ pub(crate) fn print(
     query: &Query,
     format: Format,
     out: &mut dyn Write,
-) -> crate::Result<Outcome> {
+) -> crate::error::Result<Outcome> {
     if matches!(format, Format::Nt | Format::Ttl) {
         if !query.constructs() {
-            return Err(crate::Error::usage("only a CONSTRUCT query gives triples"));
+            return Err(crate::error::Error::usage("only a CONSTRUCT query gives triples"));
         }
         return triples(
             kb,
@@ -59,7 +61,7 @@ pub(crate) fn print(
     }
     let mut printer = Printer::new(out, format, query);
     if format == Format::Cg {
-        printer.graph = kb.query_graph(query)?;
+        printer.graph = query_graph(kb, query)?;
     }
     let outcome = session.answer(query, &mut |row| Ok(printer.row(row)?))?;
     printer.finish(outcome.limit.is_none())?;
@@ -73,7 +75,7 @@ pub(crate) fn triples(
     query: &Query,
     format: RdfFormat,
     out: &mut dyn Write,
-) -> crate::Result<Outcome> {
+) -> crate::error::Result<Outcome> {
     let mut writer = kb.triple_writer(out, format);
     let outcome = session.answer(query, &mut |row| match &row.values().collect::<Vec<_>>()[..] {
         [subject, predicate, object] => Ok(writer.write([subject, predicate, object])?),

@@ -10,8 +10,14 @@ use super::protocol::labelled;
 use super::reply::{Refusal, Reply};
 use super::request::{Asked, bad};
 use super::workers::{Work, Workers};
-use crate::engine::{Outcome, Phase, SqlRequest, Strategy};
 use crate::error::{Error, ErrorKind};
+use crate::explain::explain;
+use crate::export::rewritings::write_rewritings;
+use crate::export::statements::SqlRequest;
+use crate::export::statements::write_sql;
+use crate::knowledge::outline::{dependency_graph, inclusions, mapping_list, predicate_list, query_list};
+use crate::knowledge::report::{report_on, rule_list};
+use crate::reason::{Outcome, Phase, Strategy};
 use crate::render::{self, Format};
 
 type Replied = Result<Reply, Refusal>;
@@ -32,11 +38,11 @@ pub(super) async fn respond(name: &str, asked: Asked, workers: &Arc<Workers>) ->
         "sql" => sql,
         "proof" => proof,
         "measure" => measure,
-        "hierarchy" => |work| Reply::json(&work.loaded.kb.inclusions()),
-        "mappings" => |work| Reply::json(&work.loaded.kb.mapping_list()),
+        "hierarchy" => |work| Reply::json(&inclusions(&work.loaded.kb)),
+        "mappings" => |work| Reply::json(&mapping_list(&work.loaded.kb)),
         "rules" => |work| {
             Reply::json(
-                &json!({ "rules": work.loaded.kb.rule_list(), "drawn": work.loaded.kb.rule_count() <= MOST_DRAWN }),
+                &json!({ "rules": rule_list(&work.loaded.kb), "drawn": work.loaded.kb.rules.len() <= MOST_DRAWN }),
             )
         },
         "dependencies" => dependencies,
@@ -50,7 +56,7 @@ fn start(work: Work) -> Replied {
     let (kb, strategies) = (&work.loaded.kb, Strategy::NAMED.map(|named| named.0));
     let notes: Vec<&str> = kb.notes().iter().map(|note| note.message()).collect();
     Reply::json(
-        &json!({ "queries": kb.query_list(), "vocabulary": kb.vocabulary(), "strategies": strategies, "strategy": work.options.strategy.name(), "notes": notes }),
+        &json!({ "queries": query_list(kb), "vocabulary": predicate_list(kb), "strategies": strategies, "strategy": work.options.strategy.name(), "notes": notes }),
     )
 }
 
@@ -104,19 +110,19 @@ fn download(mut work: Work) -> Replied {
         .map_or_else(|| Ok(labelled(reply, &outcome)), |limit| Err(Error::from(limit).hint("nothing was saved").into()))
 }
 
-fn text((text, limit): (String, Option<crate::Limit>)) -> Replied {
+fn text((text, limit): (String, Option<crate::logic::Limit>)) -> Replied {
     Reply::json(&json!({ "text": text, "limit": limit.map(|limit| limit.to_string()) }))
 }
 
 fn rewriting(mut work: Work) -> Replied {
     let query = work.query()?;
-    text(work.replica.kb.write_rewritings(&[query], work.options, work.budget)?)
+    text(write_rewritings(&work.replica.kb, &[query], work.options, work.budget)?)
 }
 
 fn sql(mut work: Work) -> Replied {
     let query = work.query()?;
     let write = |patterns| {
-        work.replica.kb.write_sql(&query, work.options, SqlRequest { patterns, ..SqlRequest::default() }, work.budget)
+        write_sql(&work.replica.kb, &query, work.options, SqlRequest { patterns, ..SqlRequest::default() }, work.budget)
     };
     let by_pattern = || {
         write(true).map(|(sql, limit)| {
@@ -131,7 +137,7 @@ fn sql(mut work: Work) -> Replied {
 
 fn proof(mut work: Work) -> Replied {
     let query = work.query()?;
-    let explanation = work.replica.kb.explain_within(&query, &work.asked.all("answer"), work.options, work.budget);
+    let explanation = explain(&mut work.replica.kb, &query, &work.asked.all("answer"), work.options, work.budget);
     // Explaining adds the answer's values, and queries of its own.
     work.replica.reset();
     Reply::json(&explanation?.json())
@@ -154,22 +160,22 @@ fn dependencies(work: Work) -> Replied {
         .asked
         .get("rule")?
         .and_then(|text| text.parse().ok())
-        .filter(|&rule| rule < kb.rule_count())
+        .filter(|&rule| rule < kb.rules.len())
         .ok_or_else(|| bad("there is no such rule"))?;
     let graph = match known.get() {
         Some(graph) => graph,
-        None => kb.dependencies(work.budget).map(|graph| known.get_or_init(|| graph)).map_err(Error::from)?,
+        None => dependency_graph(kb, work.budget).map(|graph| known.get_or_init(|| graph)).map_err(Error::from)?,
     };
     Reply::json(&json!({ "before": graph.predecessors(rule), "after": graph.successors(rule) }))
 }
 
 fn picture(work: Work) -> Replied {
-    if work.loaded.kb.rule_count() > MOST_DRAWN {
+    if work.loaded.kb.rules.len() > MOST_DRAWN {
         return Err(bad("there are too many rules to draw"));
     }
     Ok(Reply::text(
         StatusCode::OK,
         "image/svg+xml",
-        &work.loaded.kb.report(work.budget).map_err(Error::from)?.diagram().svg(),
+        &report_on(&work.loaded.kb, work.budget).map_err(Error::from)?.diagram().svg(),
     ))
 }

@@ -5,6 +5,7 @@
 mod api;
 mod guard;
 mod protocol;
+mod replica;
 mod reply;
 mod request;
 mod workers;

@@ -10,9 +10,10 @@ use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use super::reply::{Refusal, Reply};
 use super::request::{Asked, bad};
 use super::workers::{Work, Workers};
-use crate::engine::{Outcome, Query, Session};
 use crate::error::{Error, Result};
+use crate::knowledge::Query;
 use crate::logic::{Kind, Value};
+use crate::reason::{Outcome, Session};
 use crate::render;
 use crate::syntax::rdf::{blank_node, to_term};
 

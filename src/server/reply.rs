@@ -70,8 +70,8 @@ impl Reply {
 
     pub fn written<T>(
         media: &str,
-        write: impl FnOnce(&mut dyn Write) -> crate::Result<T>,
-    ) -> crate::Result<(Reply, T)> {
+        write: impl FnOnce(&mut dyn Write) -> crate::error::Result<T>,
+    ) -> crate::error::Result<(Reply, T)> {
         let mut out = BufWriter::with_capacity(CHUNK as usize, Body { file: SpooledTempFile::new(MOST_HELD), left: 0 });
         let result = write(&mut out)?;
         Ok((Reply::new(media, out.into_inner().map_err(|error| error.into_error())?)?, result))

@@ -8,7 +8,7 @@ use hyper::{Method, Request, StatusCode};
 
 use super::PATIENCE;
 use super::reply::Refusal;
-use crate::engine::{Options, Strategy};
+use crate::reason::{Options, Strategy};
 use crate::rewrite::Form;
 
 const MOST_BYTES: usize = 1 << 20;

@@ -5,12 +5,15 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use hyper::StatusCode;
 use tokio::sync::Semaphore;
 
+use super::replica::Replica;
 use super::reply::{Refusal, Reply};
 use super::request::Asked;
 use crate::analysis::Grd;
-use crate::engine::{KnowledgeBase, Loader, Options, Query, Replica, Session};
 use crate::error::Result;
+use crate::knowledge::{KnowledgeBase, Query};
+use crate::load::{Loader, load};
 use crate::logic::{Budget, Cancel};
+use crate::reason::{Options, Session};
 
 const MOST_WAITING: usize = 64;
 
@@ -87,7 +90,7 @@ impl Workers {
             }
             let mut slot = lock(&self.loaded);
             if Arc::ptr_eq(&slot, &current) {
-                *slot = loaded(self.loader.load_within(budget)?);
+                *slot = loaded(load(&self.loader, budget)?);
                 lock(&self.idle).clear();
             }
         }

@@ -5,6 +5,7 @@
 //! columns, simplified by keys, and only then printed.
 
 mod bind;
+mod branching;
 mod catalog;
 mod compare;
 mod condition;
@@ -30,6 +31,7 @@ mod union;
 mod view;
 
 pub(crate) use bind::{Data, Stored};
+pub(crate) use branching::branchings;
 pub(crate) use catalog::Catalog;
 pub(crate) use expr::quote;
 pub(crate) use loose::{ENCODE_FUNCTION, TEXT_FUNCTION, UTF8_COLLATION};

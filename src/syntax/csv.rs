@@ -7,6 +7,7 @@ use csv::{ReaderBuilder, StringRecord};
 use smallvec::SmallVec;
 
 use crate::error::{Error, Result};
+use crate::text_file;
 
 use crate::source::{Origin, Source};
 
@@ -61,7 +62,7 @@ pub(crate) struct Csv {
 impl Csv {
     /// With no delimiter given, takes the one that gives rows of one width, best of all an `expected` one.
     pub fn open(path: &Path, layout: Layout, expected: &[usize], has_header: bool) -> Result<Csv> {
-        let source = Source::read(path, layout.encoding)?;
+        let source = text_file::read(path, layout.encoding)?;
         let (start, declared) = match source.text.as_bytes() {
             // Excel's way to name the separator.
             [b's', b'e', b'p', b'=', separator @ ..0x80, b'\r' | b'\n', ..] => (6, Some(*separator)),

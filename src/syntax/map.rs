@@ -76,7 +76,7 @@ fn mapping(reader: &mut TermReader, base: &Prefixes, symbols: &mut Symbols) -> R
     let origin = reader.cursor.origin();
     let sql = sql(&mut reader.cursor)?.trim_end().replace("\r\n", "\n");
     if sql.is_empty() {
-        return Err(crate::Error::at(&origin, "this mapping has no SQL").hint(SHAPE));
+        return Err(crate::error::Error::at(&origin, "this mapping has no SQL").hint(SHAPE));
     }
     Ok(Mapping::new(label, atoms, sql, origin))
 }

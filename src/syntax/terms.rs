@@ -118,7 +118,7 @@ impl<'a> TermReader<'a> {
         }
     }
 
-    fn not_a_term(&self, wanted: &str) -> crate::Error {
+    fn not_a_term(&self, wanted: &str) -> crate::error::Error {
         let error = self.cursor.expected(wanted);
         match self.cursor.peek() {
             Some('“' | '”' | '‘' | '’') => error,
@@ -240,7 +240,11 @@ impl<'a> TermReader<'a> {
                 Some('}') if !name.is_empty() => return Ok(ColumnName { name, is_quoted: false, origin }),
                 Some('\\') => name.extend(self.cursor.bump()),
                 Some(c) if !matches!(c, '{' | '}' | '\n') => name.push(c),
-                _ => return Err(crate::Error::at(&origin, "expected a column's name and `}`").hint("write `{column}`")),
+                _ => {
+                    return Err(
+                        crate::error::Error::at(&origin, "expected a column's name and `}`").hint("write `{column}`")
+                    );
+                }
             }
         }
     }

@@ -1,11 +1,13 @@
 //! The integration tests, in one binary so that they link once.
 
+mod chains;
 mod commands;
 mod databases;
 mod engines;
 mod files;
 mod graphs;
 mod http;
+mod layers;
 mod limits;
 mod live;
 mod manual;

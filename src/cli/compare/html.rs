@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::results::{Comparison, Entry};
-use crate::engine::Phase;
+use crate::reason::Phase;
 use crate::syntax::diagram::escape;
 
 /// One for each phase, from Okabe and Ito's palette for colour-blind readers.

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::cli::arguments::{Inputs, Reasoning, Selection};
 use crate::cli::{Console, Status};
-use crate::engine::{Phase, Session};
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::Limit;
+use crate::reason::{Phase, Session};
 
 #[derive(Args)]
 pub(in crate::cli) struct Measure {
@@ -72,7 +72,7 @@ impl Measure {
     fn measure(&self, console: &Console, measurement: &mut Measurement) -> Result<(Option<Limit>, String)> {
         let (options, start) = (self.reasoning.options(), Instant::now());
         let budget = console.budget(&options);
-        let mut kb = self.inputs.loader(None)?.load_within(&budget)?;
+        let mut kb = crate::load::load(&self.inputs.loader(None)?, &budget)?;
         let query = self
             .selection
             .queries(&mut kb)?

@@ -17,9 +17,9 @@ use results::{Comparison, Variant};
 
 use super::arguments::{Inputs, Limits, Selection, format_of, query_names, seconds, strategies};
 use super::{Console, Status};
-use crate::engine::Strategy;
 use crate::error::{Error, ErrorKind, Result};
 use crate::logic::Budget;
+use crate::reason::Strategy;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {

@@ -5,8 +5,8 @@ use std::io::{Result, Write};
 use serde_json::{Value as Json, json};
 
 use super::Measurement;
-use crate::engine::{Phase, Strategy};
 use crate::logic::Value;
+use crate::reason::{Phase, Strategy};
 use crate::render::Table;
 use crate::syntax::csv_writer;
 

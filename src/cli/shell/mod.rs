@@ -8,11 +8,14 @@ use clap::Args;
 use input::Input;
 
 use super::arguments::{Inputs, Reasoning};
+use crate::explain::check::check;
+use crate::knowledge::outline::predicate_list;
 use crate::render::{self, Format, caveats};
 
 use super::{Console, Status};
-use crate::engine::{Change, Live, Session, Subject};
 use crate::error::{Error, ErrorKind, Result};
+use crate::live::{Change, Live, Subject};
+use crate::reason::Session;
 use crate::syntax::sparql::is_sparql;
 
 const HELP: &str = "\
@@ -45,7 +48,7 @@ impl Command {
         options.cancel = console.switch();
         let (mut live, mut input, mut failure) = (Live::new(kb, options), Input::new()?, None);
         while let Some((line, command)) =
-            input.next(|| live.kb.vocabulary().into_iter().map(|(name, _)| name + "(").collect())?
+            input.next(|| predicate_list(&live.kb).into_iter().map(|(name, _)| name + "(").collect())?
         {
             if ["quit", "exit"].contains(&command.trim_end_matches('.')) {
                 break;
@@ -88,7 +91,7 @@ fn execute(live: &mut Live, command: &str, on_terminal: bool, console: &Console,
             return Ok(out.write_all(lines.collect::<String>().as_bytes())?);
         }
         ("check", "") => {
-            let verdict = Session::new(&live.kb, &options, options.budget(), live.kb.constraints())?.check(5)?;
+            let verdict = check(&mut Session::new(&live.kb, &options, options.budget(), &live.kb.constraints)?, 5)?;
             return verdict
                 .inconsistency()
                 .or(verdict.limit.map(Error::from))

@@ -21,6 +21,6 @@ pub(crate) use linear_writer::write as write_linear;
 /// How deep contexts and lists of branches may nest.
 const MOST_DEPTH: usize = 50;
 
-fn too_deep(origin: &crate::source::Origin) -> crate::Error {
-    crate::Error::at(origin, format!("graphs may nest at most {MOST_DEPTH} deep"))
+fn too_deep(origin: &crate::source::Origin) -> crate::error::Error {
+    crate::error::Error::at(origin, format!("graphs may nest at most {MOST_DEPTH} deep"))
 }

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use crate::mapping::percent_decode;
-use crate::source::Source;
 use crate::syntax::xml;
+use crate::text_file;
 
 fn unescaped(text: &str) -> String {
     text.split('/')
@@ -20,7 +20,7 @@ fn local_path(iri: &str) -> Option<String> {
 
 /// What Protégé's catalog in `folder` says of the IRI.
 fn catalogued(folder: &Path, iri: &str) -> Option<String> {
-    let source = Source::read(&folder.join("catalog-v001.xml"), None).ok()?;
+    let source = text_file::read(&folder.join("catalog-v001.xml"), None).ok()?;
     let document = xml::parse(&source).ok()?;
     local_path(document.descendants().find(|entry| entry.attribute("name") == Some(iri))?.attribute("uri")?)
 }

@@ -1,0 +1,114 @@
+//! The public methods of [`Loader`].
+
+use std::path::Path;
+
+use crate::cg::{GraphBase, Vocabulary};
+use crate::error::{Error, Result};
+use crate::export::convert::Document;
+use crate::knowledge::KnowledgeBase;
+use crate::load::{self, Input, Loader, Tables};
+use crate::logic::Budget;
+use crate::reason::Options;
+use crate::source::Source;
+use crate::store::Url;
+
+impl Loader {
+    /// A loader with nothing in it.
+    pub fn new() -> Self {
+        Loader::default()
+    }
+
+    /// Adds a file of rules, facts, queries or mappings. Its extension, or else its content, tells its format.
+    pub fn file(mut self, path: impl AsRef<Path>) -> Self {
+        self.files.push(Input::Path(path.as_ref().to_owned()));
+        self
+    }
+
+    /// Adds text as if it were a file of this name.
+    pub fn text(mut self, name: &str, text: &str) -> Self {
+        self.files.push(Input::Text(Source::new(name, text)));
+        self
+    }
+
+    /// Sets the database: a SQLite file, a `.sql` script, a CSV file with a header, a folder of those,
+    /// or a `postgres://` URL.
+    pub fn database(mut self, path: impl AsRef<Path>) -> Self {
+        let url = path.as_ref().to_str().and_then(Url::new);
+        self.database = Some(url.map_or_else(|| Tables::Local(Input::Path(path.as_ref().to_owned())), Tables::Server));
+        self
+    }
+
+    /// Sets the database to what these SQL statements build in memory.
+    pub fn database_script(mut self, sql: &str) -> Self {
+        self.database = Some(Tables::Local(Input::Text(Source::new("the script", sql))));
+        self
+    }
+
+    /// Adds a CSV or TSV file without a header, or a folder of them. The file's stem is the predicate.
+    pub fn facts(mut self, path: impl AsRef<Path>) -> Self {
+        self.facts.push(path.as_ref().to_owned());
+        self
+    }
+
+    /// Sets the base for relative IRIs in mappings.
+    pub fn base(mut self, iri: &str) -> Self {
+        self.base = Some(iri.to_owned());
+        self
+    }
+
+    /// Sets the byte between the cells of CSV files, which is otherwise worked out from each file.
+    pub fn delimiter(mut self, delimiter: u8) -> Self {
+        self.layout.delimiter = Some(delimiter);
+        self
+    }
+
+    /// Says whether `2,5` in a CSV file is a number or text. A column of such cells is otherwise an error.
+    pub fn decimal_comma(mut self, is_number: bool) -> Self {
+        self.layout.decimal_comma = Some(is_number);
+        self
+    }
+
+    /// Leaves out this many lines at the top of each CSV file.
+    pub fn skip_lines(mut self, count: usize) -> Self {
+        self.layout.skipped_lines = Some(count);
+        self
+    }
+
+    /// Sets the encoding of the files that are neither UTF-8 nor UTF-16, by a label such as `windows-1252`.
+    ///
+    /// # Errors
+    /// If the WHATWG Encoding Standard has no such label.
+    pub fn encoding(mut self, label: &str) -> Result<Self> {
+        let unknown = || {
+            Error::usage(format!("there is no encoding `{label}`"))
+                .hint("try windows-1252, macintosh, shift_jis or gbk")
+        };
+        self.layout.encoding =
+            Some(encoding_rs::Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(unknown)?);
+        Ok(self)
+    }
+
+    /// Vouches that the rows keep to the declared foreign keys, so that joins and scans can be left out.
+    /// If they do not, answers may be wrong.
+    pub fn trust_foreign_keys(mut self) -> Self {
+        self.trusts_foreign_keys = true;
+        self
+    }
+
+    /// Reads everything, and checks the mappings against the database.
+    ///
+    /// # Errors
+    /// With the file, line and column of the first thing that is wrong.
+    pub fn load(&self) -> Result<KnowledgeBase> {
+        load::load(self, &Budget::default())
+    }
+
+    /// Reads the files as conceptual graphs, to operate on. DLGP statements become graphs too.
+    ///
+    /// # Errors
+    /// If a file cannot be read, a graph breaks a signature, or an order of types has a cycle.
+    pub fn graphs(&self) -> Result<GraphBase> {
+        let entries = Document::read(self)?.into_graphs()?;
+        Ok(GraphBase { vocabulary: Vocabulary::of(&entries)?, entries, budget: Options::default().budget() })
+    }
+}

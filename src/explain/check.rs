@@ -1,0 +1,156 @@
+//! Tests the negative constraints, each as the query for its witnesses.
+
+use super::proof::prove;
+use crate::analysis::Affected;
+use crate::error::Result;
+use crate::knowledge::Query;
+use crate::knowledge::unknowns::affected_positions;
+use crate::logic::{Cq, Limit, Role, Statement, Term};
+use crate::reason::Session;
+use crate::store::Halt;
+use crate::syntax::DlgpWriter;
+
+/// A broken constraint.
+pub(crate) struct Violation {
+    /// Its label, place and text.
+    pub constraint: String,
+    /// The first few matches, each as `X = a, Y = b`.
+    pub witnesses: Vec<String>,
+    pub has_more: bool,
+    /// A proof of one match, if one could be found.
+    pub proof: Option<String>,
+}
+
+#[derive(Default)]
+pub(crate) struct Verdict {
+    pub tested: usize,
+    pub violations: Vec<Violation>,
+    /// The limit that kept some constraint from being tested fully.
+    pub limit: Option<Limit>,
+}
+
+impl std::fmt::Display for Violation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "broken: {}", self.constraint)?;
+        self.witnesses.iter().try_for_each(|witness| write!(f, "\n  {witness}"))?;
+        f.write_str(if self.has_more { "\n  and more" } else { "" })?;
+        self.proof.iter().flat_map(|proof| proof.lines()).try_for_each(|line| write!(f, "\n  {line}"))
+    }
+}
+
+impl Verdict {
+    /// The error for a command that needs a consistent knowledge base.
+    pub fn inconsistency(&self) -> Option<crate::error::Error> {
+        let listed: Vec<String> = self.violations.iter().map(ToString::to_string).collect();
+        (!listed.is_empty()).then(|| {
+            crate::error::Error::new(
+                crate::error::ErrorKind::Inconsistent,
+                format!("inconsistent:\n{}", listed.join("\n")),
+            )
+        })
+    }
+}
+
+pub(crate) fn require_consistency(session: &mut Session) -> Result<()> {
+    let verdict = check(session, 5)?;
+    verdict.inconsistency().or(verdict.limit.map(crate::error::Error::from)).map_or(Ok(()), Err)
+}
+
+/// Lists at most `most` witnesses for each constraint. A clash of constants is the error.
+pub(crate) fn check(session: &mut Session, most: usize) -> Result<Verdict> {
+    let kb = session.scope.kb;
+    let mut verdict = Verdict { tested: kb.constraints.len() + session.scope.equalities.len(), ..Verdict::default() };
+    if !session.scope.equalities.is_empty() {
+        // Answering any query tests the equality rules. This one always holds, so it must not be
+        // Boolean, or its one row would hide that the test was cut short.
+        verdict.limit = session.answer_cq(&Cq::new([Term::constant(0)], Vec::new()), &mut |_| Ok(()))?.limit;
+    }
+    let affected = if kb.constraints.is_empty() { Affected::default() } else { affected_positions(kb) };
+    for constraint in &kb.constraints {
+        // An unknown individual breaks a constraint too, though it is never an answer. So the
+        // variables that cannot be one decide, and the others are shown if they can be.
+        let harmful = affected.harmful(&constraint.cq.atoms, constraint.cq.vars);
+        let all: Vec<usize> = (0..constraint.columns.len()).collect();
+        let sure: Vec<usize> = all
+            .iter()
+            .copied()
+            .filter(|&place| constraint.cq.answer[place].as_var().is_none_or(|v| !harmful[v]))
+            .collect();
+        let (mut witnesses, limit) = find_witnesses(session, constraint, &sure, most + 1)?;
+        verdict.limit = verdict.limit.or(limit);
+        if witnesses.is_empty() {
+            continue;
+        }
+        if sure.len() < all.len() {
+            let (fuller, _) = find_witnesses(session, constraint, &all, most + 1)?;
+            witnesses.retain(|partial| !fuller.iter().any(|full| partial.iter().all(|binding| full.contains(binding))));
+            witnesses.splice(0..0, fuller);
+        }
+        let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+        writer.statement(&Statement { role: Role::Constraint, label: None, ..Statement::clone(&constraint.statement) });
+        let show = |bindings: &Vec<String>| match constraint.columns.len() - bindings.len() {
+            0 if bindings.is_empty() => "its body holds".to_owned(),
+            0 => bindings.join(", "),
+            _ if bindings.is_empty() => "by an unknown individual".to_owned(),
+            _ => format!("{}, with an unknown individual", bindings.join(", ")),
+        };
+        let mut shown: Vec<String> = witnesses.iter().take(most).map(show).collect();
+        shown.sort();
+        let proof = proof_of(session, constraint, &sure).map(|proof| proof.to_string());
+        let text = format!("the constraint {}: {}", constraint.about(), writer.out.trim_end());
+        verdict.violations.push(Violation {
+            constraint: text,
+            witnesses: shown,
+            has_more: witnesses.len() > most,
+            proof,
+        });
+    }
+    Ok(verdict)
+}
+
+/// A proof is a help, so one that takes long is done without.
+fn proof_of(session: &mut Session, constraint: &Query, places: &[usize]) -> Option<super::Explanation> {
+    const MOST_TICKS: u64 = 20_000_000;
+    let (query, mut first) =
+        (Cq::new(places.iter().map(|&place| constraint.cq.answer[place]), constraint.cq.atoms.clone()), Vec::new());
+    session
+        .answer_cq(&query, &mut |row| {
+            first.extend(row.values().map(|value| value.to_static()));
+            Err(Halt::Enough)
+        })
+        .ok()?;
+    prove(
+        session.scope.kb,
+        &query,
+        &first,
+        "its body".to_owned(),
+        session.scope.options,
+        &session.budget.with_ticks(MOST_TICKS),
+    )
+    .ok()
+}
+
+/// Up to `most` matches, each as its bindings of the variables at these places.
+fn find_witnesses(
+    session: &mut Session,
+    constraint: &Query,
+    places: &[usize],
+    most: usize,
+) -> Result<(Vec<Vec<String>>, Option<Limit>)> {
+    let kb = session.scope.kb;
+    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    let mut found = Vec::new();
+    let query = Cq::new(places.iter().map(|&place| constraint.cq.answer[place]), constraint.cq.atoms.clone());
+    let outcome = session.answer_cq(&query, &mut |row| {
+        let binding = |(&place, value)| {
+            format!(
+                "{} = {}",
+                constraint.columns.get(place).map_or("", String::as_str),
+                writer.text(|w| w.value(&value))
+            )
+        };
+        found.push(places.iter().zip(row.values()).map(binding).collect());
+        if found.len() < most { Ok(()) } else { Err(Halt::Enough) }
+    })?;
+    Ok((found, outcome.limit))
+}

@@ -1,0 +1,254 @@
+//! Proofs. The answer is derived again as a goal, each fact with the moment it came, so that every
+//! derived fact has a support among earlier ones.
+
+use indexmap::IndexSet;
+
+use super::explanation::{Cited, Explanation, Reason, Step};
+use crate::chase::network::Network;
+use crate::error::{Error, Result};
+use crate::knowledge::{Attached, KnowledgeBase, Query};
+use crate::logic::index::{Cells, View, row_of};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Kind, Pred, Rule, Term, Value};
+use crate::reason::fetch::mapped_rows;
+use crate::reason::lookups::Lookups;
+use crate::reason::negation::{WellFounded, well_founded};
+use crate::reason::network::load_network;
+use crate::reason::task::{RuleScope, Task};
+use crate::reason::{Options, Outcome};
+use crate::rewrite::demand::Helper;
+use crate::sql::Narrow;
+use crate::store::Halt;
+use crate::syntax::DlgpWriter;
+
+/// Far past the helpers that a demand makes: equality, and the stand-ins for predicates under a `not`.
+const FIRST_OWN: usize = 1 << 27;
+
+/// The query with these values for its answer terms. None if they do not fit its constants or its repeats.
+pub(super) fn instantiated(query: &Cq, answer: &[u32]) -> Option<Cq> {
+    let mut partition = crate::logic::Partition::new(query.vars);
+    partition.unify_all(&query.answer, answer.iter().map(|&cell| Term::constant(cell))).then_some(())?;
+    Some(Cq::new([], query.atoms.iter().map(|atom| atom.map(|term| partition.find(term))).collect()))
+}
+
+/// Equality rules conclude a predicate of our own, under which every fact has copies.
+fn with_equality_axioms(task: &Task) -> Vec<Rule> {
+    let same = |a: usize, b: usize| Atom::new(Pred::helper(FIRST_OWN), [a, b].map(Term::var));
+    let mut rules = task.rules.clone();
+    rules
+        .iter_mut()
+        .filter(|rule| rule.equality().is_some())
+        .for_each(|rule| rule.head[0].pred = Pred::helper(FIRST_OWN));
+    let atoms: IndexSet<Atom> = task
+        .rules
+        .iter()
+        .flat_map(Rule::positive)
+        .chain(task.rules.iter().flat_map(Rule::head_atoms))
+        .map(|atom| Atom::general(atom.pred, atom.terms.len()))
+        .collect();
+    rules.push(Rule::new(vec![same(1, 0)], vec![same(0, 1)], None));
+    for atom in atoms {
+        let other = atom.terms.len();
+        let copy = |place: usize| {
+            Rule::new(
+                vec![atom.map(|term| if term == Term::var(place) { Term::var(other) } else { term })],
+                vec![atom.clone(), same(place, other)],
+                None,
+            )
+        };
+        rules.extend((0..other).map(copy));
+    }
+    rules
+}
+
+struct Prover<'a> {
+    kb: &'a KnowledgeBase,
+    rules: Vec<Rule>,
+    network: Network,
+    values: Dictionary,
+    budget: &'a Budget,
+}
+
+pub(super) fn cite(kb: &KnowledgeBase, rule: &Rule) -> Cited {
+    let Some(about) = &rule.about else { return Cited::default() };
+    let text = DlgpWriter::new(&kb.symbols, &kb.prefixes).text(|writer| writer.rule(rule));
+    Cited { label: about.label.clone(), place: Some(about.origin.to_string()), text }
+}
+
+/// A proof that the query has this answer, which it must have.
+pub(super) fn prove(
+    kb: &KnowledgeBase,
+    query: &Cq,
+    answer: &[Value],
+    title: String,
+    options: &Options,
+    budget: &Budget,
+) -> Result<Explanation> {
+    let options = Options { chase: crate::chase::Chase::Skolem, ..options.clone() };
+    let (scope, mut values) = (RuleScope::new(kb, &options), kb.symbols.values.clone());
+    let lost = || Error::unsupported("no proof was found; the data may have changed meanwhile");
+    let mut goal =
+        instantiated(query, &answer.iter().map(|value| values.intern(value)).collect::<Cells>()).ok_or_else(lost)?;
+    let task = scope.task(&[query], scope.merging.is_some(), budget)?;
+    let mut rules = if scope.merging.is_some() { with_equality_axioms(&task) } else { task.rules.clone() };
+    let budget =
+        &if scope.merging.is_none() && task.schedule(budget)?.chase_ends() { budget.clone() } else { budget.bounded() };
+    let mut network = match load_network(kb, &rules, &[&goal], &task.reads, &mut values, budget)? {
+        Some(network) => network,
+        None => {
+            // Where `not` is not stratified, it reads all that the well-founded model leaves possible.
+            let negated = rules
+                .iter_mut()
+                .flat_map(|rule| &mut rule.body)
+                .chain(&mut goal.atoms)
+                .filter(|atom| atom.pred.is_negated());
+            let stand_in = |pred: Pred| Pred::helper(FIRST_OWN + 1 + pred.index());
+            let asked: IndexSet<Pred> =
+                negated.map(|atom| (atom.pred.positive(), atom.pred = stand_in(atom.pred).negated()).0).collect();
+            let whole: Vec<Cq> =
+                asked.iter().map(|&pred| Cq::atomic(Atom::general(pred, kb.symbols.arity(pred)))).collect();
+            let WellFounded { chased, ground } =
+                well_founded(&scope, &task, &Vec::from_iter(&whole), budget, &mut Outcome::default())
+                    .map_err(Halt::into_error)?;
+            let mut network = load_network(kb, &rules, &[&goal], &task.reads, &mut values, budget)?.ok_or_else(lost)?;
+            for ((pred, cells), _) in ground.atoms.iter().zip(&ground.truth).filter(|(_, truth)| **truth != Some(false))
+            {
+                let Some(number) = pred.as_helper() else { continue };
+                let row: Option<Cells> =
+                    cells.iter().map(|&cell| Some(values.intern(&chased.model.stored_value(cell)?))).collect();
+                let row = row.ok_or_else(|| {
+                    Error::unsupported(
+                        "there are no proofs through a `not` that is not stratified and meets invented individuals",
+                    )
+                })?;
+                network.give(stand_in(asked[number]), &row, true);
+            }
+            network
+        }
+    };
+    let (helpers, mut lookups) = (network.demand.helpers.clone(), Lookups::default());
+    let settled = network.settle(
+        &mut values,
+        &mut |goal, keys, values| lookups.rows(kb, &helpers[goal], keys, values, budget),
+        Some(Pred::helper(0)),
+        budget,
+    );
+    lookups.take_failure()?;
+    settled?;
+    network.facts.holding(Pred::helper(0)).next().ok_or_else(lost)?;
+    // They are cited as the user wrote them.
+    rules[..task.rules.len()].clone_from_slice(&task.rules);
+    Prover { kb, rules, network, values, budget }.steps(title)
+}
+
+/// The conjunctive query that an explanation is about.
+pub(super) fn explainable(query: &Query) -> Result<&Query> {
+    let Some(sparql) = &query.sparql else { return Ok(query) };
+    let error = || {
+        Error::unsupported("only a query that is one graph pattern has proofs")
+            .hint("ask for the pattern alone, without its filters and operators")
+    };
+    sparql.plain().map(|plain| plain.outer).ok_or_else(error)
+}
+
+impl Prover<'_> {
+    fn shown(&self, atom: &Atom) -> String {
+        let pred = match atom.pred.positive().as_helper() {
+            Some(FIRST_OWN) => Pred::EQUAL,
+            Some(number) => Pred::named(number - FIRST_OWN - 1).negated(),
+            None => atom.pred,
+        };
+        let values = atom.terms.iter().map(|term| term.as_constant().map(|id| self.values.get(id)));
+        DlgpWriter::new(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(pred, values))
+    }
+
+    /// The rule and the premises of a derived atom. A trigger stands for the body of its rule.
+    fn support(&self, atom: &Atom) -> Result<Option<(usize, Vec<Atom>)>> {
+        let (facts, row) = (&self.network.facts, row_of(atom, &[]));
+        let Some(fact) = facts.matching(atom.pred, &row).next().filter(|&fact| !facts.marks(fact).given) else {
+            return Ok(None);
+        };
+        let stamp = facts.marks(fact).stamp;
+        let view =
+            View { admits: &|marks| marks.holds && marks.stamp < stamp, ..View::present(&self.values, self.budget) };
+        let found = self.network.first_support(fact, view)?;
+        let (number, binding) =
+            found.ok_or_else(|| Error::unsupported("a derived fact has no support, which is a fault in Piecewise"))?;
+        let mut premises = self.network.premises(number, &binding, view)?;
+        if let Some(Helper::Trigger(_)) = premises.first().and_then(|first| self.network.demand.kind(first.pred)) {
+            return self.support(&premises[0]);
+        }
+        premises.retain(|premise| premise.pred.positive().as_helper().is_none_or(|number| number >= FIRST_OWN));
+        Ok(Some((self.network.clauses[number].source, premises)))
+    }
+
+    fn steps(&self, title: String) -> Result<Explanation> {
+        let (mut atoms, mut steps) = (IndexSet::from([Atom::new(Pred::helper(0), [])]), Vec::new());
+        while let Some(atom) = atoms.get_index(steps.len()).cloned() {
+            let (reason, premises) = match if atom.pred.is_filter() { None } else { self.support(&atom)? } {
+                Some((source, premises)) => {
+                    (self.rules.get(source).map_or(Reason::Query, |rule| Reason::Rule(cite(self.kb, rule))), premises)
+                }
+                None if atom.pred.is_filter() => (Reason::Test, Vec::new()),
+                None => (self.origin(&atom)?, Vec::new()),
+            };
+            let premises = premises.into_iter().map(|premise| atoms.insert_full(premise).0).collect();
+            steps.push(Step {
+                atom: if steps.is_empty() { title.clone() } else { self.shown(&atom) },
+                reason,
+                premises,
+            });
+        }
+        Ok(Explanation { holds: true, steps })
+    }
+
+    /// Where a fact of the data comes from.
+    fn origin(&self, atom: &Atom) -> Result<Reason> {
+        let kb = self.kb;
+        let cells = row_of(atom, &[]);
+        let Some(database) = kb
+            .database
+            .as_ref()
+            .filter(|_| kb.data.has(atom.pred) && !kb.facts.rows(atom.pred).any(|row| *row == *cells))
+        else {
+            return Ok(Reason::Fact);
+        };
+        if let Some((table, _)) = kb.names.tables.get(&kb.symbols.written(atom.pred)) {
+            return Ok(Reason::Table(database.schema().tables[*table].name.clone()));
+        }
+        let wanted: Vec<Value> = cells.iter().map(|&cell| self.values.get(cell)).collect();
+        let known = wanted.iter().enumerate().filter(|(_, value)| value.kind() != Kind::Unknown);
+        let narrowing: Vec<_> = known.map(|(place, value)| (place, Narrow::OneOf(vec![value.to_static()]))).collect();
+        let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+        let concludes = |attached: &&Attached| attached.mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred);
+        for Attached { mapping, columns, skolems } in kb.mappings.iter().filter(concludes) {
+            let (mut data, mut found) = (kb.data.without_predicates(), Vec::new());
+            data.skolems = *skolems;
+            data.add_atoms(mapping, columns, true)?;
+            let fetched = mapped_rows(kb, &data, atom.pred, &narrowing, self.budget, &mut |row| {
+                if !row.values().zip(&wanted).all(|(value, wanted)| value == *wanted) {
+                    return Ok(());
+                }
+                let shown =
+                    |value: Value| (value.kind() != Kind::Unknown).then(|| writer.text(|writer| writer.value(&value)));
+                found.extend(
+                    columns.iter().map(|column| column.name.clone()).zip(row.values().skip(wanted.len()).map(shown)),
+                );
+                Err(Halt::Enough)
+            });
+            match fetched {
+                Err(Halt::Enough) => {
+                    return Ok(Reason::Mapping(
+                        Cited {
+                            label: mapping.label.clone(),
+                            place: Some(mapping.origin.to_string()),
+                            text: mapping.sql.clone(),
+                        },
+                        found,
+                    ));
+                }
+                fetched => fetched.map(drop).map_err(Halt::into_error)?,
+            }
+        }
+        Ok(Reason::Fact)
+    }
+}

@@ -1,0 +1,195 @@
+//! Explains a tuple: by a proof if it is an answer, and else by the rules that come nearest.
+
+use super::explanation::{Explanation, Reason, Step};
+use super::proof::{cite, explainable, instantiated, prove};
+use crate::error::{Error, Result};
+use crate::knowledge::{KnowledgeBase, Query};
+use crate::logic::unifier::{Unification, plain_choices};
+use crate::logic::{Atom, Budget, Cq, Limit, Term, Value};
+use crate::reason::{Options, Session};
+use crate::sql::Narrow;
+use crate::store::Halt;
+use crate::syntax::DlgpWriter;
+
+/// How many rules are tried for an atom, how many of them are shown, and how deep this goes.
+const MOST_TRIED: usize = 40;
+const MOST_SHOWN: usize = 3;
+const MOST_DEPTH: usize = 3;
+
+/// How far a conjunction gets: the atoms that hold together, and the first that cannot join them.
+struct Attempt {
+    holding: Vec<Atom>,
+    failing: Option<Atom>,
+    size: usize,
+}
+
+struct Inquiry<'a> {
+    kb: &'a mut KnowledgeBase,
+    options: &'a Options,
+    budget: &'a Budget,
+    steps: Vec<Step>,
+}
+
+/// Each value that prints as this text.
+fn readings(text: &str, kb: &KnowledgeBase) -> Vec<Value<'static>> {
+    let expanded = text
+        .split_once(':')
+        .and_then(|(prefix, local)| Some(Value::iri(format!("{}{local}", kb.prefixes.namespace(prefix)?))));
+    let quoted = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map(Value::string);
+    let bracketed = text.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).map(Value::iri);
+    let plain = if crate::syntax::is_absolute(text) {
+        [Value::iri(text), Value::string(text), Value::cell(text)]
+    } else {
+        [Value::cell(text), Value::string(text), Value::iri(text)]
+    };
+    quoted.into_iter().chain(bracketed).chain(expanded).chain(plain).map(|value| value.to_static()).collect()
+}
+
+pub(crate) fn explain(
+    kb: &mut KnowledgeBase,
+    query: &Query,
+    answer: &[&str],
+    options: &Options,
+    budget: &Budget,
+) -> Result<Explanation> {
+    let query = explainable(query)?;
+    if !answer.is_empty() && answer.len() != query.columns.len() {
+        return Err(Error::usage(format!(
+            "the query has {} columns, and {} values were given",
+            query.columns.len(),
+            answer.len()
+        ))
+        .hint("give --answer once for each column"));
+    }
+    let readings: Vec<Vec<Value>> = answer.iter().map(|text| readings(text, kb)).collect();
+    let fits = |row: &[Value]| {
+        row.iter()
+            .zip(answer)
+            .zip(&readings)
+            .all(|((value, text), readings)| value.text() == *text || readings.contains(value))
+    };
+    let narrowing: Vec<_> = readings.iter().cloned().map(Narrow::OneOf).enumerate().collect();
+    let mut inquiry = Inquiry { kb, options, budget, steps: Vec::new() };
+    // A value with a language or a datatype is none of the readings, so the second search is not narrowed.
+    let found = match inquiry.first(&query.cq, &narrowing, &fits)? {
+        None if !answer.is_empty() => inquiry.first(&query.cq, &[], &fits)?,
+        found => found,
+    };
+    let kb = &mut *inquiry.kb;
+    let likeliest = |readings: &Vec<Value<'static>>| {
+        readings.iter().find(|value| kb.symbols.values.find(value).is_some()).unwrap_or(&readings[0]).clone()
+    };
+    let values = found.clone().unwrap_or_else(|| readings.iter().map(likeliest).collect());
+    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    let shown: Vec<String> = values.iter().map(|value| writer.text(|writer| writer.value(value))).collect();
+    let title = format!("?({})", if shown.is_empty() { query.columns.join(",") } else { shown.join(",") });
+    if found.is_some() {
+        return prove(kb, &query.cq, &values, title, options, budget);
+    }
+    let goal = instantiated(&query.cq, &values.iter().map(|value| kb.symbols.values.intern(value)).collect::<Vec<_>>());
+    let root = inquiry.add(
+        title,
+        Reason::Fails(if answer.is_empty() { "has no answer" } else { "is not an answer" }.to_owned()),
+        None,
+    );
+    if let Some(goal) = goal {
+        let attempt = inquiry.attempt(goal)?;
+        inquiry.report(attempt, root, &mut Vec::new())?;
+    }
+    Ok(Explanation { holds: false, steps: inquiry.steps })
+}
+
+impl Inquiry<'_> {
+    fn first(
+        &self,
+        query: &Cq,
+        narrowing: &[(usize, Narrow)],
+        fits: &dyn Fn(&[Value]) -> bool,
+    ) -> Result<Option<Vec<Value<'static>>>> {
+        let mut found = None;
+        let outcome = Session::new(self.kb, self.options, self.budget.clone(), &[])?.answer_narrowed(
+            query,
+            narrowing,
+            &mut |row| {
+                found = Some(row.values().map(|value| value.to_static()).collect::<Vec<_>>()).filter(|row| fits(row));
+                if found.is_some() { Err(Halt::Enough) } else { Ok(()) }
+            },
+        )?;
+        outcome.limit.map_or(Ok(found), |limit: Limit| Err(limit.into()))
+    }
+
+    fn add(&mut self, atom: String, reason: Reason, parent: Option<usize>) -> usize {
+        self.steps.push(Step { atom, reason, premises: Vec::new() });
+        let number = self.steps.len() - 1;
+        parent.into_iter().for_each(|parent| self.steps[parent].premises.push(number));
+        number
+    }
+
+    /// Adds atoms while they hold together, and then fills in one example of values.
+    fn attempt(&mut self, goal: Cq) -> Result<Attempt> {
+        let order = crate::logic::index::join_order(&goal.atoms, vec![false; goal.vars], None);
+        let mut atoms: Vec<Atom> = order.into_iter().map(|index| goal.atoms[index].clone()).collect();
+        let mut count = 0;
+        while count < atoms.len() && self.first(&Cq::new([], atoms[..=count].to_vec()), &[], &|_| true)?.is_some() {
+            count += 1;
+        }
+        let vars: indexmap::IndexSet<usize> = atoms[..count].iter().flat_map(Atom::vars).collect();
+        for v in vars {
+            if let Some(example) = self.first(&Cq::new([Term::var(v)], atoms[..count].to_vec()), &[], &|_| true)? {
+                let constant = self.kb.symbols.constant(&example[0]);
+                atoms = atoms
+                    .iter()
+                    .map(|atom| atom.map(|term| if term == Term::var(v) { constant } else { term }))
+                    .collect();
+            }
+        }
+        Ok(Attempt { holding: atoms[..count].to_vec(), failing: atoms.get(count).cloned(), size: atoms.len() })
+    }
+
+    fn shown(&self, atom: &Atom) -> String {
+        let values = atom.terms.iter().map(|&term| self.kb.symbols.value(term));
+        DlgpWriter::new(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(atom.pred, values))
+    }
+
+    /// `above` are the atoms whose failure this one explains.
+    fn report(&mut self, attempt: Attempt, parent: usize, above: &mut Vec<String>) -> Result<()> {
+        for atom in &attempt.holding {
+            self.add(self.shown(atom), Reason::Holds, Some(parent));
+        }
+        let Some(atom) = attempt.failing else { return Ok(()) };
+        let (name, alone) = (self.shown(&atom), Cq::new([], vec![atom.clone()]));
+        let mut bodies = Vec::new();
+        for (number, rule) in self.kb.rules.iter().enumerate() {
+            let unification = Unification { query: &alone, rule, choices: &plain_choices(&alone, rule) };
+            bodies.extend(
+                unification.single_pieces(self.budget)?.first().map(|unifier| (number, unification.rewriting(unifier))),
+            );
+        }
+        let holds_alone = !atom.pred.is_filter() && self.first(&alone, &[], &|_| true)?.is_some();
+        let why = match () {
+            () if atom.pred.is_negated() => "fails: what it denies holds, or is undefined",
+            () if atom.pred.is_filter() => "fails",
+            () if holds_alone => "fails: it holds, but not of the same unknown individual",
+            () if !bodies.is_empty() => "fails",
+            () if self.kb.data.has(atom.pred) => "fails: no row of the database gives it",
+            () => "fails: no fact or rule gives it",
+        };
+        let step = self.add(name.clone(), Reason::Fails(why.to_owned()), Some(parent));
+        if holds_alone || above.len() == MOST_DEPTH || above.contains(&name) {
+            return Ok(());
+        }
+        let mut attempts = bodies
+            .into_iter()
+            .take(MOST_TRIED)
+            .map(|(number, body)| Ok((number, self.attempt(body)?)))
+            .collect::<Result<Vec<_>>>()?;
+        attempts.sort_by_key(|(_, attempt)| (std::cmp::Reverse(attempt.holding.len()), attempt.size));
+        above.push(name.clone());
+        for (number, attempt) in attempts.into_iter().take(MOST_SHOWN) {
+            let tried = self.add(name.clone(), Reason::Tried(cite(self.kb, &self.kb.rules[number])), Some(step));
+            self.report(attempt, tried, above)?;
+        }
+        above.pop();
+        Ok(())
+    }
+}

@@ -1,0 +1,134 @@
+//! Saturates the whole knowledge base, and writes its facts.
+
+use std::path::Path;
+
+use oxrdfio::RdfFormat;
+
+use super::facts::{write_csv, write_dlgp, write_sqlite, write_triples};
+use crate::error::{Error, Result};
+use crate::explain::check::require_consistency;
+use crate::knowledge::KnowledgeBase;
+use crate::knowledge::implicit::name_all_tables;
+use crate::knowledge::normalize::add_statements;
+use crate::logic::names::{TRIPLE, TYPE};
+use crate::logic::{Budget, Pred, Value};
+use crate::reason::allowance::Allowance;
+use crate::reason::chasing::chase_task;
+use crate::reason::fetch::mapped_rows;
+use crate::reason::negation::{WellFounded, well_founded};
+use crate::reason::{Options, Outcome, Session, Strategy};
+use crate::store::output::{self, Folder};
+use crate::store::{Database, Halt, Sqlite};
+use crate::syntax::DlgpWriter;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Target {
+    Sqlite,
+    Dlgp,
+    Csv,
+    Rdf(RdfFormat),
+}
+
+impl Target {
+    fn of(path: &Path) -> Result<Target> {
+        match path.extension().map(|extension| extension.to_string_lossy().to_ascii_lowercase()).as_deref() {
+            _ if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) => Ok(Target::Csv),
+            Some("db" | "sqlite" | "sqlite3") => {
+                if path.metadata().is_ok_and(|file| file.len() > 0)
+                    && !matches!(Sqlite::open(path, &Budget::default()).and_then(|db| db.saved()), Ok(Some(_)))
+                {
+                    return Err(Error::input(format!("{} exists, and `materialize` did not write it", path.display()))
+                        .hint("choose another name, or remove it first"));
+                }
+                Ok(Target::Sqlite)
+            }
+            Some("dlgp" | "dlp") => Ok(Target::Dlgp),
+            Some("nt") => Ok(Target::Rdf(RdfFormat::NTriples)),
+            Some("ttl") => Ok(Target::Rdf(RdfFormat::Turtle)),
+            None => Ok(Target::Csv),
+            Some(other) => Err(Error::usage(format!("materialize cannot write .{other}"))
+                .hint("end --out with .db, .dlgp, .nt or .ttl, or with / for a folder of CSV files")),
+        }
+    }
+}
+
+/// Also gives each predicate's number of facts.
+pub(crate) fn saturate(
+    kb: &mut KnowledgeBase,
+    out: Option<&Path>,
+    mut skipped: Option<&mut usize>,
+    options: &Options,
+    budget: &Budget,
+) -> Result<(Outcome, Vec<(String, usize)>)> {
+    let target = out.map(Target::of).transpose()?;
+    let folder = out.filter(|_| target == Some(Target::Csv)).map(Folder::new).transpose()?;
+    name_all_tables(kb);
+    name_mapped_predicates(kb, budget)?;
+    let options = Options { strategy: Strategy::Materialize, ..options.clone() };
+    let mut session = Session::new(kb, &options, budget.clone(), &[])?;
+    let mut task =
+        session.scope.everything(&kb.constraints.iter().map(|constraint| &constraint.cq).collect::<Vec<_>>());
+    task.reads.extend(kb.symbols.predicates());
+    let mut outcome = Outcome {
+        strategy: Strategy::Materialize,
+        reason: "it was asked for".to_owned(),
+        rules: task.numbers.len(),
+        ..Outcome::default()
+    };
+    let chased = if task.unstratified(budget)?.contains(&true) {
+        let WellFounded { mut chased, ground } =
+            well_founded(&session.scope, &task, &[], budget, &mut outcome).map_err(Halt::into_error)?;
+        chased.model.keep_truths(&ground);
+        outcome.undefined = ground.truth.iter().filter(|truth| truth.is_none()).count();
+        chased
+    } else {
+        let ends = task.schedule(budget)?.chase_ends();
+        let reasoning = || Allowance::new(budget, ends).if_unfinished;
+        chase_task(kb, &task, &vec![true; task.rules.len()], budget, reasoning, &mut outcome)
+            .map_err(Halt::into_error)?
+    };
+    if let Some(limit) = chased.limit {
+        return Err(Error::from(limit).hint("nothing was written; `analyze` says whether the chase ends, and --timeout, --max-facts and --max-memory set the limits"));
+    }
+    outcome.derived = chased.model.derived();
+    session.chased = Some(chased);
+    require_consistency(&mut session)?;
+    let model = &session.chased.as_ref().expect("a complete chase serves every query").model;
+    let preds = kb.symbols.own_predicates();
+    let preds: Vec<Pred> = preds.filter(|&pred| model.count(pred) > 0 || target == Some(Target::Sqlite)).collect();
+    outcome.answers = preds.iter().map(|&pred| model.count(pred)).sum();
+    budget.progress.enter("write");
+    match (out.zip(target), folder) {
+        (None, _) => {}
+        (_, Some(folder)) => write_csv(kb, model, &preds, folder, budget)?,
+        (Some((out, Target::Dlgp)), _) => output::write_file(out, |file| write_dlgp(kb, model, &preds, file, budget))?,
+        (Some((out, Target::Rdf(format))), _) => output::write_file(out, |file| {
+            let mut writer = kb.triple_writer(file, format);
+            preds.iter().try_for_each(|&pred| write_triples(kb, model, pred, &mut writer, &mut skipped, budget))?;
+            writer.finish()
+        })?,
+        (Some((out, _)), _) => output::replace_file(out, |path| write_sqlite(kb, model, &preds, path, out, budget))?,
+    }
+    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    Ok((
+        outcome,
+        preds
+            .iter()
+            .map(|&pred| (writer.text(|writer| writer.iri(kb.symbols.name(pred))), model.count(pred)))
+            .collect(),
+    ))
+}
+
+/// Makes a predicate of each class and property that a mapping takes from a column.
+fn name_mapped_predicates(kb: &mut KnowledgeBase, budget: &Budget) -> Result<()> {
+    let Some(mapped) = kb.symbols.find_predicate(TRIPLE, 3) else { return Ok(()) };
+    let mut names = std::collections::BTreeSet::new();
+    mapped_rows(kb, &kb.data, mapped, &[], budget, &mut |row| {
+        let terms: Vec<Value> = row.values().collect();
+        names.insert(if terms[1].text() == TYPE { (terms[2].to_string(), 1) } else { (terms[1].to_string(), 2) });
+        Ok(())
+    })
+    .map_err(Halt::into_error)?;
+    names.iter().for_each(|(name, arity)| _ = kb.symbols.predicate(name, *arity));
+    add_statements(kb, Vec::new()).map(drop)
+}

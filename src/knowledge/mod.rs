@@ -1,0 +1,101 @@
+//! The knowledge base and its queries as data, and what can be told of them without answering a query.
+//!
+//! The public methods of [`KnowledgeBase`] are in `api`. Everything else takes it as an argument.
+
+pub(crate) mod cache;
+pub(crate) mod hypergraph;
+pub(crate) mod implicit;
+pub(crate) mod normalize;
+pub(crate) mod outline;
+mod query;
+pub(crate) mod report;
+pub(crate) mod unknowns;
+pub(crate) mod warnings;
+
+use std::io::Write;
+use std::sync::Arc;
+
+pub use query::Query;
+use rustc_hash::FxHashSet;
+
+use crate::error::{Diagnostic, Error, Result};
+use crate::logic::{Facts, Pred, Rule, Symbols};
+use crate::mapping::{Column, Mapping, Table};
+use crate::sql::Data;
+use crate::store::Database;
+use crate::syntax::rdf::TripleWriter;
+use crate::syntax::{DlgpWriter, Prefixes};
+
+/// Rules, facts, mappings and a database, ready to be queried. [`Loader`](crate::Loader) makes one.
+#[derive(Default)]
+pub struct KnowledgeBase {
+    pub(crate) symbols: Symbols,
+    pub(crate) prefixes: Prefixes,
+    pub(crate) rules: Vec<Rule>,
+    pub(crate) constraints: Vec<Query>,
+    pub(crate) queries: Vec<Query>,
+    pub(crate) facts: Facts,
+    /// How many unknown individuals the facts name.
+    pub(crate) unknowns: usize,
+    pub(crate) database: Option<Box<dyn Database>>,
+    /// What the database gives each predicate. The facts are not in it.
+    pub(crate) data: Data,
+    /// The predicates that mappings conclude, with or without a database.
+    pub(crate) mapped: FxHashSet<Pred>,
+    pub(crate) mappings: Vec<Attached>,
+    pub(crate) names: normalize::Names,
+    pub(crate) implicit: implicit::Implicit,
+    /// Whether any statement has a `not`.
+    pub(crate) negates: bool,
+    /// What goes before a relative IRI in RDF that is written.
+    pub(crate) base: Option<String>,
+    pub(crate) notes: Vec<Diagnostic>,
+    pub(crate) vocabulary: crate::cg::Vocabulary,
+    pub(crate) cache: cache::Cache,
+}
+
+/// A mapping that the database has accepted.
+#[derive(Clone)]
+pub(crate) struct Attached {
+    pub mapping: Mapping,
+    /// The columns that its SQL gives.
+    pub columns: Arc<[Column]>,
+    /// The number of its first variable among those of all mappings.
+    pub skolems: usize,
+}
+
+impl KnowledgeBase {
+    /// The predicates that have facts, mappings or tables.
+    pub(crate) fn stored(&self) -> FxHashSet<Pred> {
+        self.facts.predicates().chain(self.data.predicates()).chain(self.mapped.iter().copied()).collect()
+    }
+
+    /// Without data or mappings, a rewriting is for every database.
+    pub(crate) fn has_data(&self) -> bool {
+        self.database.is_some() || !self.mapped.is_empty() || self.facts.predicates().next().is_some()
+    }
+
+    pub(crate) fn require_database(&self) -> Result<()> {
+        if self.database.is_none() && !self.mapped.is_empty() {
+            return Err(Error::usage("the mappings need a database").hint("name it with --db"));
+        }
+        Ok(())
+    }
+
+    /// The tables that are the predicates of their names: all of them without mappings, and else none.
+    pub(crate) fn predicate_tables(&self) -> &[Table] {
+        match &self.database {
+            Some(database) if self.names.tables_are_predicates => &database.schema().tables,
+            _ => &[],
+        }
+    }
+
+    /// A writer that knows its names and prefixes.
+    pub(crate) fn writer(&self) -> DlgpWriter<'_> {
+        DlgpWriter::new(&self.symbols, &self.prefixes)
+    }
+
+    pub(crate) fn triple_writer<'a>(&'a self, out: &'a mut dyn Write, format: oxrdfio::RdfFormat) -> TripleWriter<'a> {
+        TripleWriter::new(out, format, &self.prefixes, self.base.as_deref())
+    }
+}

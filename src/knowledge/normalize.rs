@@ -1,0 +1,255 @@
+//! From statements as written to safe rules and queries without equalities in their bodies.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::implicit::add_implicit_rules;
+use super::{KnowledgeBase, Query};
+use crate::error::{Error, Result};
+use crate::logic::{About, Atom, Comparison, Cq, Partition, Pred, Role, Rule, Statement, Symbols, Term, Value};
+use crate::source::Origin;
+use crate::sql::Stored;
+
+/// Longer statements are refused: joins recurse once for each atom.
+const MOST_ATOMS: usize = 2000;
+
+/// What predicates' names mean beyond the statements that use them.
+#[derive(Clone, Default)]
+pub(crate) struct Names {
+    pub tables_are_predicates: bool,
+    /// The table behind a predicate, by its number in the schema.
+    pub tables: FxHashMap<Pred, (usize, Vec<Stored>)>,
+    /// How many predicates have been looked for among the tables.
+    looked_up: usize,
+    /// The projections that lack the rule from their whole predicate, because only a table feeds that.
+    unlinked: Vec<Pred>,
+}
+
+pub(crate) fn is_plain_fact(statement: &Statement) -> bool {
+    statement.role == Role::Fact && statement.head.iter().all(|atom| atom.pred != Pred::EQUAL)
+}
+
+/// A variable in a fact is an unknown individual, shared within its statement.
+pub(crate) fn add_fact(kb: &mut KnowledgeBase, fact: &Statement, symbols: &mut Symbols) {
+    for atom in &fact.head {
+        let mut unknown = |v: usize| symbols.values.intern(&Value::unknown(format!("f{}", kb.unknowns + v)));
+        let row =
+            atom.terms.iter().map(|term| term.as_constant().unwrap_or_else(|| unknown(term.as_var().unwrap_or(0))));
+        kb.facts.push(atom.pred, row);
+    }
+    kb.unknowns += fact.names.len();
+}
+
+/// Returns the queries among the statements.
+pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>) -> Result<Vec<Query>> {
+    bind_tables(kb);
+    let mut queries = Vec::new();
+
+    for statement in statements {
+        let tops = || kb.implicit.top.iter().chain(&kb.implicit.top_aliases);
+        kb.implicit.wants_top |= statement.body.iter().any(|atom| tops().any(|&top| top == atom.pred.positive()));
+        kb.negates |= statement.body.iter().any(|atom| atom.pred.is_negated());
+        if is_plain_fact(&statement) {
+            let mut symbols = std::mem::take(&mut kb.symbols);
+            add_fact(kb, &statement, &mut symbols);
+            kb.symbols = symbols;
+            continue;
+        }
+        let (body, partition) = normalized_body(kb, &statement)?;
+        match statement.role {
+            Role::Fact | Role::Rule => add_rule(kb, statement, body, partition),
+            Role::Query => queries.push(query_of(statement, body, &partition)),
+            Role::Constraint => {
+                let constraint = query_of(witnessed(statement, &body, &partition), body, &partition);
+                kb.constraints.push(constraint);
+            }
+        }
+    }
+    add_implicit_rules(kb, &queries);
+    link_projections(kb);
+    Ok(queries)
+}
+
+pub(crate) fn bind_tables(kb: &mut KnowledgeBase) {
+    let Some(database) = kb.database.as_ref().filter(|_| kb.names.tables_are_predicates) else { return };
+    let tables = &database.schema().tables;
+    let by_name: FxHashMap<String, usize> =
+        tables.iter().enumerate().map(|(number, table)| (table.name.to_lowercase(), number)).collect();
+    for pred in
+        kb.symbols.predicates().skip(kb.names.looked_up).filter(|&pred| kb.symbols.as_projection(pred).is_none())
+    {
+        let name = kb.symbols.name(pred);
+        let name = kb.prefixes.base.as_deref().and_then(|base| name.strip_prefix(base)).unwrap_or(name);
+        if let Some(&number) =
+            by_name.get(&name.to_lowercase()).filter(|&&number| tables[number].columns.len() == kb.symbols.arity(pred))
+        {
+            let places: Vec<Stored> = (0..kb.symbols.arity(pred)).map(Stored::Natural).collect();
+            kb.data.add_table(pred, &tables[number], &places);
+            kb.names.tables.insert(pred, (number, places));
+        }
+    }
+    kb.names.looked_up = kb.symbols.predicate_count();
+}
+
+/// The body with its equalities applied, and the substitution that applies them.
+pub(crate) fn normalized_body(kb: &mut KnowledgeBase, statement: &Statement) -> Result<(Vec<Atom>, Partition)> {
+    if statement.body.len().max(statement.head.len()) > MOST_ATOMS {
+        return Err(Error::at(
+            &statement.origin,
+            format!("a rule or a query may have at most {MOST_ATOMS} atoms on each side"),
+        )
+        .hint("name its parts with rules"));
+    }
+    let mut partition = Partition::new(statement.names.len());
+    let mut body = Vec::with_capacity(statement.body.len());
+    for atom in statement.body.iter().filter(|atom| atom.pred == Pred::EQUAL) {
+        if !partition.unify(atom.terms[0], atom.terms[1]) {
+            // Two constants are never equal; this atom says so in a way that every strategy reads.
+            body.push(Atom::new(Pred::comparison(Comparison::NotEqual), [partition.find(atom.terms[0]); 2]));
+        }
+    }
+    let mut counts = vec![0; statement.names.len()];
+    let terms = statement.head.iter().chain(&statement.body).flat_map(|atom| &atom.terms).chain(&statement.answer);
+    terms.filter_map(|term| term.as_var()).for_each(|v| counts[v] += 1);
+    check_safety(statement, &partition, &counts)?;
+    for atom in statement.body.iter().filter(|atom| atom.pred != Pred::EQUAL) {
+        let atom = projected(kb, atom, |term| term.as_var().is_some_and(|v| counts[v] == 1));
+        body.push(atom.map(|term| partition.find(term)));
+    }
+    Ok((body, partition))
+}
+
+/// Drops the variables used once, where they mean more than a variable does: under `not`,
+/// which must hold for all their values, and on a table's column, where they match NULL.
+fn projected(kb: &mut KnowledgeBase, atom: &Atom, is_lone: impl Fn(Term) -> bool) -> Atom {
+    let pred = atom.pred.positive();
+    let table = kb
+        .names
+        .tables
+        .get(&pred)
+        .zip(kb.database.as_ref())
+        .map(|((number, places), db)| (&db.schema().tables[*number], places));
+    let matches_null = |place: usize| table.is_some_and(|(table, _)| table.columns[place].ty.nullable);
+    if !(0..atom.terms.len()).any(|place| is_lone(atom.terms[place]) && (atom.pred.is_negated() || matches_null(place)))
+    {
+        return atom.clone();
+    }
+    let kept: Vec<usize> = (0..atom.terms.len()).filter(|&place| !is_lone(atom.terms[place])).collect();
+    let known = kb.symbols.predicate_count();
+    let projection = kb.symbols.projection(pred, kept.clone());
+    if projection.index() >= known {
+        if let Some((table, places)) = table {
+            kb.data.add_table(projection, table, &kept.iter().map(|&place| places[place].clone()).collect::<Vec<_>>());
+        }
+        kb.names.unlinked.push(projection);
+    }
+    Atom::new(atom.pred.replaced_by(projection), kept.iter().map(|&place| atom.terms[place]))
+}
+
+fn link_projections(kb: &mut KnowledgeBase) {
+    if kb.names.unlinked.is_empty() {
+        return;
+    }
+    let fed: FxHashSet<Pred> =
+        kb.rules.iter().flat_map(Rule::head_atoms).map(|atom| atom.pred).chain(kb.facts.predicates()).collect();
+    kb.names.unlinked.retain(|&pred| {
+        let projection =
+            kb.symbols.as_projection(pred).filter(|p| fed.contains(&p.of) || !kb.names.tables.contains_key(&p.of));
+        kb.rules.extend(projection.map(|projection| {
+            let head = Atom::new(pred, projection.kept.iter().copied().map(Term::var));
+            Rule::new(vec![head], vec![Atom::general(projection.of, kb.symbols.arity(projection.of))], None)
+        }));
+        projection.is_none()
+    });
+}
+
+fn add_rule(kb: &mut KnowledgeBase, statement: Statement, body: Vec<Atom>, partition: Partition) {
+    let about = Some(Arc::new(About { label: statement.label, origin: statement.origin }));
+    let is_existential = |term: Term| term.as_var().is_some() && !body.iter().any(|atom| atom.terms.contains(&term));
+    let (equalities, head): (Vec<Atom>, Vec<Atom>) =
+        statement.head.into_iter().partition(|atom| atom.pred == Pred::EQUAL);
+    // An existential variable that equals something is just another name for it.
+    let mut names = FxHashMap::<Term, Term>::default();
+    let resolve = |term: Term, names: &FxHashMap<Term, Term>| {
+        std::iter::successors(Some(partition.find(term)), |t| names.get(t).copied()).last().unwrap_or(term)
+    };
+    for equality in equalities {
+        match [resolve(equality.terms[0], &names), resolve(equality.terms[1], &names)] {
+            [a, b] if a == b => {}
+            [a, b] | [b, a] if is_existential(a) => _ = names.insert(a, b),
+            terms => kb.rules.push(Rule::new(vec![Atom::new(Pred::EQUAL, terms)], body.clone(), about.clone())),
+        }
+    }
+    if !head.is_empty() {
+        kb.rules.push(Rule::new(head.iter().map(|atom| atom.map(|term| resolve(term, &names))).collect(), body, about));
+    }
+}
+
+fn query_of(statement: Statement, body: Vec<Atom>, partition: &Partition) -> Query {
+    let mut columns: Vec<String> = Vec::new();
+    for (term, number) in statement.answer.iter().zip(1..) {
+        let mut name = term.as_var().map_or_else(|| format!("c{number}"), |v| statement.names[v].to_string());
+        while columns.contains(&name) {
+            name = format!("{name}_{number}");
+        }
+        columns.push(name);
+    }
+    Query {
+        cq: Cq::new(statement.answer.iter().map(|&term| partition.find(term)), body),
+        columns,
+        statement: Arc::new(statement),
+        sparql: None,
+    }
+}
+
+/// The query for all rows of an atom on distinct variables.
+pub(crate) fn atomic_query(atom: Atom, origin: Origin) -> Query {
+    let Cq { answer, atoms, vars } = Cq::atomic(atom);
+    let names = (0..vars).map(|v| format!("X{v}").into()).collect();
+    query_of(
+        Statement { answer: answer.to_vec(), body: atoms.clone(), names, ..Statement::new(Role::Query, origin) },
+        atoms,
+        &Partition::new(vars),
+    )
+}
+
+/// A constraint as the query for its witnesses: every named variable that its body binds.
+fn witnessed(statement: Statement, body: &[Atom], partition: &Partition) -> Statement {
+    let is_bound = |&term: &Term| body.iter().any(|atom| atom.terms.contains(&partition.find(term)));
+    let named = (0..statement.names.len()).filter(|&v| &*statement.names[v] != "_");
+    Statement { answer: named.map(Term::var).filter(is_bound).collect(), ..statement }
+}
+
+/// Every variable that is tested or answered must get its values from an atom.
+fn check_safety(statement: &Statement, partition: &Partition, counts: &[usize]) -> Result<()> {
+    let mut bound = vec![false; counts.len()];
+    let positive = statement.body.iter().filter(|atom| !atom.pred.is_filter());
+    positive
+        .flat_map(|atom| &atom.terms)
+        .filter_map(|&term| partition.find(term).as_var())
+        .for_each(|v| bound[v] = true);
+    let is_loose = |v: &usize| partition.find(Term::var(*v)).as_var().is_some_and(|class| !bound[class]);
+    let refuse = |v: usize, origin, place: &str| {
+        let name = &statement.names[v];
+        Err(Error::at(origin, format!("{name} is {place}, but no atom of the body gives it a value")).hint(format!(
+            "add an atom on {name}; if it is meant as a constant, write it in lower case, in quotes or in <…>"
+        )))
+    };
+    for (index, atom) in statement.body.iter().enumerate().filter(|(_, atom)| atom.pred.is_filter()) {
+        let (matters, place): (&dyn Fn(&usize) -> bool, _) = match atom.pred {
+            Pred::EQUAL => (&|&v| statement.head.iter().flat_map(Atom::vars).any(|other| other == v), "concluded"),
+            pred if pred.is_negated() => (&|&v| counts[v] > 1, "under `not` and used again"),
+            _ => (&|_| true, "compared"),
+        };
+        if let Some(v) = atom.vars().filter(is_loose).find(matters) {
+            return refuse(v, &statement.origin_of(index), place);
+        }
+    }
+    statement
+        .answer
+        .iter()
+        .filter_map(|term| term.as_var())
+        .find(is_loose)
+        .map_or(Ok(()), |v| refuse(v, &statement.origin, "asked for"))
+}

@@ -1,0 +1,101 @@
+//! What a knowledge base holds, as text for browsing.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::unknowns::affected_positions;
+use super::{Attached, KnowledgeBase, Query};
+use crate::analysis::Grd;
+use crate::cg::{Graph, Sentence, from_statement};
+use crate::error::{Error, Result};
+use crate::logic::{Budget, Limited, Pred, Rule};
+
+#[derive(Serialize)]
+pub(crate) struct Labelled {
+    label: Option<String>,
+    text: String,
+}
+
+#[derive(Serialize)]
+pub(crate) struct MappingInfo {
+    label: Option<String>,
+    place: String,
+    predicates: Vec<String>,
+    /// As in a `.map` file, or the SQL alone where that cannot hold it.
+    text: String,
+}
+
+/// The name of each predicate as DLGP writes it, with its arity.
+pub(crate) fn predicate_list(kb: &KnowledgeBase) -> Vec<(String, usize)> {
+    let mut names = BTreeSet::new();
+    for pred in kb.symbols.own_predicates() {
+        names.insert((spelt(kb, pred), kb.symbols.arity(pred)));
+    }
+    for table in kb.predicate_tables() {
+        names.insert((kb.writer().text(|writer| writer.iri(&table.name.to_lowercase())), table.columns.len()));
+    }
+    Vec::from_iter(names)
+}
+
+/// The query as a graph without labels, and the concept of each column.
+pub(crate) fn query_graph(kb: &KnowledgeBase, query: &Query) -> Result<(Graph, Vec<usize>)> {
+    if query.sparql.is_some() {
+        return Err(Error::usage("the answers to a SPARQL query cannot be shown as conceptual graphs"));
+    }
+    let top = kb.implicit.top.map(|top| kb.symbols.name(top));
+    let Sentence::Query(mut graph, answer) = from_statement(&query.statement, &kb.symbols, top)?.sentence else {
+        return Err(Error::input("only a query has answers to draw"));
+    };
+    let columns = answer.iter().filter_map(|label| graph.labelled(label)).collect();
+    graph.concepts.iter_mut().for_each(|concept| concept.label = None);
+    Ok((graph, columns))
+}
+
+fn spelt(kb: &KnowledgeBase, pred: Pred) -> String {
+    kb.writer().text(|writer| writer.iri(kb.symbols.name(pred)))
+}
+
+pub(crate) fn query_list(kb: &KnowledgeBase) -> Vec<Labelled> {
+    let text = |query: &super::Query| match query.sparql {
+        Some(_) => query.statement.origin.source.text.clone(),
+        None => kb.writer().text(|writer| writer.statement(&query.statement)),
+    };
+    kb.queries
+        .iter()
+        .map(|query| Labelled { label: query.statement.label.clone(), text: text(query).trim().to_owned() })
+        .collect()
+}
+
+pub(crate) fn mapping_list(kb: &KnowledgeBase) -> Vec<MappingInfo> {
+    let info = |Attached { mapping, .. }: &Attached| {
+        let mut writer = kb.writer();
+        MappingInfo {
+            label: mapping.label.clone(),
+            place: mapping.origin.to_string(),
+            predicates: mapping.atoms.iter().map(|(pred, _)| spelt(kb, *pred)).collect(),
+            text: writer.mapping(mapping).map_or(mapping.sql.clone(), |()| writer.out),
+        }
+    };
+    kb.mappings.iter().map(info).collect()
+}
+
+/// Each predicate that a rule puts right below another, with that one and their arity.
+pub(crate) fn inclusions(kb: &KnowledgeBase) -> Vec<(String, String, usize)> {
+    let is_own = |pred: Pred| kb.symbols.is_own(pred);
+    let mut pairs = Vec::new();
+    for rule in kb.rules.iter().filter(|rule| rule.about.is_some()) {
+        let [Some(lower), None] = [rule.body.first(), rule.body.get(1)] else { continue };
+        if !lower.pred.is_filter() && lower.is_general() && is_own(lower.pred) {
+            let uppers = Rule::head_atoms(rule)
+                .iter()
+                .filter(|upper| upper.terms == lower.terms && upper.pred != lower.pred && is_own(upper.pred));
+            pairs.extend(uppers.map(|upper| (spelt(kb, lower.pred), spelt(kb, upper.pred), lower.terms.len())));
+        }
+    }
+    pairs
+}
+
+pub(crate) fn dependency_graph(kb: &KnowledgeBase, budget: &Budget) -> Limited<Grd> {
+    Grd::new(&kb.rules, &affected_positions(kb), budget)
+}

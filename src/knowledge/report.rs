@@ -1,0 +1,138 @@
+//! What `analyze` says about the rules: their dependencies, their classes, and what is sure to end.
+
+use super::KnowledgeBase;
+use super::unknowns::affected_positions;
+use crate::analysis::{Class, Schedule, inventing_cycle};
+use crate::logic::{Budget, Limited, Rule};
+use crate::syntax::DlgpWriter;
+use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
+
+pub(crate) struct Report {
+    pub rules: Vec<RuleInfo>,
+    /// From a rule to one that depends on it, and whether through a `not`.
+    pub edges: Vec<(usize, usize, bool)>,
+    pub classes: Classes,
+    pub components: Vec<ComponentInfo>,
+    pub stratified: bool,
+    pub chase_ends: bool,
+    pub rewriting_ends: bool,
+    pub mixed_ends: bool,
+}
+
+#[derive(serde::Serialize)]
+pub(crate) struct RuleInfo {
+    /// Its label, or else `r` and its number.
+    pub name: String,
+    pub text: String,
+}
+
+/// Each class by name, and whether the rules are in it.
+pub(crate) type Classes = Vec<(&'static str, bool)>;
+
+pub(crate) struct ComponentInfo {
+    pub rules: Vec<usize>,
+    pub cyclic: bool,
+    pub classes: Classes,
+    /// A cycle that may make the chase infinite; empty if it is finite.
+    pub chase_cycle: Vec<usize>,
+    /// The same for the UCQ.
+    pub rewriting_cycle: Vec<usize>,
+    /// A cycle through a `not`.
+    pub negation_cycle: Vec<usize>,
+}
+
+fn classes(rules: &[&Rule], acyclic: bool, budget: &Budget) -> Limited<Classes> {
+    Class::ALL
+        .iter()
+        .map(|class| Ok((class.name(), class.holds(rules, budget)?)))
+        .chain([Ok(("acyclic-grd", acyclic))])
+        .collect()
+}
+
+pub(crate) fn rule_list(kb: &KnowledgeBase) -> Vec<RuleInfo> {
+    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    let info = |(rule, number): (&Rule, usize)| RuleInfo {
+        name: rule.about.as_ref().and_then(|about| about.label.clone()).unwrap_or_else(|| format!("r{number}")),
+        text: writer.text(|writer| writer.rule(rule)),
+    };
+    kb.rules.iter().zip(1..).map(info).collect()
+}
+
+pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> {
+    let rules = &kb.rules;
+    let affected = affected_positions(kb);
+    let schedule = Schedule::new(rules, &affected, budget)?;
+    let mut components = Vec::new();
+    for (number, component) in schedule.components.iter().enumerate() {
+        let members: Vec<&Rule> = component.rules.iter().map(|&index| &rules[index]).collect();
+        let joins = component
+            .rules
+            .iter()
+            .copied()
+            .find(|&index| rules[index].positive().count() > 1)
+            .unwrap_or(component.rules[0]);
+        let unless = |ends: bool, cycle: &dyn Fn() -> Vec<usize>| if ends { Vec::new() } else { cycle() };
+        components.push(ComponentInfo {
+            rules: component.rules.clone(),
+            cyclic: component.cyclic,
+            classes: classes(&members, !component.cyclic, budget)?,
+            chase_cycle: unless(schedule.finite_chase[number], &|| {
+                inventing_cycle(&members).into_iter().map(|index| component.rules[index]).collect()
+            }),
+            rewriting_cycle: unless(schedule.finite_rewriting[number], &|| {
+                Some(schedule.grd.cycle_through(joins)).filter(|c| !c.is_empty()).unwrap_or(vec![joins])
+            }),
+            negation_cycle: component.negated_in_cycle.map_or(Vec::new(), |rule| schedule.grd.cycle_through(rule)),
+        });
+    }
+    let mut edges = Vec::new();
+    for from in 0..rules.len() {
+        let successors = schedule.grd.successors(from);
+        budget.spend(successors.len())?;
+        edges.extend(successors.into_iter().map(|(to, negated)| (from, to, negated)));
+        budget.fits(edges.len() * 100)?;
+    }
+    Ok(Report {
+        rules: rule_list(kb),
+        edges,
+        classes: classes(&Vec::from_iter(rules), components.iter().all(|component| !component.cyclic), budget)?,
+        stratified: components.iter().all(|component| component.negation_cycle.is_empty()),
+        components,
+        chase_ends: schedule.chase_ends(),
+        rewriting_ends: schedule.rewriting_ends(),
+        mixed_ends: schedule.chase_of_ends(&schedule.lower(rules)),
+    })
+}
+
+impl Report {
+    pub fn diagram(&self) -> Diagram {
+        let short = |text: &str| {
+            if text.chars().count() > 48 { text.chars().take(47).chain(['…']).collect() } else { text.to_owned() }
+        };
+        let node = |rule: &RuleInfo| {
+            let (head, body) = rule.text.split_once(" :- ").unwrap_or((&rule.text, ""));
+            Node {
+                label: format!("[{}]\n{}\n:- {}", short(&rule.name), short(head), short(body)),
+                shape: Shape::Box,
+                tone: Tone::Plain,
+                panel: 0,
+            }
+        };
+        let mut nodes: Vec<Node> = self.rules.iter().map(node).collect();
+        for component in self.components.iter().filter(|component| component.cyclic) {
+            component.rules.iter().for_each(|&rule| nodes[rule].tone = Tone::Marked);
+            component
+                .chase_cycle
+                .iter()
+                .chain(&component.negation_cycle)
+                .for_each(|&rule| nodes[rule].tone = Tone::Alarming);
+        }
+        let edge = |&(from, to, negated): &(usize, usize, bool)| Edge {
+            from,
+            to,
+            label: if negated { "not" } else { "" }.to_owned(),
+            dashed: negated,
+        };
+        Diagram { panels: vec![String::new()], nodes, edges: self.edges.iter().map(edge).collect() }
+    }
+}

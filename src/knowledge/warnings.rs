@@ -1,0 +1,221 @@
+//! Finds what can match nothing, in a query and in the rules behind it. An empty answer is
+//! otherwise the only sign of a misspelt name.
+
+use indexmap::IndexSet;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{KnowledgeBase, Query};
+use crate::analysis::{Position, productive};
+use crate::error::{Diagnostic, nearest};
+use crate::logic::names::{OWL, RDFS};
+use crate::logic::{Atom, Kind, Pred, Rule, Value};
+use crate::source::Origin;
+use crate::syntax::{DlgpWriter, is_absolute};
+
+/// An ontology has many classes without data. Only this many of each kind of doubt are looked into.
+const MOST_DOUBTS: usize = 20;
+
+struct Inspector<'a> {
+    kb: &'a KnowledgeBase,
+    stored: FxHashSet<Pred>,
+    producers: FxHashMap<Pred, Vec<&'a Rule>>,
+    writer: DlgpWriter<'a>,
+}
+
+/// Predicates and constants in or behind the query that can match nothing, each with the reason.
+pub(crate) fn warnings(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
+    let mut seen = FxHashSet::default();
+    let all = query.patterns().iter().flat_map(|pattern| about_pattern(kb, pattern));
+    all.filter(|warning| seen.insert(warning.message().to_owned())).collect()
+}
+
+fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
+    let mut producers = FxHashMap::<Pred, Vec<&Rule>>::default();
+    kb.rules
+        .iter()
+        .for_each(|rule| rule.head_atoms().iter().for_each(|atom| producers.entry(atom.pred).or_default().push(rule)));
+    let mut stored = kb.stored();
+    stored.extend(kb.names.tables.keys());
+    let mut inspector = Inspector { kb, stored, producers, writer: DlgpWriter::new(&kb.symbols, &kb.prefixes) };
+    let (_, holding) = productive(&kb.rules, inspector.stored.iter().copied());
+    let mut found = Vec::new();
+    let mut behind = IndexSet::new();
+    for (index, atom) in query.statement.body.iter().enumerate().filter(|(_, atom)| atom.pred.as_comparison().is_none())
+    {
+        let (origin, pred) = (query.statement.origin_of(index), atom.pred.positive());
+        if !behind.insert(pred) || holding.contains(&pred) {
+            found.extend(inspector.constants(atom, &origin));
+        } else {
+            found
+                .push(inspector.undefined(pred, &origin).unwrap_or_else(|| inspector.starved(pred, &holding, &origin)));
+        }
+    }
+    let (mut next, mut names, mut constants) = (0, 0, 0);
+    while let Some(&pred) = behind.get_index(next) {
+        next += 1;
+        for rule in inspector.producers.get(&pred).cloned().unwrap_or_default() {
+            for atom in rule.body.iter().filter(|atom| atom.pred.as_comparison().is_none()) {
+                let written = kb.symbols.written(atom.pred);
+                let is_new = behind.insert(written);
+                let Some(about) = &rule.about else { continue };
+                // A name that an ontology editor wrote is no slip of the pen.
+                let may_be_a_slip = || {
+                    !is_absolute(kb.symbols.name(written)) || about.origin.source.name.to_lowercase().ends_with(".dlgp")
+                };
+                if is_new && names < MOST_DOUBTS && !inspector.is_defined(written) && may_be_a_slip() {
+                    names += 1;
+                    found
+                        .extend(inspector.lookalike(written).and_then(|_| inspector.undefined(written, &about.origin)));
+                } else if constants < MOST_DOUBTS && atom.terms.iter().any(|term| term.as_constant().is_some()) {
+                    constants += 1;
+                    found.extend(inspector.constants(atom, &about.origin));
+                }
+            }
+        }
+    }
+    found
+}
+
+impl Inspector<'_> {
+    fn is_defined(&self, pred: Pred) -> bool {
+        self.stored.contains(&pred) || self.producers.contains_key(&pred)
+    }
+
+    fn name(&mut self, pred: Pred) -> String {
+        self.writer.text(|writer| writer.iri(self.kb.symbols.name(pred)))
+    }
+
+    /// A hint about the defined predicate or the table that this one resembles.
+    fn lookalike(&mut self, pred: Pred) -> Option<String> {
+        let symbols = &self.kb.symbols;
+        let tables = self
+            .kb
+            .database
+            .iter()
+            .filter(|_| self.kb.names.tables_are_predicates)
+            .flat_map(|database| &database.schema().tables);
+        let defined =
+            symbols.predicates().filter(|&other| self.is_defined(other) && symbols.as_projection(other).is_none());
+        let known: Vec<(&str, usize)> = defined
+            .map(|p| (symbols.name(p), symbols.arity(p)))
+            .chain(tables.map(|t| (&*t.name, t.columns.len())))
+            .collect();
+        let near = nearest(symbols.name(pred), known.iter().map(|entry| entry.0))?;
+        let arity = known.iter().find(|entry| entry.0 == near)?.1;
+        let name = self.writer.text(|writer| writer.iri(near));
+        Some(if arity == symbols.arity(pred) {
+            format!("did you mean `{name}`?")
+        } else {
+            format!("`{name}` takes {arity} terms, not {}", symbols.arity(pred))
+        })
+    }
+
+    fn undefined(&mut self, pred: Pred, origin: &Origin) -> Option<Diagnostic> {
+        if self.is_defined(pred) {
+            return None;
+        }
+        let message = format!("`{}` matches nothing: no fact, rule, mapping or table defines it", self.name(pred));
+        let no_data = match self.kb.symbols.name(pred) {
+            name if name.starts_with(OWL) || name.starts_with(RDFS) => {
+                Some("what an ontology says of its classes and properties is not data".to_owned())
+            }
+            _ => (!self.kb.has_data()).then(|| "no data was given: add facts, --db or --facts".to_owned()),
+        };
+        Some(Diagnostic::new(Some(origin), message).hint(self.lookalike(pred).or(no_data)))
+    }
+
+    /// For a predicate whose every rule waits for something that never comes.
+    fn starved(&mut self, pred: Pred, holding: &FxHashSet<Pred>, origin: &Origin) -> Diagnostic {
+        let mut missing = IndexSet::from([pred]);
+        let mut next = 0;
+        while let Some(pred) = missing.get_index(next) {
+            let rules = self.producers.get(pred).into_iter().flatten();
+            missing.extend(
+                rules.flat_map(|rule| rule.positive()).map(|atom| atom.pred).filter(|pred| !holding.contains(pred)),
+            );
+            next += 1;
+        }
+        missing.retain(|&pred| !self.is_defined(pred));
+        let names: Vec<String> = missing.iter().take(5).map(|&pred| format!("`{}`", self.name(pred))).collect();
+        let reason = if names.is_empty() {
+            "its rules only feed each other".to_owned()
+        } else {
+            format!("its rules need {}, which nothing defines", names.join(" or "))
+        };
+        Diagnostic::new(Some(origin), format!("`{}` matches nothing: {reason}", self.name(pred)))
+    }
+
+    /// The positions whose values can flow to this one, and the constants that rules put there.
+    fn sources(&self, position: Position) -> (IndexSet<Position>, FxHashSet<u32>) {
+        let (mut positions, mut constants) = (IndexSet::from([position]), FxHashSet::default());
+        let mut next = 0;
+        while let Some(&(pred, place)) = positions.get_index(next) {
+            next += 1;
+            for rule in self.producers.get(&pred).into_iter().flatten() {
+                for term in rule.head.iter().filter(|atom| atom.pred == pred).map(|atom| atom.terms[place]) {
+                    constants.extend(term.as_constant());
+                    let places = rule.positive().flat_map(|atom| (0..atom.terms.len()).map(move |place| (atom, place)));
+                    positions.extend(
+                        places
+                            .filter(|(atom, place)| term.as_var().is_some() && atom.terms[*place] == term)
+                            .map(|(atom, place)| (atom.pred, place)),
+                    );
+                }
+            }
+        }
+        (positions, constants)
+    }
+
+    fn constants(&mut self, atom: &Atom, origin: &Origin) -> Vec<Diagnostic> {
+        let kb = self.kb;
+        let mut found = Vec::new();
+        let written = atom.terms.iter().enumerate().filter(|_| !kb.symbols.is_internal(atom.pred));
+        for (place, id) in written.filter_map(|(place, term)| Some((place, term.as_constant()?))) {
+            let (positions, constants) = self.sources((atom.pred.positive(), place));
+            let terms = || positions.iter().flat_map(|&(pred, place)| kb.data.terms(pred, place));
+            let cells = || {
+                positions
+                    .iter()
+                    .flat_map(|&(pred, place)| kb.facts.rows(pred).map(move |row| row[place]))
+                    .chain(constants.iter().copied())
+            };
+            let value = kb.symbols.values.get(id);
+            if terms().any(|term| term.could_be(&value)) || cells().any(|cell| cell == id) {
+                continue;
+            }
+            let text = value.text();
+            let whole = (value.kind() == Kind::Integer).then(|| Value::double(text.parse().unwrap_or(0.0)));
+            let others = [
+                Value::cell(text),
+                Value::string(text),
+                Value::iri(text),
+                Value::literal(text.into(), crate::logic::value::XSD_DECIMAL),
+            ]
+            .into_iter()
+            .chain(whole)
+            .chain(text.strip_suffix(".0").map(Value::cell));
+            let fits = |other: &Value| {
+                terms().any(|term| term.could_be(other))
+                    || kb.symbols.values.find(other).is_some_and(|id| cells().any(|cell| cell == id))
+            };
+            let other = others.into_iter().find(fits);
+            // A value that is merely absent from the facts is no mistake.
+            if other.is_none() && (terms().next().is_none() || cells().next().is_some()) {
+                continue;
+            }
+            let hint = match other {
+                Some(other) => format!(
+                    "IRIs, strings, integers and doubles are different kinds: write {}",
+                    self.writer.text(|writer| writer.value(&other))
+                ),
+                None => "no mapping builds a term of this form there".to_owned(),
+            };
+            let (shown, name) = (self.writer.text(|writer| writer.value(&value)), self.name(atom.pred));
+            found.push(
+                Diagnostic::new(Some(origin), format!("{shown} matches nothing as term {} of `{name}`", place + 1))
+                    .hint(hint),
+            );
+        }
+        found
+    }
+}

@@ -1,0 +1,82 @@
+//! Brings the facts and the mapped rows of predicates into memory.
+
+use indexmap::IndexSet;
+
+use super::Step;
+use super::rewriting::as_program;
+use crate::chase::Model;
+use crate::knowledge::KnowledgeBase;
+use crate::logic::index::Cells;
+use crate::logic::{Atom, Budget, Cq, Dictionary, Pred};
+use crate::sql::{self, Data, Narrow, Unknowns};
+use crate::store::Sink;
+
+/// Streams what `data` gives a predicate, with unknown individuals and duplicates. Says whether an index served it.
+pub(crate) fn mapped_rows(
+    kb: &KnowledgeBase,
+    data: &Data,
+    pred: Pred,
+    narrowing: &[(usize, Narrow)],
+    budget: &Budget,
+    sink: Sink,
+) -> Step<bool> {
+    let (Some(database), Some(width)) = (&kb.database, data.width(pred)) else { return Ok(true) };
+    let everything = as_program(&Cq::atomic(Atom::general(pred, width)));
+    let script = sql::script(&sql::unfold(&everything, data, &kb.symbols, Unknowns::Keep, narrowing, budget)?)?;
+    database.run(&script, budget, sink)?;
+    Ok(script.is_lookup)
+}
+
+/// A model of the facts of these predicates, and of the rows that `data` gives them.
+pub(super) fn model<'kb>(
+    kb: &'kb KnowledgeBase,
+    preds: &IndexSet<Pred>,
+    data: &Data,
+    budget: &Budget,
+) -> Step<Model<'kb>> {
+    let mut model = Model::new(&kb.symbols.values);
+    let mut cells_loaded = 0;
+    for &pred in preds {
+        let (mut rows, facts) = kb.facts.cells(pred);
+        let mut cells = facts.to_vec();
+        if data.has(pred) {
+            mapped_rows(kb, data, pred, &[], budget, &mut |row| {
+                let values = model.values.to_mut();
+                cells.extend(row.encoded().map(|value| values.intern_encoded(value)));
+                rows += 1;
+                Ok(budget.fits(values.bytes() + 8 * (cells_loaded + cells.len()))?)
+            })?;
+        }
+        cells_loaded += cells.len();
+        budget.spend(rows)?;
+        if rows > 0 {
+            let arity = kb.symbols.arity(pred);
+            let mut mapped_terms = (0..arity).flat_map(|place| kb.data.terms(pred, place));
+            let may_have_unknowns = kb.unknowns > 0 || mapped_terms.any(|term| term.could_be_unknown());
+            model.load(pred, arity, rows, cells, may_have_unknowns);
+        }
+    }
+    Ok(model)
+}
+
+/// Calls `add` with each fact of a predicate, and with each of its mapped rows if `mapped`.
+/// `add` returns how many bytes it holds by then.
+pub(crate) fn each_fact(
+    kb: &KnowledgeBase,
+    pred: Pred,
+    mapped: bool,
+    values: &mut Dictionary,
+    budget: &Budget,
+    mut add: impl FnMut(&[u32]) -> usize,
+) -> Step {
+    for row in kb.facts.rows(pred) {
+        budget.fits(add(row))?;
+    }
+    if mapped {
+        mapped_rows(kb, &kb.data, pred, &[], budget, &mut |row| {
+            let cells: Cells = row.encoded().map(|value| values.intern_encoded(value)).collect();
+            Ok(budget.fits(add(&cells))?)
+        })?;
+    }
+    Ok(())
+}

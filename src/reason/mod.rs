@@ -1,0 +1,25 @@
+//! Answers queries with the rules: a file for each strategy, and the choice among them.
+//!
+//! A [`Session`] answers on one snapshot of the data. For each query it cuts the rules down to a
+//! [`task::Task`], and hands that to a strategy. Every strategy that finishes gives the same answers.
+
+pub(crate) mod allowance;
+mod auto;
+mod backward;
+pub(crate) mod chasing;
+pub(crate) mod fetch;
+mod goals;
+pub(crate) mod lookups;
+pub(crate) mod negation;
+pub(crate) mod network;
+mod options;
+mod placement;
+mod race;
+pub(crate) mod rewriting;
+mod session;
+pub(crate) mod sparql;
+pub(crate) mod task;
+
+pub(crate) use options::Phase;
+pub use options::{Options, Outcome, Semantics, Strategy};
+pub(crate) use session::{Session, Step};

@@ -1,0 +1,105 @@
+//! Decides whether a rewriting runs as SQL or in memory.
+
+use std::fmt;
+
+use super::Strategy;
+use super::rewriting::{named_predicates, unfold};
+use super::task::RuleScope;
+use crate::knowledge::KnowledgeBase;
+use crate::logic::{Budget, Cq, Limited, Program};
+use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
+use crate::sql;
+
+/// A SQL engine follows each path of a join, and each branching multiplies the paths to one answer.
+/// Reports over a schema with keys have one or two. A chain of six edges has four.
+const MOST_BRANCHINGS: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Placement {
+    Sql,
+    Memory(WhyInMemory),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum WhyInMemory {
+    NonlinearRecursion,
+    NoTables,
+    UnseededRecursion,
+    Branching,
+}
+
+impl WhyInMemory {
+    /// Whether SQL can still take over, if the data does not fit in memory.
+    pub fn allows_sql(self) -> bool {
+        self != WhyInMemory::NonlinearRecursion
+    }
+}
+
+impl fmt::Display for WhyInMemory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            WhyInMemory::NonlinearRecursion => "its recursion is not linear",
+            WhyInMemory::NoTables => "its facts are there already",
+            WhyInMemory::UnseededRecursion => "no constant narrows its recursion",
+            WhyInMemory::Branching => "SQL would follow every path of a long join that no key bounds",
+        })
+    }
+}
+
+/// Makes the program's recursion linear where that can be done, and says where it should then run.
+pub(crate) fn place(scope: &RuleScope, program: &mut Program, budget: &Budget) -> Limited<Placement> {
+    let is_recursive = has_recursion(program);
+    let is_seeded = linearize_and_seed(program);
+    Ok(if nonlinear_goal(program).is_some() {
+        Placement::Memory(WhyInMemory::NonlinearRecursion)
+    } else if scope.options.strategy != Strategy::Auto {
+        Placement::Sql
+    } else if !reads_tables(scope.kb, program) {
+        Placement::Memory(WhyInMemory::NoTables)
+    } else if is_recursive && !is_seeded {
+        Placement::Memory(WhyInMemory::UnseededRecursion)
+    } else if branches_too_often(scope.kb, program, budget)? {
+        Placement::Memory(WhyInMemory::Branching)
+    } else {
+        Placement::Sql
+    })
+}
+
+pub(super) fn has_recursion(program: &Program) -> bool {
+    program.components().iter().any(|component| program.is_recursive(component))
+}
+
+pub(super) fn reads_tables(kb: &KnowledgeBase, program: &Program) -> bool {
+    named_predicates(program).iter().any(|&pred| kb.data.has(pred))
+}
+
+/// Whether the SQL of a program, whose recursion is linear, may take time exponential in its length.
+pub(super) fn branches_too_often(kb: &KnowledgeBase, program: &Program, budget: &Budget) -> Limited<bool> {
+    // Only the unfolded program shows the keys. Most programs are too short to need that look.
+    if most_hidden_variables(program) <= MOST_BRANCHINGS {
+        return Ok(false);
+    }
+    let count = || Ok(sql::branchings(&unfold(kb, program, &[], budget)?));
+    Ok(kb.cache.branchings(program, count)? > MOST_BRANCHINGS)
+}
+
+/// The most variables that one join projects away, once the goals that it calls are written out in it.
+fn most_hidden_variables(program: &Program) -> usize {
+    let mut of_goal = vec![0; program.goals.len()];
+    for goal in program.components().into_iter().flatten() {
+        for clause in &program.goals[goal].clauses {
+            let callees = clause.atoms.iter().filter_map(|atom| atom.pred.as_goal());
+            let hidden = callees.map(|callee| of_goal[callee]).fold(hidden_variables(clause), usize::saturating_add);
+            of_goal[goal] = of_goal[goal].max(hidden);
+        }
+    }
+    of_goal.into_iter().max().unwrap_or(0)
+}
+
+fn hidden_variables(clause: &Cq) -> usize {
+    let mut is_hidden = vec![true; clause.vars];
+    for v in clause.answer.iter().filter_map(|term| term.as_var()) {
+        is_hidden[v] = false;
+    }
+    is_hidden.into_iter().filter(|&hidden| hidden).count()
+}

@@ -1,0 +1,193 @@
+//! The `rewrite` strategy: rewrites the query with the rules, and runs the result on the data.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use rustc_hash::FxHashSet;
+
+use super::allowance::Allowance;
+use super::placement::{Placement, place};
+use super::session::Run;
+use super::task::{RuleScope, Task};
+use super::{Phase, Session, Step, fetch};
+use crate::analysis::Class;
+use crate::error::Result;
+use crate::knowledge::KnowledgeBase;
+use crate::logic::{Budget, Cq, Limit, Limited, Pred, Program, Rule};
+use crate::rewrite::{Form, Refusal, Rewriting, Setting, rewrite};
+use crate::sql::{self, Narrow, Plan, Script, Unknowns};
+use crate::store::{Database, Halt, Sqlite};
+
+/// A rewriting, and the budget that is left for using it.
+pub(crate) struct Rewritten {
+    pub rewriting: Rewriting,
+    pub budget: Budget,
+}
+
+pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
+    let task = session.task(run, false)?;
+    let (scope, budget) = (&session.scope, &session.budget);
+    let rewrite = || rewrite_task(scope, run.query, &task, scope.options.form, budget);
+    let rewritten = run.outcome.timed(Phase::Rewrite, budget, rewrite)?;
+    evaluate(session, run, rewritten.rewriting, &rewritten.budget)
+}
+
+/// The work, in ticks, of a first try. Nearly every compact rewriting takes less.
+pub(crate) fn first_try(rules: &[Rule]) -> u64 {
+    400_000 + 400 * rules.len() as u64
+}
+
+/// Rewrites a query with the rules that lead to it.
+pub(crate) fn rewrite_query(scope: &RuleScope, query: &Cq, form: Form, budget: &Budget) -> Result<Rewritten> {
+    let task = scope.task(&[query], false, budget)?;
+    rewrite_task(scope, query, &task, form, budget)
+}
+
+pub(super) fn rewrite_task(
+    scope: &RuleScope,
+    query: &Cq,
+    task: &Task,
+    form: Form,
+    budget: &Budget,
+) -> Result<Rewritten> {
+    scope.refuse_merging()?;
+    let allowance = Allowance::new(budget, is_sure_to_end(task, form, budget)?);
+    let anew = || rewrite_in_either_form(query, scope.setting(&task.rules), form, &allowance.reasoning);
+    // The cache holds only rewritings for the data at hand.
+    let rewriting = match scope.stored {
+        Some(_) => scope.kb.cache.rewriting(query, form, scope.options.use_dependencies, anew),
+        None => anew(),
+    };
+    let rewriting = rewriting.map_err(|refusal| scope.refusal(refusal, task))?;
+    let budget = if rewriting.limit.is_some() { allowance.if_unfinished } else { budget.clone() };
+    Ok(Rewritten { rewriting, budget })
+}
+
+fn is_sure_to_end(task: &Task, form: Form, budget: &Budget) -> Limited<bool> {
+    let rules: Vec<&Rule> = task.rules.iter().collect();
+    Ok(Class::Linear.holds(&rules, budget)?
+        || (form == Form::Compact && Class::Datalog.holds(&rules, budget)?)
+        || task.schedule(budget)?.rewriting_ends())
+}
+
+/// Either form may be finite where the other is not, so a compact one that is slow to come takes
+/// turns with the UCQ, on growing budgets.
+pub(super) fn rewrite_in_either_form(
+    query: &Cq,
+    setting: Setting,
+    form: Form,
+    budget: &Budget,
+) -> std::result::Result<Rewriting, Refusal> {
+    if form == Form::Ucq
+        || !setting.rules.iter().any(Rule::invents)
+        || setting.rules.iter().all(|rule| rule.positive().count() <= 1)
+    {
+        return rewrite(query, setting, form, budget);
+    }
+    let mut ticks = first_try(setting.rules);
+    loop {
+        let compact = rewrite(query, setting, Form::Compact, &budget.with_ticks(ticks))?;
+        if compact.limit != Some(Limit::Size) {
+            return Ok(compact);
+        }
+        let ucq = rewrite(query, setting, Form::Ucq, &budget.with_ticks(ticks))?;
+        match ucq.limit {
+            None => return Ok(ucq),
+            Some(Limit::Size) => ticks = ticks.saturating_mul(4),
+            limit => return Ok(Rewriting { limit, ..compact }),
+        }
+    }
+}
+
+/// Runs a rewriting against the data.
+pub(super) fn evaluate(session: &mut Session, run: &mut Run, rewriting: Rewriting, budget: &Budget) -> Step {
+    const SIMPLEST: usize = 24;
+    let Rewriting { program, limit } = rewriting;
+    run.outcome.clauses = program.clauses().count();
+    run.outcome.limit = limit.or(session.check_equalities()?);
+    // An unfinished rewriting may be too large to run in the time left, so its simplest part goes first.
+    if limit.is_some() && program.goals.iter().any(|goal| goal.clauses.len() > SIMPLEST) {
+        let mut simplest = program.clone();
+        for goal in &mut simplest.goals {
+            goal.clauses.truncate(SIMPLEST);
+        }
+        run_program(&session.scope, run, simplest, budget)?;
+    }
+    run_program(&session.scope, run, program, budget)
+}
+
+fn run_program(scope: &RuleScope, run: &mut Run, mut program: Program, budget: &Budget) -> Step {
+    let kb = scope.kb;
+    let placement = run.outcome.timed(Phase::Unfold, budget, || place(scope, &mut program, budget))?;
+    let Placement::Memory(why) = placement else { return run_as_sql(kb, run, &program, budget) };
+    match run.outcome.timed(Phase::Fetch, budget, || fetch::model(kb, &named_predicates(&program), &kb.data, budget)) {
+        Err(Halt::Limit(Limit::Memory)) if why.allows_sql() => run_as_sql(kb, run, &program, budget),
+        model => {
+            run.outcome.reason += &format!("; it runs in memory, as {why}");
+            run.in_memory(&mut model?, &program, budget)
+        }
+    }
+}
+
+fn run_as_sql(kb: &KnowledgeBase, run: &mut Run, program: &Program, budget: &Budget) -> Step {
+    let Run { narrowing, outcome, distinct, sink, .. } = run;
+    let script = outcome.timed(Phase::Unfold, budget, || script(kb, program, narrowing, budget))?;
+    outcome.sql_bytes = script.bytes();
+    // Facts are written into the SQL, so any engine can run a script that reads nothing else.
+    let empty;
+    let database: &dyn Database = match &kb.database {
+        Some(database) => database.as_ref(),
+        None => {
+            empty = Sqlite::empty()?;
+            &empty
+        }
+    };
+    let has_no_repeats = script.distinct && outcome.limit.is_none();
+    outcome.timed(Phase::Evaluate, budget, || {
+        database.run(&script, budget, &mut |row| if has_no_repeats { sink(row) } else { distinct.push(row, *sink) })
+    })
+}
+
+fn script(kb: &KnowledgeBase, program: &Program, narrowing: &[(usize, Narrow)], budget: &Budget) -> Step<Arc<Script>> {
+    let anew = || -> Step<Script> { Ok(sql::script(&unfold(kb, program, narrowing, budget)?)?) };
+    if narrowing.is_empty() { kb.cache.script(program, anew) } else { Ok(Arc::new(anew()?)) }
+}
+
+/// The plan of a program over the database and the facts together.
+pub(crate) fn unfold(
+    kb: &KnowledgeBase,
+    program: &Program,
+    narrowing: &[(usize, Narrow)],
+    budget: &Budget,
+) -> Limited<Plan> {
+    let mut data = Cow::Borrowed(&kb.data);
+    for pred in named_predicates(program) {
+        let distinct: FxHashSet<&[u32]> = kb.facts.rows(pred).collect();
+        if distinct.is_empty() {
+            continue;
+        }
+        let mut rows = Vec::from_iter(distinct);
+        rows.sort_unstable();
+        let values = rows.into_iter().map(|row| row.iter().map(|&id| kb.symbols.values.get(id)).collect());
+        data.to_mut().add_facts(pred, kb.symbols.local_name(pred), values);
+        budget.check()?;
+    }
+    sql::unfold(program, &data, &kb.symbols, Unknowns::Drop, narrowing, budget)
+}
+
+/// The predicates whose data a program reads.
+pub(super) fn named_predicates(program: &Program) -> IndexSet<Pred> {
+    let atoms = program.clauses().flat_map(|clause| &clause.atoms);
+    atoms
+        .map(|atom| atom.pred.positive())
+        .filter(|pred| pred.as_goal().is_none() && pred.as_comparison().is_none())
+        .collect()
+}
+
+/// The one clause that asks the query of the data as it stands.
+pub(super) fn as_program(query: &Cq) -> Program {
+    let mut program = Program { goals: Vec::new() };
+    program.add("answer".to_owned(), query.answer.len(), vec![query.clone()]);
+    program
+}

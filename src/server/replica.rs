@@ -1,0 +1,98 @@
+//! A copy of a knowledge base with a connection of its own, for answering one query after another.
+//!
+//! Reading a query may add to a knowledge base. Mostly that means nothing to other queries; when it
+//! does, or when much has piled up, the copy is made again. So no answer depends on what was asked before.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::error::Result;
+use crate::knowledge::cache::Cache;
+use crate::knowledge::{KnowledgeBase, Query};
+use crate::logic::Budget;
+use crate::store::Database;
+
+const MOST_QUERIES: usize = 1000;
+const MOST_QUERY_BYTES: usize = 2 << 20;
+
+pub(crate) struct Replica {
+    pub original: Arc<KnowledgeBase>,
+    pub kb: KnowledgeBase,
+    queries: FxHashMap<String, Query>,
+    /// How many texts have been read since the copy was made, and their size.
+    read: (usize, usize),
+}
+
+fn copied(kb: &KnowledgeBase, database: Option<Box<dyn Database>>) -> KnowledgeBase {
+    KnowledgeBase {
+        symbols: kb.symbols.clone(),
+        prefixes: kb.prefixes.clone(),
+        rules: kb.rules.clone(),
+        constraints: kb.constraints.clone(),
+        queries: Vec::new(),
+        facts: kb.facts.clone(),
+        unknowns: kb.unknowns,
+        database,
+        data: kb.data.clone(),
+        mapped: kb.mapped.clone(),
+        mappings: kb.mappings.clone(),
+        names: kb.names.clone(),
+        implicit: kb.implicit.clone(),
+        negates: kb.negates,
+        base: kb.base.clone(),
+        notes: Vec::new(),
+        vocabulary: kb.vocabulary.clone(),
+        cache: Cache::keeping(),
+    }
+}
+
+/// What one query can change for another. A predicate that holds of everything takes in each table and constant named.
+fn influence(kb: &KnowledgeBase) -> impl PartialEq + use<> {
+    let implicit = &kb.implicit;
+    let facts = || kb.facts.predicates().map(|pred| kb.facts.cells(pred).0).sum::<usize>();
+    let everything = (implicit.wants_top || implicit.wants_thing).then(|| (kb.names.tables.len(), facts()));
+    (
+        implicit.top,
+        implicit.wants_top,
+        implicit.wants_thing,
+        kb.negates && kb.rules.iter().any(|rule| rule.equality().is_some()),
+        everything,
+    )
+}
+
+impl Replica {
+    pub fn new(original: Arc<KnowledgeBase>, budget: &Budget) -> Result<Replica> {
+        original.require_database()?;
+        let database = original.database.as_ref().map(|database| database.reopen(budget)).transpose()?;
+        Ok(Replica { kb: copied(&original, database), original, queries: FxHashMap::default(), read: (0, 0) })
+    }
+
+    /// Whether the database has other tables or keys than when it was loaded, or is another file.
+    pub fn is_outdated(&self, budget: &Budget) -> Result<bool> {
+        self.kb.database.as_ref().map_or(Ok(false), |database| database.is_outdated(budget))
+    }
+
+    /// Forgets every query and rewriting.
+    pub fn reset(&mut self) {
+        self.kb = copied(&self.original, self.kb.database.take());
+        (self.queries, self.read) = Default::default();
+    }
+
+    pub fn query(&mut self, text: &str) -> Result<Query> {
+        if let Some(query) = self.queries.get(text) {
+            return Ok(query.clone());
+        }
+        let is_changed = |replica: &Replica| influence(&replica.kb) != influence(&replica.original);
+        if is_changed(self) || self.read.0 >= MOST_QUERIES || self.read.1 >= MOST_QUERY_BYTES {
+            self.reset();
+        }
+        let mut query = self.kb.parse_query(text);
+        if self.read.0 > 0 && is_changed(self) {
+            self.reset();
+            query = self.kb.parse_query(text);
+        }
+        self.read = (self.read.0 + 1, self.read.1 + text.len());
+        query.inspect(|query| _ = self.queries.insert(text.to_owned(), query.clone()))
+    }
+}
