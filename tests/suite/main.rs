@@ -1,5 +1,6 @@
 //! The integration tests, in one binary so that they link once.
 
+mod aliases;
 mod chains;
 mod commands;
 mod databases;

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::aliases::Wrapping;
+use super::ends_with_tight_call;
 use crate::error::{Error, lookalike, nearest};
 use crate::source::{Source, offset_of};
 use crate::syntax::Prefixes;
@@ -9,13 +11,15 @@ use crate::syntax::Prefixes;
 /// More than the longest keyword.
 const PADDING: usize = 24;
 
-/// `message` is the parser's own for `text`, and `retry` gives that for another text.
+/// `text` is what the parser was given, after `wrapping`, and `message` is what it said. `retry` gives what it
+/// says of another text.
 pub(super) fn explain(
     source: &Arc<Source>,
     code: &str,
     prefixes: &Prefixes,
     message: &str,
     text: &str,
+    wrapping: &Wrapping,
     retry: impl Fn(&str) -> Option<String>,
 ) -> Error {
     let invalid = |offset: usize, hint: String| Error::at(&source.at(offset), "this is not valid SPARQL").hint(hint);
@@ -27,7 +31,7 @@ pub(super) fn explain(
     }
     undeclared(source, code, prefixes).unwrap_or_else(|| {
         let Some((reported, _)) = place(message, text) else { return invalid(0, message.to_owned()) };
-        let (padded, starts) = padded(text, code, reported);
+        let (padded, starts) = padded(text, &wrapping.apply(code), reported);
         let again = retry(&padded).unwrap_or_default();
         let at = place(&again, &padded).map_or(0, |place| place.0);
         let start = starts.iter().rfind(|start| start.0 <= at).map_or(reported, |start| start.1);
@@ -37,9 +41,10 @@ pub(super) fn explain(
             (start == text.len() || text[start..].starts_with('}')).then(|| retry(cut)).flatten().unwrap_or_default();
         let mut expected = place(&last, cut).into_iter().flat_map(|place| place.1.split(", "));
         let rule = expected.find(|item| item.split(' ').count() > 3 && !item.contains(['[', '"']));
-        match (rule, text[start..].split_whitespace().next()) {
+        let start = wrapping.as_written(start);
+        match (rule, source.text[start..].split_whitespace().next()) {
             (Some(rule), _) => invalid(start, rule.to_owned()),
-            (None, None) => invalid(text.trim_end().len(), "the query ends too soon".to_owned()),
+            (None, None) => invalid(source.text.trim_end().len(), "the query ends too soon".to_owned()),
             (None, Some(word)) => invalid(start, format!("`{word:.40}` does not fit here")),
         }
     })
@@ -61,7 +66,13 @@ fn padded(text: &str, code: &str, reported: usize) -> (String, Vec<(usize, usize
     let is_mark = |at: usize| b"{}(),;".contains(&code.as_bytes()[at]);
     let is_space = |at: usize| text.as_bytes()[at].is_ascii_whitespace();
     let starts_word = |&at: &usize| {
-        at == text.len() || !is_space(at) && (at == 0 || is_space(at - 1) || is_mark(at - 1) || is_mark(at))
+        if at == text.len() {
+            return true;
+        }
+        if code.as_bytes()[at] == b'(' && ends_with_tight_call(&code[..at]) {
+            return false;
+        }
+        !is_space(at) && (at == 0 || is_space(at - 1) || is_mark(at - 1) || is_mark(at))
     };
     let (mut padded, mut starts, mut copied) = (String::new(), Vec::new(), 0);
     for start in (reported.saturating_sub(400)..=text.len().min(reported + 400)).filter(starts_word) {

@@ -1,9 +1,11 @@
 //! Parses a SPARQL query.
 
+mod aliases;
 mod fault;
 
 use std::sync::Arc;
 
+use aliases::Wrapping;
 use spargebra::{Query, SparqlParser};
 
 use super::Prefixes;
@@ -110,7 +112,8 @@ fn check_size(source: &Arc<Source>, code: &str) -> Result<()> {
 
 /// `prefixes` are those of the other files. Relative IRIs stay relative, unless there is a base.
 pub(crate) fn parse(source: &Arc<Source>, prefixes: &Prefixes) -> Result<Query> {
-    let code = code(&source.text);
+    let written = with_calls_closed_up(&source.text);
+    let code = code(&written);
     check_size(source, &code)?;
     let mut parser = SparqlParser::new();
     for base in [RELATIVE].into_iter().chain(prefixes.base.as_deref()) {
@@ -121,10 +124,39 @@ pub(crate) fn parse(source: &Arc<Source>, prefixes: &Prefixes) -> Result<Query> 
     {
         parser = parser.clone().with_prefix(prefix, namespace).unwrap_or(parser);
     }
-    let (text, read) = (with_small_truths(&source.text, &code), |text: &str| parser.clone().parse_query(text));
-    read(&text).map_err(|error| {
-        fault::explain(source, &code, prefixes, &error.to_string(), &text, |text| Some(read(text).err()?.to_string()))
-    })
+    let wrapping = Wrapping::of(&code);
+    let read = |text: &str| parser.clone().parse_query(text).map_err(|error| error.to_string());
+    let text = wrapping.apply(&with_small_truths(&written, &code));
+    match read(&text) {
+        Ok(mut query) => {
+            wrapping.undo(&mut query);
+            Ok(query)
+        }
+        Err(message) => {
+            Err(fault::explain(source, &code, prefixes, &message, &text, &wrapping, |text| read(text).err()))
+        }
+    }
+}
+
+/// Whether the code ends with a function after whose name the parser allows no space.
+fn ends_with_tight_call(code: &str) -> bool {
+    let ends_with = |name: &&str| {
+        code.get(code.len().saturating_sub(name.len())..).is_some_and(|end| end.eq_ignore_ascii_case(name))
+    };
+    ["bnode", "coalesce", "concat"].iter().any(ends_with)
+}
+
+/// Moves the bracket in `CONCAT (` up to the name. Everything else keeps its place.
+fn with_calls_closed_up(text: &str) -> String {
+    let code = code(text);
+    let mut closed = text.to_owned();
+    for (bracket, _) in code.match_indices('(') {
+        let name_end = text[..bracket].trim_ascii_end().len();
+        if name_end < bracket && ends_with_tight_call(&code[..name_end]) {
+            closed.replace_range(name_end..=bracket, &format!("({}", &text[name_end..bracket]));
+        }
+    }
+    closed
 }
 
 /// Every keyword but `a` may be written in any case, which the parser does not allow of these two.
