@@ -9,7 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Error, Result};
 use crate::export::convert::write_mappings;
-use crate::load::{Loader, open_database};
+use crate::load::Loader;
+use crate::load::database::open_database;
 use crate::logic::{Budget, Pred, Symbols};
 use crate::mapping::{ColumnName, Dialect, ForeignKey, Mapping, Table, Template, TermMap, percent_encode, quote};
 use crate::source::{Origin, Source};

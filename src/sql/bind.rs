@@ -9,6 +9,8 @@ use super::catalog::Body;
 use super::condition::Conjunction;
 use super::expr::{Expr, Function, Literal, Meaning};
 use super::flatten::{flatten, picked_columns};
+use super::functions::Functions;
+use super::source_keys::{source_keys, with_stable_cells};
 use super::term::{Tag, natural_literal};
 use super::view::column_types;
 use super::{Block, Catalog, Condition, SqlTerm, literal};
@@ -23,6 +25,7 @@ pub(crate) struct Data {
     blocks: FxHashMap<Pred, Arc<Vec<Block>>>,
     /// The blocks for each SQL text met so far.
     sources: FxHashMap<String, Arc<Vec<Block>>>,
+    pub functions: Functions,
     pub skolems: usize,
 }
 
@@ -69,7 +72,7 @@ impl Data {
     }
 
     pub fn without_predicates(&self) -> Data {
-        Data { catalog: self.catalog.clone(), ..Data::default() }
+        Data { catalog: self.catalog.clone(), functions: self.functions.clone(), ..Data::default() }
     }
 
     /// The terms that the data can put at one place of a predicate.
@@ -84,21 +87,33 @@ impl Data {
     }
 
     fn source(&mut self, sql: &str, columns: &[Column]) -> Arc<Vec<Block>> {
-        let catalog = &mut self.catalog;
-        Arc::clone(self.sources.entry(sql.to_owned()).or_insert_with(|| {
-            let mut flat = flatten(sql, catalog).filter(|arms| arms.iter().all(|arm| arm.terms.len() == columns.len()));
-            if let Some([arm]) = flat.as_deref_mut().filter(|_| catalog.dialect.is_strict()) {
-                arm.terms.iter_mut().zip(columns).for_each(|(term, column)| take_type(term, column));
+        if let Some(arms) = self.sources.get(sql) {
+            return Arc::clone(arms);
+        }
+        let arms = match flatten(sql, &self.catalog, &self.functions) {
+            Some(mut arms) if arms.iter().all(|arm| arm.terms.len() == columns.len()) => {
+                if let [arm] = &mut arms[..]
+                    && self.dialect().is_strict()
+                {
+                    for (term, column) in arm.terms.iter_mut().zip(columns) {
+                        take_type(term, column);
+                    }
+                }
+                arms
             }
-            Arc::new(flat.unwrap_or_else(|| {
-                let id = catalog.define("source", columns.iter().map(|column| column.ty), Body::Query(sql.to_owned()));
-                vec![Block {
-                    sources: vec![id],
-                    conditions: Vec::new(),
-                    terms: catalog.columns(id, 0).map(SqlTerm::Natural).collect(),
-                }]
-            }))
-        }))
+            _ => {
+                let keys = source_keys(sql, columns.len(), &self.catalog, &self.functions);
+                let types = columns.iter().map(|column| column.ty);
+                let body = Body::Query(with_stable_cells(sql, self.dialect()));
+                let id = self.catalog.define("source", types, body);
+                self.catalog.set_keys(id, keys);
+                let terms = self.catalog.columns(id, 0).map(SqlTerm::Natural).collect();
+                vec![Block { sources: vec![id], conditions: Vec::new(), terms }]
+            }
+        };
+        let arms = Arc::new(arms);
+        self.sources.insert(sql.to_owned(), Arc::clone(&arms));
+        arms
     }
 
     /// Reads a predicate from a table's columns. Rows with a NULL in one of them give nothing.

@@ -112,6 +112,10 @@ impl Catalog {
         id
     }
 
+    pub(super) fn set_keys(&mut self, id: RelationId, keys: Vec<Vec<usize>>) {
+        Arc::make_mut(&mut self.relations[id]).table.keys = keys;
+    }
+
     /// Gives the relations that are not the database's other names, apart from those of another plan.
     pub(super) fn mark(&mut self, number: usize) {
         for relation in &mut self.relations[self.tables..] {

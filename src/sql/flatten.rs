@@ -1,323 +1,444 @@
 //! Reads a mapping's SQL as blocks, if it is a select-project-join query or a union of such.
 //!
 //! The database has accepted the SQL by now, so this need only recognize it, never judge it.
+//! A function here returns none where it does not, and the SQL then stays a subquery.
 
 use sqlparser::ast::{
-    self, BinaryOperator, Expr as Ast, JoinConstraint, JoinOperator, SelectItem, SetExpr, TableFactor,
+    self, BinaryOperator, Expr as Ast, JoinConstraint, JoinOperator, SelectItem, SetExpr, SetQuantifier, TableFactor,
 };
 
-use sqlparser::parser::Parser;
-
+use super::catalog::RelationId;
 use super::expr::{Expr, Meaning};
-use super::fragment::translate;
+use super::fragment::{Context, Fragment, translate};
+use super::functions::Functions;
+use super::source_syntax::{
+    ColumnName, Definitions, Referent, conjuncts, implicit_name, last_part, parse, plain_table,
+};
 use super::{Block, Catalog, Condition, SqlTerm};
-use crate::mapping::{Classes, Collation, Column, Dialect, Native, SqlType};
+use crate::mapping::{Affinity, Classes, Collation, Column, Native, SqlType};
 
 const MOST_DEPTH: usize = 16;
-/// Longer SQL stays a subquery; its tree could be too deep to drop safely.
-const MOST_BYTES: usize = 20_000;
+/// A query that WITH names is written out at each use, which could double the size at each level.
+const MOST_SELECTS: usize = 100;
 
 /// The arms of the query, each with one natural term for each of its columns.
-pub(super) fn flatten(sql: &str, catalog: &Catalog) -> Option<Vec<Block>> {
+pub(super) fn flatten(sql: &str, catalog: &Catalog, functions: &Functions) -> Option<Vec<Block>> {
     let query = parse(sql, catalog.dialect)?;
+    let definitions = Definitions::default().within(&query);
     let mut arms = Vec::new();
-    let mut pending = vec![body(&query)?];
-    let mut distinct = false;
+    let mut is_distinct = false;
+    let mut pending = vec![unlimited_body(&query)?];
     while let Some(set) = pending.pop() {
-        match set {
-            SetExpr::SetOperation { left, op: ast::SetOperator::Union, set_quantifier, right } => {
-                matches!(
-                    set_quantifier,
-                    ast::SetQuantifier::All | ast::SetQuantifier::Distinct | ast::SetQuantifier::None
-                )
-                .then_some(())?;
-                distinct |= *set_quantifier != ast::SetQuantifier::All;
-                pending.extend([&**right, &**left]);
+        if let SetExpr::SetOperation { left, op: ast::SetOperator::Union, set_quantifier, right } = set {
+            match set_quantifier {
+                SetQuantifier::All => {}
+                SetQuantifier::Distinct | SetQuantifier::None => is_distinct = true,
+                _ => return None,
             }
-            _ => {
-                let mut flattener = Flattener { catalog, block: Block::default(), depth: 0 };
-                let columns = flattener.select(set)?;
-                arms.push(Block {
-                    terms: columns.into_iter().map(|(_, expr)| SqlTerm::Natural(expr)).collect(),
-                    ..flattener.block
-                });
-            }
+            pending.extend([&**right, &**left]);
+        } else {
+            let mut flattener = Flattener::new(catalog, functions);
+            let outputs = flattener.select(set, &definitions)?;
+            arms.push(flattener.into_block(outputs));
         }
     }
-    let exact =
-        |place: usize| distinct_is_exact(arms.iter().filter_map(|arm| arm.terms.get(place)).map(SqlTerm::value));
-    (!distinct || (0..arms[0].terms.len()).all(exact)).then_some(arms)
+    for place in 0..arms[0].terms.len() {
+        let types: Vec<SqlType> =
+            arms.iter().filter_map(|arm| arm.terms.get(place)).map(|term| term.value().ty()).collect();
+        // A strict engine converts the arms to one type, so that a date becomes a timestamp.
+        let is_converted = catalog.dialect.is_strict() && types[1..].iter().any(|ty| !ty.compares_natively(types[0]));
+        if is_converted || (is_distinct && !distinct_is_exact(&types)) {
+            return None;
+        }
+    }
+    Some(arms)
 }
 
 /// The columns of a query that only picks some of one table's, and compares others with constants.
 /// The schema tells all that is to know of such a query.
 pub(super) fn picked_columns(sql: &str, catalog: &Catalog) -> Option<Vec<Column>> {
-    let query = parse(sql, catalog.dialect).filter(|query| query.order_by.is_none() && query.locks.is_empty())?;
-    let set = body(&query).filter(|set| matches!(set, SetExpr::Select(select) if select.into.is_none()))?;
-    let mut flattener = Flattener { catalog, block: Block::default(), depth: 0 };
-    let columns = flattener.select(set)?;
-    let Block { sources, conditions, .. } = flattener.block;
-    let is_query = sql.get(..6).is_some_and(|word| word.eq_ignore_ascii_case("select")) && !sql.contains(';');
-    (is_query && sources.len() == 1 && conditions.iter().all(|condition| condition.pinned().is_some())).then_some(())?;
-    let table = &catalog[sources[0]].table;
-    columns
-        .into_iter()
-        .map(|(name, expr)| Some(Column { name, ..table.columns[expr.as_column()?.index].clone() }))
-        .collect()
+    let is_one_select = sql.get(..6).is_some_and(|word| word.eq_ignore_ascii_case("select")) && !sql.contains(';');
+    if !is_one_select {
+        return None;
+    }
+    let query = parse(sql, catalog.dialect)?;
+    let set @ SetExpr::Select(select) = unlimited_body(&query)? else { return None };
+    if query.order_by.is_some() || !query.locks.is_empty() || select.into.is_some() {
+        return None;
+    }
+    let functions = Functions::default();
+    let mut flattener = Flattener::new(catalog, &functions);
+    let outputs = flattener.select(set, &Definitions::default())?;
+    let [source] = flattener.block.sources[..] else { return None };
+    let only_pins = flattener.block.conditions.iter().all(|condition| condition.pinned().is_some());
+    if !only_pins || flattener.selects > 1 {
+        return None;
+    }
+    let mut columns = Vec::new();
+    for Output { name, expr } in outputs {
+        columns.push(Column { name, ..catalog[source].table.columns[expr.as_column()?.index].clone() });
+    }
+    Some(columns)
 }
 
 /// Whether DISTINCT on such values merges only equal ones, and so changes no answer.
-fn distinct_is_exact(exprs: impl Iterator<Item = Expr>) -> bool {
-    let types: Vec<_> = exprs.map(|expr| expr.ty()).collect();
+fn distinct_is_exact(types: &[SqlType]) -> bool {
     let any = |classes: Classes| types.iter().any(|ty| ty.classes.meets(classes));
     types.iter().all(|ty| ty.collation == Collation::Binary) && !(any(Classes::INTEGER) && any(Classes::WHOLE))
 }
 
-fn parse(sql: &str, dialect: Dialect) -> Option<ast::Query> {
-    (sql.len() <= MOST_BYTES).then_some(())?;
-    match Parser::parse_sql(dialect.grammar(), sql).ok()?.pop()? {
-        ast::Statement::Query(query) => Some(*query),
-        ast::Statement::CreateView(view) => Some(*view.query),
-        _ => None,
+/// The body of a query, unless the query gives only some of its rows.
+fn unlimited_body(query: &ast::Query) -> Option<&SetExpr> {
+    if query.limit_clause.is_some() || query.fetch.is_some() || !query.pipe_operators.is_empty() {
+        return None;
     }
+    Some(&query.body)
 }
 
-fn body(query: &ast::Query) -> Option<&SetExpr> {
-    (query.with.is_none() && query.limit_clause.is_none() && query.fetch.is_none() && query.pipe_operators.is_empty())
-        .then_some(&query.body)
+fn is_select_project_join(select: &ast::Select) -> bool {
+    matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if keys.is_empty())
+        && select.having.is_none()
+        && select.top.is_none()
+        && select.qualify.is_none()
+        && select.exclude.is_none()
+        && select.lateral_views.is_empty()
+        && !matches!(select.distinct, Some(ast::Distinct::On(_)))
 }
 
-type Columns = Vec<(String, Expr)>;
+/// A column of a select or of a table.
+#[derive(Clone)]
+struct Output {
+    name: String,
+    expr: Expr,
+}
 
-/// The columns that a FROM clause brings into scope.
-struct Scope(Vec<Visible>, Dialect);
+/// What the expressions of one select can name.
+struct FromClause<'q> {
+    columns: Vec<Visible>,
+    definitions: &'q Definitions<'q>,
+}
 
 struct Visible {
     table: String,
-    name: String,
-    expr: Expr,
-    /// The right side of a USING, which only a qualified name reaches.
+    output: Output,
+    /// Whether it is the right side of a USING, which only a qualified name reaches.
     merged: bool,
 }
 
-impl Scope {
-    fn resolve(&self, table: Option<&str>, name: &str) -> Option<Expr> {
-        let in_table =
-            |column: &Visible| table.map_or(!column.merged, |table| column.table.eq_ignore_ascii_case(table));
-        let mut found = self.0.iter().filter(|column| in_table(column) && column.name.eq_ignore_ascii_case(name));
-        // PostgreSQL tells names apart by case.
-        found.next().filter(|_| !self.1.is_strict() || found.next().is_none()).map(|column| column.expr.clone())
-    }
-
-    fn translate(&self, ast: &Ast) -> Option<Expr> {
-        translate(ast, self.1, &|table, name| self.resolve(table, name))
-    }
-}
-
+/// Gathers the tables and the conditions of one arm, and of all the selects within it.
 struct Flattener<'a> {
     catalog: &'a Catalog,
+    functions: &'a Functions,
     block: Block,
+    /// Every filter so far, as the mapping wrote it.
+    filters: Vec<Expr>,
+    /// Whether one of them may raise an error on a row that an earlier one leaves out.
+    filter_can_fail: bool,
     depth: usize,
+    selects: usize,
 }
 
-fn simple_name(name: &ast::ObjectName) -> Option<&str> {
-    match name.0.as_slice() {
-        [name] => Some(&name.as_ident()?.value),
-        [schema, name] if schema.as_ident()?.value.eq_ignore_ascii_case("main") => Some(&name.as_ident()?.value),
-        _ => None,
+impl<'a> Flattener<'a> {
+    fn new(catalog: &'a Catalog, functions: &'a Functions) -> Self {
+        let block = Block::default();
+        Flattener { catalog, functions, block, filters: Vec::new(), filter_can_fail: false, depth: 0, selects: 0 }
     }
-}
 
-impl Flattener<'_> {
-    fn select(&mut self, set: &SetExpr) -> Option<Columns> {
+    fn into_block(self, outputs: Vec<Output>) -> Block {
+        let mut block = self.block;
+        block.terms = outputs.into_iter().map(|output| SqlTerm::Natural(output.expr)).collect();
+        // A block's conditions get sorted, but `json_valid(doc) AND doc ->> 'a' = 1` must keep its order.
+        if self.filter_can_fail {
+            let mut tests = Vec::new();
+            for condition in std::mem::take(&mut block.conditions) {
+                match condition {
+                    Condition::Holds(test) => tests.push(test),
+                    other => block.conditions.push(other),
+                }
+            }
+            block.conditions.extend(conjunction(tests).map(Condition::Holds));
+        }
+        block
+    }
+
+    fn select(&mut self, set: &SetExpr, definitions: &Definitions) -> Option<Vec<Output>> {
         let SetExpr::Select(select) = set else { return None };
-        let ungrouped = matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if keys.is_empty());
-        (ungrouped && select.having.is_none() && select.top.is_none() && self.depth < MOST_DEPTH).then_some(())?;
-        let extended = select.qualify.is_some()
-            || select.exclude.is_some()
-            || !select.lateral_views.is_empty()
-            || matches!(select.distinct, Some(ast::Distinct::On(_)));
-        (!extended).then_some(())?;
-        let mut scope = Scope(Vec::new(), self.catalog.dialect);
-        let mut filters: Vec<&Ast> = select.selection.iter().collect();
-        for from in &select.from {
-            self.factor(&from.relation, &mut scope)?;
-            for join in &from.joins {
+        self.selects += 1;
+        if !is_select_project_join(select) || self.depth >= MOST_DEPTH || self.selects > MOST_SELECTS {
+            return None;
+        }
+        let mut from = FromClause { columns: Vec::new(), definitions };
+        let mut filters = Vec::new();
+        for item in &select.from {
+            self.add_factor(&item.relation, &mut from)?;
+            for join in &item.joins {
                 let (JoinOperator::Join(on) | JoinOperator::Inner(on) | JoinOperator::CrossJoin(on)) =
                     &join.join_operator
                 else {
                     return None;
                 };
-                let left = scope.0.len();
-                self.factor(&join.relation, &mut scope)?;
+                let left_width = from.columns.len();
+                self.add_factor(&join.relation, &mut from)?;
                 match on {
                     JoinConstraint::On(filter) => filters.push(filter),
                     JoinConstraint::Using(names) => {
-                        self.using(&mut scope, left, Some(names.iter().map(simple_name).collect::<Option<_>>()?))
+                        let names: Vec<&ast::Ident> = names.iter().map(last_part).collect::<Option<_>>()?;
+                        let is_listed = |name: &str| names.iter().any(|listed| listed.value.eq_ignore_ascii_case(name));
+                        self.merge_columns(&mut from, left_width, is_listed);
                     }
-                    JoinConstraint::Natural => self.using(&mut scope, left, None),
+                    JoinConstraint::Natural => self.merge_columns(&mut from, left_width, |_| true),
                     JoinConstraint::None => {}
                     JoinConstraint::UsingAlias(..) => return None,
                 }
             }
         }
         // Engines differ in what a comma binds, and in where `*` puts a merged column.
-        let is_wild = select.projection.iter().any(|item| matches!(item, SelectItem::Wildcard(_)));
-        let merges = scope.0.iter().any(|column| column.merged);
-        (!(scope.1.is_strict() && merges && (is_wild || select.from.len() > 1))).then_some(())?;
-        self.filter(filters, &scope)?;
-        let columns = project(&select.projection, &scope)?;
-        let distinct = matches!(select.distinct, Some(ast::Distinct::Distinct));
-        (!distinct || columns.iter().all(|(_, expr)| distinct_is_exact(std::iter::once(expr.clone()))))
-            .then_some(columns)
-    }
-
-    fn subquery(&mut self, query: &ast::Query) -> Option<Columns> {
-        let before = self.block.clone();
-        self.depth += 1;
-        let columns = body(query).and_then(|set| self.select(set));
-        self.depth -= 1;
-        if columns.is_none() {
-            self.block = before;
+        let has_wildcard = select.projection.iter().any(|item| matches!(item, SelectItem::Wildcard(_)));
+        let merges = from.columns.iter().any(|column| column.merged);
+        if self.catalog.dialect.is_strict() && merges && (has_wildcard || select.from.len() > 1) {
+            return None;
         }
-        columns
+        for filter in filters.into_iter().chain(&select.selection).flat_map(conjuncts) {
+            self.add_filter(filter, &from)?;
+        }
+        let outputs = self.project(&select.projection, &from)?;
+        let is_distinct = matches!(select.distinct, Some(ast::Distinct::Distinct));
+        if is_distinct && !outputs.iter().all(|output| distinct_is_exact(&[output.expr.ty()])) {
+            return None;
+        }
+        Some(outputs)
     }
 
-    fn factor(&mut self, factor: &TableFactor, scope: &mut Scope) -> Option<()> {
-        let (name, alias, columns) = match factor {
-            TableFactor::Table { name, alias, args: None, sample: None, version: None, inheritance: None, .. } => {
-                let parts =
-                    name.0.iter().map(|part| Some(part.as_ident()?.value.as_str())).collect::<Option<Vec<_>>>()?;
-                let qualified = parts.join(".");
-                let whole = simple_name(name).filter(|_| !scope.1.is_strict()).unwrap_or(&qualified);
-                (*parts.last()?, alias, self.table(whole)?)
-            }
-            TableFactor::Derived { subquery, alias, lateral: false, sample: None, .. } => {
-                ("", alias, self.subquery(subquery)?)
-            }
-            _ => return None,
-        };
-        alias.as_ref().is_none_or(|alias| alias.columns.is_empty()).then_some(())?;
-        let table = alias.as_ref().map_or(name, |alias| &alias.name.value);
-        scope.0.extend(columns.into_iter().map(|(name, expr)| Visible {
+    fn subquery(&mut self, query: &ast::Query, definitions: &Definitions) -> Option<Vec<Output>> {
+        let set = unlimited_body(query)?;
+        self.depth += 1;
+        let outputs = self.select(set, &definitions.within(query));
+        self.depth -= 1;
+        outputs
+    }
+
+    fn add_factor(&mut self, factor: &TableFactor, from: &mut FromClause) -> Option<()> {
+        let (mut table, alias, mut outputs);
+        if let TableFactor::Derived { subquery, alias: own, lateral: false, sample: None, .. } = factor {
+            table = "";
+            alias = own.as_ref();
+            outputs = self.subquery(subquery, from.definitions)?;
+        } else {
+            let (name, own) = plain_table(factor)?;
+            table = &last_part(name)?.value;
+            alias = own;
+            outputs = self.named_relation(name, from.definitions)?;
+        }
+        if let Some(alias) = alias {
+            table = &alias.name.value;
+            rename(&mut outputs, alias);
+        }
+        from.columns.extend(outputs.into_iter().map(|output| Visible {
             table: table.to_owned(),
-            name,
-            expr,
+            output,
             merged: false,
         }));
         Some(())
     }
 
-    fn table(&mut self, name: &str) -> Option<Columns> {
-        let id = self.catalog.stored(name)?;
+    fn named_relation(&mut self, name: &ast::ObjectName, definitions: &Definitions) -> Option<Vec<Output>> {
+        match definitions.resolve(name, self.catalog)? {
+            Referent::Stored(id) => self.stored_relation(id),
+            // Whoever wrote MATERIALIZED wants it computed apart.
+            Referent::Defined(cte, _) if cte.materialized == Some(ast::CteAsMaterialized::Materialized) => None,
+            Referent::Defined(cte, visible) => {
+                let mut outputs = self.subquery(&cte.query, &visible)?;
+                rename(&mut outputs, &cte.alias);
+                Some(outputs)
+            }
+        }
+    }
+
+    /// A view is written out if it can be, and is otherwise read as a table is.
+    fn stored_relation(&mut self, id: RelationId) -> Option<Vec<Output>> {
         let table = &self.catalog[id].table;
-        let names = table.columns.iter().map(|column| column.name.clone());
-        let view = table
-            .view
-            .as_deref()
-            .and_then(|sql| parse(sql, self.catalog.dialect))
-            .and_then(|query| self.subquery(&query));
-        if let Some(columns) = view {
-            return (columns.len() == names.len())
-                .then(|| names.zip(columns.into_iter().map(|(_, expr)| expr)).collect());
-        }
-        self.block.sources.push(id);
-        Some(names.zip(self.catalog.columns(id, self.block.sources.len() - 1)).collect())
+        let exprs: Vec<Expr> = match table.view.as_deref().and_then(|sql| self.try_view(sql)) {
+            Some(outputs) if outputs.len() != table.columns.len() => return None,
+            Some(outputs) => outputs.into_iter().map(|output| output.expr).collect(),
+            None => {
+                self.block.sources.push(id);
+                self.catalog.columns(id, self.block.sources.len() - 1).collect()
+            }
+        };
+        Some(table.columns.iter().zip(exprs).map(|(column, expr)| Output { name: column.name.clone(), expr }).collect())
     }
 
-    /// Joins the columns from `left` on with the earlier ones of these names, or of any name.
-    fn using(&mut self, scope: &mut Scope, left: usize, names: Option<Vec<&str>>) {
-        let (earlier, later) = scope.0.split_at_mut(left);
-        for column in later
-            .iter_mut()
-            .filter(|c| names.as_ref().is_none_or(|names| names.iter().any(|n| n.eq_ignore_ascii_case(&c.name))))
-        {
-            if let Some(partner) = earlier.iter().find(|other| other.name.eq_ignore_ascii_case(&column.name)) {
+    /// Leaves nothing behind if it fails.
+    fn try_view(&mut self, sql: &str) -> Option<Vec<Output>> {
+        let query = parse(sql, self.catalog.dialect)?;
+        let block_before = self.block.clone();
+        let filters_before = self.filters.len();
+        let outputs = self.subquery(&query, &Definitions::default());
+        if outputs.is_none() {
+            self.block = block_before;
+            self.filters.truncate(filters_before);
+        }
+        outputs
+    }
+
+    /// Joins each listed column after the first `left_width` with the earlier one of its name.
+    fn merge_columns(&mut self, from: &mut FromClause, left_width: usize, is_listed: impl Fn(&str) -> bool) {
+        let (left, right) = from.columns.split_at_mut(left_width);
+        for column in right {
+            let name = &column.output.name;
+            if is_listed(name)
+                && let Some(partner) = left.iter().find(|other| other.output.name.eq_ignore_ascii_case(name))
+            {
                 column.merged = true;
-                self.equal(&partner.expr, &column.expr);
+                self.add_equality(&partner.output.expr, &column.output.expr);
             }
         }
     }
 
-    fn filter(&mut self, mut filters: Vec<&Ast>, scope: &Scope) -> Option<()> {
-        let is_simple = |ast: &Ast| matches!(ast, Ast::Identifier(_) | Ast::CompoundIdentifier(_) | Ast::Value(_));
-        while let Some(filter) = filters.pop() {
-            match filter {
-                Ast::Nested(inner) => filters.push(inner),
-                Ast::BinaryOp { left, op: BinaryOperator::And, right } => filters.extend([&**left, &**right]),
-                Ast::BinaryOp { left, op: BinaryOperator::Eq, right } if is_simple(left) && is_simple(right) => {
-                    self.equal(&scope.translate(left)?, &scope.translate(right)?);
-                }
-                Ast::IsNotNull(inner) if is_simple(inner) && scope.translate(inner)?.ty().native != Native::Other => {
-                    self.block.conditions.push(Condition::NotNull(scope.translate(inner)?))
-                }
-                Ast::In { expr, target: ast::InTarget::List(list), negated: false, .. }
-                    if is_simple(expr) && list.iter().all(is_simple) =>
-                {
-                    let column = scope.translate(expr)?;
-                    let one = |item: &Ast| {
-                        exactly_equal(
-                            self.catalog,
-                            &column,
-                            &scope.translate(item).filter(|item| item.as_literal().is_some())?,
-                        )
-                    };
-                    let exact = list.iter().map(one).collect::<Option<Vec<_>>>().and_then(Condition::any);
-                    self.block
-                        .conditions
-                        .extend(exact.or_else(|| Some(vec![Condition::Holds(scope.translate(filter)?)]))?);
-                }
-                _ => self.block.conditions.push(Condition::Holds(scope.translate(filter)?)),
+    fn translate(&self, ast: &Ast, from: &FromClause) -> Option<Fragment> {
+        let resolve = |name: ColumnName| {
+            let mut found = from.columns.iter().filter(|column| {
+                name.fits(&column.table, &column.output.name) && (name.table.is_some() || !column.merged)
+            });
+            let first = found.next()?;
+            // PostgreSQL tells names apart by case.
+            if self.catalog.dialect.is_strict() && found.next().is_some() {
+                return None;
             }
+            Some(first.output.expr.clone())
+        };
+        let Flattener { catalog, functions, .. } = *self;
+        translate(ast, &Context { catalog, functions, definitions: from.definitions, resolve: &resolve })
+    }
+
+    /// A column or a constant.
+    fn operand(&self, ast: &Ast, from: &FromClause) -> Option<Expr> {
+        match ast {
+            Ast::Identifier(_) | Ast::CompoundIdentifier(_) | Ast::Value(_) => Some(self.translate(ast, from)?.expr),
+            _ => None,
+        }
+    }
+
+    /// An equality, a NOT NULL and a list of constants become conditions that keys can use.
+    fn add_filter(&mut self, filter: &Ast, from: &FromClause) -> Option<()> {
+        let fragment = self.translate(filter, from)?;
+        self.filters.push(fragment.expr.clone());
+        self.filter_can_fail |= fragment.can_fail;
+        match filter {
+            Ast::BinaryOp { left, op: BinaryOperator::Eq, right }
+                if let (Some(left), Some(right)) = (self.operand(left, from), self.operand(right, from)) =>
+            {
+                self.add_equality(&left, &right);
+            }
+            Ast::IsNotNull(inner)
+                if let Some(inner) = self.operand(inner, from)
+                    && inner.ty().native != Native::Other =>
+            {
+                self.block.conditions.push(Condition::NotNull(inner));
+            }
+            Ast::In { expr, target: ast::InTarget::List(list), negated: false, .. }
+                if let Some(conditions) = self.one_of(expr, list, from) =>
+            {
+                self.block.conditions.extend(conditions);
+            }
+            _ => self.block.conditions.push(Condition::Holds(fragment.expr)),
         }
         Some(())
     }
 
-    fn equal(&mut self, a: &Expr, b: &Expr) {
-        let loose = || {
-            vec![Condition::Holds(Expr::sql(Meaning::Source, "{} = {}", SqlType::UNKNOWN, vec![a.clone(), b.clone()]))]
-        };
-        self.block.conditions.extend(exactly_equal(self.catalog, a, b).unwrap_or_else(loose));
+    /// `value IN (constants)` as exact equalities, where the two mean the same.
+    fn one_of(&self, value: &Ast, list: &[Ast], from: &FromClause) -> Option<Vec<Condition>> {
+        let value = self.operand(value, from)?;
+        let mut alternatives = Vec::new();
+        for item in list {
+            let constant @ Expr::Literal(_) = self.operand(item, from)? else { return None };
+            alternatives.push(self.exactly_equal(&value, &constant)?);
+        }
+        Condition::any(alternatives)
     }
-}
 
-/// SQL's `a = b` as an exact equality, where the two mean the same.
-fn exactly_equal(catalog: &Catalog, a: &Expr, b: &Expr) -> Option<Vec<Condition>> {
-    catalog.is_exact(a.ty(), b.ty()).then(|| Condition::same(a, b)).flatten()
-}
-
-fn project(items: &[SelectItem], scope: &Scope) -> Option<Columns> {
-    let mut columns = Columns::new();
-    let whole = |column: &Visible| (column.name.clone(), column.expr.clone());
-    for item in items {
-        match item {
-            SelectItem::Wildcard(options) | SelectItem::QualifiedWildcard(_, options)
-                if !options.to_string().is_empty() =>
-            {
-                return None;
+    fn add_equality(&mut self, a: &Expr, b: &Expr) {
+        match self.exactly_equal(a, b) {
+            Some(conditions) => self.block.conditions.extend(conditions),
+            None => {
+                let test = Expr::sql(Meaning::Source, "{} = {}", SqlType::UNKNOWN, vec![a.clone(), b.clone()]);
+                self.block.conditions.push(Condition::Holds(test));
             }
-            SelectItem::Wildcard(_) => columns.extend(scope.0.iter().filter(|column| !column.merged).map(whole)),
-            SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(table), _) => {
-                let table = simple_name(table)?;
-                columns.extend(scope.0.iter().filter(|column| column.table.eq_ignore_ascii_case(table)).map(whole));
-            }
-            // sqlparser takes SQLite's postfix ISNULL and NOTNULL for aliases.
-            SelectItem::ExprWithAlias { alias, .. }
-                if ["isnull", "notnull"].contains(&alias.value.to_ascii_lowercase().as_str()) =>
-            {
-                return None;
-            }
-            SelectItem::ExprWithAlias { expr, alias } => columns.push((alias.value.clone(), scope.translate(expr)?)),
-            SelectItem::UnnamedExpr(expr) => {
-                let name = match expr {
-                    Ast::Identifier(name) => &name.value,
-                    Ast::CompoundIdentifier(names) => &names.last()?.value,
-                    _ => "",
-                };
-                columns.push((name.to_owned(), scope.translate(expr)?));
-            }
-            _ => return None,
         }
     }
-    Some(columns)
+
+    /// SQL's `a = b` as an exact equality, where the two mean the same.
+    fn exactly_equal(&self, a: &Expr, b: &Expr) -> Option<Vec<Condition>> {
+        if self.catalog.is_exact(a.ty(), b.ty()) { Condition::same(a, b) } else { None }
+    }
+
+    fn project(&self, items: &[SelectItem], from: &FromClause) -> Option<Vec<Output>> {
+        let mut outputs = Vec::new();
+        for item in items {
+            match item {
+                SelectItem::Wildcard(options) if options.to_string().is_empty() => {
+                    let unmerged = from.columns.iter().filter(|column| !column.merged);
+                    outputs.extend(unmerged.map(|column| column.output.clone()));
+                }
+                SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(table), options)
+                    if options.to_string().is_empty() =>
+                {
+                    let table = &last_part(table)?.value;
+                    let of_table = from.columns.iter().filter(|column| column.table.eq_ignore_ascii_case(table));
+                    outputs.extend(of_table.map(|column| column.output.clone()));
+                }
+                SelectItem::ExprWithAlias { expr, alias } => {
+                    outputs.push(Output { name: alias.value.clone(), expr: self.selected(expr, from)? });
+                }
+                SelectItem::UnnamedExpr(expr) => {
+                    outputs.push(Output { name: implicit_name(expr).to_owned(), expr: self.selected(expr, from)? });
+                }
+                _ => return None,
+            }
+        }
+        Some(outputs)
+    }
+
+    /// An item of a select list.
+    ///
+    /// The mapping computes it only for the rows that pass its filters, but our conditions on it may be
+    /// tested first. So one that can fail is put under those filters: `CASE WHEN json_valid(doc) THEN … END`.
+    fn selected(&self, ast: &Ast, from: &FromClause) -> Option<Expr> {
+        let Fragment { expr, can_fail, collates } = self.translate(ast, from)?;
+        if collates {
+            return None;
+        }
+        if !can_fail {
+            return Some(expr);
+        }
+        let sources: Vec<usize> = expr.sources().collect();
+        let guards = self.filters.iter().filter(|filter| filter.sources().all(|source| sources.contains(&source)));
+        let Some(guard) = conjunction(guards.cloned().collect()) else { return Some(expr) };
+        let ty = expr.ty();
+        // SQLite's CASE has no affinity, so that of a CAST is given again.
+        let pattern = match ty.affinity {
+            _ if self.catalog.dialect.is_strict() => "CASE WHEN {} THEN {} END",
+            Affinity::None => "CASE WHEN {} THEN {} END",
+            Affinity::Integer => "CAST(CASE WHEN {} THEN {} END AS NUMERIC)",
+            Affinity::Real => "CAST(CASE WHEN {} THEN {} END AS REAL)",
+            Affinity::Text => "CAST(CASE WHEN {} THEN {} END AS TEXT)",
+            Affinity::Unknown => return None,
+        };
+        Some(Expr::sql(Meaning::Source, pattern, ty, vec![guard, expr]))
+    }
+}
+
+/// Gives the first columns the names in `alias(a, b)`.
+fn rename(outputs: &mut [Output], alias: &ast::TableAlias) {
+    for (output, column) in outputs.iter_mut().zip(&alias.columns) {
+        output.name.clone_from(&column.name.value);
+    }
+}
+
+/// The tests in this order, with `AND` between them; none if there are none.
+fn conjunction(mut tests: Vec<Expr>) -> Option<Expr> {
+    if tests.len() <= 1 {
+        return tests.pop();
+    }
+    Some(Expr::sql(Meaning::Source, &vec!["{}"; tests.len()].join(" AND "), SqlType::UNKNOWN, tests))
 }

@@ -20,6 +20,7 @@ mod proofs;
 mod random;
 mod rdf_mappings;
 mod serve;
+mod sources;
 mod sparql;
 mod sql;
 mod strategies;

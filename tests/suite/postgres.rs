@@ -65,6 +65,17 @@ impl Server {
             .collect()
     }
 
+    /// A query's rows as the server spells them, with none for NULL.
+    pub fn cells(&mut self, sql: &str) -> Vec<Vec<Option<String>>> {
+        let mut rows = Vec::new();
+        for message in self.client.simple_query(sql).unwrap_or_else(|error| panic!("{error:?}: {sql}")) {
+            if let SimpleQueryMessage::Row(row) = message {
+                rows.push((0..row.len()).map(|index| row.get(index).map(str::to_owned)).collect());
+            }
+        }
+        rows
+    }
+
     fn is_running(&mut self, text: &str) -> bool {
         let others = "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()";
         !self.plain(&format!("SELECT 1 {others} AND state = 'active' AND query LIKE '%{text}%'")).is_empty()
