@@ -1,6 +1,7 @@
 """Runs jobs on DuckDB or Spark for tests/suite/engines.rs: JSON in, JSON out.
 
-A job is a folder with data.sql, and the arguments of `piecewise sql` for each query.
+A job is a folder with data.sql, the arguments of `piecewise sql` for each query, and whether Spark is
+run through the command line of examples/spark.py.
 """
 
 import contextlib
@@ -19,6 +20,8 @@ ENGINE, PIECEWISE, RESULTS = sys.argv[1:]
 
 
 def text(cell):
+    if cell is None:
+        return None
     if isinstance(cell, decimal.Decimal):
         cell = int(cell) if cell % 1 == 0 else float(cell)
     if isinstance(cell, float):
@@ -26,15 +29,15 @@ def text(cell):
     return cell.hex().upper() if isinstance(cell, (bytes, bytearray)) else str(cell)
 
 
-def on_duckdb(database, folder):
+def on_duckdb(database):
     def run(arguments):
         command = [PIECEWISE, "sql", "--dialect=duckdb", "--db=data.sql", *arguments]
-        return database.execute(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.decode()).fetchall()
+        return database.execute(subprocess.run(command, check=True, capture_output=True).stdout.decode()).fetchall()
 
     return run
 
 
-def on_spark(database, folder):
+def on_spark(database, folder, through_command_line):
     sys.dont_write_bytecode = True
     sys.path.insert(0, str(Path(__file__).parent.parent / "examples"))
     import spark as example
@@ -52,10 +55,10 @@ def on_spark(database, folder):
     for (table,) in database.execute("SHOW TABLES").fetchall():
         database.table(f'"{table}"').write_parquet(str(folder / "parquet" / f"{table}.parquet"))
     example.add_parquet(spark, [str(folder / "parquet")])
-    if results:
+    if not through_command_line:
         return lambda arguments: example.answers(spark, PIECEWISE, arguments).collect()
 
-    # The first job goes through the script's command line, and tables of the catalog.
+    # This way reads tables of the catalog, so that those are tried too.
     spark.sql(f"CREATE DATABASE stored LOCATION '{folder / 'stored'}'")
     spark.catalog.setCurrentDatabase("stored")
     for view in spark.catalog.listTables():
@@ -73,16 +76,16 @@ def on_spark(database, folder):
 
 def attempt(run, arguments):
     try:
-        return ["\t".join(map(text, row)) for row in run(arguments)]
+        return {"Ok": [list(map(text, row)) for row in run(arguments)]}
     except Exception as error:  # noqa: BLE001
-        return [f"failed: {str(error)[:1500]}"]
+        return {"Err": f"{error} {getattr(error, 'stderr', '')}"[:3000]}
 
 
 results = []
-for folder, queries in json.load(sys.stdin):
+for folder, queries, through_command_line in json.load(sys.stdin):
     os.chdir(folder)
     database = duckdb.connect()
     database.execute(Path("data.sql").read_text())
-    run = {"duckdb": on_duckdb, "spark": on_spark}[ENGINE](database, Path(folder))
-    results += [attempt(run, arguments) for arguments in queries]
+    run = on_duckdb(database) if ENGINE == "duckdb" else on_spark(database, Path(folder), through_command_line)
+    results.append([attempt(run, arguments) for arguments in queries])
 Path(RESULTS).write_text(json.dumps(results))

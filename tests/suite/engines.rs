@@ -5,11 +5,11 @@ use std::io::Write;
 use std::process::{Command, Stdio};
 
 use fastrand::Rng;
-use piecewise::{Form, Loader, Strategy};
+use piecewise::{ErrorKind, Form, KnowledgeBase, Loader, Strategy, Value};
 
 use crate::postgres::Server;
 use crate::random::{CONSTANTS, Case, Family, Term, seeds};
-use crate::support::{Folder, has_python, options, plain_sql, typed_answers};
+use crate::support::{Folder, has_python, options, plain_sql};
 
 /// A database that every engine can build, with `kb.dlgp` and `kb.map` over it.
 struct Job {
@@ -17,6 +17,28 @@ struct Job {
     rules: (&'static str, String),
     map: String,
     queries: Vec<String>,
+}
+
+/// What SQL is known not to express. No other failure to print it is let through.
+const REFUSALS: [&str; 2] = ["which is not linear", "where it may be asked about an unknown individual"];
+
+struct Expected<'a> {
+    query: &'a str,
+    /// The answers as plain text.
+    lines: Vec<String>,
+}
+
+#[derive(Debug, Default)]
+struct Tally {
+    asked: usize,
+    refused: usize,
+}
+
+impl Tally {
+    #[track_caller]
+    fn assert_few_were_refused(&self) {
+        assert!(self.refused * 20 <= self.asked, "{self:?}");
+    }
 }
 
 impl Job {
@@ -28,19 +50,30 @@ impl Job {
         Folder::with(&[("data.sql", &self.script), (self.rules.0, &self.rules.1), ("kb.map", &self.map)])
     }
 
-    /// Each query that SQL can express, with SQLite's answers as plain text.
-    fn expected(&self) -> Vec<(&String, Vec<String>)> {
+    /// Each query with SQLite's answers, except those that `sql` refuses for a reason in [`REFUSALS`].
+    fn expected(&self, tally: &mut Tally) -> Vec<Expected<'_>> {
         let mut kb = self.loader().database_script(&self.script).load().unwrap();
-        let mut rewriting = options(Strategy::Rewrite, Form::Compact);
-        rewriting.timeout = Some(std::time::Duration::from_secs(2));
-        let expect = |text| {
-            let query = kb.parse_query(String::as_str(text)).unwrap();
-            kb.sql(&query, &rewriting).ok()?;
-            let found = kb.answers(&query, &options(Strategy::Auto, Form::Compact)).unwrap().rows;
-            let lines = found.iter().map(|row| row.iter().map(|value| value.text()).collect::<Vec<_>>().join("\t"));
-            Some((text, if query.columns().is_empty() { vec![(!found.is_empty()).to_string()] } else { sorted(lines) }))
-        };
-        self.queries.iter().filter_map(expect).collect()
+        let mut all = Vec::new();
+        for text in &self.queries {
+            let query = kb.parse_query(text).unwrap();
+            tally.asked += 1;
+            if let Err(error) = kb.sql(&query, &options(Strategy::Rewrite, Form::Compact)) {
+                let is_expected = error.kind() == ErrorKind::Unsupported
+                    && REFUSALS.iter().any(|reason| error.diagnostic().message().contains(reason));
+                assert!(is_expected, "{error}\n{}", self.context(text));
+                tally.refused += 1;
+                continue;
+            }
+            let answers = kb.answers(&query, &options(Strategy::Auto, Form::Compact)).unwrap();
+            assert_eq!(answers.limit, None, "{}", self.context(text));
+            let lines = if query.columns().is_empty() {
+                vec![(!answers.rows.is_empty()).to_string()]
+            } else {
+                sorted(answers.rows.iter().map(|row| row.iter().map(Value::text).collect::<Vec<_>>().join("\t")))
+            };
+            all.push(Expected { query: text, lines });
+        }
+        all
     }
 
     fn context(&self, query: &str) -> String {
@@ -57,7 +90,8 @@ fn sorted(lines: impl IntoIterator<Item = String>) -> Vec<String> {
 fn examples() -> Vec<Job> {
     let kitchen = include_str!("../../examples/kitchen.dlgp");
     let own = kitchen.lines().filter_map(|line| line.find("] ?").map(|at| line[at + 2..].to_owned()));
-    let more = ["?(X,Y) :- contains(X,Y).", "? :- nut(X).", "SELECT ?x { ?x a <dish> ; <contains> [] }"];
+    let more =
+        ["?(X,Y) :- contains(X,Y).", "? :- nut(X).", "SELECT ?x { ?x a <dish> ; <contains> [] }", "ASK { ?x a <nut> }"];
     vec![
         Job {
             script: include_str!("../../sql/kitchen.sql").to_owned(),
@@ -154,7 +188,9 @@ fn random_types(seed: u64) -> Job {
         "a, b FROM t GROUP BY a, b",
         "s.a, t.b FROM s, t WHERE t.a IS NOT NULL",
     ];
-    const QUERIES: [&str; 11] = [
+    const QUERIES: [&str; 13] = [
+        "SELECT ?x { ?x <p> ?y . ?y <q> ?z }",
+        "SELECT DISTINCT ?y { [] <q> ?y }",
         "?(X,Y) :- path(X,Y).",
         "?(X,Z) :- p(X,Y), q(Y,Z).",
         "?(X,Y) :- p(X,Y), not q(X,Y).",
@@ -190,51 +226,86 @@ fn jobs(rules: u64, types: u64) -> impl Iterator<Item = Job> {
     examples().into_iter().chain(seeds(rules).map(random_rules)).chain(seeds(types).map(random_types))
 }
 
+/// The answers with their kinds and their duplicates.
+fn typed_bag(kb: &mut KnowledgeBase, query: &str, strategy: Strategy) -> Result<Vec<String>, String> {
+    let answers = kb.parse_query(query).and_then(|query| kb.answers(&query, &options(strategy, Form::Compact)));
+    let answers = answers.map_err(|error| error.to_string())?;
+    assert_eq!(answers.limit, None, "{query}");
+    let cell = |value: &Value| format!("{:?} {value}", value.kind());
+    Ok(sorted(answers.rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join("\t"))))
+}
+
 #[test]
 fn postgres_gives_sqlites_answers() {
     let Some(mut server) = Server::new("same") else { return };
+    let mut tally = Tally::default();
     for job in jobs(40, 30) {
         server.run(&format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public; {}", job.script));
         let mut own = job.loader().database_script(&job.script).load().unwrap();
-        let (mut kb, folder) = (job.loader().database(&server.url).load().unwrap(), job.folder());
-        for (query, lines) in job.expected().into_iter().filter(|(query, _)| !query.starts_with("SELECT")) {
-            let expected = typed_answers(&mut own, query, &options(Strategy::Auto, Form::Compact)).unwrap();
-            for strategy in [Strategy::Rewrite, Strategy::Auto] {
-                let found = typed_answers(&mut kb, query, &options(strategy, Form::Compact));
-                assert_eq!(
-                    found.map_err(|error| error.to_string()),
-                    Ok(expected.clone()),
-                    "{strategy:?}: {}",
-                    job.context(query)
-                );
-            }
-
+        let mut kb = job.loader().database(&server.url).load().unwrap();
+        // Even a query that has no SQL has answers.
+        for query in &job.queries {
+            let expected = typed_bag(&mut own, query, Strategy::Auto).unwrap();
+            assert_eq!(typed_bag(&mut kb, query, Strategy::Auto), Ok(expected), "auto: {}", job.context(query));
+        }
+        let folder = job.folder();
+        for Expected { query, lines } in job.expected(&mut tally) {
+            let expected = typed_bag(&mut own, query, Strategy::Auto).unwrap();
+            assert_eq!(typed_bag(&mut kb, query, Strategy::Rewrite), Ok(expected), "rewrite: {}", job.context(query));
             let printed =
                 folder.run_words(&["sql", job.rules.0, "kb.map", "--db=data.sql", "--dialect=postgres", "-q", query]);
             assert_eq!(sorted(server.plain(printed.text())), lines, "{}\n{}", job.context(query), printed.out);
         }
     }
+    tally.assert_few_were_refused();
+}
+
+/// A folder with `data.sql`, and the arguments of `piecewise sql` for each query to ask of it.
+pub struct Request<'a> {
+    pub folder: &'a Folder,
+    pub queries: Vec<[&'a str; 4]>,
+    /// Whether Spark is run through the command line of `examples/spark.py`, which prints no NULL.
+    pub through_command_line: bool,
+}
+
+/// A query's rows, with none for NULL, or why it failed.
+pub type EngineResult = Result<Vec<Vec<Option<String>>>, String>;
+
+/// What the printed SQL of each query of each request gives on DuckDB or Spark.
+pub fn on_engine(engine: &str, requests: &[Request]) -> Vec<Vec<EngineResult>> {
+    let json =
+        |request: &Request| serde_json::json!([request.folder.path(""), request.queries, request.through_command_line]);
+    let mut command = Command::new("python3");
+    command.args([concat!(env!("CARGO_MANIFEST_DIR"), "/tests/engines.py"), engine, env!("CARGO_BIN_EXE_piecewise")]);
+    command.arg(requests[0].folder.path("results")).env("SPARK_LOCAL_IP", "127.0.0.1");
+    let mut child = command.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let input = serde_json::to_vec(&Vec::from_iter(requests.iter().map(json))).unwrap();
+    child.stdin.take().unwrap().write_all(&input).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let results: Vec<Vec<EngineResult>> = serde_json::from_str(&requests[0].folder.read("results")).unwrap();
+    assert!(results.iter().map(Vec::len).eq(requests.iter().map(|request| request.queries.len())));
+    results
 }
 
 fn agrees(engine: &str, jobs: Vec<Job>) {
-    let (folders, expected): (Vec<Folder>, Vec<_>) = jobs.iter().map(|job| (job.folder(), job.expected())).unzip();
-    let request = jobs.iter().zip(&folders).zip(&expected).map(|((job, folder), expected)| {
-        (folder.path(""), expected.iter().map(|(query, _)| [job.rules.0, "kb.map", "-q", query]).collect::<Vec<_>>())
-    });
-    let mut command = Command::new("python3");
-    command
-        .args([concat!(env!("CARGO_MANIFEST_DIR"), "/tests/engines.py"), engine, env!("CARGO_BIN_EXE_piecewise")])
-        .arg(folders[0].path("results"));
-    let mut child =
-        command.env("SPARK_LOCAL_IP", "127.0.0.1").stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    child.stdin.take().unwrap().write_all(&serde_json::to_vec(&Vec::from_iter(request)).unwrap()).unwrap();
-    let output = child.wait_with_output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let mut found = serde_json::from_str::<Vec<Vec<String>>>(&folders[0].read("results")).unwrap().into_iter();
-    for (job, (query, lines)) in
-        jobs.iter().zip(expected).flat_map(|(job, all)| all.into_iter().map(move |one| (job, one)))
-    {
-        assert_eq!(sorted(found.next().unwrap()), lines, "{}", job.context(query));
+    let mut tally = Tally::default();
+    let folders: Vec<Folder> = jobs.iter().map(Job::folder).collect();
+    let expected: Vec<Vec<Expected>> = jobs.iter().map(|job| job.expected(&mut tally)).collect();
+    tally.assert_few_were_refused();
+    let mut requests = Vec::new();
+    for (number, job) in jobs.iter().enumerate() {
+        let queries = expected[number].iter().map(|expected| [job.rules.0, "kb.map", "-q", expected.query]).collect();
+        requests.push(Request { folder: &folders[number], queries, through_command_line: number == 0 });
+    }
+    for (number, results) in on_engine(engine, &requests).into_iter().enumerate() {
+        for (Expected { query, lines }, result) in expected[number].iter().zip(results) {
+            let rows = result.unwrap_or_else(|error| panic!("{error}\n{}", jobs[number].context(query)));
+            let line = |row: &Vec<Option<String>>| {
+                row.iter().map(|cell| cell.as_deref().unwrap_or("NULL")).collect::<Vec<_>>().join("\t")
+            };
+            assert_eq!(&sorted(rows.iter().map(line)), lines, "{}", jobs[number].context(query));
+        }
     }
 }
 
