@@ -14,10 +14,18 @@ pub fn command(arguments: &[&str]) -> Command {
     command
 }
 
+/// For a query on PostgreSQL with columns of any type, which the server then spells.
+pub fn text_command(url: &str, query: &str) -> Command {
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    command.args(["by-hand-as-text", url, query]);
+    command
+}
+
 pub fn run_if_asked() -> bool {
     match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
         [mode, program, arguments @ ..] if mode == "watch" => crate::run::watch(program, arguments),
         [mode, url, query] if mode == "by-hand" && url.contains("://") => on_postgres(url, query),
+        [mode, url, query] if mode == "by-hand-as-text" => as_text_on_postgres(url, query),
         [mode, database, query] if mode == "by-hand" => sql(database, query),
         [mode, edges] if mode == "by-hand" => closure(edges),
         _ => return false,
@@ -60,6 +68,19 @@ fn on_postgres(url: &str, query: &str) {
             out.write_all(text.as_bytes())
                 .and_then(|()| out.write_all(if index + 1 == row.len() { b"\n" } else { b"\t" }))
                 .unwrap();
+        }
+    }
+    out.flush().unwrap();
+}
+
+fn as_text_on_postgres(url: &str, query: &str) {
+    let mut client = url.parse::<postgres::Config>().unwrap().options("-c jit=off").connect(postgres::NoTls).unwrap();
+    let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    for message in client.simple_query(query).unwrap() {
+        let postgres::SimpleQueryMessage::Row(row) = message else { continue };
+        for index in 0..row.len() {
+            out.write_all(row.get(index).unwrap_or("").as_bytes()).unwrap();
+            out.write_all(if index + 1 == row.len() { b"\n" } else { b"\t" }).unwrap();
         }
     }
     out.flush().unwrap();

@@ -1,5 +1,6 @@
 //! Whole processes side by side: `cargo bench --bench peers -- --help`. docs/performance.md has the method.
 
+mod analytical;
 mod by_hand;
 mod chart;
 mod chase;
@@ -23,6 +24,7 @@ use clap::{Parser, ValueEnum};
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Section {
     Queries,
+    Analytical,
     Rewriting,
     Chase,
     Scaling,
@@ -42,6 +44,12 @@ struct Settings {
     /// The size of the university; it has about four rows for each person
     #[arg(long, default_value_t = 500_000)]
     people: usize,
+    /// The number of rides in the bicycle hire, which the analytical queries ask about
+    #[arg(long, default_value_t = 1_000_000)]
+    rides: usize,
+    /// Only check that the analytical queries give the rows of their hand-written SQL
+    #[arg(long)]
+    untimed: bool,
     /// A folder with `rewriting/` and `chasebench/` in DLGP, and `npd/`
     #[arg(long)]
     corpora: Option<PathBuf>,
@@ -80,6 +88,7 @@ fn main() {
     {
         match section {
             Section::Queries => queries::run(&settings, &mut bars),
+            Section::Analytical => analytical::run(&settings, &mut bars),
             Section::Rewriting => rewriting::run(&settings, &mut bars),
             Section::Chase => chase::run(&settings, &mut bars),
             Section::Npd => npd::run(&settings),
