@@ -12,8 +12,9 @@ use crate::export::statements::{SqlRequest, write_sql};
 use crate::knowledge::warnings::warnings;
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::text::add_query;
-use crate::logic::{Limit, Value};
+use crate::logic::Limit;
 use crate::reason::{Options, Outcome, Session};
+use crate::value::Value;
 
 /// All the answers to a query, in memory.
 #[derive(Clone, Debug)]

@@ -12,7 +12,7 @@ use crate::export::convert::write_mappings;
 use crate::load::Loader;
 use crate::load::database::open_database;
 use crate::logic::{Budget, Pred, Symbols};
-use crate::mapping::{ColumnName, Dialect, ForeignKey, Mapping, Table, Template, TermMap, percent_encode, quote};
+use crate::mapping::{ColumnName, Engine, ForeignKey, Mapping, Table, Template, TermMap, percent_encode, quote};
 use crate::source::{Origin, Source};
 
 use crate::store::Database;
@@ -39,7 +39,7 @@ struct Property {
 }
 
 struct Drafter<'a> {
-    dialect: Dialect,
+    dialect: Engine,
     tables: &'a [Table],
     namespace: &'a str,
     identities: Vec<Identity>,

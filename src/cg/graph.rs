@@ -1,8 +1,8 @@
 //! Graphs of concepts and relations. Coreferent concepts are one node.
 
 use super::{Sort, TOP, Types};
-use crate::logic::Value;
 use crate::source::Origin;
+use crate::value::Value;
 
 /// A conceptual graph. It displays in the linear notation.
 #[derive(Clone, Debug, Default)]

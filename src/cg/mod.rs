@@ -18,8 +18,8 @@ pub use projection::Projection;
 pub(crate) use translate::{from_statement, to_statements};
 pub(crate) use vocabulary::Vocabulary;
 
-use crate::logic::Value;
 use crate::source::Origin;
+use crate::value::Value;
 
 pub(crate) const TOP: &str = "UNIV";
 pub(crate) const BOTTOM: &str = "ABSURD";

@@ -8,8 +8,9 @@ use rustc_hash::FxHashMap;
 
 use super::{BOTTOM, Concept, Entry, Graph, Sentence, Sort, TOP, Types};
 use crate::error::{Error, Result};
-use crate::logic::{UnionFind, Value};
+use crate::logic::UnionFind;
 use crate::source::Origin;
+use crate::value::Value;
 
 /// A partial order on names. A name that was never declared is comparable with itself alone.
 #[derive(Clone, Debug, Default)]

@@ -9,7 +9,8 @@ use super::is_unknown;
 use super::plan::{Lookup, Plan, Step, Version};
 use super::table::Table;
 use crate::logic::index::Cells;
-use crate::logic::{Budget, Comparison, Dictionary, Limited};
+use crate::logic::{Budget, Dictionary, Limited};
+use crate::value::Comparison;
 
 /// The offset of the first row that is not before `key`. Keys often come in order, so the rows
 /// just after the offset `hint` are tried first.

@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 use super::saturate::{Server, Stopped, saturate};
 use super::table::{Pending, Table};
 use super::{Chase, INVENTED, UNKNOWN, is_unknown};
-use crate::logic::{Atom, Budget, Dictionary, Kind, Limit, Limited, Pred, Program, Rule, Value};
+use crate::logic::{Atom, Budget, Dictionary, Limit, Limited, Pred, Program, Rule};
+use crate::value::{Kind, Value};
 
 pub(crate) struct Model<'a> {
     /// It is copied only if the database brings values of its own.

@@ -11,8 +11,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::stages::{Stage, stages};
 use crate::logic::index::{Cells, FactId, FactIndex, Marks, UNBOUND, View, bind, join_order, row_of, value_of};
-use crate::logic::{Atom, Budget, Dictionary, Limit, Limited, Pred, Term, Value};
+use crate::logic::{Atom, Budget, Dictionary, Limit, Limited, Pred, Term};
 use crate::rewrite::demand::{Demand, Helper};
+use crate::value::Value;
 
 /// A rule with one atom as its head, and no existential variable.
 pub(crate) struct Clause {

@@ -1,7 +1,8 @@
 //! Compiles a conjunction to a sequence of index lookups that fill registers.
 
 use super::Model;
-use crate::logic::{Atom, Comparison, Term};
+use crate::logic::{Atom, Term};
+use crate::value::Comparison;
 
 /// Which rows of its table a step reads, as semi-naive evaluation needs.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -13,7 +13,8 @@ use super::equality::Merges;
 use super::join::Join;
 use super::plan::{Plan, Request};
 use super::{Chase, Model};
-use crate::logic::{Atom, Budget, Limit, Limited, Pred, Rule, Term, Value};
+use crate::logic::{Atom, Budget, Limit, Limited, Pred, Rule, Term};
+use crate::value::Value;
 
 /// An equality rule that equates two constants.
 #[derive(Clone, Debug)]

@@ -9,7 +9,7 @@ use super::{Console, Status};
 use crate::bootstrap::bootstrap;
 use crate::error::{Error, Result};
 use crate::mapping::percent_encode;
-use crate::syntax::is_absolute;
+use crate::value::rdf::is_absolute;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Format {

@@ -13,7 +13,7 @@ use crate::export::statements::{SqlRequest, write_sql};
 use crate::export::views::write_views;
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::{Budget, Limit};
-use crate::mapping::Dialect;
+use crate::mapping::Engine;
 use crate::reason::Options;
 use crate::store::output::refuse_overwriting;
 
@@ -36,8 +36,8 @@ pub(super) struct Rewrite {
 #[derive(Args)]
 pub(super) struct Sql {
     /// The engine that is to run it; --db may then be a file of its CREATE TABLE statements [default: that of --db]
-    #[arg(long, value_parser = one_of(&[("sqlite", Dialect::Sqlite), ("postgres", Dialect::Postgres), ("duckdb", Dialect::DuckDb), ("spark", Dialect::Spark)]))]
-    dialect: Option<Dialect>,
+    #[arg(long, value_parser = one_of(&[("sqlite", Engine::Sqlite), ("postgres", Engine::Postgres), ("duckdb", Engine::DuckDb), ("spark", Engine::Spark)]))]
+    dialect: Option<Engine>,
     /// Print a CREATE VIEW for each predicate, in place of a query's SQL
     #[arg(long, conflicts_with_all = ["query", "label", "explain", "patterns", "steps"])]
     views: bool,
@@ -61,7 +61,7 @@ impl Rewrite {
         self.print(console, None, "dlgp", &write_rewritings)
     }
 
-    fn print(&self, console: &Console, dialect: Option<Dialect>, extension: &str, render: Render) -> Result<Status> {
+    fn print(&self, console: &Console, dialect: Option<Engine>, extension: &str, render: Render) -> Result<Status> {
         let options = self.reasoning.options();
         let budget = console.budget(&options);
         let mut loader = self.inputs.loader(None)?;
@@ -107,7 +107,7 @@ impl Sql {
     }
 
     pub fn run(&self, console: &Console) -> Result<Status> {
-        if self.steps && self.dialect != Some(Dialect::Spark) {
+        if self.steps && self.dialect != Some(Engine::Spark) {
             return Err(Error::usage("--steps goes with --dialect spark"));
         }
         if self.views {

@@ -148,7 +148,9 @@ impl fmt::Display for Explanation {
             let reason = if is_repeat { "as above".to_owned() } else { step.reason.describe() };
             let level = if depth > MOST_INDENTED { format!("({depth}) ") } else { String::new() };
             writeln!(f, "{:1$}{level}{2}  {reason}", "", 2 * depth.min(MOST_INDENTED), step.atom)?;
-            pending.extend(step.premises.iter().rev().filter(|_| !is_repeat).map(|&premise| (premise, depth + 1)));
+            if !is_repeat {
+                pending.extend(step.premises.iter().rev().map(|&premise| (premise, depth + 1)));
+            }
         }
         Ok(())
     }

@@ -8,7 +8,8 @@ use crate::chase::network::Network;
 use crate::error::{Error, Result};
 use crate::knowledge::{Attached, KnowledgeBase, Query};
 use crate::logic::index::{Cells, View, row_of};
-use crate::logic::{Atom, Budget, Cq, Dictionary, Kind, Pred, Rule, Term, Value};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Pred, Rule, Term};
+use crate::plan::block::OneOf;
 use crate::reason::fetch::mapped_rows;
 use crate::reason::lookups::Lookups;
 use crate::reason::negation::{WellFounded, well_founded};
@@ -16,9 +17,9 @@ use crate::reason::network::load_network;
 use crate::reason::task::{RuleScope, Task};
 use crate::reason::{Options, Outcome};
 use crate::rewrite::demand::Helper;
-use crate::sql::Narrow;
 use crate::store::Halt;
 use crate::syntax::DlgpWriter;
+use crate::value::{Kind, Value};
 
 /// Far past the helpers that a demand makes: equality, and the stand-ins for predicates under a `not`.
 const FIRST_OWN: usize = 1 << 27;
@@ -26,7 +27,9 @@ const FIRST_OWN: usize = 1 << 27;
 /// The query with these values for its answer terms. None if they do not fit its constants or its repeats.
 pub(super) fn instantiated(query: &Cq, answer: &[u32]) -> Option<Cq> {
     let mut partition = crate::logic::Partition::new(query.vars);
-    partition.unify_all(&query.answer, answer.iter().map(|&cell| Term::constant(cell))).then_some(())?;
+    if !partition.unify_all(&query.answer, answer.iter().map(|&cell| Term::constant(cell))) {
+        return None;
+    }
     Some(Cq::new([], query.atoms.iter().map(|atom| atom.map(|term| partition.find(term))).collect()))
 }
 
@@ -147,7 +150,10 @@ pub(super) fn explainable(query: &Query) -> Result<&Query> {
         Error::unsupported("only a query that is one graph pattern has proofs")
             .hint("ask for the pattern alone, without its filters and operators")
     };
-    sparql.plain().map(|plain| plain.outer).ok_or_else(error)
+    match (sparql.plan.lone_pattern(), &sparql.patterns[..]) {
+        (Some(_), [pattern]) => Ok(pattern),
+        _ => Err(error()),
+    }
 }
 
 impl Prover<'_> {
@@ -205,19 +211,16 @@ impl Prover<'_> {
     fn origin(&self, atom: &Atom) -> Result<Reason> {
         let kb = self.kb;
         let cells = row_of(atom, &[]);
-        let Some(database) = kb
-            .database
-            .as_ref()
-            .filter(|_| kb.data.has(atom.pred) && !kb.facts.rows(atom.pred).any(|row| *row == *cells))
-        else {
+        let Some(database) = &kb.database else { return Ok(Reason::Fact) };
+        if !kb.data.has(atom.pred) || kb.facts.rows(atom.pred).any(|row| *row == *cells) {
             return Ok(Reason::Fact);
-        };
+        }
         if let Some((table, _)) = kb.names.tables.get(&kb.symbols.written(atom.pred)) {
             return Ok(Reason::Table(database.schema().tables[*table].name.clone()));
         }
         let wanted: Vec<Value> = cells.iter().map(|&cell| self.values.get(cell)).collect();
         let known = wanted.iter().enumerate().filter(|(_, value)| value.kind() != Kind::Unknown);
-        let narrowing: Vec<_> = known.map(|(place, value)| (place, Narrow::OneOf(vec![value.to_static()]))).collect();
+        let narrowing: Vec<_> = known.map(|(place, value)| OneOf { place, values: vec![value.to_static()] }).collect();
         let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
         let concludes = |attached: &&Attached| attached.mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred);
         for Attached { mapping, columns, skolems } in kb.mappings.iter().filter(concludes) {

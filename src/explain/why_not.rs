@@ -5,11 +5,12 @@ use super::proof::{cite, explainable, instantiated, prove};
 use crate::error::{Error, Result};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::unifier::{Unification, plain_choices};
-use crate::logic::{Atom, Budget, Cq, Limit, Term, Value};
+use crate::logic::{Atom, Budget, Cq, Limit, Term};
+use crate::plan::block::OneOf;
 use crate::reason::{Options, Session};
-use crate::sql::Narrow;
 use crate::store::Halt;
 use crate::syntax::DlgpWriter;
+use crate::value::Value;
 
 /// How many rules are tried for an atom, how many of them are shown, and how deep this goes.
 const MOST_TRIED: usize = 40;
@@ -37,7 +38,7 @@ fn readings(text: &str, kb: &KnowledgeBase) -> Vec<Value<'static>> {
         .and_then(|(prefix, local)| Some(Value::iri(format!("{}{local}", kb.prefixes.namespace(prefix)?))));
     let quoted = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map(Value::string);
     let bracketed = text.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).map(Value::iri);
-    let plain = if crate::syntax::is_absolute(text) {
+    let plain = if crate::value::rdf::is_absolute(text) {
         [Value::iri(text), Value::string(text), Value::cell(text)]
     } else {
         [Value::cell(text), Value::string(text), Value::iri(text)]
@@ -68,7 +69,8 @@ pub(crate) fn explain(
             .zip(&readings)
             .all(|((value, text), readings)| value.text() == *text || readings.contains(value))
     };
-    let narrowing: Vec<_> = readings.iter().cloned().map(Narrow::OneOf).enumerate().collect();
+    let narrowing: Vec<_> =
+        readings.iter().cloned().enumerate().map(|(place, values)| OneOf { place, values }).collect();
     let mut inquiry = Inquiry { kb, options, budget, steps: Vec::new() };
     // A value with a language or a datatype is none of the readings, so the second search is not narrowed.
     let found = match inquiry.first(&query.cq, &narrowing, &fits)? {
@@ -103,7 +105,7 @@ impl Inquiry<'_> {
     fn first(
         &self,
         query: &Cq,
-        narrowing: &[(usize, Narrow)],
+        narrowing: &[OneOf],
         fits: &dyn Fn(&[Value]) -> bool,
     ) -> Result<Option<Vec<Value<'static>>>> {
         let mut found = None;

@@ -9,12 +9,13 @@ use crate::chase::{Model, is_unknown};
 use crate::error::{Error, ErrorKind, Result};
 use crate::knowledge::KnowledgeBase;
 use crate::logic::names::TYPE;
-use crate::logic::{Atom, Budget, Pred, Term, UnionFind, Value};
+use crate::logic::{Atom, Budget, Pred, Term, UnionFind};
 use crate::reason::fetch::mapped_rows;
 use crate::store::output::Folder;
 use crate::store::{Halt, Row, Rows, Saver};
 use crate::syntax::rdf::TripleWriter;
 use crate::syntax::{DlgpWriter, csv_writer};
+use crate::value::Value;
 
 /// A name for each predicate's table or file, distinct even where case is ignored.
 fn short_names(kb: &KnowledgeBase, preds: &[Pred]) -> Vec<String> {

@@ -11,7 +11,7 @@ use crate::knowledge::KnowledgeBase;
 use crate::knowledge::implicit::name_all_tables;
 use crate::knowledge::normalize::add_statements;
 use crate::logic::names::{TRIPLE, TYPE};
-use crate::logic::{Budget, Pred, Value};
+use crate::logic::{Budget, Pred};
 use crate::reason::allowance::Allowance;
 use crate::reason::chasing::chase_task;
 use crate::reason::fetch::mapped_rows;
@@ -20,6 +20,7 @@ use crate::reason::{Options, Outcome, Session, Strategy};
 use crate::store::output::{self, Folder};
 use crate::store::{Database, Halt, Sqlite};
 use crate::syntax::DlgpWriter;
+use crate::value::Value;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Target {
@@ -61,7 +62,10 @@ pub(crate) fn saturate(
     budget: &Budget,
 ) -> Result<(Outcome, Vec<(String, usize)>)> {
     let target = out.map(Target::of).transpose()?;
-    let folder = out.filter(|_| target == Some(Target::Csv)).map(Folder::new).transpose()?;
+    let folder = match out {
+        Some(path) if target == Some(Target::Csv) => Some(Folder::new(path)?),
+        _ => None,
+    };
     name_all_tables(kb);
     name_mapped_predicates(kb, budget)?;
     let options = Options { strategy: Strategy::Materialize, ..options.clone() };

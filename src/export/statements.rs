@@ -1,20 +1,22 @@
 //! SQL for people to read and run.
 
 use super::complete;
-use crate::error::{Error, Result};
-use crate::knowledge::unknowns::{affected_positions, differ_by_unknowns};
+use super::outline::explanation;
+use crate::error::{Error, ErrorKind, Result};
 use crate::knowledge::{KnowledgeBase, Query};
-use crate::logic::{Budget, Limit, Rule, Symbols};
+use crate::logic::{Budget, Cq, Limit, Program, Rule, Symbols};
+use crate::plan::QueryPlan;
 use crate::reason::Options;
-use crate::reason::rewriting::{Rewritten, first_try, rewrite_query, unfold};
+use crate::reason::rewriting::{first_try, rewrite_query};
 use crate::reason::task::{RuleScope, located};
+use crate::reason::unfolding::{Unfolded, unfold_plan};
+use crate::rewrite::Form;
 use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
-use crate::rewrite::{Form, Rewriting};
-use crate::sql::{self, Plan, Portable, Recursion, Temporary};
+use crate::sql::{self, Portable, Recursion};
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct SqlRequest {
-    /// Whether to add the engine's plan.
+    /// Whether to add our plan and the engine's.
     pub explain: bool,
     /// Whether to give a statement for each pattern of a SPARQL query, rather than one for the whole.
     pub patterns: bool,
@@ -27,123 +29,90 @@ struct Writer<'a> {
     options: &'a Options,
     request: SqlRequest,
     budget: &'a Budget,
-    /// What the select needs first, and the comments after it.
-    temporaries: Vec<Temporary>,
-    recursions: Vec<Recursion>,
-    after: String,
+    /// How many relations the statements so far have made, whose names the next must not take.
+    made: usize,
     limit: Option<Limit>,
 }
 
-impl<'a> Writer<'a> {
-    fn new(kb: &'a KnowledgeBase, options: &'a Options, request: SqlRequest, budget: &'a Budget) -> Self {
-        let (temporaries, recursions, after) = Default::default();
-        Writer { kb, options, request, budget, temporaries, recursions, after, limit: None }
-    }
-
-    fn plan(&mut self, query: &Query) -> Result<Plan> {
+impl Writer<'_> {
+    fn program(&mut self, query: &Cq) -> Result<Program> {
         let Writer { kb, options, budget, .. } = *self;
         let scope = RuleScope::new(kb, options);
-        let Rewritten { rewriting: Rewriting { mut program, limit }, budget: after } =
-            rewrite_query(&scope, &query.cq, options.form, budget)?;
-        self.limit = self.limit.or(limit);
+        let rewriting = rewrite_query(&scope, query, options.form, budget)?.rewriting;
+        self.limit = self.limit.or(rewriting.limit);
+        let mut program = rewriting.program;
         linearize_and_seed(&mut program);
-        if let Some(goal) = nonlinear_goal(&program) {
-            // Recursion that only looks unbounded has a finite UCQ.
-            let ucq = rewrite_query(&scope, &query.cq, Form::Ucq, &budget.with_ticks(first_try(&kb.rules)))?.rewriting;
-            if ucq.limit.is_some() {
-                return Err(nonlinear(&program.goals[goal].name, &kb.symbols, &kb.rules));
-            }
-            program = ucq.program;
+        let Some(goal) = nonlinear_goal(&program) else { return Ok(program) };
+        // Recursion that only looks unbounded has a finite UCQ.
+        let ucq = rewrite_query(&scope, query, Form::Ucq, &budget.with_ticks(first_try(&kb.rules)))?.rewriting;
+        match ucq.limit {
+            None => Ok(ucq.program),
+            Some(_) => Err(nonlinear(&program.goals[goal].name, &kb.symbols, &kb.rules)),
         }
-        Ok(unfold(kb, &program, &[], &after)?)
     }
 
-    fn select(&mut self, query: &Query, columns: &[String], as_text: bool) -> Result<String> {
-        let mut plan = self.plan(query)?;
-        match self.temporaries.len() + self.recursions.len() {
-            0 => {}
-            earlier => plan.mark(earlier),
+    fn unfolded(&mut self, plan: &QueryPlan) -> Result<Unfolded> {
+        let (kb, budget) = (self.kb, self.budget);
+        unfold_plan(kb, plan, &mut |_, query| self.program(query).map(Some), budget)
+    }
+
+    fn portable(&mut self, query: &Query, unfolded: &mut Unfolded, columns: &[String]) -> Result<Portable> {
+        let Unfolded { query: plan, catalog } = unfolded;
+        if self.made > 0 {
+            catalog.mark(self.made);
         }
-        if let Some(database) = self.kb.database.as_ref().filter(|_| self.request.explain) {
-            self.after += &database.explain(&sql::script(&plan)?, self.budget)?;
-        }
-        let Portable { temporaries, recursions, select } = sql::portable(&plan, columns, as_text)?;
-        if let Some(Recursion { name, .. }) = recursions.first().filter(|_| !self.request.steps) {
+        let portable = sql::portable(plan, columns, catalog).map_err(|refusal| {
+            let error = sql::refused(refusal, catalog.dialect).located(&query.statement.origin);
+            error.hint("`query` answers it, and --patterns prints the SQL of each of its graph patterns")
+        })?;
+        if let Some(Recursion { name, .. }) = portable.recursions.first()
+            && !self.request.steps
+        {
             let name = name.rsplit_once('_').map_or(name.as_str(), |parts| parts.0);
             let error = Error::unsupported(format!(
                 "Spark cannot express the recursion of `{name}`: its own does not end on a cycle"
             ));
             return Err(error.hint("--steps prints it for a program to run round by round, as examples/spark.py does"));
         }
-        self.temporaries.extend(temporaries);
-        self.recursions.extend(recursions);
-        Ok(select)
+        self.made += portable.temporaries.len() + portable.recursions.len();
+        Ok(portable)
     }
 
     fn statement(&mut self, query: &Query) -> Result<String> {
-        let select = match query.sparql.as_ref().map(|sparql| sparql.plain()) {
-            None => self.select(query, &query.columns, false)?,
-            Some(None) => return Err(not_plain(query)),
-            Some(Some(plain)) => {
-                let select = match plain.whole.filter(|_| !query.columns.is_empty()) {
-                    None => self.select(plain.outer, &query.columns, false)?,
-                    Some(whole) => self.with_duplicates(plain.outer, whole, &query.columns)?,
-                };
-                match (plain.limit, plain.offset) {
-                    (None, 0) => select,
-                    _ if query.columns.is_empty() => return Err(not_plain(query)),
-                    (limit, offset) => {
-                        let limit = limit.or((!self.kb.data.dialect().is_strict()).then_some(i64::MAX as usize));
-                        format!(
-                            "{select}\n{}OFFSET {offset}",
-                            limit.map_or(String::new(), |limit| format!("LIMIT {limit} "))
-                        )
-                    }
-                }
-            }
-        };
-        let before = self
-            .temporaries
-            .drain(..)
-            .map(|table| format!("DROP TABLE IF EXISTS temp.{};\n{};\n", table.name, table.creation()));
-        let before: String = before.collect();
+        let mut unfolded = self.unfolded(&query.plan())?;
+        self.text(query, &mut unfolded)
+    }
+
+    fn text(&mut self, query: &Query, unfolded: &mut Unfolded) -> Result<String> {
+        let Portable { temporaries, recursions, select } = self.portable(query, unfolded, &query.columns)?;
         if self.request.steps {
-            let recursions = std::mem::take(&mut self.recursions);
             return Ok(format!(
                 "{}\n",
                 serde_json::json!({ "version": 1, "recursions": recursions, "select": select })
             ));
         }
-        Ok(format!("{before}{select};\n{}", std::mem::take(&mut self.after)))
-    }
-
-    /// A row for each match of all variables, and one for each answer that needs an unknown individual.
-    fn with_duplicates(&mut self, outer: &Query, whole: &Query, columns: &[String]) -> Result<String> {
-        let numbered: Vec<String> = (1..=whole.columns.len()).map(|number| format!("c{number}")).collect();
-        let dialect = self.kb.data.dialect();
-        let list: Vec<String> = numbered
-            .iter()
-            .zip(columns)
-            .map(|(inner, name)| format!("{inner} AS {}", dialect.identifier(name)))
-            .collect();
-        let differ = differ_by_unknowns(self.kb, outer, whole, &affected_positions(self.kb));
-        let known = format!("SELECT {} FROM (\n{}\n) matches", list.join(", "), self.select(whole, &numbered, differ)?);
-        if !differ {
-            return Ok(known);
+        let mut text = String::new();
+        for table in temporaries {
+            text += &format!("DROP TABLE IF EXISTS temp.{};\n{};\n", table.name, table.creation());
         }
-
-        Ok(format!(
-            "SELECT * FROM (\n{}\n) answers\nEXCEPT\n{known}\nUNION ALL\n{known}",
-            self.select(outer, columns, true)?
-        ))
+        Ok(format!("{text}{select};\n"))
     }
-}
 
-fn not_plain(query: &Query) -> Error {
-    let error = Error::unsupported(
-        "SQL would not mean the same as this query's operators, so there is no one statement for it",
-    );
-    error.located(&query.statement.origin).hint("--patterns prints the SQL of each of its graph patterns")
+    /// The statement, and after it how `query` would answer. That is worth telling even where there is no statement.
+    fn explained(&mut self, query: &Query) -> Result<String> {
+        let mut printed = None;
+        let written = self.unfolded(&query.plan()).and_then(|unfolded| self.text(query, printed.insert(unfolded)));
+        let statement = match written {
+            Err(error) if error.kind() == ErrorKind::Unsupported => {
+                format!(
+                    "-- There is no one statement: {}\n",
+                    error.diagnostic().message().replace(char::is_control, " ")
+                )
+            }
+            result => result?,
+        };
+        Ok(statement + &explanation(self.kb, query, printed.as_ref(), self.options, self.budget)?)
+    }
 }
 
 pub(crate) fn write_sql(
@@ -154,9 +123,16 @@ pub(crate) fn write_sql(
     budget: &Budget,
 ) -> Result<(String, Option<Limit>)> {
     kb.require_database()?;
-    let mut writer = Writer::new(kb, options, request, budget);
+    let mut writer = Writer { kb, options, request, budget, made: 0, limit: None };
     let parts = if request.patterns { query.patterns() } else { std::slice::from_ref(query) };
-    let statements = parts.iter().map(|part| writer.statement(part)).collect::<Result<Vec<_>>>()?;
+    let mut statements = Vec::new();
+    for part in parts {
+        statements.push(if request.explain && !request.steps {
+            writer.explained(part)?
+        } else {
+            writer.statement(part)?
+        });
+    }
     Ok((statements.join("\n"), writer.limit))
 }
 
@@ -168,12 +144,13 @@ pub(crate) fn lone_select(
     options: &Options,
     budget: &Budget,
 ) -> Result<String> {
-    let mut writer = Writer::new(kb, options, SqlRequest::default(), budget);
-    let select = writer.select(query, columns, false)?;
-    if !writer.temporaries.is_empty() {
+    let mut writer = Writer { kb, options, request: SqlRequest::default(), budget, made: 0, limit: None };
+    let mut unfolded = writer.unfolded(&query.plan())?;
+    let portable = writer.portable(query, &mut unfolded, columns)?;
+    if !portable.temporaries.is_empty() {
         return Err(Error::unsupported("SQLite needs temporary tables for it, which a view cannot make"));
     }
-    complete((select, writer.limit))
+    complete((portable.select, writer.limit))
 }
 
 fn nonlinear(name: &str, symbols: &Symbols, rules: &[Rule]) -> Error {

@@ -86,7 +86,9 @@ impl Cache {
             return Ok(Arc::clone(script));
         }
         let script = Arc::new(unfold()?);
-        if let Some(mut entries) = self.entries() {
+        if !script.rests_on_rows
+            && let Some(mut entries) = self.entries()
+        {
             entries.make_room(size(program) + 2 * script.bytes());
             entries.scripts.insert(program.clone(), Arc::clone(&script));
         }

@@ -9,7 +9,8 @@ use rustc_hash::FxHashSet;
 use super::normalize::bind_tables;
 use super::{KnowledgeBase, Query};
 use crate::logic::names::{AUXILIARY, THING, TRIPLE, TYPE};
-use crate::logic::{Atom, Comparison, Pred, Rule, Term, Value};
+use crate::logic::{Atom, Pred, Rule, Term};
+use crate::value::{Comparison, Value};
 
 #[derive(Clone, Default)]
 pub(crate) struct Implicit {
@@ -44,12 +45,14 @@ pub(crate) fn name_top(kb: &mut KnowledgeBase, names: &[Pred]) {
 /// Makes a predicate of each table that no statement names.
 pub(crate) fn name_all_tables(kb: &mut KnowledgeBase) {
     let named: FxHashSet<usize> = kb.names.tables.values().map(|(table, _)| *table).collect();
-    let tables =
-        kb.database.iter().filter(|_| kb.names.tables_are_predicates).flat_map(|database| &database.schema().tables);
-    for (_, table) in
-        tables.enumerate().filter(|(number, table)| !named.contains(number) && !table.name.starts_with("sqlite_"))
+    if let Some(database) = &kb.database
+        && kb.names.tables_are_predicates
     {
-        kb.symbols.predicate(&table.name.to_lowercase(), table.columns.len());
+        for (number, table) in database.schema().tables.iter().enumerate() {
+            if !named.contains(&number) && !table.name.starts_with("sqlite_") {
+                kb.symbols.predicate(&table.name.to_lowercase(), table.columns.len());
+            }
+        }
     }
     bind_tables(kb);
 }
@@ -97,7 +100,9 @@ fn fresh_predicates(kb: &mut KnowledgeBase, kind: usize) -> Vec<Pred> {
 }
 
 pub(crate) fn add_implicit_rules(kb: &mut KnowledgeBase, queries: &[Query]) {
-    if let Some(top) = kb.implicit.top.filter(|_| kb.implicit.wants_top) {
+    if let Some(top) = kb.implicit.top
+        && kb.implicit.wants_top
+    {
         add_top_rules(kb, top, queries);
     }
     if let Some(mapped) = kb.symbols.find_predicate(TRIPLE, 3) {

@@ -16,12 +16,13 @@ use std::io::Write;
 use std::sync::Arc;
 
 pub use query::Query;
+pub(crate) use query::Sparql;
 use rustc_hash::FxHashSet;
 
 use crate::error::{Diagnostic, Error, Result};
 use crate::logic::{Facts, Pred, Rule, Symbols};
 use crate::mapping::{Column, Mapping, Table};
-use crate::sql::Data;
+use crate::plan::block::Data;
 use crate::store::Database;
 use crate::syntax::rdf::TripleWriter;
 use crate::syntax::{DlgpWriter, Prefixes};

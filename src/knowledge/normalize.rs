@@ -7,9 +7,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::implicit::add_implicit_rules;
 use super::{KnowledgeBase, Query};
 use crate::error::{Error, Result};
-use crate::logic::{About, Atom, Comparison, Cq, Partition, Pred, Role, Rule, Statement, Symbols, Term, Value};
+use crate::logic::{About, Atom, Cq, Partition, Pred, Role, Rule, Statement, Symbols, Term};
+use crate::plan::block::Stored;
 use crate::source::Origin;
-use crate::sql::Stored;
+use crate::value::{Comparison, Value};
 
 /// Longer statements are refused: joins recurse once for each atom.
 const MOST_ATOMS: usize = 2000;
@@ -72,7 +73,7 @@ pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>)
 }
 
 pub(crate) fn bind_tables(kb: &mut KnowledgeBase) {
-    let Some(database) = kb.database.as_ref().filter(|_| kb.names.tables_are_predicates) else { return };
+    let (Some(database), true) = (&kb.database, kb.names.tables_are_predicates) else { return };
     let tables = &database.schema().tables;
     let by_name: FxHashMap<String, usize> =
         tables.iter().enumerate().map(|(number, table)| (table.name.to_lowercase(), number)).collect();

@@ -1,9 +1,10 @@
 //! A query as the user asked it: a conjunctive query, or SPARQL's operators above several.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::logic::{About, Cq, Statement};
-use crate::reason::sparql::Sparql;
+use crate::plan::{Output, QueryPlan};
 
 /// A query. It belongs to the knowledge base that read it.
 #[derive(Clone, Debug)]
@@ -13,6 +14,13 @@ pub struct Query {
     pub(crate) statement: Arc<Statement>,
     /// With this, `cq` and `statement` are empty.
     pub(crate) sparql: Option<Arc<Sparql>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Sparql {
+    pub plan: QueryPlan,
+    /// Each basic graph pattern, as a query for the variables that are used outside it.
+    pub patterns: Vec<Query>,
 }
 
 impl Query {
@@ -28,13 +36,13 @@ impl Query {
 
     /// Whether its rows are the triples of a SPARQL CONSTRUCT.
     pub(crate) fn constructs(&self) -> bool {
-        self.sparql.as_ref().is_some_and(|sparql| sparql.constructs())
+        self.sparql.as_ref().is_some_and(|sparql| matches!(sparql.plan.output, Output::Triples(_)))
     }
 
     /// Whether SPARQL's result formats give it a verdict. A SELECT has solutions, even with no variables.
     pub(crate) fn asks(&self) -> bool {
         match &self.sparql {
-            Some(sparql) => sparql.asks(),
+            Some(sparql) => matches!(sparql.plan.output, Output::Verdict),
             None => self.columns.is_empty(),
         }
     }
@@ -44,6 +52,13 @@ impl Query {
         match &self.sparql {
             Some(sparql) => &sparql.patterns,
             None => std::slice::from_ref(self),
+        }
+    }
+
+    pub(crate) fn plan(&self) -> Cow<'_, QueryPlan> {
+        match &self.sparql {
+            Some(sparql) => Cow::Borrowed(&sparql.plan),
+            None => Cow::Owned(QueryPlan::conjunctive(&self.cq, &self.columns)),
         }
     }
 

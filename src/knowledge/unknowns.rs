@@ -1,8 +1,9 @@
 //! Where unknown individuals can stand: in the data, and in what the rules derive from it.
 
-use super::{KnowledgeBase, Query};
+use super::KnowledgeBase;
 use crate::analysis::{Affected, Position};
-use crate::logic::Kind;
+use crate::logic::Cq;
+use crate::value::Kind;
 
 /// The positions that may hold an unknown individual once the rules are applied.
 pub(crate) fn affected_positions(kb: &KnowledgeBase) -> Affected {
@@ -10,11 +11,11 @@ pub(crate) fn affected_positions(kb: &KnowledgeBase) -> Affected {
 }
 
 /// Whether `outer` may have answers that are no part of one of `whole`, which asks for all variables.
-pub(crate) fn differ_by_unknowns(kb: &KnowledgeBase, outer: &Query, whole: &Query, affected: &Affected) -> bool {
-    let harmful = affected.harmful(&whole.cq.atoms, whole.cq.vars);
-    let inner_terms = &whole.cq.answer[outer.cq.answer.len()..];
+pub(crate) fn differ_by_unknowns(kb: &KnowledgeBase, outer: &Cq, whole: &Cq, affected: &Affected) -> bool {
+    let harmful = affected.harmful(&whole.atoms, whole.vars);
+    let inner_terms = &whole.answer[outer.answer.len()..];
     inner_terms.iter().filter_map(|term| term.as_var()).any(|v| harmful[v])
-        || outer.cq.atoms.iter().any(|atom| kb.symbols.as_projection(atom.pred).is_some())
+        || outer.atoms.iter().any(|atom| kb.symbols.as_projection(atom.pred).is_some())
 }
 
 /// The positions where the mappings or the facts may give an unknown individual.

@@ -8,9 +8,11 @@ use super::{KnowledgeBase, Query};
 use crate::analysis::{Position, productive};
 use crate::error::{Diagnostic, nearest};
 use crate::logic::names::{OWL, RDFS};
-use crate::logic::{Atom, Kind, Pred, Rule, Value};
+use crate::logic::{Atom, Pred, Rule};
 use crate::source::Origin;
-use crate::syntax::{DlgpWriter, is_absolute};
+use crate::syntax::DlgpWriter;
+use crate::value::rdf::is_absolute;
+use crate::value::{Kind, Value};
 
 /// An ontology has many classes without data. Only this many of each kind of doubt are looked into.
 const MOST_DOUBTS: usize = 20;
@@ -88,12 +90,10 @@ impl Inspector<'_> {
     /// A hint about the defined predicate or the table that this one resembles.
     fn lookalike(&mut self, pred: Pred) -> Option<String> {
         let symbols = &self.kb.symbols;
-        let tables = self
-            .kb
-            .database
-            .iter()
-            .filter(|_| self.kb.names.tables_are_predicates)
-            .flat_map(|database| &database.schema().tables);
+        let tables = match &self.kb.database {
+            Some(database) if self.kb.names.tables_are_predicates => database.schema().tables.iter(),
+            _ => [].iter(),
+        };
         let defined =
             symbols.predicates().filter(|&other| self.is_defined(other) && symbols.as_projection(other).is_none());
         let known: Vec<(&str, usize)> = defined
@@ -169,7 +169,10 @@ impl Inspector<'_> {
     fn constants(&mut self, atom: &Atom, origin: &Origin) -> Vec<Diagnostic> {
         let kb = self.kb;
         let mut found = Vec::new();
-        let written = atom.terms.iter().enumerate().filter(|_| !kb.symbols.is_internal(atom.pred));
+        if kb.symbols.is_internal(atom.pred) {
+            return found;
+        }
+        let written = atom.terms.iter().enumerate();
         for (place, id) in written.filter_map(|(place, term)| Some((place, term.as_constant()?))) {
             let (positions, constants) = self.sources((atom.pred.positive(), place));
             let terms = || positions.iter().flat_map(|&(pred, place)| kb.data.terms(pred, place));
@@ -189,7 +192,7 @@ impl Inspector<'_> {
                 Value::cell(text),
                 Value::string(text),
                 Value::iri(text),
-                Value::literal(text.into(), crate::logic::value::XSD_DECIMAL),
+                Value::literal(text.into(), crate::value::xsd::XSD_DECIMAL),
             ]
             .into_iter()
             .chain(whole)

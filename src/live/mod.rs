@@ -8,13 +8,14 @@ use crate::knowledge::normalize::{add_statements, normalized_body};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::text::{add_query, parse_statements};
 use crate::logic::index::{Cells, FactId, View, row_of};
-use crate::logic::{Budget, Cq, Kind, Pred, Role, Rule, Value};
+use crate::logic::{Budget, Cq, Pred, Role, Rule};
 use crate::reason::lookups::Lookups;
 use crate::reason::network::load_network;
 use crate::reason::task::RuleScope;
 use crate::reason::{Options, Session};
 use crate::rewrite::demand::Helper;
 use crate::syntax::DlgpWriter;
+use crate::value::{Kind, Value};
 
 type Rows = BTreeSet<Vec<Value<'static>>>;
 
@@ -150,7 +151,9 @@ impl Live {
             }
         }
         // The database may give the same fact, and only building again can tell.
-        self.built_for = self.built_for.filter(|_| !facts.iter().any(|(pred, _)| self.kb.data.has(*pred)));
+        if facts.iter().any(|(pred, _)| self.kb.data.has(*pred)) {
+            self.built_for = None;
+        }
         self.update(facts, false)
     }
 
@@ -253,8 +256,10 @@ impl Live {
 
     fn update(&mut self, facts: Vec<(Pred, Cells)>, gained: bool) -> Result<Vec<Change>> {
         let budget = self.options.budget();
-        let Some(engine) = self.engine.as_mut().filter(|_| self.built_for == Some(self.kb.rules.len())) else {
-            let given = facts.iter().filter(|_| self.traces).filter_map(|(pred, row)| self.subject(*pred, row));
+        let is_current = self.built_for == Some(self.kb.rules.len());
+        let (Some(engine), true) = (&mut self.engine, is_current) else {
+            let traced = if self.traces { &facts[..] } else { &[] };
+            let given = traced.iter().filter_map(|(pred, row)| self.subject(*pred, row));
             let mut changes: Vec<Change> = given.map(|subject| Change { gained, subject }).collect();
             let more: Vec<Change> =
                 self.rebuild(&budget)?.into_iter().filter(|change| !changes.contains(change)).collect();
@@ -265,11 +270,20 @@ impl Live {
         let mut changes = Vec::new();
         for (fact, gained) in self.settle(&budget)? {
             let is_wanted = self.traces || fact.0.as_helper().is_some_and(|number| number < self.watches.len());
-            let row = self.engine.as_ref().filter(|_| is_wanted).map(|engine| engine.network.facts.row(fact));
+            if !is_wanted {
+                continue;
+            }
+            let row = self.engine.as_ref().map(|engine| engine.network.facts.row(fact));
             let Some(subject) = row.and_then(|row| self.subject(fact.0, row)) else { continue };
             if let Subject::Answer(number, row) = &subject {
                 let rows = self.watches.iter_mut().filter(|watch| watch.0 == *number).map(|watch| &mut watch.2);
-                rows.for_each(|rows| _ = if gained { rows.insert(row.clone()) } else { rows.remove(row) });
+                for rows in rows {
+                    if gained {
+                        rows.insert(row.clone());
+                    } else {
+                        rows.remove(row);
+                    }
+                }
             }
             changes.push(Change { gained, subject });
         }
@@ -278,7 +292,7 @@ impl Live {
 
     /// The goals and derived facts, oldest first, if they are being traced.
     fn derived(&self) -> indexmap::IndexSet<Subject> {
-        let Some(Engine { network: Network { facts, .. }, .. }) = self.engine.as_ref().filter(|_| self.traces) else {
+        let (Some(Engine { network: Network { facts, .. }, .. }), true) = (&self.engine, self.traces) else {
             return Default::default();
         };
         let mut all: Vec<FactId> =

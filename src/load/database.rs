@@ -8,9 +8,9 @@ use super::{Input, Loader, Tables};
 use crate::error::{Error, Result};
 use crate::knowledge::{Attached, KnowledgeBase};
 use crate::logic::Budget;
-use crate::mapping::{Column, Dialect, Mapping};
+use crate::mapping::{Column, Engine, Mapping};
+use crate::plan::block::Data;
 use crate::source::Source;
-use crate::sql::Data;
 use crate::store::{Database, Postgres, Sqlite};
 use crate::syntax::{Prefixes, csv};
 use crate::text_file;
@@ -20,7 +20,7 @@ pub(crate) fn open_database(loader: &Loader, tables: &Tables, budget: &Budget) -
         Tables::Local(input) => Ok(Box::new(open_local(loader, input, budget)?)),
         Tables::Server(url) => {
             let mut server = Postgres::open(url, loader.is_served, budget)?;
-            server.schema_mut().dialect = loader.dialect.unwrap_or(Dialect::Postgres);
+            server.schema_mut().dialect = loader.dialect.unwrap_or(Engine::Postgres);
             Ok(Box::new(server))
         }
     }
@@ -69,7 +69,7 @@ pub(super) fn attach(
         database.trust_foreign_keys();
     }
     kb.data = Data::new(database.schema());
-    let is_postgres = matches!(tables, Tables::Server(_)) && kb.data.dialect() == Dialect::Postgres;
+    let is_postgres = matches!(tables, Tables::Server(_)) && kb.data.dialect() == Engine::Postgres;
     add_mappings(kb, &*database, is_postgres, mappings, budget)?;
     add_saved_predicates(kb, &*database)?;
     kb.database = Some(database);

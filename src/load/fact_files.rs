@@ -7,9 +7,10 @@ use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 use crate::knowledge::KnowledgeBase;
-use crate::logic::{Budget, Limit, Value};
+use crate::logic::{Budget, Limit};
 use crate::store::Row;
 use crate::syntax::csv::{self, Csv};
+use crate::value::Value;
 
 const BATCH_CELLS: usize = 1 << 12;
 

@@ -3,6 +3,7 @@
 pub(crate) mod database;
 mod fact_files;
 pub(crate) mod read;
+mod sparql;
 pub(crate) mod text;
 
 use std::path::{Path, PathBuf};
@@ -17,13 +18,14 @@ use crate::error::Result;
 use crate::knowledge::KnowledgeBase;
 use crate::knowledge::implicit::name_top;
 use crate::knowledge::normalize::{add_fact, add_statements, is_plain_fact};
-use crate::logic::{Budget, Pred, Statement, Symbols, Value};
-use crate::mapping::{Dialect, Mapping, Schema};
-use crate::reason::sparql::add_sparql;
+use crate::logic::{Budget, Pred, Statement, Symbols};
+use crate::mapping::{Engine, Mapping, Schema};
+use crate::plan::block::Data;
 use crate::source::Source;
-use crate::sql::Data;
 use crate::store::Url;
 use crate::syntax::{Declaration, Item, csv};
+use crate::value::Value;
+use sparql::add_sparql;
 
 /// Says what a [`KnowledgeBase`] is made of. Nothing is read before [`Loader::load`].
 #[derive(Clone, Debug, Default)]
@@ -36,7 +38,7 @@ pub struct Loader {
     pub(crate) layout: csv::Layout,
     pub(crate) trusts_foreign_keys: bool,
     /// The engine to print SQL for, if it is not the database's own.
-    pub(crate) dialect: Option<Dialect>,
+    pub(crate) dialect: Option<Engine>,
     /// Whether the knowledge base will be asked if its schema has changed.
     pub(crate) is_served: bool,
 }

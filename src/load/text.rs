@@ -1,12 +1,12 @@
 //! Reads queries and statements that come as text, once the files are loaded.
 
+use super::sparql::add_sparql;
 use crate::cg::{TOP, Vocabulary, to_statements};
 use crate::error::{Error, Result};
 use crate::knowledge::implicit::name_top;
 use crate::knowledge::normalize::add_statements;
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::{Role, Statement};
-use crate::reason::sparql::add_sparql;
 use crate::source::Source;
 use crate::syntax::sparql::is_sparql;
 use crate::syntax::{Item, dlgp, graphs};

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Kind, Value};
+use crate::value::Comparison;
 
 /// A variable, numbered within its rule or query, or a constant, numbered by the dictionary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -33,50 +33,6 @@ impl Term {
 
     pub fn shifted(self, offset: usize) -> Term {
         self.as_var().map_or(self, |v| Term::var(v + offset))
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) enum Comparison {
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    /// The left side is of the datatype that the right side names.
-    Is,
-}
-
-impl Comparison {
-    pub const ALL: [Comparison; 7] =
-        [Self::Equal, Self::NotEqual, Self::Less, Self::LessOrEqual, Self::Greater, Self::GreaterOrEqual, Self::Is];
-
-    pub fn symbol(self) -> &'static str {
-        ["=", "!=", "<", "<=", ">", ">=", "is"][self as usize]
-    }
-
-    /// The same comparison with its sides exchanged.
-    pub fn mirrored(self) -> Comparison {
-        match self {
-            Self::Less => Self::Greater,
-            Self::LessOrEqual => Self::GreaterOrEqual,
-            Self::Greater => Self::Less,
-            Self::GreaterOrEqual => Self::LessOrEqual,
-            other => other,
-        }
-    }
-
-    pub fn holds(self, left: &Value, right: &Value) -> bool {
-        match self {
-            Self::Equal => left == right,
-            Self::Is => super::value::belongs(left.kind(), left.qualifier(), right.text()),
-            Self::NotEqual => left != right && left.kind() != Kind::Unknown && right.kind() != Kind::Unknown,
-            Self::Less => left.order(right).is_some_and(|o| o.is_lt()),
-            Self::LessOrEqual => left.order(right).is_some_and(|o| o.is_le()),
-            Self::Greater => left.order(right).is_some_and(|o| o.is_gt()),
-            Self::GreaterOrEqual => left.order(right).is_some_and(|o| o.is_ge()),
-        }
     }
 }
 

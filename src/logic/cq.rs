@@ -1,6 +1,7 @@
 //! Conjunctive queries. A clause of a program is one too: its answer is the clause's head.
 
-use super::{Atom, Comparison, Symbols, Term, Terms};
+use super::{Atom, Symbols, Term, Terms};
+use crate::value::Comparison;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Cq {

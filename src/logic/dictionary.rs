@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use super::Value;
+use crate::value::Value;
 
 #[derive(Clone, Default)]
 pub(crate) struct Dictionary {

@@ -14,9 +14,8 @@ mod rule;
 mod statement;
 mod symbols;
 pub(crate) mod unifier;
-pub(crate) mod value;
 
-pub(crate) use atom::{Atom, Comparison, Pred, Term, Terms};
+pub(crate) use atom::{Atom, Pred, Term, Terms};
 pub(crate) use budget::{Budget, Limited, Progress};
 pub use budget::{Cancel, Limit};
 pub(crate) use cq::Cq;
@@ -27,4 +26,3 @@ pub(crate) use program::{Goal, Program};
 pub(crate) use rule::{About, Rule};
 pub(crate) use statement::{Role, Statement};
 pub(crate) use symbols::Symbols;
-pub use value::{Kind, Value};

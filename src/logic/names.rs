@@ -1,10 +1,11 @@
 //! The IRIs that have a meaning of their own.
 
+pub(crate) use crate::value::xsd::THING;
+
 pub(crate) const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 pub(crate) const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
 pub(crate) const OWL: &str = "http://www.w3.org/2002/07/owl#";
 pub(crate) const TYPE: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
-pub(crate) const THING: &str = "http://www.w3.org/2002/07/owl#Thing";
 /// As a column's datatype in a `.map` file, it says that the column holds whole IRIs.
 pub(crate) const RESOURCE: &str = "http://www.w3.org/2000/01/rdf-schema#Resource";
 

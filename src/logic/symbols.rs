@@ -3,7 +3,8 @@
 use indexmap::{Equivalent, IndexMap};
 use rustc_hash::FxBuildHasher;
 
-use super::{Dictionary, Pred, Term, Value};
+use super::{Dictionary, Pred, Term};
+use crate::value::Value;
 
 /// The atom that a predicate abbreviates: `of`, with anything at the places not `kept`.
 #[derive(Clone, Debug)]

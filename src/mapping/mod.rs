@@ -1,19 +1,20 @@
 //! Mappings from rows to atoms, the templates in them, and the schemas that they read.
 
-mod dialect;
+mod engine;
 mod native;
 mod schema;
 mod template;
 
 use std::sync::Arc;
 
-pub(crate) use dialect::Dialect;
+pub(crate) use engine::Engine;
 pub(crate) use native::{Native, Shape};
 pub(crate) use schema::{Affinity, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype};
 pub(crate) use template::{Template, percent_decode, percent_encode};
 
-use crate::logic::{Pred, Value};
+use crate::logic::Pred;
 use crate::source::Origin;
+use crate::value::Value;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Mapping {

@@ -1,44 +1,72 @@
 //! The column types of the strict engines, each seen as the values that SQLite would store for it.
 //!
 //! So a boolean is 0 or 1, a date is its text, and a NUMERIC is an integer if it is whole and else a double.
+//! Where that would lose a digit, it is an `xsd:integer` or an `xsd:decimal` with all of them.
 
-use super::{Affinity, Classes, Collation, Column, Dialect, SqlType, natural_datatype};
-use crate::logic::value::XSD_STRING;
+use super::{Affinity, Classes, Collation, Column, Engine, SqlType, natural_datatype};
+use crate::value::xsd::XSD_STRING;
 
 /// How an engine holds a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Native {
     /// As its [`Shape`] says.
     Plain,
+    /// It stands for 0 or 1.
     Boolean,
+    /// A boolean that stands for `false` or `true`.
+    Truth,
     /// A 32-bit float, which stands for the double that its digits spell.
     Single,
-    /// With so few digits that no two of its values become one double.
+    /// With so few digits that each of its values is a 64-bit integer or a double.
     Decimal,
     LongDecimal,
     Date,
     Timestamp,
     /// An instant. Its text is in UTC.
     Zoned,
+    /// These two are the same with `T` for the space, as XSD spells them.
+    DateTime,
+    ZonedDateTime,
     Uuid,
     /// Text with blanks added, which are no part of it.
     Padded,
     /// Text under the collation of this number, which holds only equal bytes equal.
     Collated(u32),
+    /// A label of the enum type of this number.
+    Enum(u32),
+    /// Text whose own `=` also holds between some texts that differ, as in their case. An index may serve that.
+    /// The number is that of its collation, or 0 for `citext`.
+    Folded(u32),
     /// It stands for its text, and its own `=` may mean anything.
     Other,
     /// Only the engine knows.
     Unknown,
 }
 
+impl Native {
+    /// How one column holds values of all these types. Keeping the engine's own type lets its indexes and operators serve.
+    pub fn common(types: impl Iterator<Item = SqlType>) -> Native {
+        let types: Vec<SqlType> = types.collect();
+        let is_exact = |ty: &SqlType| ty.is_decimal() || ty.native == Native::Plain && ty.shape() == Shape::Integer;
+        let Some(first) = types.first().map(|ty| ty.native) else { return Native::Plain };
+        let is_shared = types.iter().all(|ty| ty.native == first);
+        match first {
+            Native::Truth | Native::Decimal | Native::Date | Native::Uuid if is_shared => first,
+            Native::Timestamp | Native::Zoned | Native::DateTime | Native::ZonedDateTime if is_shared => first,
+            _ if types.iter().all(is_exact) && types.iter().any(|ty| ty.is_decimal()) => Native::LongDecimal,
+            _ => Native::Plain,
+        }
+    }
+}
+
 /// The SQL type that holds values of some classes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Shape {
     Integer,
     Double,
     Text,
     Bytes,
-    /// Text: the first letter of the storage class, then the value's canonical text.
+    /// Text: the first letter of the storage class, or `n` for a long number, then the value's canonical text.
     Mixed,
 }
 
@@ -59,24 +87,26 @@ impl SqlType {
 
     /// Whether a strict engine's own `=` holds exactly between those values that are one term.
     pub fn compares_natively(self, other: SqlType) -> bool {
-        let inexact = matches!(self.native, Native::LongDecimal | Native::Other | Native::Unknown);
-        self.native == other.native && self.shape() == other.shape() && !inexact
+        let inexact = matches!(self.native, Native::Folded(_) | Native::Other | Native::Unknown);
+        self.is_decimal() && other.is_decimal()
+            || self.native == other.native && self.shape() == other.shape() && !inexact
     }
 
     pub fn of_native(native: Native, classes: Classes) -> SqlType {
         let affinity = match native {
-            Native::Unknown => return SqlType::UNKNOWN,
+            Native::Unknown => return SqlType { classes: Classes::ALL | Classes::LONG, ..SqlType::UNKNOWN },
             _ if classes.within(Classes::TEXT) => Affinity::Text,
             _ if classes.within(Classes::REAL) => Affinity::Real,
-            _ if classes.within(Classes::NUMBER) => Affinity::Integer,
+            _ if classes.within(Classes::NUMBER | Classes::LONG) => Affinity::Integer,
             _ => Affinity::None,
         };
-        let collation = if native == Native::Other { Collation::Loose } else { Collation::Binary };
-        SqlType { classes, affinity, collation, nullable: true, native }
+        let collation =
+            if matches!(native, Native::Folded(_) | Native::Other) { Collation::Loose } else { Collation::Binary };
+        SqlType { classes, affinity, collation, nullable: true, native, is_short: false }
     }
 
     /// The type that a strict engine gives a declaration, such as `numeric(10,2)`.
-    pub fn strict(declared: &str, dialect: Dialect) -> SqlType {
+    pub fn strict(declared: &str, dialect: Engine) -> SqlType {
         let declared = declared.to_ascii_lowercase();
         let (before, rest) = declared.split_once('(').unwrap_or((&declared, ""));
         let (sizes, after) = rest.split_once(')').unwrap_or_default();
@@ -84,20 +114,19 @@ impl SqlType {
         let name = before.split_whitespace().chain(after.split_whitespace()).collect::<Vec<_>>().join(" ");
         let number = Classes::INTEGER | Classes::FRACTION;
         let (native, classes) = match name.as_str() {
-            "tinyint" | "smallint" | "int" | "integer" | "bigint" | "int2" | "int4" | "int8" | "smallserial"
-            | "serial" | "bigserial" | "long" | "utinyint" | "usmallint" | "uinteger" => {
-                (Native::Plain, Classes::INTEGER)
-            }
+            "tinyint" | "smallint" | "int" | "integer" | "int2" | "int4" | "smallserial" | "serial" | "utinyint"
+            | "usmallint" => return SqlType { is_short: true, ..SqlType::of_native(Native::Plain, Classes::INTEGER) },
+            "bigint" | "int8" | "bigserial" | "long" | "uinteger" => (Native::Plain, Classes::INTEGER),
             "bool" | "boolean" => (Native::Boolean, Classes::INTEGER),
             "double" | "double precision" | "float8" => (Native::Plain, Classes::REAL),
-            "float" if dialect == Dialect::Postgres && sizes.is_empty() => (Native::Plain, Classes::REAL),
+            "float" if dialect == Engine::Postgres && sizes.is_empty() => (Native::Plain, Classes::REAL),
             "real" | "float4" | "float" if sizes.is_empty() => (Native::Single, Classes::REAL),
             "numeric" | "decimal" | "dec" | "hugeint" | "ubigint" => match sizes[..] {
                 [..=18] | [..=18, 0] => (Native::Decimal, Classes::INTEGER),
                 [..=15, _] => (Native::Decimal, number),
-                _ => (Native::LongDecimal, number),
+                _ => (Native::LongDecimal, number | Classes::LONG),
             },
-            "char" | "character" | "bpchar" if dialect != Dialect::DuckDb => (Native::Padded, Classes::TEXT),
+            "char" | "character" | "bpchar" if dialect != Engine::DuckDb => (Native::Padded, Classes::TEXT),
             "text" | "varchar" | "character varying" | "nvarchar" | "string" | "char" | "character" | "bpchar" => {
                 (Native::Plain, Classes::TEXT)
             }
@@ -106,7 +135,8 @@ impl SqlType {
             "timestamp" | "timestamp without time zone" | "timestamp_ntz" | "datetime" => {
                 (Native::Timestamp, Classes::WORDS)
             }
-            "timestamptz" | "timestamp with time zone" if dialect != Dialect::Spark => (Native::Zoned, Classes::WORDS),
+            "timestamptz" | "timestamp with time zone" if dialect != Engine::Spark => (Native::Zoned, Classes::WORDS),
+            "citext" => (Native::Folded(0), Classes::TEXT),
             "uuid" => (Native::Uuid, Classes::WORDS),
             _ => (Native::Unknown, Classes::ALL),
         };
@@ -117,7 +147,7 @@ impl SqlType {
     pub fn collated(self, native: Native) -> SqlType {
         match self.native {
             Native::Plain if self.shape() == Shape::Text => SqlType::of_native(native, self.classes),
-            Native::Padded => SqlType::of_native(Native::Other, self.classes),
+            Native::Padded | Native::Folded(_) => SqlType::of_native(Native::Other, self.classes),
             _ => self,
         }
     }
@@ -126,7 +156,7 @@ impl SqlType {
 impl Column {
     /// A column of a PostgreSQL type that is no domain. One that has no counterpart in SQLite is text.
     pub fn of_postgres(name: String, declared: &str) -> Column {
-        let ty = SqlType::strict(declared, Dialect::Postgres);
+        let ty = SqlType::strict(declared, Engine::Postgres);
         if ty.native != Native::Unknown {
             return Column { name, ty, datatype: natural_datatype(declared).or(Some(XSD_STRING)) };
         }

@@ -5,8 +5,12 @@
 
 use std::ops::BitOr;
 
-use super::{Dialect, Native};
-use crate::logic::value::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DECIMAL, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING};
+use rustc_hash::FxHashMap;
+
+use super::{Engine, Native};
+use crate::value::xsd::{
+    XSD_BOOLEAN, XSD_DATE, XSD_DATE_TIME, XSD_DECIMAL, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING,
+};
 
 /// The sorts of value that a column or an expression may hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -22,9 +26,12 @@ impl Classes {
     pub const DIGITS: Classes = Classes(8);
     pub const WORDS: Classes = Classes(16);
     pub const BLOB: Classes = Classes(32);
+    /// A decimal or an integer that no machine number can hold. Only a strict engine has them.
+    pub const LONG: Classes = Classes(64);
     pub const REAL: Classes = Classes(2 | 4);
     pub const NUMBER: Classes = Classes(1 | 2 | 4);
     pub const TEXT: Classes = Classes(8 | 16);
+    /// All that SQLite can store.
     pub const ALL: Classes = Classes(63);
 
     pub fn meets(self, other: Classes) -> bool {
@@ -37,7 +44,7 @@ impl Classes {
 
     /// Whether two such values that print alike are one value, unlike `1` and `'1'`.
     pub fn print_distinctly(self) -> bool {
-        !(self.meets(Classes::NUMBER) && self.meets(Classes::DIGITS))
+        !(self.meets(Classes::NUMBER | Classes::LONG) && self.meets(Classes::DIGITS))
     }
 }
 
@@ -81,6 +88,8 @@ pub(crate) struct SqlType {
     pub collation: Collation,
     pub nullable: bool,
     pub native: Native,
+    /// Whether it is an integer of at most 32 bits.
+    pub is_short: bool,
 }
 
 impl SqlType {
@@ -90,6 +99,7 @@ impl SqlType {
         collation: Collation::Loose,
         nullable: true,
         native: Native::Unknown,
+        is_short: false,
     };
 
     /// The type of an expression that is never NULL, and is not a column.
@@ -100,6 +110,7 @@ impl SqlType {
             collation: Collation::Binary,
             nullable: false,
             native: Native::Plain,
+            is_short: false,
         }
     }
 
@@ -117,7 +128,37 @@ impl SqlType {
             () => (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray),
         };
         let classes = if strict { exact } else { exact | loose };
-        SqlType { classes, affinity, collation: Collation::Binary, nullable: true, native: Native::Plain }
+        SqlType { affinity, nullable: true, ..SqlType::computed(classes) }
+    }
+
+    /// Whether SQLite's `=` could hold between values of these types that differ in storage class.
+    pub fn confuses_classes(self, other: SqlType) -> bool {
+        let either = |x: Classes, y: Classes| {
+            self.classes.meets(x) && other.classes.meets(y) || self.classes.meets(y) && other.classes.meets(x)
+        };
+        either(Classes::INTEGER, Classes::WHOLE) || either(Classes::NUMBER, Classes::DIGITS)
+    }
+
+    /// Whether SQLite's `=` could turn two different texts into one number.
+    pub fn converts_texts(self, other: SqlType) -> bool {
+        let converts = |ty: SqlType| ty.affinity == Affinity::Unknown || ty.affinity.is_numeric();
+        self.classes.meets(Classes::DIGITS)
+            && other.classes.meets(Classes::DIGITS)
+            && (converts(self) || converts(other))
+    }
+
+    /// Whether SQLite's `=` would consult a collation that is not by bytes.
+    pub fn collates_texts(self, other: SqlType) -> bool {
+        match self.collation.max(other.collation) {
+            Collation::Binary => false,
+            Collation::Loose => self.classes.meets(Classes::TEXT) && other.classes.meets(Classes::TEXT),
+            Collation::Missing => true,
+        }
+    }
+
+    /// Whether SQLite's `=` on these types holds only between values that are the same.
+    pub fn is_exactly_comparable(self, other: SqlType) -> bool {
+        !self.confuses_classes(other) && !self.converts_texts(other) && !self.collates_texts(other)
     }
 
     /// Whether DISTINCT could merge an integer with a real.
@@ -159,7 +200,7 @@ pub(crate) struct Table {
 
 impl Table {
     /// What a query calls it.
-    pub fn reference(&self, dialect: Dialect) -> String {
+    pub fn reference(&self, dialect: Engine) -> String {
         match self.namespace.as_deref().filter(|_| self.is_qualified) {
             Some(namespace) => {
                 [namespace, &self.name[namespace.len() + 1..]].map(|part| dialect.identifier(part)).join(".")
@@ -167,20 +208,17 @@ impl Table {
             None => dialect.identifier(&self.name),
         }
     }
-
-    /// Two long decimals may be one term, so they tell no rows apart.
-    pub fn drop_inexact_keys(&mut self) {
-        self.keys.retain(|key| key.iter().all(|&index| self.columns[index].ty.native != Native::LongDecimal));
-    }
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Schema {
     pub tables: Vec<Table>,
     /// The engine that the types, the mappings' SQL and ours are for.
-    pub dialect: Dialect,
-    /// Whether SQLite keeps its text as UTF-16, whose bytes are in another order.
-    pub is_utf16: bool,
+    pub dialect: Engine,
+    /// Whether the bytes of stored text are in another order than those of UTF-8, as UTF-16's are.
+    pub has_other_encoding: bool,
+    /// The labels of each of PostgreSQL's enum types.
+    pub enums: FxHashMap<u32, Vec<String>>,
 }
 
 #[derive(Clone, Debug)]
@@ -199,7 +237,7 @@ pub(crate) fn natural_datatype(declared: &str) -> Option<&'static str> {
         (&["CHAR", "CLOB", "TEXT"], XSD_STRING),
         (&["BOOL"], XSD_BOOLEAN),
         (&["TIMESTAMP", "DATETIME"], XSD_DATE_TIME),
-        (&["DATE"], "http://www.w3.org/2001/XMLSchema#date"),
+        (&["DATE"], XSD_DATE),
         (&["TIME"], "http://www.w3.org/2001/XMLSchema#time"),
         (&["REAL", "FLOA", "DOUB"], XSD_DOUBLE),
         (&["DEC", "NUMERIC", "NUMBER"], XSD_DECIMAL),

@@ -59,7 +59,7 @@ pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
 }
 
 /// The complete rewriting, if a first try finds it.
-fn quick_rewriting(scope: &RuleScope, query: &Cq, task: &Task, budget: &Budget) -> Option<Rewriting> {
+pub(super) fn quick_rewriting(scope: &RuleScope, query: &Cq, task: &Task, budget: &Budget) -> Option<Rewriting> {
     let options = scope.options;
     let anew = || rewrite(query, scope.setting(&task.rules), options.form, &budget.with_ticks(first_try(&task.rules)));
     match scope.kb.cache.rewriting(query, options.form, options.use_dependencies, anew) {
@@ -98,7 +98,7 @@ fn is_narrow(session: &Session, query: &Cq) -> bool {
 
 /// Whether `goal` does less work than this rewriting would. In memory a program's tables are read
 /// whole, and its goals are computed whole unless the constants reach them.
-fn goals_beat(session: &Session, program: &Program, query: &Cq) -> Limited<bool> {
+pub(super) fn goals_beat(session: &Session, program: &Program, query: &Cq) -> Limited<bool> {
     if !is_narrow(session, query) {
         return Ok(false);
     }

@@ -4,11 +4,13 @@ use indexmap::IndexSet;
 
 use super::Step;
 use super::rewriting::as_program;
+use super::unfolding::unfold_over;
 use crate::chase::Model;
 use crate::knowledge::KnowledgeBase;
 use crate::logic::index::Cells;
 use crate::logic::{Atom, Budget, Cq, Dictionary, Pred};
-use crate::sql::{self, Data, Narrow, Unknowns};
+use crate::plan::block::{Data, OneOf, Unknowns};
+use crate::sql::refused;
 use crate::store::Sink;
 
 /// Streams what `data` gives a predicate, with unknown individuals and duplicates. Says whether an index served it.
@@ -16,13 +18,14 @@ pub(crate) fn mapped_rows(
     kb: &KnowledgeBase,
     data: &Data,
     pred: Pred,
-    narrowing: &[(usize, Narrow)],
+    narrowing: &[OneOf],
     budget: &Budget,
     sink: Sink,
 ) -> Step<bool> {
     let (Some(database), Some(width)) = (&kb.database, data.width(pred)) else { return Ok(true) };
     let everything = as_program(&Cq::atomic(Atom::general(pred, width)));
-    let script = sql::script(&sql::unfold(&everything, data, &kb.symbols, Unknowns::Keep, narrowing, budget)?)?;
+    let leaf = unfold_over(kb, data, &everything, Unknowns::Keep, narrowing, budget)?;
+    let script = leaf.script(database.as_ref(), budget).map_err(|refusal| refused(refusal, leaf.catalog.dialect))?;
     database.run(&script, budget, sink)?;
     Ok(script.is_lookup)
 }

@@ -6,9 +6,10 @@ use super::session::Run;
 use super::{Phase, Session, Step, Strategy, chasing, fetch};
 use crate::chase::{Model, Server, Stopped};
 use crate::knowledge::KnowledgeBase;
-use crate::logic::{Budget, Limited, Pred, Value};
+use crate::logic::{Budget, Limited, Pred};
 use crate::rewrite::demand::{Demand, Helper, Negation};
 use crate::store::Row;
+use crate::value::Value;
 
 pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
     if session.scope.merging.is_some() {

@@ -7,10 +7,11 @@ use super::fetch::mapped_rows;
 use crate::error::{Error, Result};
 use crate::knowledge::KnowledgeBase;
 use crate::logic::index::Cells;
-use crate::logic::{Budget, Dictionary, Kind, Limit, Limited, Pred, Value};
+use crate::logic::{Budget, Dictionary, Limit, Limited, Pred};
+use crate::plan::block::OneOf;
 use crate::rewrite::demand::Helper;
-use crate::sql::Narrow;
 use crate::store::{Halt, Sink};
+use crate::value::{Kind, Value};
 
 /// Past the cost of this many lookups, the whole table is read instead.
 const MOST_LOOKUPS: usize = 3000;
@@ -93,12 +94,12 @@ impl Lookups {
 }
 
 /// Each place is narrowed to the values that the keys have there. SQL cannot look an unknown individual up.
-fn narrowing_to(places: &[usize], keys: &[Vec<Value>]) -> Vec<(usize, Narrow)> {
+fn narrowing_to(places: &[usize], keys: &[Vec<Value>]) -> Vec<OneOf> {
     let mut narrowing = Vec::new();
     for (index, &place) in places.iter().enumerate() {
         let values: IndexSet<&Value> = keys.iter().map(|key| &key[index]).collect();
         if values.iter().all(|value| value.kind() != Kind::Unknown) {
-            narrowing.push((place, Narrow::OneOf(values.into_iter().map(Value::to_static).collect())));
+            narrowing.push(OneOf { place, values: values.into_iter().map(Value::to_static).collect() });
         }
     }
     narrowing

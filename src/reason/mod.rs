@@ -14,12 +14,15 @@ pub(crate) mod negation;
 pub(crate) mod network;
 mod options;
 mod placement;
+pub(crate) mod planning;
 mod race;
 pub(crate) mod rewriting;
 mod session;
-pub(crate) mod sparql;
 pub(crate) mod task;
+pub(crate) mod unfolding;
 
 pub(crate) use options::Phase;
 pub use options::{Options, Outcome, Semantics, Strategy};
-pub(crate) use session::{Session, Step};
+pub(crate) use session::Session;
+
+pub(crate) use crate::store::Step;

@@ -3,12 +3,14 @@
 use std::fmt;
 
 use super::Strategy;
-use super::rewriting::{named_predicates, unfold};
+use super::rewriting::named_predicates;
 use super::task::RuleScope;
+use super::unfolding::unfold_program;
 use crate::knowledge::KnowledgeBase;
 use crate::logic::{Budget, Cq, Limited, Program};
+use crate::plan::block::branchings;
 use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
-use crate::sql;
+use crate::sql::Refusal;
 
 /// A SQL engine follows each path of a join, and each branching multiplies the paths to one answer.
 /// Reports over a schema with keys have one or two. A chain of six edges has four.
@@ -26,12 +28,13 @@ pub(crate) enum WhyInMemory {
     NoTables,
     UnseededRecursion,
     Branching,
+    Refused(Refusal),
 }
 
 impl WhyInMemory {
     /// Whether SQL can still take over, if the data does not fit in memory.
     pub fn allows_sql(self) -> bool {
-        self != WhyInMemory::NonlinearRecursion
+        !matches!(self, WhyInMemory::NonlinearRecursion | WhyInMemory::Refused(_))
     }
 }
 
@@ -42,6 +45,7 @@ impl fmt::Display for WhyInMemory {
             WhyInMemory::NoTables => "its facts are there already",
             WhyInMemory::UnseededRecursion => "no constant narrows its recursion",
             WhyInMemory::Branching => "SQL would follow every path of a long join that no key bounds",
+            WhyInMemory::Refused(refusal) => return write!(f, "SQL cannot express {refusal}"),
         })
     }
 }
@@ -79,7 +83,7 @@ pub(super) fn branches_too_often(kb: &KnowledgeBase, program: &Program, budget: 
     if most_hidden_variables(program) <= MOST_BRANCHINGS {
         return Ok(false);
     }
-    let count = || Ok(sql::branchings(&unfold(kb, program, &[], budget)?));
+    let count = || unfold_program(kb, program, &[], budget).map(|leaf| branchings(&leaf.blocks, &leaf.catalog));
     Ok(kb.cache.branchings(program, count)? > MOST_BRANCHINGS)
 }
 

@@ -1,22 +1,21 @@
 //! The `rewrite` strategy: rewrites the query with the rules, and runs the result on the data.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use rustc_hash::FxHashSet;
 
 use super::allowance::Allowance;
-use super::placement::{Placement, place};
+use super::placement::{Placement, WhyInMemory, place};
 use super::session::Run;
 use super::task::{RuleScope, Task};
+use super::unfolding::unfold_program;
 use super::{Phase, Session, Step, fetch};
 use crate::analysis::Class;
 use crate::error::Result;
 use crate::knowledge::KnowledgeBase;
 use crate::logic::{Budget, Cq, Limit, Limited, Pred, Program, Rule};
 use crate::rewrite::{Form, Refusal, Rewriting, Setting, rewrite};
-use crate::sql::{self, Narrow, Plan, Script, Unknowns};
+use crate::sql;
 use crate::store::{Database, Halt, Sqlite};
 
 /// A rewriting, and the budget that is left for using it.
@@ -119,21 +118,27 @@ pub(super) fn evaluate(session: &mut Session, run: &mut Run, rewriting: Rewritin
 
 fn run_program(scope: &RuleScope, run: &mut Run, mut program: Program, budget: &Budget) -> Step {
     let kb = scope.kb;
-    let placement = run.outcome.timed(Phase::Unfold, budget, || place(scope, &mut program, budget))?;
-    let Placement::Memory(why) = placement else { return run_as_sql(kb, run, &program, budget) };
-    match run.outcome.timed(Phase::Fetch, budget, || fetch::model(kb, &named_predicates(&program), &kb.data, budget)) {
-        Err(Halt::Limit(Limit::Memory)) if why.allows_sql() => run_as_sql(kb, run, &program, budget),
-        model => {
-            run.outcome.reason += &format!("; it runs in memory, as {why}");
-            run.in_memory(&mut model?, &program, budget)
-        }
+    let why = match run.outcome.timed(Phase::Unfold, budget, || place(scope, &mut program, budget))? {
+        Placement::Memory(why) => why,
+        Placement::Sql => match run_as_sql(kb, run, &program, budget)? {
+            None => return Ok(()),
+            Some(refusal) => WhyInMemory::Refused(refusal),
+        },
+    };
+    let model =
+        run.outcome.timed(Phase::Fetch, budget, || fetch::model(kb, &named_predicates(&program), &kb.data, budget));
+    if matches!(model, Err(Halt::Limit(Limit::Memory)))
+        && why.allows_sql()
+        && run_as_sql(kb, run, &program, budget)?.is_none()
+    {
+        return Ok(());
     }
+    run.outcome.reason += &format!("; it runs in memory, as {why}");
+    run.in_memory(&mut model?, &program, budget)
 }
 
-fn run_as_sql(kb: &KnowledgeBase, run: &mut Run, program: &Program, budget: &Budget) -> Step {
-    let Run { narrowing, outcome, distinct, sink, .. } = run;
-    let script = outcome.timed(Phase::Unfold, budget, || script(kb, program, narrowing, budget))?;
-    outcome.sql_bytes = script.bytes();
+/// Gives the answers, or else what SQL cannot express.
+fn run_as_sql(kb: &KnowledgeBase, run: &mut Run, program: &Program, budget: &Budget) -> Step<Option<sql::Refusal>> {
     // Facts are written into the SQL, so any engine can run a script that reads nothing else.
     let empty;
     let database: &dyn Database = match &kb.database {
@@ -143,37 +148,30 @@ fn run_as_sql(kb: &KnowledgeBase, run: &mut Run, program: &Program, budget: &Bud
             &empty
         }
     };
-    let has_no_repeats = script.distinct && outcome.limit.is_none();
+    let Run { narrowing, outcome, distinct, sink, .. } = run;
+    let write = || {
+        let leaf = unfold_program(kb, program, narrowing, budget).map_err(NoScript::Limit)?;
+        leaf.script(database, budget).map_err(NoScript::Refused)
+    };
+    let written = outcome.timed(Phase::Unfold, budget, || {
+        if narrowing.is_empty() { kb.cache.script(program, write) } else { write().map(Arc::new) }
+    });
+    let script = match written {
+        Ok(script) => script,
+        Err(NoScript::Limit(limit)) => return Err(limit.into()),
+        Err(NoScript::Refused(refusal)) => return Ok(Some(refusal)),
+    };
+    outcome.sql_bytes = script.bytes();
+    let has_no_repeats = !script.needs_distinct && outcome.limit.is_none();
     outcome.timed(Phase::Evaluate, budget, || {
         database.run(&script, budget, &mut |row| if has_no_repeats { sink(row) } else { distinct.push(row, *sink) })
-    })
+    })?;
+    Ok(None)
 }
 
-fn script(kb: &KnowledgeBase, program: &Program, narrowing: &[(usize, Narrow)], budget: &Budget) -> Step<Arc<Script>> {
-    let anew = || -> Step<Script> { Ok(sql::script(&unfold(kb, program, narrowing, budget)?)?) };
-    if narrowing.is_empty() { kb.cache.script(program, anew) } else { Ok(Arc::new(anew()?)) }
-}
-
-/// The plan of a program over the database and the facts together.
-pub(crate) fn unfold(
-    kb: &KnowledgeBase,
-    program: &Program,
-    narrowing: &[(usize, Narrow)],
-    budget: &Budget,
-) -> Limited<Plan> {
-    let mut data = Cow::Borrowed(&kb.data);
-    for pred in named_predicates(program) {
-        let distinct: FxHashSet<&[u32]> = kb.facts.rows(pred).collect();
-        if distinct.is_empty() {
-            continue;
-        }
-        let mut rows = Vec::from_iter(distinct);
-        rows.sort_unstable();
-        let values = rows.into_iter().map(|row| row.iter().map(|&id| kb.symbols.values.get(id)).collect());
-        data.to_mut().add_facts(pred, kb.symbols.local_name(pred), values);
-        budget.check()?;
-    }
-    sql::unfold(program, &data, &kb.symbols, Unknowns::Drop, narrowing, budget)
+enum NoScript {
+    Limit(Limit),
+    Refused(sql::Refusal),
 }
 
 /// The predicates whose data a program reads.

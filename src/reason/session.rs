@@ -2,16 +2,14 @@
 
 use super::chasing::{self, Chased};
 use super::task::{RuleScope, Task};
-use super::{Options, Outcome, Phase, Semantics, Strategy, auto, backward, goals, negation, rewriting, sparql};
+use super::{Options, Outcome, Phase, Semantics, Strategy, auto, backward, goals, negation, planning, rewriting};
 use crate::chase::{Clash, Model};
 use crate::error::{Error, Result};
 use crate::knowledge::{KnowledgeBase, Query};
-use crate::logic::{Atom, Budget, Comparison, Cq, Kind, Limit, Pred, Program, Value};
-use crate::sql::Narrow;
-use crate::store::{Distinct, Halt, Row, Sink, Snapshot};
-
-/// The result of work that a limit, an error or a satisfied reader may stop.
-pub(crate) type Step<T = ()> = std::result::Result<T, Halt>;
+use crate::logic::{Atom, Budget, Cq, Limit, Pred, Program};
+use crate::plan::block::OneOf;
+use crate::store::{Distinct, Halt, Row, Sink, Snapshot, Step};
+use crate::value::{Comparison, Kind, Value};
 
 pub(crate) struct Session<'kb> {
     pub scope: RuleScope<'kb>,
@@ -30,7 +28,7 @@ pub(crate) struct Session<'kb> {
 pub(super) struct Run<'a> {
     pub query: &'a Cq,
     /// What the caller wants of some columns. A strategy may give other rows as well.
-    pub narrowing: &'a [(usize, Narrow)],
+    pub narrowing: &'a [OneOf],
     pub outcome: Outcome,
     pub sink: Sink<'a>,
     /// Rows that may come twice go through this on their way to the sink.
@@ -57,14 +55,16 @@ impl<'kb> Session<'kb> {
 
     pub fn answer(&mut self, query: &Query, sink: Sink) -> Result<Outcome> {
         let semantics = self.scope.options.semantics;
-        if semantics != Semantics::WellFounded && query.sparql.as_ref().is_some_and(|sparql| sparql.plain().is_none()) {
+        if semantics != Semantics::WellFounded
+            && query.sparql.as_ref().is_some_and(|sparql| sparql.plan.lone_pattern().is_none())
+        {
             return Err(Error::unsupported(
                 "SPARQL's operators have a meaning only on the true answers of the well-founded model",
             ));
         }
         self.semantics = semantics;
         let outcome = match &query.sparql {
-            Some(operators) => sparql::evaluate(self, operators, sink),
+            Some(sparql) => planning::answer(self, &sparql.plan, sink),
             None => self.answer_cq(&query.cq, sink),
         };
         self.semantics = Semantics::WellFounded;
@@ -76,7 +76,7 @@ impl<'kb> Session<'kb> {
     }
 
     /// Gives at least the answers that fit the narrowing.
-    pub fn answer_narrowed(&mut self, query: &Cq, narrowing: &[(usize, Narrow)], sink: Sink) -> Result<Outcome> {
+    pub fn answer_narrowed(&mut self, query: &Cq, narrowing: &[OneOf], sink: Sink) -> Result<Outcome> {
         let mut answers = 0;
         let progress = self.budget.progress.clone();
         let mut counted = |row: &Row| {

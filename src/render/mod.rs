@@ -10,10 +10,10 @@ pub(crate) use table::Table;
 
 use crate::knowledge::outline::query_graph;
 use crate::knowledge::{KnowledgeBase, Query};
-use crate::logic::{Kind, Value};
 use crate::reason::{Outcome, Session};
 use crate::store::Row;
 use crate::syntax::csv_writer;
+use crate::value::{Kind, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Format {

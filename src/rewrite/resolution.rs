@@ -16,7 +16,8 @@ use crate::analysis::Affected;
 use crate::logic::homomorphism::{Plain, reduce_to_core};
 use crate::logic::index::{Cells, FactIndex, UNBOUND, bind};
 use crate::logic::unifier::{Unification, plain_choices};
-use crate::logic::{Atom, Budget, Cq, Dictionary, Kind, Limit, Pred, Rule, Term};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Rule, Term};
+use crate::value::Kind;
 
 /// The order in which backward chaining takes its goals.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -12,10 +12,11 @@ use super::request::{Asked, bad};
 use super::workers::{Work, Workers};
 use crate::error::{Error, Result};
 use crate::knowledge::Query;
-use crate::logic::{Kind, Value};
 use crate::reason::{Outcome, Session};
 use crate::render;
-use crate::syntax::rdf::{blank_node, to_term};
+use crate::syntax::rdf::blank_node;
+use crate::value::rdf::to_term;
+use crate::value::{Kind, Value};
 
 const RESULTS: [(&str, QueryResultsFormat); 6] = [
     ("application/sparql-results+json", QueryResultsFormat::Json),

@@ -1,352 +1,406 @@
-//! Prints blocks as SQL, in the shapes that each engine plans well. Values and tests come from a [`Values`].
+//! The one printer of SQL: brackets by precedence, line breaks, and nesting that keeps under SQLite's limits.
 
-use std::cell::Cell;
+use super::tree::{Body, Definition, Join, Operator, OrderKey, Precedence, Query, Select, Source, Sql, Table};
+use crate::mapping::Engine;
 
-use super::catalog::{Body, RelationId};
-use super::expr::Expr;
-use super::finish::{driving_order, filters, is_anchored};
-use super::loose::Loose;
-use super::strict::Strict;
-use super::{Block, Catalog, Condition};
-use crate::mapping::{Affinity, Dialect, Native, Shape};
-
-/// Below SQLite's 500 terms in a compound, 1000 levels in an expression, and 64 tables in a join.
-const MOST_TERMS: usize = 400;
+/// These stay below SQLite's 500 terms in a compound, and 1000 levels in an expression.
+pub(super) const MOST_TERMS: usize = 400;
 const MOST_OPERANDS: usize = 64;
-const MOST_TABLES: usize = 60;
+/// A subquery of at most this many nodes stays on one line.
+const MOST_INLINE_NODES: usize = 10;
+/// Past this depth the indentation stops growing, so that the text stays linear in the tree.
+const MOST_INDENT: usize = 20;
 
-/// How one kind of engine spells values, and tests on them.
-pub(super) trait Values {
-    /// A column of a select.
-    fn selected(&self, expr: &Expr) -> String;
-
-    /// The expression as the engine has it, binding as tightly as a column.
-    fn operand(&self, expr: &Expr) -> String;
-
-    /// A condition that holds no others; none if it says nothing to this engine.
-    fn test(&self, condition: &Condition) -> Option<String>;
-
-    /// Operands that are equal pair by pair exactly when the values are one term; none if they never are.
-    fn pairs(&self, a: &Expr, b: &Expr) -> Option<Vec<(String, String)>>;
-
-    /// The two sides of an IN that is exact, if there is one.
-    fn listed(&self, column: &Expr, constant: &Expr) -> Option<(String, String)>;
-
-    fn truth(&self) -> &'static str;
-
-    /// It holds where `test` is false or NULL.
-    fn negation(&self, test: &str) -> String;
+pub(super) fn print(query: &Query, engine: Engine) -> String {
+    let mut printer = Printer { engine, text: String::new(), depth: 0, is_inline: false };
+    printer.query(query);
+    printer.text
 }
 
-pub(super) struct Printer<'a> {
-    pub catalog: &'a Catalog,
-    /// Whether to do without registered functions.
-    pub portable: bool,
-    /// How many tables each relation may become when SQLite flattens it.
-    pub weights: &'a [usize],
-    pub aliases: Cell<usize>,
-    /// Whether to force the [`driving_order`] even where the other tables have filters.
-    pub drives: Cell<bool>,
-    /// What the dialect turned out to have no way to say.
-    pub refusal: &'a Cell<Option<&'static str>>,
+struct Printer {
+    engine: Engine,
+    text: String,
+    depth: usize,
+    is_inline: bool,
 }
 
-/// What the columns and parameters of one block are called.
-struct Scope<'a> {
-    block: &'a Block,
-    first_alias: usize,
-    parameters: Vec<String>,
-    /// Whether a constant narrows this block or one around it, so that it runs for few rows.
-    narrow: bool,
-    is_outermost: bool,
-}
+impl Operator {
+    fn symbol(self) -> &'static str {
+        match self {
+            Operator::Or => "OR",
+            Operator::And => "AND",
+            Operator::Equal => "=",
+            Operator::Concat => "||",
+            Operator::Compare(symbol) | Operator::Sum(symbol) | Operator::Product(symbol) => symbol,
+        }
+    }
 
-/// Line breaks of our own are this character until the end, so that indenting spares quoted text.
-pub(super) const BREAK: char = '\0';
+    fn precedence(self) -> Precedence {
+        match self {
+            Operator::Or => Precedence::Or,
+            Operator::And => Precedence::And,
+            Operator::Equal | Operator::Compare(_) => Precedence::Comparison,
+            Operator::Concat => Precedence::Concat,
+            Operator::Sum(_) => Precedence::Sum,
+            Operator::Product(_) => Precedence::Product,
+        }
+    }
 
-pub(super) fn indented(sql: &str) -> String {
-    format!("{BREAK}  {}{BREAK}", sql.replace(BREAK, "\0  "))
-}
-
-fn nested(sql: &str) -> String {
-    if sql.len() < 90 {
-        format!("({})", sql.split(BREAK).map(str::trim_start).collect::<Vec<_>>().join(" "))
-    } else {
-        format!("({})", indented(sql))
+    /// How tightly an operand must bind to stand without brackets.
+    fn demand(self, is_first: bool) -> Precedence {
+        match self {
+            Operator::Or => Precedence::And,
+            Operator::And => Precedence::Not,
+            Operator::Equal | Operator::Compare(_) => Precedence::Concat,
+            Operator::Sum(_) | Operator::Product(_) if is_first => self.precedence(),
+            Operator::Sum(_) => Precedence::Product,
+            Operator::Concat | Operator::Product(_) => Precedence::Tight,
+        }
     }
 }
 
-pub(super) fn compound(mut selects: Vec<String>, operator: &str) -> String {
-    let separator = format!("{BREAK}{operator}{BREAK}");
-    while selects.len() > MOST_TERMS {
-        selects = selects
-            .chunks(MOST_TERMS)
-            .map(|chunk| format!("SELECT * FROM ({}) part", indented(&chunk.join(&separator))))
-            .collect();
+fn precedence(sql: &Sql) -> Precedence {
+    match sql {
+        Sql::Token(token) if token.starts_with('-') => Precedence::Sum,
+        Sql::Infix(operator, _) => operator.precedence(),
+        Sql::Not(_) => Precedence::Not,
+        Sql::IsNull(_) | Sql::IsNotNull(_) | Sql::Exists(_) => Precedence::Comparison,
+        Sql::Form(form) => form.binds,
+        _ => Precedence::Tight,
     }
-    selects.join(&separator)
 }
 
-pub(super) fn chain(mut operands: Vec<String>, separator: &str) -> String {
-    while operands.len() > MOST_OPERANDS {
-        operands = operands.chunks(MOST_OPERANDS).map(|chunk| format!("({})", chunk.join(separator))).collect();
-    }
-    operands.join(separator)
-}
-
-impl Printer<'_> {
-    pub fn name(&self, relation: RelationId) -> String {
-        self.catalog[relation].table.reference(self.catalog.dialect)
+impl Printer {
+    fn push(&mut self, text: &str) {
+        self.text.push_str(text);
     }
 
-    pub fn identifier(&self, name: &str) -> String {
-        self.catalog.dialect.identifier(name)
+    fn line(&mut self) {
+        if self.is_inline {
+            self.text.push(' ');
+        } else {
+            self.text.push('\n');
+            self.text.extend(std::iter::repeat_n("  ", self.depth.min(MOST_INDENT)));
+        }
     }
 
-    /// What `print` makes of the engine's values, within a block.
-    fn values<T>(&self, scope: &Scope, print: impl FnOnce(&dyn Values) -> T) -> T {
-        let leaf = &|leaf: &Expr| match leaf {
-            Expr::Parameter(number, _) => scope.parameters[*number].clone(),
-            Expr::Column(column) => {
-                let name = &self.catalog[scope.block.sources[column.source]].table.columns[column.index].name;
-                format!("t{}.{}", scope.first_alias + column.source, self.identifier(name))
+    fn indented(&mut self, write: impl FnOnce(&mut Printer)) {
+        self.depth += 1;
+        write(self);
+        self.depth -= 1;
+    }
+
+    fn separated<T>(&mut self, items: &[T], mut write: impl FnMut(&mut Printer, usize, &T)) {
+        for (index, item) in items.iter().enumerate() {
+            if index > 0 {
+                self.push(", ");
             }
-            _ => unreachable!("only columns and parameters have names"),
-        };
-        let Printer { catalog, portable, refusal, .. } = *self;
-        match catalog.dialect {
-            Dialect::Sqlite => print(&Loose { leaf, portable, is_utf16: catalog.is_utf16, refusal }),
-            dialect => print(&Strict { dialect, leaf, refusal }),
+            write(self, index, item);
         }
     }
 
-    fn expr(&self, expr: &Expr, scope: &Scope) -> String {
-        self.values(scope, |values| values.selected(expr))
+    fn list(&mut self, items: &[Sql]) {
+        self.push("(");
+        self.separated(items, |printer, _, item| printer.expression(item));
+        self.push(")");
     }
 
-    /// An expression that reads no column.
-    pub fn constant(&self, expr: &Expr) -> String {
-        self.expr(expr, &self.scope(&Block::default(), Vec::new(), false))
-    }
-
-    /// `SELECT` with these columns, each under its name if it has one.
-    pub fn select(&self, block: &Block, columns: &[(Expr, Option<&str>)], distinct: bool) -> String {
-        let scope = Scope { is_outermost: true, ..self.scope(block, Vec::new(), false) };
-        let column = |(expr, name): &(Expr, Option<&str>)| {
-            self.expr(expr, &scope) + &name.map_or(String::new(), |n| format!(" AS {}", self.identifier(n)))
-        };
-        let list =
-            if columns.is_empty() { "1".to_owned() } else { columns.iter().map(column).collect::<Vec<_>>().join(", ") };
-        self.assemble(&format!("{}{list}", if distinct { "DISTINCT " } else { "" }), &block.conditions, &scope)
-    }
-
-    /// The share of a table's first rows that pass its filters.
-    pub fn sampled_share(&self, block: &Block, source: usize) -> String {
-        let scope = self.scope(block, Vec::new(), true);
-        let (test, table) = (self.conjunction(&filters(block, source), &scope), self.name(block.sources[source]));
-        format!("(SELECT avg(({test}) IS TRUE) FROM (SELECT * FROM {table} LIMIT 200) t{})", scope.first_alias + source)
-    }
-
-    fn scope<'b>(&self, block: &'b Block, parameters: Vec<String>, narrow: bool) -> Scope<'b> {
-        let first_alias = self.aliases.replace(self.aliases.get() + block.sources.len()) + 1;
-        Scope {
-            block,
-            first_alias,
-            parameters,
-            is_outermost: false,
-            narrow: narrow || (0..block.sources.len()).any(|source| is_anchored(block, source)),
+    /// Writes something in brackets, on lines of its own.
+    fn block(&mut self, write: impl FnOnce(&mut Printer)) {
+        self.push("(");
+        if self.is_inline {
+            write(self);
+        } else {
+            self.indented(|printer| {
+                printer.line();
+                write(printer);
+            });
+            self.line();
         }
+        self.push(")");
     }
 
-    fn assemble(&self, list: &str, conditions: &[Condition], scope: &Scope) -> String {
-        let mut sql = format!("SELECT {list}");
-        let crowded = self.catalog.dialect == Dialect::Sqlite
-            && scope.block.sources.len() > 1
-            && scope.block.sources.iter().map(|&id| self.weights[id]).sum::<usize>() > MOST_TABLES;
-        let forced = driving_order(scope.block, self.catalog).filter(|order| {
-            scope.parameters.is_empty()
-                && (scope.is_outermost && self.drives.get()
-                    || order[1..].iter().all(|&source| filters(scope.block, source).is_empty()))
-        });
-        let separator = if forced.is_some() { " CROSS JOIN " } else { ", " };
-        for (place, source) in
-            forced.unwrap_or_else(|| (0..scope.block.sources.len()).collect()).into_iter().enumerate()
-        {
-            let id = scope.block.sources[source];
-            let name = if crowded && self.weights[id] > 1 {
-                format!("(SELECT * FROM {} LIMIT -1)", self.name(id))
+    fn subquery(&mut self, query: &Query) {
+        let was_inline = self.is_inline;
+        self.is_inline |= query.size() <= MOST_INLINE_NODES;
+        self.block(|printer| printer.query(query));
+        self.is_inline = was_inline;
+    }
+
+    fn query(&mut self, query: &Query) {
+        if !query.with.is_empty() {
+            self.push(if query.with.iter().any(|definition| definition.is_recursive) {
+                "WITH RECURSIVE "
             } else {
-                self.name(id)
-            };
-            sql += &format!("{}{name} t{}", if place == 0 { "\0FROM " } else { separator }, scope.first_alias + source);
-        }
-        let conditions = self.printed(conditions, scope);
-        if !conditions.is_empty() {
-            let each = conditions.iter().map(|condition| condition.replace(BREAK, "\0  ")).collect();
-            sql += &format!("{BREAK}WHERE {}", chain(each, "\0  AND "));
-        }
-        sql
-    }
-
-    /// The conditions, without those that say nothing to this engine.
-    fn printed(&self, conditions: &[Condition], scope: &Scope) -> Vec<String> {
-        conditions.iter().filter_map(|condition| self.condition(condition, scope)).collect()
-    }
-
-    fn conjunction(&self, conditions: &[Condition], scope: &Scope) -> String {
-        let tests = self.printed(conditions, scope);
-        if tests.is_empty() { self.values(scope, |values| values.truth().to_owned()) } else { chain(tests, " AND ") }
-    }
-
-    /// The result binds at least as tightly as `AND`.
-    fn condition(&self, condition: &Condition, scope: &Scope) -> Option<String> {
-        // SQLite runs an EXISTS for each row, where the others make a join of it.
-        let joins = self.catalog.dialect.is_strict();
-        Some(match condition {
-            Condition::Any(alternatives) => self.any(condition, alternatives, scope),
-            Condition::Not(conditions) => match conditions.as_slice() {
-                [Condition::Exists(arguments, inner)] if joins || self.link(inner) != Link::None => {
-                    format!("NOT {}", self.exists(arguments, inner, scope))
-                }
-                _ => self.values(scope, |values| values.negation(&self.conjunction(conditions, scope))),
-            },
-            Condition::Exists(arguments, inner) => {
-                let sorts = self.fetches_by_recursion(arguments, inner, scope);
-                match (sorts || !joins).then(|| self.membership(arguments, inner, scope)).flatten() {
-                    Some((row, select, _)) if sorts => format!("{row} = ANY (ARRAY{})", nested(&select)),
-                    Some((row, select, _)) => format!("{row} IN {}", nested(&select)),
-                    None => self.exists(arguments, inner, scope),
-                }
-            }
-            _ => return self.values(scope, |values| values.test(condition)),
-        })
-    }
-
-    /// Whether the block only fetches the rows whose integer keys a recursion gives.
-    ///
-    /// PostgreSQL would probe for them in the order of a hash table, and reads an array in the index's own.
-    /// Anywhere but on an index, it would search that array once for each row.
-    fn fetches_by_recursion(&self, arguments: &[Expr], inner: &Block, scope: &Scope) -> bool {
-        let ([Expr::Column(key)], [table], [relation], [Condition::Same(a, b)]) =
-            (arguments, &scope.block.sources[..], &inner.sources[..], &inner.conditions[..])
-        else {
-            return false;
-        };
-        let is_integer = |side: &Expr| {
-            !matches!(side, Expr::Call(..)) && side.ty().native == Native::Plain && side.ty().shape() == Shape::Integer
-        };
-        let mut tests = scope.block.conditions.iter().filter(|test| !matches!(test, Condition::NotNull(_)));
-        self.catalog.dialect == Dialect::Postgres
-            && scope.is_outermost
-            && matches!((tests.next(), tests.next()), (Some(Condition::Exists(..)), None))
-            && matches!(self.catalog[*relation].body, Body::Recursive(_))
-            && self.catalog[*table].table.keys.contains(&vec![key.index])
-            && is_integer(a)
-            && is_integer(b)
-    }
-
-    /// `column IN (constants)`, if the alternatives come to that.
-    fn list(&self, alternatives: &[Vec<Condition>], scope: &Scope) -> Option<String> {
-        let pair = |all: &Vec<Condition>| match &all[..] {
-            [Condition::Same(a, b)] => self.values(scope, |values| values.listed(a, b)),
-            _ => None,
-        };
-        let (columns, list): (Vec<_>, Vec<_>) = alternatives.iter().map(pair).collect::<Option<_>>()?;
-        columns.iter().all(|column| *column == columns[0]).then(|| format!("{} IN ({})", columns[0], list.join(", ")))
-    }
-
-    fn any(&self, condition: &Condition, alternatives: &[Vec<Condition>], scope: &Scope) -> String {
-        if let Some(list) = condition.pinned().and_then(|_| self.list(alternatives, scope)) {
-            return list;
-        }
-        // Outside a conjunction, PostgreSQL can make no join of a subquery.
-        let groups = match self.catalog.dialect {
-            Dialect::Sqlite => true,
-            Dialect::Postgres => condition.is_one_membership(),
-            Dialect::DuckDb | Dialect::Spark => false,
-        };
-        let mut memberships = indexmap::IndexMap::<_, Vec<String>>::new();
-        let mut operands = Vec::new();
-        for alternative in alternatives {
-            match alternative.as_slice() {
-                [Condition::Exists(arguments, inner)]
-                    if groups && let Some((row, select, kinds)) = self.membership(arguments, inner, scope) =>
-                {
-                    memberships.entry((row, kinds)).or_default().push(select);
-                }
-                _ => operands.push(self.conjunction(alternative, scope)),
+                "WITH "
+            });
+            for (index, definition) in query.with.iter().enumerate() {
+                self.definition(definition);
+                self.push(if index + 1 < query.with.len() { "," } else { "" });
+                self.line();
             }
         }
-        operands.extend(
-            memberships
-                .into_iter()
-                .map(|((row, _), selects)| format!("{row} IN {}", nested(&compound(selects, "UNION ALL")))),
-        );
-        if operands.len() == 1 { operands.remove(0) } else { format!("({})", chain(operands, "\0OR ")) }
-    }
-
-    fn inner_scope<'b>(&self, arguments: &[Expr], inner: &'b Block, outer: &Scope, narrow: bool) -> Scope<'b> {
-        let argument = |argument| self.values(outer, |values| values.operand(argument));
-        self.scope(inner, arguments.iter().map(argument).collect(), narrow)
-    }
-
-    fn exists(&self, arguments: &[Expr], inner: &Block, outer: &Scope) -> String {
-        let scope = self.inner_scope(arguments, inner, outer, outer.narrow);
-        format!("EXISTS {}", nested(&self.assemble("1", &inner.conditions, &scope)))
-    }
-
-    /// How a subquery can find its rows from its parameters.
-    fn link(&self, inner: &Block) -> Link {
-        let link = |condition: &Condition| {
-            let (Condition::Same(a, b) | Condition::Hint(a, b) | Condition::SameOrNull(a, b)) = condition else {
-                return None;
-            };
-            let column = [(a, b), (b, a)].into_iter().find(|(outer, _)| is_outer(outer))?.1.as_column()?;
-            let indexed = self.catalog[inner.sources[column.source]].table.indexed.contains(&column.index);
-            Some(if indexed { Link::Indexed } else { Link::Column })
-        };
-        inner.conditions.iter().filter_map(link).max().unwrap_or(Link::None)
-    }
-
-    /// The subquery as `row IN (select)`, which runs once, if it can be and that looks cheaper.
-    /// Also gives the affinities of the columns selected.
-    fn membership(&self, arguments: &[Expr], inner: &Block, outer: &Scope) -> Option<(String, String, Vec<Affinity>)> {
-        let anchored = (0..inner.sources.len()).any(|source| is_anchored(inner, source));
-        let is_sqlite = self.catalog.dialect == Dialect::Sqlite;
-        let probes = outer.narrow || is_sqlite && !anchored && inner.depth() == 0;
-        if arguments.is_empty() || self.link(inner) == Link::Indexed && probes {
-            return None;
+        match &query.body {
+            Body::Select(select) => self.select(select),
+            Body::Union { arms, is_distinct } => self.union(arms, *is_distinct),
+            Body::Values(rows) => self.values(rows),
+            Body::Verbatim(sql) => self.push(sql),
         }
-        let (crossing, own): (Vec<_>, Vec<_>) =
-            inner.conditions.iter().cloned().partition(|c| c.leaves().into_iter().any(is_outer));
-        let mut pairs = Vec::new();
-        for condition in &crossing {
-            match condition {
-                Condition::Same(a, b) => pairs.push(
-                    [(a, b), (b, a)].into_iter().find(|(x, y)| is_outer(x) && !y.leaves().into_iter().any(is_outer))?,
-                ),
-                Condition::Hint(..) => {}
-                _ => return None,
+        if !query.order.is_empty() {
+            self.line();
+            self.push("ORDER BY ");
+            self.separated(&query.order, |printer, _, key| printer.order_key(key));
+        }
+        // SQLite has no OFFSET without a LIMIT, and takes -1 for none.
+        let limit =
+            if self.engine == Engine::Sqlite && query.offset > 0 { query.limit.or(Some(-1)) } else { query.limit };
+        if limit.is_some() || query.offset > 0 {
+            self.line();
+            let limit = limit.map(|limit| format!("LIMIT {limit}"));
+            let offset = (query.offset > 0).then(|| format!("OFFSET {}", query.offset));
+            self.push(&limit.into_iter().chain(offset).collect::<Vec<_>>().join(" "));
+        }
+    }
+
+    fn definition(&mut self, Definition { name, columns, query, .. }: &Definition) {
+        self.push(name);
+        if !columns.is_empty() {
+            self.push(&format!("({})", columns.join(", ")));
+        }
+        self.push(" AS ");
+        self.block(|printer| printer.query(query));
+    }
+
+    fn order_key(&mut self, key: &OrderKey) {
+        self.expression(&key.value);
+        self.push(if key.descends { " DESC" } else { "" });
+        if key.may_be_null && self.engine != Engine::Sqlite {
+            self.push(if key.descends { " NULLS LAST" } else { " NULLS FIRST" });
+        }
+    }
+
+    fn values(&mut self, rows: &[Vec<Sql>]) {
+        self.push("VALUES ");
+        for (index, row) in rows.iter().enumerate() {
+            if index > 0 {
+                self.push(",");
+                self.indented(Printer::line);
+            }
+            self.list(row);
+        }
+    }
+
+    fn union(&mut self, arms: &[Query], is_distinct: bool) {
+        // SQLite lets the last so many arms of a recursion stand in no subquery, so only a longer union is nested.
+        let chunk_length =
+            if arms.len() > MOST_TERMS + 1 { arms.len().div_ceil(MOST_TERMS).max(MOST_TERMS) } else { 1 };
+        for (index, chunk) in arms.chunks(chunk_length).enumerate() {
+            if index > 0 {
+                self.line();
+                self.push(if is_distinct { "UNION" } else { "UNION ALL" });
+                self.line();
+            }
+            match chunk {
+                [arm] if arm.with.is_empty() && matches!(arm.body, Body::Select(_)) => self.query(arm),
+                [arm] if self.engine != Engine::Sqlite => self.block(|printer| printer.query(arm)),
+                _ => {
+                    self.push("SELECT * FROM ");
+                    self.block(|printer| match chunk {
+                        [arm] => printer.query(arm),
+                        _ => printer.union(chunk, is_distinct),
+                    });
+                    self.push(" part");
+                }
             }
         }
-        let scope = self.inner_scope(arguments, inner, outer, false);
-        let operands = pairs.iter().map(|(a, b)| self.values(&scope, |values| values.pairs(a, b)));
-        let (mut row, list): (Vec<_>, Vec<_>) = operands.collect::<Option<Vec<_>>>()?.into_iter().flatten().unzip();
-        let row = if row.len() == 1 { row.remove(0) } else { format!("({})", row.join(", ")) };
-        let affinities = pairs.iter().filter(|_| is_sqlite).map(|(_, b)| b.ty().affinity).collect();
-        (!pairs.is_empty()).then(|| (row, self.assemble(&list.join(", "), &own, &scope), affinities))
+    }
+
+    fn select(&mut self, select: &Select) {
+        self.push(if select.is_distinct { "SELECT DISTINCT " } else { "SELECT " });
+        self.push(if select.columns.is_empty() { "1" } else { "" });
+        self.separated(&select.columns, |printer, index, column| {
+            printer.expression(column);
+            if let Some(name) = select.names.get(index) {
+                printer.push(&format!(" AS {}", printer.engine.identifier(name)));
+            }
+        });
+        if !select.from.is_empty() {
+            self.line();
+            self.push("FROM ");
+            self.sources(&select.from, false);
+        }
+        if !select.conditions.is_empty() {
+            self.line();
+            self.push("WHERE ");
+            self.indented(|printer| printer.chain(Operator::And, &select.conditions, true));
+        }
+        if select.keys > 0 {
+            self.line();
+            self.push("GROUP BY ");
+            self.push(&(1..=select.keys).map(|place| place.to_string()).collect::<Vec<_>>().join(", "));
+        }
+    }
+
+    fn sources(&mut self, sources: &[Source], is_nested: bool) {
+        // Outside SQLite a comma binds more loosely than JOIN, and would hide tables from a later ON.
+        let has_joins = is_nested || sources.iter().any(|source| source.join != Join::Inner);
+        let takes_commas = self.engine == Engine::Sqlite || !has_joins;
+        for (index, source) in sources.iter().enumerate() {
+            match &source.join {
+                _ if index == 0 => {}
+                Join::Inner if takes_commas => self.push(", "),
+                Join::Inner | Join::Ordered => self.push(" CROSS JOIN "),
+                Join::Left(_) => {
+                    self.line();
+                    self.push("LEFT JOIN ");
+                }
+            }
+            self.table(&source.table);
+            if let Join::Left(conditions) = &source.join {
+                self.push(" ON ");
+                self.indented(|printer| match &conditions[..] {
+                    [] => printer.expression(&Sql::Truth(true)),
+                    _ => printer.chain(Operator::And, conditions, true),
+                });
+            }
+        }
+    }
+
+    fn table(&mut self, table: &Table) {
+        match table {
+            Table::Relation { name, alias: None, .. } | Table::Named(name) => self.push(name),
+            Table::Relation { name, alias: Some(alias), .. } => self.push(&format!("{name} t{alias}")),
+            Table::Derived(query, alias) => {
+                self.subquery(query);
+                self.push(&format!(" t{alias}"));
+            }
+            Table::Nested(sources) => {
+                self.push("(");
+                self.indented(|printer| printer.sources(sources, true));
+                self.push(")");
+            }
+        }
+    }
+
+    /// Writes operands with an operator between them. A long run is bracketed in parts, since SQLite limits the depth.
+    fn chain(&mut self, operator: Operator, operands: &[Sql], breaks_lines: bool) {
+        let chunk_length =
+            if operands.len() > MOST_OPERANDS { operands.len().div_ceil(MOST_OPERANDS).max(MOST_OPERANDS) } else { 1 };
+        for (index, chunk) in operands.chunks(chunk_length).enumerate() {
+            if index > 0 {
+                if breaks_lines {
+                    self.line();
+                } else {
+                    self.push(" ");
+                }
+                self.push(operator.symbol());
+                self.push(" ");
+            }
+            match chunk {
+                [operand] if operands.len() == 1 => self.expression(operand),
+                [operand] => self.operand(operand, operator.demand(index == 0)),
+                _ => {
+                    self.push("(");
+                    self.chain(operator, chunk, breaks_lines);
+                    self.push(")");
+                }
+            }
+        }
+    }
+
+    fn operand(&mut self, sql: &Sql, demand: Precedence) {
+        let needs_brackets = precedence(sql) < demand;
+        self.push(if needs_brackets { "(" } else { "" });
+        self.expression(sql);
+        self.push(if needs_brackets { ")" } else { "" });
+    }
+
+    fn expression(&mut self, sql: &Sql) {
+        match sql {
+            Sql::Null => self.push("NULL"),
+            // To SQLite, TRUE is a column if there is one of that name.
+            Sql::Truth(truth) if self.engine == Engine::Sqlite => self.push(if *truth { "1" } else { "0" }),
+            Sql::Truth(truth) => self.push(if *truth { "TRUE" } else { "FALSE" }),
+            Sql::Token(token) => self.push(token),
+            Sql::Text(text) => self.push(&self.engine.string(text).unwrap_or_else(|| "NULL".to_owned())),
+            Sql::Column(alias, name) => self.push(&format!("t{alias}.{}", self.engine.identifier(name))),
+            Sql::Call(name, arguments) => {
+                self.push(name);
+                self.list(arguments);
+            }
+            Sql::Cast(inner, type_name) => {
+                self.push("CAST(");
+                self.expression(inner);
+                self.push(&format!(" AS {type_name})"));
+            }
+            Sql::Infix(operator, operands) => {
+                self.chain(*operator, operands, *operator == Operator::Or && operands.len() > 3)
+            }
+            Sql::Not(inner) => {
+                self.push("NOT ");
+                self.operand(
+                    inner,
+                    if matches!(**inner, Sql::Exists(_)) { Precedence::Not } else { Precedence::Tight },
+                );
+            }
+            Sql::IsNull(inner) | Sql::IsNotNull(inner) => {
+                self.operand(inner, Precedence::Tight);
+                self.push(if matches!(sql, Sql::IsNull(_)) { " IS NULL" } else { " IS NOT NULL" });
+            }
+            Sql::Case(branches, otherwise) => self.case(branches, otherwise.as_deref()),
+            Sql::List(items) => self.list(items),
+            Sql::Subquery(query) => self.subquery(query),
+            Sql::Exists(query) => {
+                self.push("EXISTS ");
+                self.subquery(query);
+            }
+            Sql::RowNumber(keys) => {
+                self.push("row_number() OVER (ORDER BY ");
+                self.separated(keys, |printer, _, key| printer.order_key(key));
+                self.push(")");
+            }
+            Sql::Form(form) => {
+                self.push(&form.pieces[0]);
+                for (operand, piece) in form.operands.iter().zip(&form.pieces[1..]) {
+                    self.operand(operand, Precedence::Tight);
+                    self.push(piece);
+                }
+            }
+        }
+    }
+
+    fn case(&mut self, branches: &[[Sql; 2]], otherwise: Option<&Sql>) {
+        self.push("CASE");
+        for [test, result] in branches {
+            self.push(" WHEN ");
+            self.expression(test);
+            self.push(" THEN ");
+            self.expression(result);
+        }
+        if let Some(otherwise) = otherwise {
+            self.push(" ELSE ");
+            self.expression(otherwise);
+        }
+        self.push(" END");
     }
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Link {
-    None,
-    /// A plain column, which SQLite can index on the fly.
-    Column,
-    Indexed,
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// Whether the expression reads parameters, and nothing else.
-fn is_outer(expr: &Expr) -> bool {
-    !expr.leaves().is_empty() && expr.sources().next().is_none()
+    fn printed(sql: Sql) -> String {
+        print(&Select { columns: vec![sql], ..Select::default() }.into(), Engine::Postgres).replace("SELECT ", "")
+    }
+
+    #[test]
+    fn brackets_follow_the_tree() {
+        let [a, b, c] = ["a", "b", "c"].map(Sql::word);
+        let minus = |left: &Sql, right: &Sql| left.clone().infix(Operator::Sum("-"), right.clone());
+        assert_eq!(printed(minus(&minus(&a, &b), &c)), "a - b - c");
+        assert_eq!(printed(minus(&a, &minus(&b, &Sql::number(-1)))), "a - (b - (-1))");
+        assert_eq!(printed(Sql::concat(vec![minus(&a, &b), Sql::text("it's")])), "(a - b) || 'it''s'");
+        assert_eq!(printed(Sql::all([Sql::any([a.clone(), b.clone()]), c.not()])), "(a OR b) AND NOT c");
+        assert_eq!(printed(Sql::any([1, 2].map(|number| a.clone().equals(Sql::number(number))))), "a IN (1, 2)");
+    }
 }

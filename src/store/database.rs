@@ -5,7 +5,7 @@ use super::{Halt, Sink};
 use crate::error::{Error, Result, lookalike, nearest};
 use crate::logic::Budget;
 use crate::mapping::{Column, Mapping, Schema, Table};
-use crate::sql::Script;
+use crate::sql::{Days, Script};
 
 pub(crate) trait Database: Send + Sync {
     fn schema(&self) -> &Schema;
@@ -24,6 +24,11 @@ pub(crate) trait Database: Send + Sync {
     fn stream(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt>;
 
     fn has_row(&self, sql: &str, budget: &Budget) -> Result<bool>;
+
+    /// What the values of a column are, if it leads an index and may hold others than days.
+    fn survey(&self, _: &Table, _column: usize, _: &Budget) -> Days {
+        Days::Irregular
+    }
 
     /// An expression that tells apart the rows of a table without a key. A NUL stands where its alias and a dot go.
     fn row_identity(&self, table: &Table) -> String;

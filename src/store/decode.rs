@@ -2,85 +2,84 @@
 
 use std::fmt::Write;
 
-use rusqlite::types::ValueRef;
-
 use super::Row;
-use crate::error::{Error, Result};
-use crate::logic::value::{XSD_HEX, double_text};
-use crate::logic::{Kind, Value};
-use crate::mapping::percent_encode;
-use crate::sql::{SqlTerm, Tag};
+use super::cell::{Cell, utf8};
+use crate::error::Result;
+use crate::plan::block::{SqlTerm, Tag};
+use crate::sql::ResultColumn;
+use crate::value::{Kind, Value};
 
-fn utf8(bytes: &[u8]) -> Result<&str> {
-    str::from_utf8(bytes).map_err(|_| {
-        let shown: String = String::from_utf8_lossy(bytes).chars().take(60).collect();
-        Error::input(format!("the database holds text that is not UTF-8: {shown:?}"))
-            .hint("convert the column to UTF-8, or map it as bytes with CAST(… AS BLOB)")
-    })
+fn push_natural(cell: Cell, out: &mut String) -> Result<()> {
+    let (kind, qualifier) = cell.kind();
+    Value::new(kind, qualifier, "").encode(out);
+    cell.push_text(false, out)
 }
 
-/// Appends a value's canonical text.
-pub(super) fn push_text(cell: ValueRef, encoded: bool, out: &mut String) -> Result<()> {
-    match cell {
-        ValueRef::Null => {}
-        ValueRef::Integer(number) => out.push_str(itoa::Buffer::new().format(number)),
-        ValueRef::Real(number) => out.push_str(&double_text(number)),
-        ValueRef::Text(bytes) if encoded => out.push_str(&percent_encode(utf8(bytes)?)),
-        ValueRef::Text(bytes) => out.push_str(utf8(bytes)?),
-        ValueRef::Blob(bytes) => bytes.iter().for_each(|byte| _ = write!(out, "{byte:02X}")),
+/// Appends a term in the form of [`Value::encode`]. `cells` are its parts.
+pub(super) fn push_term(term: &SqlTerm, cells: &[Cell], out: &mut String) -> Result<()> {
+    match (term, cells) {
+        (SqlTerm::Packed(_), [Cell::Blob(encoded)]) => out.push_str(utf8(encoded)?),
+        (SqlTerm::Natural(_) | SqlTerm::Packed(_), _) | (SqlTerm::Built(..), [Cell::Null, ..]) => {
+            push_natural(cells[0], out)?
+        }
+        (SqlTerm::Built(template, _), _) => {
+            Value::new(template.kind, &*template.qualifier, &*template.pieces[0]).encode(out);
+            for (cell, piece) in cells.iter().zip(&template.pieces[1..]) {
+                cell.push_text(template.encoded, out)?;
+                out.push_str(piece);
+            }
+        }
+        (SqlTerm::Skolem(id, _), _) => {
+            Value::unknown(format!("m{id}")).encode(out);
+            for &cell in cells {
+                let start = out.len();
+                push_natural(cell, out)?;
+                // The length keeps ("a", "bc") apart from ("ab", "c").
+                let length = out.len() - start;
+                let _ = write!(out, ",{length};");
+            }
+        }
+        (SqlTerm::Tagged(_), &[Cell::Text(tag), value]) if let Some((kind, qualifier)) = Tag::parse(utf8(tag)?) => {
+            Value::new(kind, qualifier, "").encode(out);
+            value.push_text(false, out)?;
+        }
+        (SqlTerm::Tagged(_), _) => push_natural(cells[1], out)?,
     }
     Ok(())
 }
 
-fn push_natural(cell: ValueRef, out: &mut String) -> Result<()> {
-    let (kind, qualifier) = match cell {
-        ValueRef::Integer(_) => (Kind::Integer, ""),
-        ValueRef::Real(_) => (Kind::Double, ""),
-        ValueRef::Text(_) => (Kind::String, ""),
-        ValueRef::Blob(_) => (Kind::Typed, XSD_HEX),
-        ValueRef::Null => (Kind::Unknown, ""),
-    };
-    Value::new(kind, qualifier, "").encode(out);
-    push_text(cell, false, out)
+/// Takes the parts of a term from the front of `cells`.
+fn take_parts<'c, 'v>(term: &SqlTerm, cells: &mut &'c [Cell<'v>]) -> &'c [Cell<'v>] {
+    let (parts, rest) = cells.split_at(term.parts().len());
+    *cells = rest;
+    parts
 }
 
-/// Appends the terms' values to `row`.
-pub(super) fn decode(terms: &[SqlTerm], cells: &[ValueRef], row: &mut Row) -> Result<()> {
-    let index = std::cell::Cell::new(0);
-    let next = || cells[index.replace(index.get() + 1)];
-
+/// Takes the parts of all these terms, and gives the one whose parts are not NULL.
+pub(super) fn take_present<'t, 'c, 'v>(
+    terms: &'t [SqlTerm],
+    cells: &mut &'c [Cell<'v>],
+) -> Option<(&'t SqlTerm, &'c [Cell<'v>])> {
+    let mut present = None;
     for term in terms {
-        let out = &mut row.text;
-        match term {
-            SqlTerm::Natural(_) => push_natural(next(), out)?,
-            SqlTerm::Built(template, parts) if !parts.is_empty() && cells[index.get()] == ValueRef::Null => {
-                index.set(index.get() + template.pieces.len() - 1);
-                push_natural(ValueRef::Null, out)?;
-            }
-            SqlTerm::Built(template, _) => {
-                Value::new(template.kind, &*template.qualifier, &*template.pieces[0]).encode(out);
-                for piece in &template.pieces[1..] {
-                    push_text(next(), template.encoded, out)?;
-                    out.push_str(piece);
-                }
-            }
-            SqlTerm::Skolem(id, parts) => {
-                Value::unknown(format!("m{id}")).encode(out);
-                for _ in parts {
-                    let start = out.len();
-                    push_natural(next(), out)?;
-                    // The length keeps ("a", "bc") apart from ("ab", "c").
-                    let length = out.len() - start;
-                    let _ = write!(out, ",{length};");
-                }
-            }
-            SqlTerm::Tagged(_) => match next().as_str().ok().and_then(Tag::parse) {
-                Some((kind, qualifier)) => {
-                    Value::new(kind, qualifier, "").encode(out);
-                    push_text(next(), false, out)?;
-                }
-                None => push_natural(next(), out)?,
-            },
+        let parts = take_parts(term, cells);
+        if !parts.iter().any(|part| matches!(part, Cell::Null)) {
+            present = Some((term, parts));
+        }
+    }
+    present
+}
+
+/// Appends the columns' values to `row`.
+pub(super) fn decode(columns: &[ResultColumn], mut cells: &[Cell], row: &mut Row) -> Result<()> {
+    for column in columns {
+        let found = match column {
+            ResultColumn::Term(term) => Some((term, take_parts(term, &mut cells))),
+            ResultColumn::Either(terms) => take_present(terms, &mut cells),
+        };
+        match found {
+            Some((term, parts)) => push_term(term, parts, &mut row.text)?,
+            None => Value::new(Kind::Unbound, "", "").encode(&mut row.text),
         }
         row.close();
     }

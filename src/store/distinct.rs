@@ -151,7 +151,7 @@ fn read_row(reader: &mut impl Read, width: usize, row: &mut Row) -> std::io::Res
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::logic::Value;
+    use crate::value::Value;
 
     #[test]
     fn spilling_gives_each_row_once() {

@@ -1,5 +1,6 @@
 //! The database: its schema, and the rows of a script as terms. It is only ever read.
 
+mod cell;
 mod database;
 mod decode;
 mod distinct;
@@ -15,7 +16,8 @@ pub(crate) use postgres::{Postgres, Url};
 pub(crate) use sqlite::{Rows, Saver, Sqlite};
 
 use crate::error::Error;
-use crate::logic::{Limit, Value};
+use crate::logic::Limit;
+use crate::value::Value;
 
 /// Why a stream of rows ended early.
 pub(crate) enum Halt {
@@ -24,6 +26,9 @@ pub(crate) enum Halt {
     /// The receiver has what it needs.
     Enough,
 }
+
+/// The result of work that a limit, an error or a satisfied reader may stop.
+pub(crate) type Step<T = ()> = Result<T, Halt>;
 
 impl Halt {
     /// For a caller that needs every row.
@@ -73,12 +78,18 @@ impl Row {
         self.close();
     }
 
+    /// Adds a value in the form of [`Value::encode`].
+    pub fn push_encoded(&mut self, encoded: &str) {
+        self.text.push_str(encoded);
+        self.close();
+    }
+
     fn with_same_room(&self) -> Row {
         Row { text: String::with_capacity(self.text.capacity()), ends: Vec::with_capacity(self.ends.capacity()) }
     }
 
     /// Becomes some of another's values.
-    fn copy_from(&mut self, other: &Row, values: std::ops::Range<usize>) {
+    pub fn copy_from(&mut self, other: &Row, values: std::ops::Range<usize>) {
         let [start, end] =
             [values.start, values.end].map(|value| value.checked_sub(1).map_or(0, |last| other.ends[last]));
         self.clear();

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::logic::{Kind, Value};
+use crate::value::{Kind, Value};
 
 /// Writes a row by RFC 4180. Text that a spreadsheet would run gets an apostrophe before it.
 pub(crate) fn write_row<'a>(
@@ -12,7 +12,7 @@ pub(crate) fn write_row<'a>(
     let alone = values.len() == 1;
     for (index, value) in values.enumerate() {
         let text = value.text();
-        let is_number = crate::logic::value::is_numeric(value.kind(), value.qualifier())
+        let is_number = crate::value::xsd::is_numeric(value.kind(), value.qualifier())
             && text.parse::<f64>().is_ok_and(f64::is_finite);
         let runs =
             !is_number && (text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']));

@@ -8,8 +8,9 @@ use super::cursor::{Cursor, is_name};
 use super::terms::{TermReader, Written};
 use super::{Found, Item, Prefixes};
 use crate::error::{Error, Result};
-use crate::logic::{Atom, Comparison, Pred, Role, Statement, Symbols, Term, Terms, Value};
+use crate::logic::{Atom, Pred, Role, Statement, Symbols, Term, Terms};
 use crate::source::Source;
+use crate::value::{Comparison, Value};
 
 /// Passes each item to `found`, and returns the prefixes in force at the end.
 pub(crate) fn read(source: &Arc<Source>, prefixes: Prefixes, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {

@@ -5,8 +5,9 @@ use std::fmt::Write;
 use rustc_hash::FxHashSet;
 
 use super::Prefixes;
-use crate::logic::value::XSD_BOOLEAN;
-use crate::logic::{Atom, Cq, Kind, Pred, Program, Role, Rule, Statement, Symbols, Term, Value};
+use crate::logic::{Atom, Cq, Pred, Program, Role, Rule, Statement, Symbols, Term};
+use crate::value::xsd::XSD_BOOLEAN;
+use crate::value::{Kind, Value};
 
 pub(crate) struct DlgpWriter<'a> {
     pub(super) symbols: &'a Symbols,

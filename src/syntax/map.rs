@@ -6,10 +6,11 @@ use super::cursor::Cursor;
 use super::terms::{TermReader, Written};
 use super::{Found, Item, Prefixes};
 use crate::error::Result;
+use crate::logic::Symbols;
 use crate::logic::names::RESOURCE;
-use crate::logic::{Kind, Symbols, Value};
 use crate::mapping::{Mapping, Template, TermMap};
 use crate::source::Source;
+use crate::value::{Kind, Value};
 
 /// `base` goes before the relative IRIs among the terms. Predicates keep their names, to meet the rules.
 pub(crate) fn read(source: &Arc<Source>, base: Option<&str>, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {

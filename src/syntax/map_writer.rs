@@ -2,9 +2,9 @@
 
 use super::DlgpWriter;
 use crate::error::{Error, Result};
-use crate::logic::Kind;
 use crate::logic::names::RESOURCE;
 use crate::mapping::{ColumnName, Mapping, TermMap};
+use crate::value::Kind;
 
 impl DlgpWriter<'_> {
     pub fn mapping(&mut self, mapping: &Mapping) -> Result<()> {

@@ -21,7 +21,7 @@ use std::sync::Arc;
 
 pub(crate) use dlgp_writer::DlgpWriter;
 pub(crate) use format::Format;
-pub(crate) use prefixes::{Prefixes, is_absolute};
+pub(crate) use prefixes::Prefixes;
 
 use crate::error::{Diagnostic, Result};
 use crate::logic::{Statement, Symbols};

@@ -6,11 +6,12 @@ use super::cursor::Cursor;
 use super::rdf::{atom, template};
 use super::{Found, Item, Prefixes};
 use crate::error::{Error, Result};
+use crate::logic::Symbols;
 use crate::logic::names::TYPE;
-use crate::logic::value::{XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER, XSD_STRING};
-use crate::logic::{Kind, Symbols, Value};
 use crate::mapping::{Mapping, Template, TermMap};
 use crate::source::Source;
+use crate::value::xsd::{XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER, XSD_STRING};
+use crate::value::{Kind, Value};
 
 const SHAPE: &str = "a mapping has the lines `mappingId NAME`, `target :x/{id} a :C .` and `source SELECT id FROM t`";
 

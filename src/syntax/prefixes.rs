@@ -1,11 +1,12 @@
 //! Prefixes and the base, which belong to the file that declares them.
 
+use crate::value::rdf::is_absolute;
 use std::borrow::Cow;
 
 use indexmap::IndexMap;
 
 use crate::logic::names::{OWL, RDF, RDFS};
-use crate::logic::value::XSD;
+use crate::value::xsd::XSD;
 
 pub(super) const WELL_KNOWN: [(&str, &str); 4] = [("xsd", XSD), ("rdf", RDF), ("rdfs", RDFS), ("owl", OWL)];
 
@@ -67,10 +68,4 @@ impl Prefixes {
         self.iter()
             .find_map(|(prefix, namespace)| Some((prefix, iri.strip_prefix(namespace).filter(|local| simple(local))?)))
     }
-}
-
-pub(crate) fn is_absolute(iri: &str) -> bool {
-    let scheme = iri.split_once(':').map_or("", |(scheme, _)| scheme);
-    scheme.starts_with(|c: char| c.is_ascii_alphabetic())
-        && scheme.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
 }

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use super::Prefixes;
 use super::cursor::{Cursor, is_name};
 use crate::error::{Result, nearest};
-use crate::logic::value::{XSD_BOOLEAN, XSD_DECIMAL, XSD_INTEGER};
-use crate::logic::{Kind, Value};
 use crate::mapping::{ColumnName, Template, TermMap};
+use crate::value::xsd::{XSD_BOOLEAN, XSD_DECIMAL, XSD_INTEGER};
+use crate::value::{Kind, Value};
 
 pub(super) enum Written<'a> {
     /// `_` is the nameless one.

@@ -108,3 +108,20 @@ fn a_full_disk_a_kill_and_a_closed_pipe_damage_nothing() {
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
 }
+
+#[test]
+fn a_recursion_of_520_rules() {
+    let mut rules = "reach(X,Y) :- e(X,Y,0).".to_owned();
+    for label in 1..=520 {
+        rules += &format!("\nreach(X,Z) :- reach(X,Y), e(Y,Z,{label}).");
+    }
+    let folder = Folder::with(&[("kb.dlgp", &rules)]).database(
+        "CREATE TABLE e (a INT, b INT, label INT); INSERT INTO e VALUES (1,2,0), (2,3,520), (3,4,1), (4,5,521)",
+    );
+    for strategy in ["auto", "rewrite"] {
+        for query in ["?(Y) :- reach(1,Y).", "?(Y) :- reach(X,Y)."] {
+            let run = folder.run(&format!("query kb.dlgp --db data.db --strategy {strategy} -q '{query}'"));
+            assert_eq!(run.rows(), rows(["2", "3", "4"]), "{strategy} {query}");
+        }
+    }
+}

@@ -1,6 +1,8 @@
 //! The integration tests, in one binary so that they link once.
 
 mod aliases;
+mod analytical;
+mod analytical_queries;
 mod chains;
 mod commands;
 mod databases;

@@ -5,10 +5,10 @@ use std::io::{Result, Write};
 use serde_json::{Value as Json, json};
 
 use super::Measurement;
-use crate::logic::Value;
 use crate::reason::{Phase, Strategy};
 use crate::render::Table;
 use crate::syntax::csv_writer;
+use crate::value::Value;
 
 #[derive(Clone, Copy)]
 pub(super) struct Variant {

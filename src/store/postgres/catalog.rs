@@ -6,7 +6,7 @@ use postgres::{Client, SimpleQueryMessage, SimpleQueryRow};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::link::Done;
-use crate::mapping::{Column, Dialect, ForeignKey, Native, Schema, SqlType, Table};
+use crate::mapping::{Classes, Column, Engine, ForeignKey, Native, Schema, SqlType, Table};
 
 /// What users have made is numbered from 16384.
 const RELATIONS: &str =
@@ -23,6 +23,8 @@ SELECT oid, contype, conrelid, confrelid, conkey, confkey, convalidated, row_sec
 WHERE oid >= 16384";
 const DISABLED: &str = "SELECT tgconstraint FROM pg_trigger WHERE tgenabled NOT IN ('O', 'A')";
 const DOMAINS: &str = "SELECT oid, typbasetype, format_type(typbasetype, typtypmod) FROM pg_type WHERE typtype = 'd'";
+const ENUMS: &str = "SELECT enumtypid, enumlabel FROM pg_enum";
+const ENCODING: &str = "SHOW server_encoding";
 const INEXACT_COLLATIONS: &str = "SELECT oid FROM pg_collation WHERE NOT collisdeterministic";
 
 /// It changes with any table, column, index, constraint or trigger that users have made.
@@ -84,6 +86,7 @@ impl Entry {
 struct Reading {
     tables: Vec<Table>,
     entries: FxHashMap<u32, Entry>,
+    enums: FxHashMap<u32, Vec<String>>,
     collates: bool,
 }
 
@@ -98,8 +101,8 @@ pub(super) fn read(client: &mut Client) -> Done<(Schema, bool)> {
          FROM pg_attribute WHERE attrelid = ANY (ARRAY(SELECT oid {RELATIONS})) AND attnum > 0 AND NOT attisdropped"
     );
     let namespaces = "SELECT oid, nspname FROM pg_namespace WHERE has_schema_privilege(oid, 'USAGE')";
-    let [namespaces, relations, mut columns, mut indexes, mut constraints, disabled] =
-        ask(client, [namespaces, &relations, &columns, INDEXES, CONSTRAINTS, DISABLED])?;
+    let [namespaces, relations, mut columns, mut indexes, mut constraints, disabled, encoding] =
+        ask(client, [namespaces, &relations, &columns, INDEXES, CONSTRAINTS, DISABLED, ENCODING])?;
     // In a fixed order, the same schema gives the same SQL.
     columns.sort_by_cached_key(|row| row.number("attnum"));
     indexes.sort_by_cached_key(|row| Vec::from_iter(row.numbers("indkey")));
@@ -113,8 +116,11 @@ pub(super) fn read(client: &mut Client) -> Done<(Schema, bool)> {
         .iter()
         .filter(|row| row.text("contype") == "f")
         .for_each(|key| _ = reading.add_reference(key, &disabled));
-    reading.tables.iter_mut().for_each(Table::drop_inexact_keys);
-    Ok((Schema { tables: reading.tables, dialect: Dialect::Postgres, is_utf16: false }, reading.collates))
+    let has_other_encoding = encoding.iter().any(|row| row.text("server_encoding") != "UTF8");
+    Ok((
+        Schema { tables: reading.tables, dialect: Engine::Postgres, has_other_encoding, enums: reading.enums },
+        reading.collates,
+    ))
 }
 
 impl Reading {
@@ -147,8 +153,14 @@ impl Reading {
         let collation =
             |row: &Fields| Some(row.number("attcollation")).filter(|oid| ![0, DEFAULT_COLLATION].contains(oid));
         let is_usual = |row: &Fields| row.number("atttypid") < FIRST_UNFIXED && collation(row).is_none();
-        let [domains, inexact] =
-            if columns.iter().all(is_usual) { Default::default() } else { ask(client, [DOMAINS, INEXACT_COLLATIONS])? };
+        let [domains, inexact, labels] = if columns.iter().all(is_usual) {
+            Default::default()
+        } else {
+            ask(client, [DOMAINS, INEXACT_COLLATIONS, ENUMS])?
+        };
+        for label in labels {
+            self.enums.entry(label.number("enumtypid")).or_default().push(label.text("enumlabel").to_owned());
+        }
         let domains: FxHashMap<u32, &Fields> = domains.iter().map(|row| (row.number("oid"), row)).collect();
         for row in columns {
             let Some(entry) = self.entries.get_mut(&row.number("attrelid")) else { continue };
@@ -156,11 +168,14 @@ impl Reading {
                 domains.get(&domain.number("typbasetype"))
             });
             let declared = bases.last().map_or(row, |domain| domain).text("format_type");
-            let column = Column::of_postgres(row.text("attname").to_owned(), declared);
+            let mut column = Column::of_postgres(row.text("attname").to_owned(), declared);
+            if self.enums.contains_key(&row.number("atttypid")) {
+                column.ty = SqlType::of_native(Native::Enum(row.number("atttypid")), Classes::TEXT);
+            }
             let ty = collation(row).map_or(column.ty, |oid| {
                 self.collates = true;
                 let is_exact = inexact.iter().all(|other| other.number("oid") != oid);
-                column.ty.collated(if is_exact { Native::Collated(oid) } else { Native::Other })
+                column.ty.collated(if is_exact { Native::Collated(oid) } else { Native::Folded(oid) })
             });
             let nullable = !(entry.keeps_not_null && row.holds("attnotnull"));
             entry.numbers.push(row.number("attnum"));

@@ -11,7 +11,7 @@ use super::Postgres;
 use super::link::Fault;
 use crate::error::Result;
 use crate::logic::Budget;
-use crate::mapping::{Column, Dialect, Mapping, Native, quote};
+use crate::mapping::{Classes, Column, Engine, Mapping, Native, SqlType, quote};
 use crate::store::database::{Missing, has_parameters, rejection};
 
 /// Only a query that writes nothing can stand in a subquery.
@@ -22,6 +22,7 @@ fn declared(ty: &Type) -> String {
         Kind::Domain(base) => declared(base),
         // The one-byte type of this name is no `char(n)`.
         Kind::Simple if ty.schema() == "pg_catalog" && *ty != Type::CHAR => ty.name().to_owned(),
+        Kind::Simple if ty.name() == "citext" => ty.name().to_owned(),
         _ => String::new(),
     }
 }
@@ -57,7 +58,7 @@ fn culprit(error: &DbError, sql: &str, words: &Words, first: usize) -> Option<us
 impl Postgres {
     /// Each name that the server does not know is tried in its other spellings.
     pub(super) fn columns(&self, mapping: &mut Mapping, budget: &Budget) -> Result<Vec<Column>> {
-        let (written, mut tried) = (Dialect::Postgres.words(&mapping.sql), Vec::new());
+        let (written, mut tried) = (Engine::Postgres.words(&mapping.sql), Vec::new());
         let mut sql = mapping.sql.clone();
         loop {
             let error = match self.prepare(&sql, budget)? {
@@ -68,7 +69,7 @@ impl Postgres {
                 }
                 Err(error) => error,
             };
-            let (words, offset) = (Dialect::Postgres.words(&sql), position(&error, &sql));
+            let (words, offset) = (Engine::Postgres.words(&sql), position(&error, &sql));
             let first = words.partition_point(|word| word.0.start < offset.unwrap_or(0));
             let culprit = culprit(&error, &sql, &words, first);
             let untried = |index: usize| {
@@ -114,6 +115,10 @@ impl Postgres {
 
     fn column(&self, described: &postgres::Column) -> Column {
         let column = Column::of_postgres(described.name().to_owned(), &declared(described.type_()));
+        let oid = described.type_().oid();
+        if self.schema.enums.contains_key(&oid) {
+            return Column { ty: SqlType::of_native(Native::Enum(oid), Classes::TEXT), ..column };
+        }
         // The server does not tell a result's collation.
         Column { ty: if self.collates { column.ty.collated(Native::Other) } else { column.ty }, ..column }
     }

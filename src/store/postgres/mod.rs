@@ -22,13 +22,15 @@ use super::sqlite::Saved;
 use super::{Database, Halt, Row, Sink};
 use crate::error::{Error, Result};
 use crate::logic::{Budget, Cancel};
-use crate::mapping::{Column, Dialect, Mapping, Schema, Shape, Table};
-use crate::sql::{Script, SqlTerm};
+use crate::mapping::{Column, Engine, Mapping, Schema, Shape, Table};
+use crate::plan::block::SqlTerm;
+use crate::sql::{ResultColumn, Script};
 
 /// The settings fix how values are spelt. Compiling a wide plan takes longer than running it.
 /// The SELECT takes the snapshot, and the savepoint keeps it through a statement that is cancelled.
 const BEGIN: &str =
     "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3;
+    SET LOCAL IntervalStyle = postgres; SET LOCAL bytea_output = hex;
     SET LOCAL standard_conforming_strings = on; SET LOCAL jit = off; SELECT 1; SAVEPOINT start";
 const RECOVER: &str = "ROLLBACK TO start";
 const MOST_BATCH_ROWS: usize = 4096;
@@ -66,13 +68,18 @@ fn halt(name: &str, fault: Fault) -> Halt {
 type Batch = Result<(Row, usize)>;
 
 /// Sends the rows of each select, in batches that start small so that the first come soon.
-fn fetch(selects: &[(String, Vec<SqlTerm>)], client: &mut Client, unwanted: &Cancel, send: &dyn Fn(Batch)) -> Done {
-    for (sql, terms) in selects.iter().take_while(|_| !unwanted.is_set()) {
-        let shapes: Vec<Shape> = terms.iter().flat_map(SqlTerm::shapes).collect();
+fn fetch(
+    selects: &[(String, Vec<ResultColumn>)],
+    client: &mut Client,
+    unwanted: &Cancel,
+    send: &dyn Fn(Batch),
+) -> Done {
+    for (sql, columns) in selects.iter().take_while(|_| !unwanted.is_set()) {
+        let shapes: Vec<Shape> = columns.iter().flat_map(ResultColumn::terms).flat_map(SqlTerm::shapes).collect();
         let mut sources = client.query_typed_raw(sql, std::iter::empty::<(i32, Type)>())?;
         let (mut batch, mut count, mut wanted) = (Row::default(), 0, 1);
         while let Some(source) = sources.next()? {
-            if let Err(error) = rows::read(&source, terms, &shapes, &mut batch) {
+            if let Err(error) = rows::read(&source, columns, &shapes, &mut batch) {
                 // The rows are read on until the server has stopped.
                 send(Err(error));
                 (batch, count) = Default::default();
@@ -188,7 +195,8 @@ impl Database for Postgres {
     }
 
     fn stream(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
-        let selects: Vec<_> = script.selects.iter().map(|select| (select.sql.clone(), select.terms.clone())).collect();
+        let selects: Vec<_> =
+            script.selects.iter().map(|select| (select.sql.clone(), select.columns.clone())).collect();
         let mut row = Row::default();
         let receive = |batch: Batch| {
             let (batch, count) = batch?;
@@ -212,7 +220,7 @@ impl Database for Postgres {
         let quoted = table
             .columns
             .iter()
-            .map(|column| format!("quote_nullable(\0{})", Dialect::Postgres.identifier(&column.name)));
+            .map(|column| format!("quote_nullable(\0{})", Engine::Postgres.identifier(&column.name)));
         // A table may have no columns.
         quoted.reduce(|all, next| all + " || ',' || " + &next).unwrap_or_else(|| "0".to_owned())
     }

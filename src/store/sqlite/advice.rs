@@ -10,10 +10,9 @@ use std::sync::{Arc, Mutex};
 use rusqlite::Connection;
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 
-use super::Sqlite;
-use super::configure;
-
-use crate::sql::{Script, Temporary, quote};
+use super::{Sqlite, configure, functions};
+use crate::mapping::quote;
+use crate::sql::{Script, Temporary};
 
 const SAMPLE: i64 = 20_000;
 /// Scanning fewer rows is as quick as a lookup.
@@ -69,6 +68,7 @@ impl Sqlite {
     /// The plan and the advice, as SQL comments, so that no pipe into a shell can make an index.
     pub(super) fn advise(&self, script: &Script) -> rusqlite::Result<String> {
         let mut copy = self.empty_copy()?;
+        functions::register(&copy, script)?;
         let read = Arc::new(Mutex::new(BTreeSet::new()));
         let noted = Arc::clone(&read);
         copy.authorizer(Some(move |context: AuthContext| {

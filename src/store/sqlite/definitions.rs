@@ -11,7 +11,7 @@ use super::script::statement_end;
 use super::{Sqlite, failure};
 use crate::error::{Error, Result};
 use crate::logic::Budget;
-use crate::mapping::{Column, Dialect, Schema, SqlType, quote};
+use crate::mapping::{Column, Engine, Schema, SqlType, quote};
 use crate::source::Source;
 
 #[derive(Default)]
@@ -74,8 +74,8 @@ fn is_word(name: &ast::Ident) -> bool {
 
 impl Sqlite {
     /// Reads what defines tables and keys, as in a dump of a schema, and passes over the other statements.
-    pub fn from_definitions(source: &Arc<Source>, dialect: Dialect, budget: &Budget) -> Result<Sqlite> {
-        let grammar = if dialect == Dialect::Spark { &SparkSqlDialect {} } else { dialect.grammar() };
+    pub fn from_definitions(source: &Arc<Source>, dialect: Engine, budget: &Budget) -> Result<Sqlite> {
+        let grammar = if dialect == Engine::Spark { &SparkSqlDialect {} } else { dialect.grammar() };
         let (mut tables, mut start) = (IndexMap::<String, Definition>::new(), 0);
         let key = |name: &ast::ObjectName| local(name).trim_matches(['"', '`']).to_lowercase();
         while start < source.text.len() {

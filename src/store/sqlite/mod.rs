@@ -1,7 +1,10 @@
 //! A SQLite database, opened so that nothing can change it.
 
 mod advice;
+mod days;
 mod definitions;
+mod formula;
+mod functions;
 mod relay;
 mod saved;
 mod schema;
@@ -13,9 +16,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use rusqlite::config::DbConfig;
-use rusqlite::functions::FunctionFlags;
 use rusqlite::limits::Limit as SqliteLimit;
-use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use smallvec::SmallVec;
@@ -24,13 +25,13 @@ use relay::{Push, relay};
 pub(crate) use saved::{Rows, Saved, Saver};
 use schema::{is_traceable, result_columns};
 
+use super::cell::Cell;
 use super::database::{Database, Missing, has_parameters, rejection};
-use super::decode::push_text;
 use super::{Halt, Sink};
 use crate::error::{Error, Result};
 use crate::logic::Budget;
-use crate::mapping::{Column, Dialect, Mapping, Schema, Table};
-use crate::sql::{ENCODE_FUNCTION, Script, TEXT_FUNCTION, UTF8_COLLATION};
+use crate::mapping::{Column, Engine, Mapping, Schema, Table};
+use crate::sql::{Alternative, Days, Script};
 
 pub(crate) struct Sqlite {
     connection: Mutex<Connection>,
@@ -41,6 +42,7 @@ pub(crate) struct Sqlite {
     /// What it was read from, if not from a text.
     source: Option<PathBuf>,
     version: Version,
+    surveys: Mutex<days::Surveys>,
 }
 
 /// The schema's version, and a stamp of each file.
@@ -156,7 +158,7 @@ impl Sqlite {
 
     fn new(mut connection: Connection, name: String) -> Result<Sqlite> {
         let schema = configure(&connection)
-            .and_then(|()| schema::read(&connection, Dialect::Sqlite))
+            .and_then(|()| schema::read(&connection, Engine::Sqlite))
             .map_err(|error| failure(&name, &error))?;
         let views_are_traceable = schema.tables.iter().filter_map(|table| table.view.as_deref()).all(is_traceable);
         Ok(Sqlite {
@@ -167,6 +169,7 @@ impl Sqlite {
             views_are_traceable,
             source: None,
             version: Version::default(),
+            surveys: Mutex::default(),
         })
     }
 
@@ -179,7 +182,7 @@ impl Sqlite {
 
     /// Takes the tables for those of another engine, with the types that it gives their declarations.
     /// Only SQL can be printed for them from then on.
-    pub fn stand_in_for(&mut self, dialect: Dialect) -> Result<()> {
+    pub fn stand_in_for(&mut self, dialect: Engine) -> Result<()> {
         let schema = schema::read(&self.connection(), dialect);
         self.schema = schema.map_err(|error| failure(&self.name, &error))?;
         Ok(())
@@ -216,13 +219,16 @@ impl Sqlite {
             _ => Halt::Error(failure(&self.name, &error)),
         };
         let connection = self.connection();
+        functions::register(&connection, script).map_err(halt)?;
         for table in &script.temporaries {
             connection.execute_batch(&table.creation()).map_err(halt)?;
         }
         for (number, select) in script.selects.iter().enumerate() {
             budget.check()?;
             let sql = match &select.alternative {
-                Some((test, sql)) if connection.prepare(test).and_then(|mut test| test.exists([])).map_err(halt)? => {
+                Some(Alternative { test, sql })
+                    if connection.prepare(test).and_then(|mut test| test.exists([])).map_err(halt)? =>
+                {
                     sql
                 }
                 _ => &select.sql,
@@ -230,8 +236,7 @@ impl Sqlite {
             let mut statement = connection.prepare(sql).map_err(halt)?;
             let (width, mut rows) = (statement.column_count(), statement.raw_query());
             while let Some(cells) = rows.next().map_err(halt)? {
-                let mut row = SmallVec::<[ValueRef; 8]>::new();
-                (0..width).for_each(|index| row.push(cells.get_ref_unwrap(index)));
+                let row: SmallVec<[Cell; 8]> = (0..width).map(|index| cells.get_ref_unwrap(index).into()).collect();
                 push(number, &row)?;
             }
         }
@@ -299,10 +304,18 @@ impl Database for Sqlite {
         })
     }
 
+    fn survey(&self, table: &Table, column: usize, budget: &Budget) -> Days {
+        if self.schema.has_other_encoding {
+            return Days::Irregular;
+        }
+        let mut surveys = self.surveys.lock().unwrap_or_else(PoisonError::into_inner);
+        // Whatever stops the survey will stop the query too, which reports it.
+        self.watch.during(budget, || surveys.of(&self.connection(), table, column)).unwrap_or(Days::Irregular)
+    }
+
     fn row_identity(&self, table: &Table) -> String {
         let is_free = |name: &&str| table.columns.iter().all(|column| !column.name.eq_ignore_ascii_case(name));
-        let quoted =
-            table.columns.iter().map(|column| format!("quote(\0{})", Dialect::Sqlite.identifier(&column.name)));
+        let quoted = table.columns.iter().map(|column| format!("quote(\0{})", Engine::Sqlite.identifier(&column.name)));
         match ["rowid", "_rowid_", "oid"].into_iter().find(is_free).filter(|_| table.view.is_none()) {
             Some(rowid) => format!("\0{rowid}"),
             None => quoted.collect::<Vec<_>>().join(" || ',' || "),
@@ -351,20 +364,7 @@ fn wait_for_locks(connection: &Connection, budget: &Budget) -> rusqlite::Result<
 pub(super) fn configure(connection: &Connection) -> rusqlite::Result<()> {
     // Otherwise a misspelt "name" would be a string.
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
-    connection.execute_batch("PRAGMA cache_size = -32000")?;
-    connection.create_collation(UTF8_COLLATION, str::cmp)?;
-    for (name, encoded) in [(TEXT_FUNCTION, false), (ENCODE_FUNCTION, true)] {
-        connection.create_scalar_function(
-            name,
-            1,
-            FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC,
-            move |context| {
-                let (value, mut text) = (context.get_raw(0), String::new());
-                push_text(value, encoded, &mut text)
-                    .map_err(|error| rusqlite::Error::UserFunctionError(error.into()))?;
-                Ok((value != ValueRef::Null).then_some(text))
-            },
-        )?;
-    }
-    Ok(())
+    // The system caches the file already. Filling a larger cache costs more in fresh memory than it saves in reads.
+    connection.execute_batch("PRAGMA cache_size = -4000; PRAGMA threads = 2")?;
+    functions::register_common(connection)
 }

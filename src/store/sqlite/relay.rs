@@ -5,11 +5,11 @@
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use rusqlite::types::ValueRef;
 use smallvec::SmallVec;
 
 use crate::logic::{Budget, Cancel};
 use crate::sql::Script;
+use crate::store::cell::Cell;
 use crate::store::decode::decode;
 use crate::store::{Halt, Row, Sink};
 
@@ -18,10 +18,9 @@ const BATCH_BYTES: usize = 96 << 10;
 /// How long rows wait for a batch to fill.
 const PATIENCE: Duration = Duration::from_millis(2);
 
-enum Cell {
-    Null,
-    Integer(i64),
-    Real(f64),
+/// A cell whose bytes are kept apart.
+enum Entry {
+    Plain(Cell<'static>),
     /// By the length of the bytes.
     Text(usize),
     Blob(usize),
@@ -31,14 +30,14 @@ enum Cell {
 
 #[derive(Default)]
 struct Batch {
-    cells: Vec<Cell>,
+    cells: Vec<Entry>,
     bytes: Vec<u8>,
     offered: bool,
     last: bool,
 }
 
 /// Takes the cells of a row of the select of this number.
-pub(super) type Push<'a> = &'a mut dyn FnMut(usize, &[ValueRef]) -> Result<(), Halt>;
+pub(super) type Push<'a> = &'a mut dyn FnMut(usize, &[Cell]) -> Result<(), Halt>;
 
 #[derive(Default)]
 struct Feed {
@@ -48,8 +47,13 @@ struct Feed {
 }
 
 impl Batch {
+    fn keep(&mut self, bytes: &[u8]) -> usize {
+        self.bytes.extend_from_slice(bytes);
+        bytes.len()
+    }
+
     fn size(&self) -> usize {
-        self.bytes.len() + size_of::<Cell>() * self.cells.len()
+        self.bytes.len() + size_of::<Entry>() * self.cells.len()
     }
 }
 
@@ -58,21 +62,20 @@ impl Feed {
         self.batch.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn push(&self, select: usize, row: &[ValueRef]) -> Result<(), Halt> {
+    fn push(&self, select: usize, row: &[Cell]) -> Result<(), Halt> {
         let mut batch = self.lock();
         for &value in row {
-            let cell = match value {
-                ValueRef::Null => Cell::Null,
-                ValueRef::Integer(number) => Cell::Integer(number),
-                ValueRef::Real(number) => Cell::Real(number),
-                ValueRef::Text(bytes) | ValueRef::Blob(bytes) => {
-                    batch.bytes.extend_from_slice(bytes);
-                    if let ValueRef::Text(_) = value { Cell::Text(bytes.len()) } else { Cell::Blob(bytes.len()) }
-                }
+            let entry = match value {
+                Cell::Null => Entry::Plain(Cell::Null),
+                Cell::Integer(number) => Entry::Plain(Cell::Integer(number)),
+                Cell::Real(number) => Entry::Plain(Cell::Real(number)),
+                Cell::Text(bytes) => Entry::Text(batch.keep(bytes)),
+                Cell::Blob(bytes) => Entry::Blob(batch.keep(bytes)),
+                Cell::Long(_) => unreachable!("SQLite has no such numbers"),
             };
-            batch.cells.push(cell);
+            batch.cells.push(entry);
         }
-        batch.cells.push(Cell::End(select));
+        batch.cells.push(Entry::End(select));
         if batch.size() >= BATCH_BYTES {
             if !std::mem::replace(&mut batch.offered, true) {
                 self.changed.notify_all();
@@ -91,18 +94,16 @@ impl Feed {
             let ready = self.changed.wait_timeout_while(self.lock(), PATIENCE, |batch| !batch.offered && !batch.last);
             std::mem::swap(&mut *ready.unwrap_or_else(PoisonError::into_inner).0, &mut batch);
             self.changed.notify_all();
-            let (mut bytes, mut values) = (&batch.bytes[..], SmallVec::<[ValueRef; 16]>::new());
+            let (mut bytes, mut values) = (&batch.bytes[..], SmallVec::<[Cell; 16]>::new());
             for cell in &batch.cells {
                 let mut take = |length| bytes.split_off(..length).unwrap_or_default();
                 match *cell {
-                    Cell::Null => values.push(ValueRef::Null),
-                    Cell::Integer(number) => values.push(ValueRef::Integer(number)),
-                    Cell::Real(number) => values.push(ValueRef::Real(number)),
-                    Cell::Text(length) => values.push(ValueRef::Text(take(length))),
-                    Cell::Blob(length) => values.push(ValueRef::Blob(take(length))),
-                    Cell::End(select) => {
+                    Entry::Plain(cell) => values.push(cell),
+                    Entry::Text(length) => values.push(Cell::Text(take(length))),
+                    Entry::Blob(length) => values.push(Cell::Blob(take(length))),
+                    Entry::End(select) => {
                         row.clear();
-                        decode(&script.selects[select].terms, &values, &mut row)?;
+                        decode(&script.selects[select].columns, &values, &mut row)?;
                         values.clear();
                         sink(&row)?;
                     }
@@ -136,7 +137,7 @@ pub(super) fn relay(
         let mut row = Row::default();
         return produce(budget, &mut |select, cells| {
             row.clear();
-            decode(&script.selects[select].terms, cells, &mut row).map_err(Halt::from).and_then(|()| sink(&row))
+            decode(&script.selects[select].columns, cells, &mut row).map_err(Halt::from).and_then(|()| sink(&row))
         });
     }
     let feed = &Feed::default();

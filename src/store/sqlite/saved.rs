@@ -9,9 +9,10 @@ use super::Sqlite;
 use super::failure;
 use super::tables::{column_type, sql_value};
 use crate::error::{Error, Result};
-use crate::logic::{Kind, Value};
-use crate::sql::{Stored, Tag, quote};
+use crate::mapping::quote;
+use crate::plan::block::{Stored, Tag};
 use crate::store::Row;
+use crate::value::{Kind, Value};
 
 /// "PcWs", in the header's `application_id`.
 const APPLICATION_ID: i32 = 0x5063_5773;

@@ -5,10 +5,10 @@ use rusqlite::Connection;
 use rustc_hash::FxHashSet;
 
 use crate::mapping::{
-    Classes, Collation, Column, Dialect, ForeignKey, Native, Schema, SqlType, Table, natural_datatype, quote,
+    Classes, Collation, Column, Engine, ForeignKey, Native, Schema, SqlType, Table, natural_datatype, quote,
 };
 
-pub(super) fn read(connection: &Connection, dialect: Dialect) -> rusqlite::Result<Schema> {
+pub(super) fn read(connection: &Connection, dialect: Engine) -> rusqlite::Result<Schema> {
     let mut list = connection.prepare(
         "SELECT l.name, l.type, l.strict, s.sql FROM sqlite_schema s JOIN pragma_table_list l ON l.name = s.name
          WHERE l.schema = 'main' AND s.type IN ('table', 'view') ORDER BY l.name",
@@ -16,12 +16,13 @@ pub(super) fn read(connection: &Connection, dialect: Dialect) -> rusqlite::Resul
     let entries =
         list.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?, row.get(2)?, row.get(3)?)))?;
     let encoding: String = connection.pragma_query_value(None, "encoding", |row| row.get(0))?;
-    let mut schema = Schema { tables: Vec::new(), dialect, is_utf16: encoding != "UTF-8" };
+    let mut schema =
+        Schema { tables: Vec::new(), dialect, has_other_encoding: encoding != "UTF-8", ..Schema::default() };
     let mut quoted = FxHashSet::default();
     let (mut views, mut referring) = (Vec::new(), Vec::new());
     for entry in entries {
         let (name, kind, strict, sql): (_, _, bool, Option<String>) = entry?;
-        let words = sql.iter().filter(|_| dialect == Dialect::Postgres).flat_map(|sql| Dialect::Sqlite.words(sql));
+        let words = sql.iter().filter(|_| dialect == Engine::Postgres).flat_map(|sql| Engine::Sqlite.words(sql));
         quoted.extend(words.filter(|(_, word)| word.quote_style.is_some()).map(|(_, word)| word.value));
         match kind.as_str() {
             "view" | "virtual" => views.push((name, sql.filter(|_| kind == "view"))),
@@ -51,7 +52,7 @@ pub(super) fn read(connection: &Connection, dialect: Dialect) -> rusqlite::Resul
         }
     }
     // PostgreSQL keeps the capitals only of a name that is defined in quotes.
-    for table in schema.tables.iter_mut().filter(|_| dialect == Dialect::Postgres) {
+    for table in schema.tables.iter_mut().filter(|_| dialect == Engine::Postgres) {
         for name in table.columns.iter_mut().map(|column| &mut column.name).chain([&mut table.name]) {
             if !quoted.contains(name) {
                 name.make_ascii_lowercase();
@@ -66,7 +67,7 @@ fn pragma<'c>(connection: &'c Connection, name: &str, argument: &str) -> rusqlit
     connection.prepare(&format!("PRAGMA main.{name}({})", quote(argument)))
 }
 
-fn table(connection: &Connection, name: String, strict: bool, dialect: Dialect) -> rusqlite::Result<Table> {
+fn table(connection: &Connection, name: String, strict: bool, dialect: Engine) -> rusqlite::Result<Table> {
     let mut table = Table { name, ..Table::default() };
     let mut primary = Vec::new();
     let mut columns = pragma(connection, "table_xinfo", &table.name)?;
@@ -85,7 +86,7 @@ fn table(connection: &Connection, name: String, strict: bool, dialect: Dialect) 
         let is_generated = row.get::<_, i64>(6)? > 1;
         let strict = strict && (!is_generated || declared.eq_ignore_ascii_case("any"));
         let ty = match dialect {
-            Dialect::Sqlite => SqlType { collation, ..SqlType::declared(&declared, strict) },
+            Engine::Sqlite => SqlType { collation, ..SqlType::declared(&declared, strict) },
             _ if collation == Collation::Binary => SqlType::strict(&declared, dialect),
             _ => SqlType::strict(&declared, dialect).collated(Native::Other),
         };
@@ -115,7 +116,6 @@ fn table(connection: &Connection, name: String, strict: bool, dialect: Dialect) 
         table.keys.insert(0, primary.clone());
     }
     table.primary = primary;
-    table.drop_inexact_keys();
     Ok(table)
 }
 

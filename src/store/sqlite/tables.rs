@@ -8,10 +8,10 @@ use rusqlite::types::ValueRef;
 use super::Sqlite;
 use super::failure;
 use crate::error::{Error, Result};
-use crate::logic::value::parse_double;
-use crate::logic::{Budget, Kind, Value};
-use crate::sql::quote;
+use crate::logic::Budget;
+use crate::mapping::quote;
 use crate::syntax::csv::{Csv, Layout, files, stem};
+use crate::value::{Kind, Value, parse_double};
 
 impl Sqlite {
     pub fn from_csv(path: &Path, layout: Layout, budget: &Budget) -> Result<Sqlite> {

@@ -6,7 +6,7 @@ use super::linear_writer::Fresh;
 use super::referent::{is_word, marker_text};
 use super::sheet::written_marker;
 use crate::cg::{Entry, Graph, Sentence, Sort};
-use crate::logic::Value;
+use crate::value::Value;
 
 fn name(name: &str) -> String {
     if is_word(name) && !name.contains('-') { name.to_owned() } else { serde_json::json!(name).to_string() }

@@ -10,9 +10,10 @@ use super::sheet::{Node, Scope, Sheet, meaningless};
 use super::{MOST_DEPTH, too_deep};
 use crate::cg::{Concept, Entry, Relation, Sentence, Sort, Types};
 use crate::error::{Error, Result};
-use crate::logic::{UnionFind, Value};
+use crate::logic::UnionFind;
 use crate::source::Source;
 use crate::syntax::xml::{self, elements};
+use crate::value::Value;
 
 pub(crate) fn read(source: &Arc<Source>) -> Result<Vec<Entry>> {
     let document = xml::parse(source)?;

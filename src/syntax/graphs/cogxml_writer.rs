@@ -8,8 +8,8 @@ use indexmap::{IndexMap, IndexSet};
 use super::referent::marker_text;
 use super::sheet::written_marker;
 use crate::cg::{Entry, Graph, Sentence, Sort, TOP, Types};
-use crate::logic::{Kind, Value};
 use crate::syntax::diagram::escape;
+use crate::value::{Kind, Value};
 
 #[derive(Default)]
 struct Writer {

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::sheet::{Node, meaningless};
 use crate::cg::{Concept, TOP, Types};
 use crate::error::{Error, Result};
-use crate::logic::{Kind, Symbols, Value};
+use crate::logic::Symbols;
 use crate::source::Source;
 use crate::syntax::cursor::{Cursor, is_name};
 use crate::syntax::terms::{TermReader, Written};
 use crate::syntax::{DlgpWriter, Prefixes};
+use crate::value::{Kind, Value};
 
 pub(super) struct Lexer<'a> {
     terms: TermReader<'a>,

@@ -5,8 +5,9 @@ use rustc_hash::FxHashMap;
 
 use crate::cg::{Concept, Graph, Relation, Sentence};
 use crate::error::{Error, Result};
-use crate::logic::{Kind, UnionFind, Value};
+use crate::logic::UnionFind;
 use crate::source::Origin;
+use crate::value::{Kind, Value};
 
 /// The datatype of a nested graph's text, which is the individual that it stands for.
 const GRAPH_TYPE: &str = "urn:piecewise:graph";

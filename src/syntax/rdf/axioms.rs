@@ -9,7 +9,8 @@ use indexmap::IndexSet;
 use super::class::{Class, Role};
 use super::graph::{Graph, Node};
 use crate::logic::names::{INTERNAL, THING};
-use crate::logic::{self, Atom, Comparison, Cq, Pred, Statement, Symbols, Term, Value};
+use crate::logic::{self, Atom, Cq, Pred, Statement, Symbols, Term};
+use crate::value::{Comparison, Value};
 
 const MOST_ALTERNATIVES: usize = 10_000;
 
@@ -210,8 +211,9 @@ impl<'a> Axioms<'a> {
             Class::Named(name) => head.push(self.atom(*name, [x])),
             Class::Datatype(name) => {
                 let text = |node: Node| -> Value { self.graph.value(node) };
-                let implied =
-                    |wider: &&Node| *wider == name || logic::value::includes(text(**wider).text(), text(*name).text());
+                let implied = |wider: &&Node| {
+                    *wider == name || crate::value::xsd::includes(text(**wider).text(), text(*name).text())
+                };
                 let implied: Vec<Node> = self.asked.iter().filter(implied).copied().collect();
                 implied.into_iter().for_each(|wider| head.push(self.datatype(wider, x)));
             }

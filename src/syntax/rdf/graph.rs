@@ -5,19 +5,19 @@ use std::collections::BTreeMap;
 use std::io::Read;
 use std::sync::Arc;
 
-use oxrdf::{BlankNode, Literal, NamedNode, Term};
+use oxrdf::{BlankNode, Term};
 use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
 use rustc_hash::FxHashMap;
 
 use crate::error::{Error, Result};
+use crate::logic::Dictionary;
 use crate::logic::names::{OWL, RDF, RDFS};
-use crate::logic::value::XSD;
-use crate::logic::{Dictionary, Kind, Value};
 use crate::source::{Origin, Source};
 use crate::syntax::Prefixes;
+use crate::value::rdf::{RELATIVE, from_term, relative};
+use crate::value::xsd::XSD;
+use crate::value::{Kind, Value};
 
-/// The parsers need a base. This one is taken off again, so that a relative IRI stays as it was written.
-pub(crate) const RELATIVE: &str = "piecewise:/";
 /// `materialize` labels unknown individuals so, and they are read back as such.
 pub(super) const UNKNOWN_LABEL: &str = "unknown";
 
@@ -51,33 +51,6 @@ pub(super) struct Graph<'a> {
     blanks: usize,
     /// Keeps this file's blank nodes apart from those of others.
     pub scope: String,
-}
-
-pub(in crate::syntax) fn relative(iri: &str) -> &str {
-    iri.strip_prefix(RELATIVE).unwrap_or(iri)
-}
-
-pub(crate) fn from_term(term: &Term) -> Value<'_> {
-    match term {
-        Term::NamedNode(iri) => Value::iri(relative(iri.as_str())),
-        Term::BlankNode(node) => Value::blank(node.as_str()),
-        Term::Literal(literal) => match literal.language() {
-            Some(language) => Value::new(Kind::LangString, language.to_ascii_lowercase(), literal.value()),
-            None => Value::literal(literal.value().into(), &relative(literal.datatype().as_str()).replace(' ', "%20")),
-        },
-    }
-}
-
-/// It checks nothing, so the result is for computing with, not for writing out.
-pub(crate) fn to_term(value: &Value) -> Term {
-    let text = value.lexical();
-    match (value.kind(), value.datatype(), value.language()) {
-        (Kind::Iri, ..) => NamedNode::new_unchecked(text).into(),
-        (Kind::Blank | Kind::Unknown, ..) => BlankNode::new_unchecked(text.strip_prefix("_:").unwrap_or(&text)).into(),
-        (_, Some(datatype), _) => Literal::new_typed_literal(text, NamedNode::new_unchecked(datatype)).into(),
-        (_, _, Some(language)) => Literal::new_language_tagged_literal_unchecked(text, language).into(),
-        _ => Literal::new_simple_literal(text).into(),
-    }
 }
 
 /// Gives the parser one line at a time, so that the line of each triple is known.

@@ -15,7 +15,7 @@ fn unescaped(text: &str) -> String {
 
 fn local_path(iri: &str) -> Option<String> {
     let path = iri.strip_prefix("file://").or(iri.strip_prefix("file:"));
-    path.or((!crate::syntax::prefixes::is_absolute(iri)).then_some(iri)).map(unescaped)
+    path.or((!crate::value::rdf::is_absolute(iri)).then_some(iri)).map(unescaped)
 }
 
 /// What Protégé's catalog in `folder` says of the IRI.

@@ -13,8 +13,6 @@ mod writer;
 
 use std::sync::Arc;
 
-pub(super) use graph::relative;
-pub(crate) use graph::{RELATIVE, from_term, to_term};
 use oxrdfio::RdfFormat;
 pub(super) use r2rml::{atom, template};
 pub(crate) use r2rml_writer::Turtle;

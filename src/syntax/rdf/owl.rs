@@ -9,8 +9,9 @@ use super::axioms::Axioms;
 use super::class::{Class, Role};
 use super::graph::{Graph, Node, Triple};
 use crate::error::{Diagnostic, Result};
-use crate::logic::{self, Atom, Comparison, Kind, Pred, Statement, Symbols, Term};
+use crate::logic::{self, Atom, Pred, Statement, Symbols, Term};
 use crate::syntax::{Declaration, Found, Item};
+use crate::value::{Comparison, Kind};
 
 /// A triple on one of these is part of a larger whole, and is read with that.
 const PARTS: [&str; 25] = [

@@ -5,10 +5,10 @@ use rustc_hash::FxHashMap;
 
 use super::graph::{Graph, Node};
 use crate::error::{Error, Result};
-use crate::logic::value::XSD_STRING;
-use crate::logic::{Kind, Value};
-use crate::syntax::prefixes::is_absolute;
 use crate::syntax::xml;
+use crate::value::rdf::is_absolute;
+use crate::value::xsd::XSD_STRING;
+use crate::value::{Kind, Value};
 
 const XML: &str = "http://www.w3.org/XML/1998/namespace";
 

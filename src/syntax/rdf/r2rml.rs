@@ -7,12 +7,13 @@ use rustc_hash::FxHashSet;
 use super::graph::{Graph, Node};
 use crate::error::{Diagnostic, Error, Result, nearest};
 use crate::logic::names::{TRIPLE, TYPE};
-use crate::logic::value::XSD_STRING;
-use crate::logic::{Kind, Pred, Symbols, Value};
+use crate::logic::{Pred, Symbols};
 use crate::mapping::{ColumnName, Mapping, Template, TermMap, quote};
 use crate::source::Origin;
-use crate::syntax::prefixes::is_absolute;
 use crate::syntax::{Found, Item};
+use crate::value::rdf::is_absolute;
+use crate::value::xsd::XSD_STRING;
+use crate::value::{Kind, Value};
 
 const PROPERTIES: [&str; 25] = [
     "rr:logicalTable",

@@ -3,12 +3,13 @@
 use std::fmt::Write;
 
 use crate::error::{Error, Result};
+use crate::logic::Symbols;
 use crate::logic::names::{TRIPLE, TYPE};
-use crate::logic::value::XSD_STRING;
-use crate::logic::{Kind, Symbols, Value};
 use crate::mapping::{ColumnName, Mapping, Template, TermMap, quote};
 use crate::syntax::Prefixes;
 use crate::syntax::prefixes::WELL_KNOWN;
+use crate::value::xsd::XSD_STRING;
+use crate::value::{Kind, Value};
 
 /// A mapping's atoms as RDF's triples.
 fn triples(mapping: &Mapping, symbols: &Symbols) -> Result<Vec<[TermMap; 3]>> {

@@ -5,7 +5,8 @@ use rustc_hash::FxHashMap;
 use super::axioms::{Axioms, Body};
 use super::class::Class;
 use super::graph::Node;
-use crate::logic::{Atom, Comparison, Pred, Term};
+use crate::logic::{Atom, Pred, Term};
+use crate::value::Comparison;
 
 enum Part {
     Member(Class, Term),

@@ -5,12 +5,13 @@ use std::io::Write;
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple};
 use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
 
-use super::graph::{UNKNOWN_LABEL, to_term};
+use super::graph::UNKNOWN_LABEL;
 use crate::error::{Error, Result};
-use crate::logic::value::{XSD_DOUBLE, parse_double};
-use crate::logic::{Kind, Value};
 use crate::syntax::Prefixes;
-use crate::syntax::prefixes::is_absolute;
+use crate::value::rdf::is_absolute;
+use crate::value::rdf::to_term;
+use crate::value::xsd::XSD_DOUBLE;
+use crate::value::{Kind, Value, parse_double};
 
 pub(crate) struct TripleWriter<'a> {
     out: WriterQuadSerializer<&'a mut dyn Write>,

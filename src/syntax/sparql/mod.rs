@@ -10,9 +10,9 @@ use spargebra::{Query, SparqlParser};
 
 use super::Prefixes;
 use super::prefixes::WELL_KNOWN;
-use super::rdf::{RELATIVE, relative};
 use crate::error::{Error, Result};
 use crate::source::Source;
+use crate::value::rdf::RELATIVE;
 
 /// The parser and the algebra recurse on both, and the parser backtracks on nesting.
 const MOST_DEPTH: usize = 40;
@@ -168,9 +168,4 @@ fn with_small_truths(text: &str, code: &str) -> String {
         text[start..start + word.len()].make_ascii_lowercase();
     }
     text
-}
-
-/// An IRI of a parsed query, as it was written.
-pub(crate) fn iri(node: &oxrdf::NamedNode) -> &str {
-    relative(node.as_str())
 }

@@ -1,0 +1,124 @@
+//! Hands parts of a plan to the database.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::want::Want;
+use super::{Backend, Executor};
+use crate::error::Error;
+use crate::logic::Budget;
+use crate::plan::{Plan, Scalar, Slot, optimize};
+use crate::sql::{self, Refusal, Script};
+use crate::store::{Distinct, Halt, Row, Sink, Step};
+
+/// Where an operator runs, with all that stands below it.
+pub(crate) enum Site {
+    Database(Script),
+    /// It reads no table, or a pattern that reasoning answers.
+    Memory,
+    Refused(Refusal),
+}
+
+/// The script's rows start with the values of `slots`.
+pub(crate) fn site(plan: &Plan, slots: &[Slot], backend: Backend, budget: &Budget) -> Site {
+    if !is_for_sql(plan) {
+        return Site::Memory;
+    }
+    match sql::script(plan, slots, backend.catalog, &|table, column| backend.database.survey(table, column, budget)) {
+        Ok(script) => Site::Database(script),
+        Err(refusal) => Site::Refused(refusal),
+    }
+}
+
+fn is_for_sql(plan: &Plan) -> bool {
+    let operators = plan.operators();
+    operators.iter().any(|plan| matches!(plan, Plan::Blocks(_)))
+        && !operators.iter().any(|plan| matches!(plan, Plan::Match(_)))
+}
+
+/// The plan with no more solutions than are wanted, if that is another.
+fn restricted(plan: &Plan, want: &Want) -> Option<Plan> {
+    if let Some(limit) = want.most {
+        return Some(Plan::Slice { input: Box::new(plan.clone()), offset: 0, limit: Some(limit) });
+    }
+    let certain = plan.certain();
+    let mut narrowed = None;
+    for allowed in want.narrowing.iter().filter(|allowed| certain.contains(&allowed.slot)) {
+        optimize::push(
+            Scalar::one_of(allowed.slot, allowed.values.clone()),
+            narrowed.get_or_insert_with(|| plan.clone()),
+        );
+    }
+    narrowed
+}
+
+impl Executor<'_> {
+    /// None if the operator must run here.
+    pub(super) fn script(&self, plan: &Plan, slots: &[Slot], want: &Want) -> Step<Option<Script>> {
+        let Some(backend) = self.backend else { return Ok(None) };
+        if want.seed.is_some() || !is_for_sql(plan) {
+            return Ok(None);
+        }
+        if let Some(restricted) = restricted(plan, want)
+            && let Site::Database(script) = site(&restricted, slots, backend, self.budget)
+        {
+            return Ok(Some(script));
+        }
+        match (site(plan, slots, backend, self.budget), plan) {
+            (Site::Database(script), _) => Ok(Some(script)),
+            (Site::Refused(refusal), Plan::Blocks(_)) => {
+                Err(self.failure(sql::refused(refusal, backend.catalog.dialect)))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Fails before the first solution if SQL cannot read some leaf, so that the caller can go another way.
+    pub(super) fn check_leaves(&self) -> Step {
+        for plan in self.query.root.operators() {
+            if let Plan::Blocks(_) = plan {
+                self.script(plan, &Vec::from_iter(plan.scope()), &Want::of(plan.scope()))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn failure(&self, error: Error) -> Halt {
+        self.work.update(|work| super::Work { has_failed: true, ..work });
+        Halt::Error(error)
+    }
+
+    /// Passes on the first `width` values of each of the script's solutions.
+    pub(super) fn stream(&self, mut script: Script, width: usize, sink: Sink) -> Step {
+        let backend = self.backend.expect("only a backend gives scripts");
+        script.malformed = Arc::clone(&self.calculator.malformed);
+        self.budget.progress.enter("evaluate");
+        let start = Instant::now();
+        let (mut shown, mut has_sink_stopped) = (Row::default(), false);
+        let mut cut = |row: &Row| {
+            let result = if row.encoded().len() == width {
+                sink(row)
+            } else {
+                shown.copy_from(row, 0..width);
+                sink(&shown)
+            };
+            has_sink_stopped = result.is_err();
+            result
+        };
+        let result = if script.needs_distinct {
+            let mut distinct = Distinct::default();
+            let streamed = backend.database.run(&script, self.budget, &mut |row| distinct.push(row, &mut cut));
+            streamed.and_then(|()| distinct.finish(self.budget, &mut cut))
+        } else {
+            backend.database.run(&script, self.budget, &mut cut)
+        };
+        let mut work = self.work.get();
+        work.sql_bytes += script.bytes();
+        work.time += start.elapsed();
+        self.work.set(work);
+        match result {
+            Err(Halt::Error(error)) if !has_sink_stopped => Err(self.failure(error)),
+            result => result,
+        }
+    }
+}

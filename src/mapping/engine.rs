@@ -1,0 +1,122 @@
+//! The engines whose SQL is read and written, and how each spells names and strings.
+
+use std::ops::Range;
+
+use sqlparser::dialect::{self as grammar};
+use sqlparser::tokenizer::{Location, Token, Tokenizer, Word};
+
+use super::quote;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Engine {
+    #[default]
+    Sqlite,
+    Postgres,
+    DuckDb,
+    Spark,
+}
+
+/// Reserved somewhere, and perhaps unknown to sqlparser.
+const ALSO_RESERVED: [&str; 12] = [
+    "ANALYSE",
+    "DEFERRABLE",
+    "FREEZE",
+    "GLOB",
+    "INDEXED",
+    "ISNULL",
+    "LAMBDA",
+    "NOTNULL",
+    "PLACING",
+    "RAISE",
+    "VARIADIC",
+    "VERBOSE",
+];
+
+impl Engine {
+    pub fn name(self) -> &'static str {
+        match self {
+            Engine::Sqlite => "SQLite",
+            Engine::Postgres => "PostgreSQL",
+            Engine::DuckDb => "DuckDB",
+            Engine::Spark => "Spark",
+        }
+    }
+
+    /// Whether every column and expression has one type.
+    pub fn is_strict(self) -> bool {
+        self != Engine::Sqlite
+    }
+
+    /// What mappings are parsed with. In those for Spark too, `"name"` is a name.
+    pub fn grammar(self) -> &'static dyn grammar::Dialect {
+        match self {
+            Engine::Sqlite => &grammar::SQLiteDialect {},
+            Engine::Postgres => &grammar::PostgreSqlDialect {},
+            Engine::DuckDb => &grammar::DuckDbDialect {},
+            Engine::Spark => &grammar::GenericDialect {},
+        }
+    }
+
+    /// A name, in quotes only if it needs them.
+    pub fn identifier(self, name: &str) -> String {
+        let upper = name.to_ascii_uppercase();
+        let is_safe =
+            |b: u8| b == b'_' || b.is_ascii_alphanumeric() && !(self == Engine::Postgres && b.is_ascii_uppercase());
+        let plain = name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.bytes().all(is_safe);
+        let reserved = sqlparser::keywords::ALL_KEYWORDS.binary_search(&upper.as_str()).is_ok()
+            || ALSO_RESERVED.contains(&upper.as_str());
+        match self {
+            _ if plain && (!reserved || matches!(upper.as_str(), "ID" | "NAME")) => name.to_owned(),
+            Engine::Spark => format!("`{}`", name.replace('`', "``")),
+            _ => quote(name),
+        }
+    }
+
+    /// A string literal. PostgreSQL has none for a NUL.
+    pub fn string(self, text: &str) -> Option<String> {
+        let doubled = text.replace('\'', "''");
+        Some(match self {
+            Engine::Postgres if text.contains('\0') => return None,
+            // Only this form means the same under every `standard_conforming_strings`.
+            Engine::Postgres if text.contains('\\') => format!("E'{}'", doubled.replace('\\', r"\\")),
+            // Spark substitutes `${name}` before it parses.
+            Engine::Spark => format!(
+                "'{}'",
+                text.replace('\\', r"\\").replace('\'', r"\'").replace("${", r"\u0024{").replace('\0', r"\u0000")
+            ),
+            // SQL text ends at a NUL.
+            _ if text.contains('\0') => {
+                let nul = if self == Engine::Sqlite { "' || char(0) || '" } else { "' || chr(0) || '" };
+                format!("('{}')", doubled.replace('\0', nul))
+            }
+            _ => format!("'{doubled}'"),
+        })
+    }
+
+    /// The names and keywords of a statement, each with its bytes.
+    pub fn words(self, sql: &str) -> Vec<(Range<usize>, Word)> {
+        let (mut characters, mut at) = (sql.char_indices().peekable(), Location::new(1, 1));
+        let mut offset = |wanted: Location| {
+            while let Some((_, c)) = characters.next_if(|_| at < wanted) {
+                at = if c == '\n' { Location::new(at.line + 1, 1) } else { Location::new(at.line, at.column + 1) };
+            }
+            characters.peek().map_or(sql.len(), |next| next.0)
+        };
+        let tokens = Tokenizer::new(self.grammar(), sql).tokenize_with_location().unwrap_or_default();
+        let located = tokens.into_iter().filter_map(|token| match token.token {
+            Token::Word(word) => Some((offset(token.span.start)..offset(token.span.end), word)),
+            _ => None,
+        });
+        located.collect()
+    }
+
+    /// A mapping's SQL with its quoted names as this engine quotes them.
+    pub fn requoted(self, sql: &str) -> String {
+        let mut out = sql.to_owned();
+        if self == Engine::Spark {
+            let quoted = self.words(sql).into_iter().rev().filter(|(_, word)| word.quote_style == Some('"'));
+            quoted.for_each(|(range, word)| out.replace_range(range, &self.identifier(&word.value)));
+        }
+        out
+    }
+}

@@ -1,0 +1,87 @@
+//! The term that a template or a column gives, for each datatype.
+
+use std::sync::Arc;
+
+use super::SqlTerm;
+use super::expr::{Expr, Function};
+use crate::mapping::{Affinity, Classes, Column, Mapping, Native, SqlType, Template};
+use crate::value::Kind;
+use crate::value::xsd::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING};
+
+fn retyped(value: &Expr, native: Native) -> Expr {
+    value.apply(Function::Retyped(SqlType {
+        nullable: value.ty().nullable,
+        ..SqlType::of_native(native, Classes::WORDS)
+    }))
+}
+
+fn truth(value: &Expr) -> Expr {
+    match value.ty().native {
+        Native::Boolean => retyped(value, Native::Truth),
+        Native::Truth => value.clone(),
+        _ => value.apply(Function::Truth),
+    }
+}
+
+/// SQLite lets a timestamp leave out its seconds, or its whole time, and XSD does not.
+fn date_time(value: &Expr, is_declared: bool) -> Expr {
+    match value.ty().native {
+        Native::Timestamp => retyped(value, Native::DateTime),
+        Native::Zoned => retyped(value, Native::ZonedDateTime),
+        native => value.apply(Function::DateTime { is_completed: is_declared && native == Native::Plain }),
+    }
+}
+
+/// A column's value by itself, or in a template.
+pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: Vec<(Expr, &Column)>) -> SqlTerm {
+    let declared = |column: &Column| if mapping.natural { column.datatype } else { None };
+    let template = match (template, cells.first().and_then(|(_, column)| declared(column))) {
+        (Some(template), _) => Arc::clone(template),
+        (None, Some(datatype)) => Template::verbatim(Kind::Typed, datatype),
+        (None, None) => return SqlTerm::Natural(cells[0].0.clone()),
+    };
+    let is_text = template.kind != Kind::Typed || template.qualifier == XSD_STRING;
+    let spelt = |(value, column): (Expr, &Column)| match declared(column) {
+        Some(XSD_DATE_TIME) => date_time(&value, true),
+        _ if mapping.natural && template.qualifier == XSD_DATE_TIME => date_time(&value, false),
+        Some(XSD_BOOLEAN) if is_text => truth(&value),
+        _ => value,
+    };
+    let mut parts: Vec<Expr> = cells.into_iter().map(spelt).collect();
+    if let Some(base) = &mapping.base
+        && template.kind == Kind::Iri
+        && !template.encoded
+    {
+        parts[0] = Expr::Call(Function::Resolved, vec![parts[0].as_text(), Expr::text(base)]);
+    }
+    filled(&template, parts)
+}
+
+/// The term that a template gives, in the canonical form that [`Value::literal`] would choose.
+fn filled(template: &Arc<Template>, parts: Vec<Expr>) -> SqlTerm {
+    let plain = |parts| SqlTerm::Built(Arc::clone(template), parts);
+    if template.kind != Kind::Typed {
+        return plain(parts);
+    }
+    let value = if template.pieces == ["", ""] { parts[0].clone() } else { plain(parts.clone()).value() };
+    let ty = value.ty();
+    let is_stored_as = |classes: Classes, affinity: Affinity| {
+        ty.classes.within(classes) || ty.affinity == affinity && value.as_column().is_some()
+    };
+    // What cannot be converted keeps the kind that it is stored with.
+    let converted = |classes: Classes| SqlType { classes, affinity: Affinity::None, native: Native::Plain, ..ty };
+    match template.qualifier.as_str() {
+        XSD_STRING => SqlTerm::Natural(value.as_text()),
+        XSD_INTEGER if is_stored_as(Classes::INTEGER, Affinity::Integer) => SqlTerm::Natural(value),
+        XSD_INTEGER => SqlTerm::Natural(value.apply(Function::AsInteger(converted(ty.classes | Classes::INTEGER)))),
+        XSD_DOUBLE if is_stored_as(Classes::REAL, Affinity::Real) => SqlTerm::Natural(value),
+        XSD_DOUBLE => {
+            let is_number = ty.classes.within(Classes::NUMBER | Classes::LONG);
+            let classes = if is_number { Classes::REAL } else { ty.classes | Classes::REAL };
+            SqlTerm::Natural(value.apply(Function::AsDouble(converted(classes))))
+        }
+        XSD_HEX if value.ty().affinity >= Affinity::None => SqlTerm::Natural(value),
+        XSD_BOOLEAN => SqlTerm::Built(Template::verbatim(Kind::Typed, XSD_BOOLEAN), vec![truth(&value)]),
+        _ => plain(parts),
+    }
+}

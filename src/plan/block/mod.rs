@@ -1,0 +1,78 @@
+//! Blocks, the leaves of a plan: what the mappings make of a conjunctive query.
+//!
+//! Every predicate is a union of [`Block`]s: select-project-join queries whose results are terms
+//! still in parts, such as a template and the columns that fill it. Blocks are joined on the raw
+//! columns, and simplified by keys. A block is a set: it says nothing of how often a row comes.
+
+mod bind;
+mod branching;
+mod catalog;
+mod compare;
+mod condition;
+mod equate;
+mod expr;
+mod finish;
+mod flatten;
+mod fragment;
+mod functions;
+mod join;
+mod keys;
+mod literal;
+mod narrow;
+mod pack;
+mod recursive;
+mod references;
+mod source_keys;
+mod source_syntax;
+mod term;
+mod unfold;
+mod union;
+
+pub(crate) use bind::{Data, Stored};
+pub(crate) use branching::branchings;
+pub(crate) use catalog::{Body, Catalog, RelationId};
+pub(crate) use condition::Condition;
+pub(crate) use equate::equate;
+pub(crate) use expr::{Expr, Function, Literal};
+pub(crate) use finish::{driving_order, filters, finished, has_no_duplicates, is_anchored, is_lookup};
+pub(crate) use join::{product, same_row};
+pub(crate) use narrow::{OneOf, narrowed};
+pub(crate) use pack::{column_types, parts};
+pub(crate) use term::{SqlTerm, Tag};
+pub(crate) use unfold::{Unknowns, unfold};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Block {
+    pub sources: Vec<RelationId>,
+    pub conditions: Vec<Condition>,
+    pub terms: Vec<SqlTerm>,
+}
+
+impl Block {
+    /// Replaces each column and parameter by what `f` gives for it.
+    fn map(&self, f: &impl Fn(&Expr) -> Expr) -> Block {
+        let conditions = self.conditions.iter().map(|condition| condition.map(f)).collect();
+        Block { sources: self.sources.clone(), conditions, terms: self.terms.iter().map(|term| term.map(f)).collect() }
+    }
+
+    /// Renumbers the sources in every column.
+    fn moved(&self, f: impl Fn(usize) -> usize) -> Block {
+        self.map(&|leaf| leaf.moved(&f))
+    }
+
+    /// How deep its subqueries nest.
+    pub fn depth(&self) -> usize {
+        self.conditions.iter().flat_map(Condition::subqueries).map(|inner| 1 + inner.depth()).max().unwrap_or(0)
+    }
+
+    /// How many subqueries it has, at any depth.
+    fn subquery_count(&self) -> usize {
+        self.conditions.iter().flat_map(Condition::subqueries).map(|inner| 1 + inner.subquery_count()).sum()
+    }
+
+    /// Calls `f` with every relation that it reads, in subqueries too.
+    pub fn each_relation(&self, f: &mut dyn FnMut(RelationId)) {
+        self.sources.iter().copied().for_each(&mut *f);
+        self.conditions.iter().flat_map(Condition::subqueries).for_each(|inner| inner.each_relation(f));
+    }
+}

@@ -1,0 +1,143 @@
+//! From SPARQL's algebra to a plan.
+//!
+//! It works out for each basic graph pattern which of its variables are used outside it, and whether its duplicates count.
+
+mod expression;
+mod operators;
+mod paths;
+mod patterns;
+
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use spargebra::algebra::GraphPattern;
+use spargebra::term::{TermPattern, TriplePattern};
+
+use super::{Output, Part, QueryPlan, Slot};
+use crate::error::{Error, Result};
+use crate::logic::{Cq, Pred, Statement, Symbols};
+use crate::source::Source;
+use crate::value::rdf::{RELATIVE, from_term};
+
+/// What lowering asks of the knowledge base that the query is for.
+pub(crate) trait Host {
+    fn symbols(&mut self) -> &mut Symbols;
+
+    /// Notes that `owl:Thing` must hold of every individual.
+    fn want_thing(&mut self);
+
+    /// The predicate of all triples.
+    fn any_triple(&mut self) -> Pred;
+
+    /// The predicates that give triples.
+    fn triple_predicates(&self) -> Vec<Pred>;
+
+    fn add_rules(&mut self, rules: Vec<Statement>) -> Result<()>;
+
+    /// Checks a pattern's queries, and gives each in normal form. The first is the one to show to users.
+    fn add_pattern(&mut self, queries: Vec<Statement>) -> Result<Vec<Cq>>;
+}
+
+struct Lowering<'a> {
+    host: &'a mut dyn Host,
+    source: &'a Arc<Source>,
+    /// Variables by name. Blank nodes are among them, under names that no variable can have.
+    names: IndexSet<String>,
+    base: Option<oxiri::Iri<String>>,
+}
+
+/// What the rest of the query asks of a part.
+#[derive(Clone, Default)]
+struct Context {
+    used: IndexSet<Slot>,
+    /// Whether it can tell how often a solution comes.
+    counts: bool,
+    /// Whether a LIMIT may well stop it early.
+    is_limited: bool,
+}
+
+impl Context {
+    fn and(&self, more: impl IntoIterator<Item = Slot>) -> Context {
+        Context { used: self.used.iter().copied().chain(more).collect(), ..*self }
+    }
+}
+
+pub(crate) fn sparql(query: spargebra::Query, source: &Arc<Source>, host: &mut dyn Host) -> Result<QueryPlan> {
+    let base = query.base_iri().filter(|base| !base.starts_with(RELATIVE)).cloned();
+    let mut lowering = Lowering { host, source, names: IndexSet::new(), base };
+    if query.dataset().is_some() {
+        return Err(lowering.refusal("FROM", "there is one graph: that of the files and the database"));
+    }
+    let mut context = Context::default();
+    let (pattern, output) = match query {
+        spargebra::Query::Select { pattern, .. } => {
+            let mut slots = lowering.visible(&pattern);
+            lowering.order_as_written(&mut slots);
+            context.used.extend(&slots);
+            context.counts = true;
+            (pattern, Output::Rows(slots))
+        }
+        spargebra::Query::Ask { pattern, .. } => (unprojected(pattern), Output::Verdict),
+        spargebra::Query::Construct { pattern, template, .. } => {
+            let triples: Vec<[Part; 3]> = template.iter().map(|triple| lowering.template(triple)).collect();
+            for part in triples.iter().flatten() {
+                match part {
+                    Part::Variable(slot) => context.used.extend([slot]),
+                    Part::Fresh(_) => context.counts = true,
+                    Part::Constant(_) => {}
+                }
+            }
+            (unprojected(pattern), Output::Triples(triples))
+        }
+        spargebra::Query::Describe { .. } => {
+            return Err(lowering.refusal("DESCRIBE", "write CONSTRUCT WHERE { <the IRI> ?p ?o }"));
+        }
+    };
+    let root = lowering.plan(&pattern, &context)?;
+    Ok(QueryPlan { root, names: lowering.names.into_iter().collect(), output })
+}
+
+/// ASK and CONSTRUCT come wrapped in a projection on all variables, which would count as using them.
+fn unprojected(pattern: GraphPattern) -> GraphPattern {
+    match pattern {
+        GraphPattern::Slice { inner, start, length } => {
+            GraphPattern::Slice { inner: Box::new(unprojected(*inner)), start, length }
+        }
+        GraphPattern::Project { inner, .. } => *inner,
+        other => other,
+    }
+}
+
+impl Lowering<'_> {
+    fn slot(&mut self, name: &str) -> Slot {
+        self.names.get_index_of(name).unwrap_or_else(|| self.names.insert_full(name.to_owned()).0)
+    }
+
+    fn refusal(&self, construct: &str, hint: &str) -> Error {
+        let offset = self.source.text.to_ascii_uppercase().find(&construct.to_ascii_uppercase()).unwrap_or(0);
+        Error::unsupported(format!("{construct} is not supported")).located(&self.source.at(offset)).hint(hint)
+    }
+
+    /// The parser sorts the variables of `SELECT *` by name.
+    fn order_as_written(&self, slots: &mut [Slot]) {
+        let text = &self.source.text;
+        let head = text.split('{').next().unwrap_or("");
+        let selection: String = head.lines().filter(|line| !line.trim_start().starts_with('#')).collect();
+        if selection.contains('*') && !selection.contains(['?', '$']) {
+            let name_at = |at: usize| text[at + 1..].split(|c: char| !c.is_alphanumeric() && c != '_').next();
+            slots.sort_by_cached_key(|&slot| {
+                let mut places = text.match_indices(['?', '$']).map(|(at, _)| at);
+                places.find(|&at| name_at(at) == Some(&self.names[slot]))
+            });
+        }
+    }
+
+    fn template(&mut self, triple: &TriplePattern) -> [Part; 3] {
+        [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()].map(|part| match part {
+            TermPattern::Variable(variable) => Part::Variable(self.slot(variable.as_str())),
+            TermPattern::BlankNode(node) => Part::Fresh(self.slot(&node.to_string())),
+            TermPattern::NamedNode(node) => Part::Constant(from_term(&node.into()).to_static()),
+            TermPattern::Literal(literal) => Part::Constant(from_term(&literal.into()).to_static()),
+        })
+    }
+}

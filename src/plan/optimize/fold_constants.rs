@@ -1,0 +1,56 @@
+//! Computes each call on constants once, so that SQL gets a constant that an index can serve.
+//!
+//! ```text
+//! Filter (?n > (2 * 50))        Filter (?n > 100)
+//! ```
+
+use spargebra::algebra::Function as Named;
+
+use crate::plan::{Plan, Scalar};
+use crate::value::xsd::XSD_DATE_TIME;
+use crate::value::{Calculator, Datum, Function, Kind, Value};
+
+pub(super) fn apply(plan: &mut Plan) {
+    let calculator = Calculator::default();
+    for scalar in plan.scalars_mut() {
+        scalar.transform(&mut |scalar| {
+            if let Some(result) = folded(scalar, &calculator) {
+                *scalar = Scalar::Constant(result);
+            }
+        });
+    }
+}
+
+/// A call that fails is left as it is, so that it can warn of a malformed literal when the query runs.
+fn folded(scalar: &Scalar, calculator: &Calculator) -> Option<Datum<'static>> {
+    let Scalar::Call(function, operands) = scalar else { return None };
+    if function.is_volatile() || *function == Function::Named(Named::Now) {
+        return None;
+    }
+    let constant = |operand: &Scalar| if let Scalar::Constant(datum) = operand { Some(datum.clone()) } else { None };
+    calculator.apply(function, &operands.iter().map(constant).collect::<Option<Vec<_>>>()?)
+}
+
+/// Gives every `NOW()` the one moment at which the query runs, to the microsecond, as SQL can spell it.
+pub(crate) fn fix_the_time(plan: &mut Plan) {
+    let mut now = None;
+    plan.transform(&mut |plan| {
+        for scalar in plan.scalars_mut() {
+            scalar.transform(&mut |scalar| {
+                if let Scalar::Call(Function::Named(Named::Now), _) = scalar {
+                    *scalar = now.get_or_insert_with(present).clone();
+                }
+            });
+        }
+    });
+}
+
+fn present() -> Scalar {
+    const UP_TO_MICROSECONDS: usize = "2024-01-31T10:20:30.123456".len();
+    let text = oxsdatatypes::DateTime::now().to_string();
+    Scalar::constant(&Value::new(
+        Kind::Typed,
+        XSD_DATE_TIME,
+        format!("{:.UP_TO_MICROSECONDS$}Z", text.trim_end_matches('Z')),
+    ))
+}

@@ -1,0 +1,100 @@
+//! What differs between engines, behind one trait, with a file for each.
+//!
+//! An expression is written *raw*, as the engine has it, or as its *value*, in the SQL type of its shape. Raw is for a
+//! mapping's own SQL, and for the tests that an index can serve. In SQLite the two are one.
+
+mod duckdb;
+mod idiom;
+mod postgres;
+mod spark;
+mod sqlite;
+mod strict;
+
+pub(super) use idiom::{Idiom, Spelling};
+pub(crate) use sqlite::{ENCODE_FUNCTION, MOMENT_FUNCTION, ODD_DAY_FUNCTION, TEXT_FUNCTION, UTF8_COLLATION};
+
+use super::expression::Operand;
+use super::tree::Sql;
+use super::writer::Writer;
+use crate::mapping::{Engine, SqlType};
+use crate::plan::block::{Expr, SqlTerm};
+use crate::value::{Moment, Value};
+
+/// How to test that two values are one term.
+pub(super) struct Equality {
+    /// A pair that is equal whenever they are, for an index to serve.
+    pub hint: Option<[Sql; 2]>,
+    /// These are all equal exactly when they are.
+    pub pairs: Vec<[Sql; 2]>,
+}
+
+/// The defaults are those of the strict engines, in which each expression has one type.
+pub(super) trait Dialect: Sync {
+    /// None if the engine has no way to say it.
+    fn spell(&self, idiom: Idiom) -> Option<Spelling>;
+
+    /// The SQL type in which the engine holds such values.
+    fn type_name(&self, ty: SqlType) -> &'static str;
+
+    /// How a regular expression names a character by its number.
+    fn regex_escape(&self, character: char) -> String {
+        format!("\\x{{{:X}}}", u32::from(character))
+    }
+
+    fn raw(&self, writer: &Writer, expr: &Expr) -> Sql {
+        strict::raw(writer, expr)
+    }
+
+    fn value(&self, writer: &Writer, expr: &Expr) -> Sql {
+        strict::value(writer, expr)
+    }
+
+    /// The expression as a column of this type holds it.
+    fn held(&self, writer: &Writer, expr: &Expr, ty: SqlType) -> Sql {
+        strict::held(writer, expr, ty)
+    }
+
+    /// The expression as it is best sent to the store.
+    fn sent(&self, writer: &Writer, expr: &Expr) -> Sql {
+        strict::sent(writer, expr)
+    }
+
+    /// None if the two are never one term.
+    fn equality(&self, writer: &Writer, a: &Expr, b: &Expr) -> Option<Equality> {
+        strict::equality(writer, a, b)
+    }
+
+    /// The engine's own `=`, where it holds of any two values with one text.
+    fn hint(&self, _: &Writer, _: &Expr, _: &Expr) -> Sql {
+        Sql::Truth(true)
+    }
+
+    /// What a natural or a built term is, to operators.
+    fn operands(&self, writer: &Writer, term: &SqlTerm) -> Vec<Operand> {
+        strict::operands(writer, term)
+    }
+
+    /// The one part of a term, if the engine orders that as ORDER BY orders the terms.
+    fn ordered_part(&self, writer: &Writer, term: &SqlTerm) -> Option<Sql> {
+        strict::ordered_part(writer, term)
+    }
+
+    /// A literal as the one part of a term, in the engine's own type for it, if that keeps its spelling.
+    fn typed_constant(&self, writer: &Writer, value: &Value) -> Option<Expr> {
+        strict::typed_constant(writer, value)
+    }
+
+    /// A moment in UTC, to compare with an operand that `is_zoned` or is not.
+    fn moment(&self, writer: &Writer, moment: &Moment, is_zoned: bool) -> Sql {
+        strict::moment(writer, moment, is_zoned)
+    }
+}
+
+pub(super) fn of(engine: Engine) -> &'static dyn Dialect {
+    match engine {
+        Engine::Sqlite => &sqlite::Sqlite,
+        Engine::Postgres => &postgres::Postgres,
+        Engine::DuckDb => &duckdb::DuckDb,
+        Engine::Spark => &spark::Spark,
+    }
+}
