@@ -24,7 +24,7 @@ fn transcript(page: &str) -> Vec<(String, Vec<&str>)> {
 #[test]
 fn the_commands_shown_print_what_is_shown() {
     let (root, folder, mut count) = (Path::new(env!("CARGO_MANIFEST_DIR")), Folder::with(&[]), 0);
-    for name in ["examples", "mappings", "sql"] {
+    for name in ["benches", "examples", "mappings", "sql"] {
         std::os::unix::fs::symlink(root.join(name), folder.path(name)).unwrap();
     }
     let pages =
