@@ -73,6 +73,16 @@ fn sqlite_sums_decimals_exactly() {
 }
 
 #[test]
+fn a_count_of_what_is_never_bound_is_one_zero() {
+    let folder = Folder::with(&[("kb.map", "n(<e/{id}>, {id}) <- SELECT * FROM t;")])
+        .database("CREATE TABLE t (id INTEGER PRIMARY KEY); INSERT INTO t VALUES (1), (2)");
+    for test in ["?n > 0", "?n > 2", "isIRI(?n)"] {
+        let query = format!("SELECT (COUNT(DISTINCT ?none) AS ?c) {{ ?x <n> ?n FILTER ({test}) }}");
+        assert_eq!(answers(&folder, "data.db", &query), ["0"], "{test}");
+    }
+}
+
+#[test]
 fn a_malformed_date_drops_its_row_with_a_warning() {
     for index in ["", "CREATE INDEX by_day ON t (day)"] {
         for malformed in ["'2024-02-30'", "'31/01/2024'", "'2024-01-15 or so'", "20240115"] {

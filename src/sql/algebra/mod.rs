@@ -188,7 +188,8 @@ fn group(writer: &Writer, input: Relation, keys: &[Slot], aggregates: &[Aggregat
     for aggregate in aggregates {
         arm.bindings.insert(aggregate.slot, totals.aggregate(input.scope(writer), aggregate));
     }
-    if totals.columns.is_empty() {
+    // With neither a key nor an aggregate, a select would give a row for each row, and not one for them all.
+    if key_count == 0 && totals.columns.iter().all(Sql::is_literal) {
         totals.select(Sql::word("count(*)"));
     }
     let names = (0..totals.columns.len()).map(column_name).collect();
