@@ -131,6 +131,17 @@ fn a_solution_that_needs_an_unknown_individual_counts_once() {
 }
 
 #[test]
+fn an_exists_inside_another_sees_the_outermost_solution() {
+    let folder = Folder::with(&[("kb.dlgp", "@prefix : <e:> :p(:a, :b). :p(:c, :d). :q(:a). :q(:c). :r(:b).")]);
+    let query = "SELECT ?x { ?x :p ?y FILTER EXISTS { ?x a :q FILTER EXISTS { ?y a :r } } }";
+    for strategy in ["auto", "materialize"] {
+        assert_eq!(folder.run(&format!("query kb.dlgp --strategy {strategy} -q '{query}'")).rows(), rows(["e:a"]));
+    }
+    let sql = folder.run(&format!("sql kb.dlgp -q '{query}'"));
+    assert_eq!(plain_sql(&folder.open("empty.db"), sql.text()), ["e:a"]);
+}
+
+#[test]
 fn a_path_may_have_no_steps() {
     let ask = |query: &str| family().run(&format!("query kb.dlgp -q '{query}'")).rows();
     assert_eq!(ask("SELECT * { :c :parent* ?y }"), rows(["e:c", "e:e"]));

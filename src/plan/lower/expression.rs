@@ -67,8 +67,11 @@ impl Lowering<'_> {
             Variable(variable) => return Ok(Scalar::Variable(self.slot(variable.as_str()))),
             Bound(variable) => return Ok(Scalar::Bound(self.slot(variable.as_str()))),
             Exists(pattern) => {
-                let context = Context::default().and(around.iter().copied());
-                return Ok(Scalar::Exists(Box::new(self.plan(pattern, &context)?)));
+                let enclosing = self.given.len();
+                self.given.extend(around);
+                let plan = self.plan(pattern, &Context::default().and(self.given.iter().copied()));
+                self.given.truncate(enclosing);
+                return Ok(Scalar::Exists(Box::new(plan?)));
             }
             Or(..) => return Ok(Scalar::Or(arguments)),
             And(..) => return Ok(Scalar::And(arguments)),

@@ -44,6 +44,8 @@ struct Lowering<'a> {
     /// Variables by name. Blank nodes are among them, under names that no variable can have.
     names: IndexSet<String>,
     base: Option<oxiri::Iri<String>>,
+    /// The variables that may have a value from the solution of any EXISTS around the part at hand.
+    given: Vec<Slot>,
 }
 
 /// What the rest of the query asks of a part.
@@ -64,7 +66,7 @@ impl Context {
 
 pub(crate) fn sparql(query: spargebra::Query, source: &Arc<Source>, host: &mut dyn Host) -> Result<QueryPlan> {
     let base = query.base_iri().filter(|base| !base.starts_with(RELATIVE)).cloned();
-    let mut lowering = Lowering { host, source, names: IndexSet::new(), base };
+    let mut lowering = Lowering { host, source, names: IndexSet::new(), base, given: Vec::new() };
     if query.dataset().is_some() {
         return Err(lowering.refusal("FROM", "there is one graph: that of the files and the database"));
     }
