@@ -6,30 +6,36 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::logic::unifier::triggers;
-use crate::logic::{Budget, Cq, Limited, Pred, Rule};
+use crate::logic::{Budget, ByPredicate, Cq, Limited, Pred, Rule};
 
 /// The rules that can ever fire, and the predicates that can ever hold, given which have data.
 pub(crate) fn productive(rules: &[Rule], stored: impl IntoIterator<Item = Pred>) -> (Vec<usize>, FxHashSet<Pred>) {
-    let mut missing: Vec<usize> = rules.iter().map(|rule| rule.positive().count()).collect();
-    let mut readers = FxHashMap::<Pred, Vec<usize>>::default();
-    let mut pending: Vec<Pred> = stored.into_iter().collect();
-    for (index, rule) in rules.iter().enumerate() {
-        rule.positive().for_each(|atom| readers.entry(atom.pred).or_default().push(index));
-        if missing[index] == 0 {
-            pending.extend(rule.head_atoms().iter().map(|atom| atom.pred));
-        }
+    let mut holds = ByPredicate::<bool>::default();
+    let mut holding: Vec<Pred> = stored.into_iter().collect();
+    for &pred in &holding {
+        *holds.entry(pred) = true;
     }
-    let mut holding = FxHashSet::default();
-    while let Some(pred) = pending.pop() {
-        holding.insert(pred);
-        for index in readers.remove(&pred).into_iter().flatten() {
-            missing[index] -= 1;
-            if missing[index] == 0 {
-                pending.extend(rules[index].head_atoms().iter().map(|atom| atom.pred));
+    // Each rule waits for one predicate at a time. The rules that read mapped triples come last, so they are tried first.
+    let mut waiting = FxHashMap::<Pred, Vec<usize>>::default();
+    let mut fires = vec![false; rules.len()];
+    let mut pending = Vec::new();
+    for first in (0..rules.len()).rev() {
+        pending.push(first);
+        while let Some(index) = pending.pop() {
+            if let Some(missing) = rules[index].positive().find(|atom| !holds.copied(atom.pred)) {
+                waiting.entry(missing.pred).or_default().push(index);
+                continue;
+            }
+            fires[index] = true;
+            for atom in rules[index].head_atoms() {
+                if !std::mem::replace(holds.entry(atom.pred), true) {
+                    holding.push(atom.pred);
+                    pending.extend(waiting.remove(&atom.pred).into_iter().flatten());
+                }
             }
         }
     }
-    ((0..rules.len()).filter(|&index| missing[index] == 0).collect(), holding)
+    ((0..rules.len()).filter(|&index| fires[index]).collect(), holding.into_iter().collect())
 }
 
 /// Those of `candidates` from which one of `queries` can be reached, in order.

@@ -105,6 +105,9 @@ impl Command {
             }
             limit = limit.or(outcome.limit);
         }
+        drop(session);
+        // The process is about to end, and freeing a large ontology piece by piece takes a second.
+        std::mem::forget(std::mem::take(&mut kb.rules));
         Ok(limit.into())
     }
 }

@@ -4,7 +4,7 @@
 //! Each is added once something asks for it, and kept up as predicates are added.
 
 use indexmap::IndexSet;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::normalize::bind_tables;
 use super::{KnowledgeBase, Query};
@@ -161,6 +161,8 @@ fn add_thing_rules(kb: &mut KnowledgeBase) {
 }
 
 fn link_mapped_triples(kb: &mut KnowledgeBase, mapped: Pred) {
+    // All classes share one predicate, which need be tried only once.
+    let mut predicates_that_fit = FxHashMap::<Term, bool>::default();
     for pred in fresh_predicates(kb, 2) {
         if !is_class_or_property(kb, pred) {
             continue;
@@ -171,7 +173,7 @@ fn link_mapped_triples(kb: &mut KnowledgeBase, mapped: Pred) {
                 .value(terms[place])
                 .is_none_or(|value| kb.data.terms(mapped, place).any(|term| term.could_be(&value)))
         };
-        if !kb.data.has(mapped) || fits(1) && fits(2) {
+        if !kb.data.has(mapped) || *predicates_that_fit.entry(terms[1]).or_insert_with(|| fits(1)) && fits(2) {
             kb.rules.push(Rule::new(vec![whole_atom(kb, pred)], vec![Atom::new(mapped, terms)], None));
         }
     }

@@ -2,13 +2,14 @@
 //! otherwise the only sign of a misspelt name.
 
 use indexmap::IndexSet;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashSet};
+use smallvec::SmallVec;
 
 use super::{KnowledgeBase, Query};
 use crate::analysis::{Position, productive};
 use crate::error::{Diagnostic, nearest};
 use crate::logic::names::{OWL, RDFS};
-use crate::logic::{Atom, Pred, Rule};
+use crate::logic::{Atom, ByPredicate, Pred, Rule};
 use crate::source::Origin;
 use crate::syntax::DlgpWriter;
 use crate::value::rdf::is_absolute;
@@ -16,11 +17,15 @@ use crate::value::{Kind, Value};
 
 /// An ontology has many classes without data. Only this many of each kind of doubt are looked into.
 const MOST_DOUBTS: usize = 20;
+/// The rules of this many predicates are inspected, those nearest to the query first.
+const MOST_INSPECTED: usize = 20_000;
+/// Past this many rules, it is not worked out whether they can fire.
+const MOST_TRACED: usize = 200_000;
 
 struct Inspector<'a> {
     kb: &'a KnowledgeBase,
     stored: FxHashSet<Pred>,
-    producers: FxHashMap<Pred, Vec<&'a Rule>>,
+    producers: ByPredicate<SmallVec<[&'a Rule; 2]>>,
     writer: DlgpWriter<'a>,
 }
 
@@ -32,30 +37,37 @@ pub(crate) fn warnings(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
 }
 
 fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
-    let mut producers = FxHashMap::<Pred, Vec<&Rule>>::default();
-    kb.rules
-        .iter()
-        .for_each(|rule| rule.head_atoms().iter().for_each(|atom| producers.entry(atom.pred).or_default().push(rule)));
+    let mut producers = ByPredicate::<SmallVec<[&Rule; 2]>>::default();
+    for rule in &kb.rules {
+        for atom in rule.head_atoms() {
+            producers.entry(atom.pred).push(rule);
+        }
+    }
     let mut stored = kb.stored();
     stored.extend(kb.names.tables.keys());
     let mut inspector = Inspector { kb, stored, producers, writer: DlgpWriter::new(&kb.symbols, &kb.prefixes) };
-    let (_, holding) = productive(&kb.rules, inspector.stored.iter().copied());
+    let holding = (kb.rules.len() <= MOST_TRACED).then(|| productive(&kb.rules, inspector.stored.iter().copied()).1);
     let mut found = Vec::new();
-    let mut behind = IndexSet::new();
+    let mut behind = IndexSet::<Pred, FxBuildHasher>::default();
     for (index, atom) in query.statement.body.iter().enumerate().filter(|(_, atom)| atom.pred.as_comparison().is_none())
     {
         let (origin, pred) = (query.statement.origin_of(index), atom.pred.positive());
-        if !behind.insert(pred) || holding.contains(&pred) {
+        if !behind.insert(pred) {
             found.extend(inspector.constants(atom, &origin));
+        } else if let Some(warning) = inspector.undefined(pred, &origin) {
+            found.push(warning);
+        } else if let Some(holding) = holding.as_ref().filter(|holding| !holding.contains(&pred)) {
+            found.push(inspector.starved(pred, holding, &origin));
         } else {
-            found
-                .push(inspector.undefined(pred, &origin).unwrap_or_else(|| inspector.starved(pred, &holding, &origin)));
+            found.extend(inspector.constants(atom, &origin));
         }
     }
     let (mut next, mut names, mut constants) = (0, 0, 0);
-    while let Some(&pred) = behind.get_index(next) {
+    while next < MOST_INSPECTED
+        && let Some(&pred) = behind.get_index(next)
+    {
         next += 1;
-        for rule in inspector.producers.get(&pred).cloned().unwrap_or_default() {
+        for rule in inspector.producers.get(pred).cloned().unwrap_or_default() {
             for atom in rule.body.iter().filter(|atom| atom.pred.as_comparison().is_none()) {
                 let written = kb.symbols.written(atom.pred);
                 let is_new = behind.insert(written);
@@ -80,7 +92,7 @@ fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
 
 impl Inspector<'_> {
     fn is_defined(&self, pred: Pred) -> bool {
-        self.stored.contains(&pred) || self.producers.contains_key(&pred)
+        self.stored.contains(&pred) || self.producers.get(pred).is_some_and(|rules| !rules.is_empty())
     }
 
     fn name(&mut self, pred: Pred) -> String {
@@ -129,7 +141,7 @@ impl Inspector<'_> {
         let mut missing = IndexSet::from([pred]);
         let mut next = 0;
         while let Some(pred) = missing.get_index(next) {
-            let rules = self.producers.get(pred).into_iter().flatten();
+            let rules = self.producers.get(*pred).into_iter().flatten();
             missing.extend(
                 rules.flat_map(|rule| rule.positive()).map(|atom| atom.pred).filter(|pred| !holding.contains(pred)),
             );
@@ -151,7 +163,7 @@ impl Inspector<'_> {
         let mut next = 0;
         while let Some(&(pred, place)) = positions.get_index(next) {
             next += 1;
-            for rule in self.producers.get(&pred).into_iter().flatten() {
+            for rule in self.producers.get(pred).into_iter().flatten() {
                 for term in rule.head.iter().filter(|atom| atom.pred == pred).map(|atom| atom.terms[place]) {
                     constants.extend(term.as_constant());
                     let places = rule.positive().flat_map(|atom| (0..atom.terms.len()).map(move |place| (atom, place)));

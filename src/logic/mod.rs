@@ -2,6 +2,7 @@
 
 mod atom;
 mod budget;
+mod by_predicate;
 mod cq;
 mod dictionary;
 mod facts;
@@ -18,6 +19,7 @@ pub(crate) mod unifier;
 pub(crate) use atom::{Atom, Pred, Term, Terms};
 pub(crate) use budget::{Budget, Limited, Progress};
 pub use budget::{Cancel, Limit};
+pub(crate) use by_predicate::ByPredicate;
 pub(crate) use cq::Cq;
 pub(crate) use dictionary::Dictionary;
 pub(crate) use facts::Facts;

@@ -63,7 +63,7 @@ impl<'a> Axioms<'a> {
     }
 
     pub fn atom<const N: usize>(&mut self, name: Node, terms: [Term; N]) -> Atom {
-        Atom::new(self.symbols.predicate(self.graph.value(name).text(), N), terms)
+        Atom::new(self.graph.predicate(name, N, self.symbols), terms)
     }
 
     pub fn edge(&mut self, role: Role, from: Term, to: Term) -> Atom {
@@ -84,7 +84,9 @@ impl<'a> Axioms<'a> {
             }
         }
         let is_bottom = |atom: &Atom| {
-            atom.pred != Pred::EQUAL && self.symbols.name(atom.pred).starts_with("http://www.w3.org/2002/07/owl#bottom")
+            atom.terms.len() == 2
+                && atom.pred != Pred::EQUAL
+                && self.symbols.name(atom.pred).starts_with("http://www.w3.org/2002/07/owl#bottom")
         };
         if head.iter().any(is_bottom) {
             head.clear();

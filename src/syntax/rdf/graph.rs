@@ -1,20 +1,18 @@
 //! The triples of one file, each with its line, and RDF terms as values.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
-use std::io::Read;
 use std::sync::Arc;
 
 use oxrdf::{BlankNode, Term};
-use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
+use oxrdfio::RdfFormat;
 use rustc_hash::FxHashMap;
 
-use crate::error::{Error, Result};
-use crate::logic::Dictionary;
+use crate::error::Result;
 use crate::logic::names::{OWL, RDF, RDFS};
+use crate::logic::{Dictionary, Pred, Symbols};
 use crate::source::{Origin, Source};
 use crate::syntax::Prefixes;
-use crate::value::rdf::{RELATIVE, from_term, relative};
+use crate::value::rdf::{from_term, relative};
 use crate::value::xsd::XSD;
 use crate::value::{Kind, Value};
 
@@ -40,50 +38,44 @@ pub(super) struct Triple {
     pub offset: u32,
 }
 
+struct Note {
+    kind: Kind,
+    /// The place of its short name. The first is empty.
+    word: u32,
+    /// The predicate that it last stood for, with its arity.
+    predicate: Cell<Option<(Pred, u8)>>,
+}
+
 pub(super) struct Graph<'a> {
     pub source: &'a Arc<Source>,
     pub prefixes: Prefixes,
     /// By subject once indexed, and otherwise in the file's order.
     pub triples: Vec<Triple>,
+    /// Where the triples of each subject start, once indexed.
+    starts: Vec<u32>,
     terms: Dictionary,
+    /// What is asked of most nodes, so that their text need not be read again.
+    notes: Vec<Note>,
     /// The short names of the standard vocabularies' terms, such as `owl:Class`.
-    words: FxHashMap<Node, String>,
+    words: Vec<String>,
     blanks: usize,
     /// Keeps this file's blank nodes apart from those of others.
     pub scope: String,
 }
 
-/// Gives the parser one line at a time, so that the line of each triple is known.
-struct Lines<'a> {
-    text: &'a [u8],
-    next: usize,
-    current: &'a Cell<usize>,
-}
-
-impl Read for Lines<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        let rest = &self.text[self.next..];
-        let rest = &rest[..rest.len().min(buffer.len())];
-        let mut line = rest.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
-        // The parser scans an unfinished token anew for each line, so a long literal gets larger helpings.
-        if self.next - self.current.get() > 1 << 14 {
-            line = rest;
-        }
-        if line.trim_ascii_end().ends_with(b".") || line.contains(&b'<') || line.contains(&b':') {
-            self.current.set(self.next + line.len() - line.trim_ascii_start().len());
-        }
-        buffer[..line.len()].copy_from_slice(line);
-        self.next += line.len();
-        Ok(line.len())
+fn short_name(value: &Value) -> Option<String> {
+    if value.kind() != Kind::Iri || !value.text().starts_with("http://www.w3.org/") {
+        return None;
     }
+    NAMESPACES.iter().find_map(|(prefix, namespace)| Some(format!("{prefix}{}", value.text().strip_prefix(namespace)?)))
 }
 
 impl<'a> Graph<'a> {
     pub fn new(source: &'a Arc<Source>) -> Self {
         use std::hash::BuildHasher;
         let scope = format!("{:08x}", rustc_hash::FxBuildHasher.hash_one(&source.name) as u32);
-        let (prefixes, triples, terms, words) = Default::default();
-        Graph { source, prefixes, triples, terms, words, blanks: 0, scope }
+        let (prefixes, triples, starts, terms, notes) = Default::default();
+        Graph { source, prefixes, triples, starts, terms, notes, words: vec![String::new()], blanks: 0, scope }
     }
 
     pub fn parse(&mut self, format: RdfFormat) -> Result<()> {
@@ -93,48 +85,36 @@ impl<'a> Graph<'a> {
         if format == RdfFormat::RdfXml {
             crate::syntax::xml::check_limits(self.source)?;
         }
-        let current = Cell::new(start);
-        let parser = RdfParser::from_format(format).lenient().with_base_iri(RELATIVE).expect("the base is an IRI");
-        let mut parser = parser.for_reader(Lines { text: text.as_bytes(), next: start, current: &current });
+        let source = self.source;
         let mut labels = FxHashMap::<BlankNode, Node>::default();
-        for quad in parser.by_ref() {
-            let quad = quad.map_err(|error| self.syntax_error(&error, format, current.get()))?;
-            let terms = [quad.subject.into(), quad.predicate.into(), quad.object].map(|term| match term {
+        let prefixes = super::parser::each_triple(source, start, format, &mut |terms, offset| {
+            let nodes = terms.map(|term| match term {
                 Term::BlankNode(node) if node.as_str().starts_with(UNKNOWN_LABEL) => {
                     self.node(&Value::unknown(node.as_str()))
                 }
-                Term::BlankNode(node) => *labels.entry(node).or_insert_with(|| self.blank()),
-                term => self.node(&from_term(&term)),
+                Term::BlankNode(node) => match labels.get(node) {
+                    Some(&known) => known,
+                    None => *labels.entry(node.clone()).or_insert_with(|| self.blank()),
+                },
+                term => self.node(&from_term(term)),
             });
-            self.add(terms, current.get());
+            self.add(nodes, offset);
+        })?;
+        for (prefix, namespace) in prefixes {
+            self.prefixes.declare(&prefix, relative(&namespace).to_owned());
         }
-        // The parser keeps them in no fixed order.
-        BTreeMap::from_iter(parser.prefixes())
-            .into_iter()
-            .for_each(|(prefix, namespace)| self.prefixes.declare(prefix, relative(namespace).to_owned()));
         Ok(())
-    }
-
-    fn syntax_error(&self, error: &RdfParseError, format: RdfFormat, offset: usize) -> Error {
-        let place = if let RdfParseError::Syntax(error) = error { error.location() } else { None };
-        let message = error.to_string();
-        let message = message
-            .split_once(": ")
-            .filter(|(start, _)| start.starts_with("Parser error"))
-            .map_or(&*message, |parts| parts.1);
-        let origin = self.source.at(place.map_or(offset, |place| place.start.offset as usize));
-        Error::at(&origin, format!("this is not valid {}: {message}", format.name()))
     }
 
     pub fn node(&mut self, value: &Value) -> Node {
         let node = self.terms.intern(value);
-        if value.kind() == Kind::Iri
-            && value.text().starts_with("http://www.w3.org/")
-            && !self.words.contains_key(&node)
-        {
-            let short =
-                |(prefix, namespace): &(&str, &str)| Some(format!("{prefix}{}", value.text().strip_prefix(namespace)?));
-            self.words.extend(NAMESPACES.iter().find_map(short).map(|word| (node, word)));
+        if node as usize == self.notes.len() {
+            let mut word = 0;
+            if let Some(short) = short_name(value) {
+                word = self.words.len() as u32;
+                self.words.push(short);
+            }
+            self.notes.push(Note { kind: value.kind(), word, predicate: Cell::new(None) });
         }
         node
     }
@@ -158,6 +138,30 @@ impl<'a> Graph<'a> {
 
     pub fn index(&mut self) {
         self.triples.sort_by_key(|triple| triple.subject);
+        self.starts = vec![0; self.notes.len() + 1];
+        for triple in &self.triples {
+            self.starts[triple.subject as usize + 1] += 1;
+        }
+        for node in 0..self.notes.len() {
+            self.starts[node + 1] += self.starts[node];
+        }
+    }
+
+    /// The class or the property that a node names. A graph is read into one set of symbols only.
+    pub fn predicate(&self, node: Node, arity: usize, symbols: &mut Symbols) -> Pred {
+        let last = &self.notes[node as usize].predicate;
+        if let Some((pred, last_arity)) = last.get()
+            && usize::from(last_arity) == arity
+        {
+            return pred;
+        }
+        let pred = symbols.predicate(self.value(node).text(), arity);
+        last.set(u8::try_from(arity).ok().map(|arity| (pred, arity)));
+        pred
+    }
+
+    pub fn kind(&self, node: Node) -> Kind {
+        self.notes[node as usize].kind
     }
 
     pub fn value(&self, node: Node) -> Value<'_> {
@@ -165,17 +169,19 @@ impl<'a> Graph<'a> {
     }
 
     pub fn is_blank(&self, node: Node) -> bool {
-        self.value(node).kind() == Kind::Blank
+        self.kind(node) == Kind::Blank
     }
 
     /// The short name of a standard term, and nothing for any other.
     pub fn word(&self, node: Node) -> &str {
-        self.words.get(&node).map_or("", String::as_str)
+        &self.words[self.notes[node as usize].word as usize]
     }
 
     pub fn about(&self, subject: Node) -> &[Triple] {
-        let start = self.triples.partition_point(|triple| triple.subject < subject);
-        &self.triples[start..start + self.triples[start..].partition_point(|triple| triple.subject == subject)]
+        match self.starts.get(subject as usize..) {
+            Some([start, end, ..]) => &self.triples[*start as usize..*end as usize],
+            _ => &[],
+        }
     }
 
     pub fn objects<'s>(&'s self, subject: Node, word: &'s str) -> impl Iterator<Item = Node> + 's {

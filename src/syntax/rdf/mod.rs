@@ -6,6 +6,7 @@ mod graph;
 pub(crate) mod imports;
 mod owl;
 mod owl_xml;
+mod parser;
 mod r2rml;
 mod r2rml_writer;
 mod swrl;

@@ -99,9 +99,7 @@ pub(super) fn read(graph: &Graph, symbols: &mut Symbols, found: Found) -> Result
                     Declaration::Individual(symbols.values.intern(&subject))
                 }
                 (word, _) if PARTS.contains(&word) => continue,
-                ("rdf:type", "")
-                    if !graph.is_blank(triple.object) && graph.value(triple.object).kind() == Kind::Iri =>
-                {
+                ("rdf:type", "") if graph.kind(triple.object) == Kind::Iri => {
                     if !(schema && graph.is_blank(triple.subject)) {
                         facts.add(triple.object, &[triple.subject], triple.offset, symbols, found)?;
                     }
@@ -143,7 +141,7 @@ struct Facts<'a> {
 
 impl Facts<'_> {
     fn add(&mut self, name: Node, nodes: &[Node], offset: u32, symbols: &mut Symbols, found: Found) -> Result<()> {
-        let pred = symbols.predicate(self.graph.value(name).text(), nodes.len());
+        let pred = self.graph.predicate(name, nodes.len(), symbols);
         let term = |&node: &Node| match self.graph.value(node) {
             value if value.kind() == Kind::Unknown => *self.unknowns.entry(node).or_insert_with(|| {
                 self.open.names.push(format!("N{node}").into());

@@ -177,6 +177,7 @@ pub(super) fn read(graph: &mut Graph, base: Option<&str>, symbols: &mut Symbols,
         )?;
     }
     graph.triples.retain(|triple| !described.contains(&triple.subject));
+    graph.index();
     Ok(())
 }
 

@@ -1,0 +1,118 @@
+//! Runs the parser of an RDF syntax, and tells on which line each triple stands.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::sync::{Arc, mpsc};
+
+use oxrdf::Term;
+use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
+
+use crate::error::{Error, Result};
+use crate::source::Source;
+use crate::value::rdf::RELATIVE;
+
+/// A text of this many bytes is parsed on a thread of its own.
+const LEAST_THREADED: usize = 1 << 20;
+const BATCH_SIZE: usize = 2048;
+
+/// Triples, each with the offset of its line.
+type Batch = Vec<([Term; 3], usize)>;
+
+/// The namespace of each prefix. The parser keeps them in no fixed order.
+type Namespaces = BTreeMap<String, String>;
+
+/// Gives the parser one line at a time, so that the line of each triple is known.
+struct Lines<'a> {
+    text: &'a [u8],
+    next: usize,
+    current: &'a Cell<usize>,
+}
+
+impl Read for Lines<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        let rest = &self.text[self.next..];
+        let rest = &rest[..rest.len().min(buffer.len())];
+        let mut line = rest.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        // The parser scans an unfinished token anew for each line, so a long literal gets larger helpings.
+        if self.next - self.current.get() > 1 << 14 {
+            line = rest;
+        }
+        if line.trim_ascii_end().ends_with(b".") || line.contains(&b'<') || line.contains(&b':') {
+            self.current.set(self.next + line.len() - line.trim_ascii_start().len());
+        }
+        buffer[..line.len()].copy_from_slice(line);
+        self.next += line.len();
+        Ok(line.len())
+    }
+}
+
+/// Passes on the triples from offset `start` on, in order.
+pub(super) fn each_triple(
+    source: &Arc<Source>,
+    start: usize,
+    format: RdfFormat,
+    visit: &mut dyn FnMut([&Term; 3], usize),
+) -> Result<Namespaces> {
+    let mut visit_all = |batch: &Batch| {
+        for (terms, offset) in batch {
+            visit(terms.each_ref(), *offset);
+        }
+    };
+    if source.text.len() < LEAST_THREADED {
+        return each_batch(source, start, format, &mut |batch| {
+            visit_all(&batch);
+            batch
+        });
+    }
+    let (full_sender, full_batches) = mpsc::sync_channel::<Batch>(8);
+    // Memory is freed fastest by the thread that took it, so each batch goes back.
+    let (used_sender, used_batches) = mpsc::channel::<Batch>();
+    std::thread::scope(|threads| {
+        let parser = threads.spawn(move || {
+            each_batch(source, start, format, &mut |batch| {
+                _ = full_sender.send(batch);
+                used_batches.try_recv().unwrap_or_default()
+            })
+        });
+        for batch in full_batches {
+            visit_all(&batch);
+            _ = used_sender.send(batch);
+        }
+        parser.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+/// `exchange` takes a full batch, and gives one to fill anew.
+fn each_batch(
+    source: &Arc<Source>,
+    start: usize,
+    format: RdfFormat,
+    exchange: &mut dyn FnMut(Batch) -> Batch,
+) -> Result<Namespaces> {
+    let current = Cell::new(start);
+    let parser = RdfParser::from_format(format).lenient().with_base_iri(RELATIVE).expect("the base is an IRI");
+    let mut parser = parser.for_reader(Lines { text: source.text.as_bytes(), next: start, current: &current });
+    let mut batch = Batch::new();
+    for quad in parser.by_ref() {
+        let quad = quad.map_err(|error| syntax_error(source, &error, format, current.get()))?;
+        batch.push(([quad.subject.into(), quad.predicate.into(), quad.object], current.get()));
+        if batch.len() == BATCH_SIZE {
+            batch = exchange(batch);
+            batch.clear();
+        }
+    }
+    exchange(batch);
+    Ok(parser.prefixes().map(|(prefix, namespace)| (prefix.to_owned(), namespace.to_owned())).collect())
+}
+
+fn syntax_error(source: &Arc<Source>, error: &RdfParseError, format: RdfFormat, offset: usize) -> Error {
+    let place = if let RdfParseError::Syntax(error) = error { error.location() } else { None };
+    let message = error.to_string();
+    let message = match message.split_once(": ") {
+        Some((start, rest)) if start.starts_with("Parser error") => rest,
+        _ => &message,
+    };
+    let origin = source.at(place.map_or(offset, |place| place.start.offset as usize));
+    Error::at(&origin, format!("this is not valid {}: {message}", format.name()))
+}
