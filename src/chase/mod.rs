@@ -7,6 +7,7 @@
 mod batches;
 mod equality;
 pub(crate) mod ground;
+mod horizon;
 mod join;
 mod model;
 pub(crate) mod network;
@@ -16,6 +17,7 @@ mod stable;
 mod stages;
 mod table;
 
+pub(crate) use horizon::Horizon;
 pub(crate) use model::Model;
 pub(crate) use saturate::{Clash, Server, Stopped};
 

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::saturate::{Server, Stopped, saturate};
 use super::table::{Pending, Table};
-use super::{Chase, INVENTED, UNKNOWN, is_unknown};
+use super::{Chase, Horizon, INVENTED, UNKNOWN, is_unknown};
 use crate::logic::{Atom, Budget, Dictionary, Limit, Limited, Pred, Program, Rule};
 use crate::value::{Kind, Value};
 
@@ -21,12 +21,45 @@ pub(crate) struct Model<'a> {
     pub(super) derived: usize,
     /// Roughly what the tables occupy.
     pub(super) bytes: usize,
+    /// With one, the chase must take its rules in one group, and in the same order each time.
+    pub horizon: Option<Horizon>,
 }
 
 impl<'a> Model<'a> {
     pub fn new(values: &'a Dictionary) -> Self {
         let (numbers, tables, pending) = Default::default();
-        Model { values: Cow::Borrowed(values), numbers, tables, pending, next_unknown: INVENTED, derived: 0, bytes: 0 }
+        Model {
+            values: Cow::Borrowed(values),
+            numbers,
+            tables,
+            pending,
+            next_unknown: INVENTED,
+            derived: 0,
+            bytes: 0,
+            horizon: None,
+        }
+    }
+
+    /// A model with the same facts, and no horizon.
+    pub fn duplicate(&self) -> Model<'a> {
+        let (numbers, tables, pending) = Default::default();
+        let mut copy = Model { values: self.values.clone(), numbers, tables, pending, horizon: None, ..*self };
+        for (&pred, &table) in &self.numbers {
+            let (table, mut cells) = (&self.tables[table], Vec::new());
+            let Ok(()) = table.try_for_each(|row| -> Result<(), std::convert::Infallible> {
+                cells.extend_from_slice(row);
+                Ok(())
+            });
+            let own = copy.table(pred, table.width);
+            copy.tables[own].advance(cells);
+            copy.tables[own].advance(Vec::new());
+        }
+        copy
+    }
+
+    /// How many facts it holds.
+    pub fn size(&self) -> usize {
+        self.numbers.values().map(|&table| self.tables[table].len).sum()
     }
 
     pub(super) fn table(&mut self, pred: Pred, arity: usize) -> usize {
@@ -114,6 +147,11 @@ impl<'a> Model<'a> {
     pub fn intern(&mut self, encoded: &str) -> u32 {
         self.values.to_mut().intern_encoded(encoded)
             | if Value::decode(encoded).kind() == Kind::Unknown { UNKNOWN } else { 0 }
+    }
+
+    /// The number for the value of this number in the dictionary.
+    pub fn cell_of(&self, id: u32) -> u32 {
+        if self.values.get(id).kind() == Kind::Unknown { id | UNKNOWN } else { id }
     }
 
     /// The value, unless a rule invented it.

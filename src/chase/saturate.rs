@@ -10,6 +10,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::equality::Merges;
+use super::horizon::{Fate, Horizon};
 use super::join::Join;
 use super::plan::{Plan, Request};
 use super::{Chase, Model};
@@ -279,11 +280,20 @@ impl Run<'_, '_, '_> {
             if check.as_ref().map_or(Ok(false), |check| check.run(&mut registers, &mut |_| Ok(())))? {
                 continue;
             }
+            within(self.budget, model.derived + fired, 0)?;
+            let invented = &mut registers[rule.body_vars..rule.vars];
+            let fate = |horizon: &mut Horizon| horizon.fate(number, &trigger[..frontier.len()], invented.len());
+            let first = match model.horizon.as_mut().map_or(Fate::Invents, fate) {
+                Fate::Waits => continue,
+                Fate::Reuses(first) => first,
+                Fate::Invents => {
+                    let next = model.next_unknown.checked_add(invented.len() as u32).ok_or(Limit::Facts)?;
+                    std::mem::replace(&mut model.next_unknown, next)
+                }
+            };
             fired += 1;
-            within(self.budget, model.derived + fired - 1, 0)?;
-            for register in &mut registers[rule.body_vars..rule.vars] {
-                *register = model.next_unknown;
-                model.next_unknown = model.next_unknown.checked_add(1).ok_or(Limit::Facts)?;
+            for (register, individual) in invented.iter_mut().zip(first..) {
+                *register = individual;
             }
             for (atom, &table) in rule.head.iter().zip(&compiled.heads) {
                 let values = atom

@@ -90,6 +90,8 @@ fn text(report: &Report) -> String {
         ("rewriting (the UCQ)", report.rewriting_ends),
         ("materializing (the chase)", report.chase_ends),
         ("mixed (one, then the other)", report.mixed_ends),
+        ("types of individual (auto, for a query of one atom)", report.types_suffice),
+        ("compiling to Datalog (the compact form, for a query of one atom)", report.compiles),
     ];
     for (strategy, ends) in verdicts {
         let _ = writeln!(out, "{strategy}: {}", if ends { "guaranteed to end" } else { "no guarantee" });
@@ -142,6 +144,7 @@ fn json(report: &Report) -> String {
         "classes": classes(&report.classes),
         "stratified": report.stratified,
         "guaranteed": { "rewrite": report.rewriting_ends, "materialize": report.chase_ends, "mixed": report.mixed_ends },
+        "guaranteed_for_atomic_queries": { "types": report.types_suffice, "datalog": report.compiles },
         "components": report.components.iter().map(component).collect::<Vec<_>>(),
     });
     format!("{document}\n")

@@ -1,8 +1,10 @@
 //! What `analyze` says about the rules: their dependencies, their classes, and what is sure to end.
 
 use super::KnowledgeBase;
-use super::unknowns::affected_positions;
+use super::unknowns::{affected_positions, unknown_positions};
 use crate::analysis::{Class, Schedule, inventing_cycle};
+use crate::contexts::Division;
+use crate::localize::localize_for_atoms;
 use crate::logic::{Budget, Limited, Rule};
 use crate::syntax::DlgpWriter;
 use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
@@ -17,6 +19,10 @@ pub(crate) struct Report {
     pub chase_ends: bool,
     pub rewriting_ends: bool,
     pub mixed_ends: bool,
+    /// For each query of one atom, whether the graph of contexts gives all answers.
+    pub types_suffice: bool,
+    /// And whether the rules compile to Datalog.
+    pub compiles: bool,
 }
 
 #[derive(serde::Serialize)]
@@ -92,7 +98,20 @@ pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> 
         edges.extend(successors.into_iter().map(|(to, negated)| (from, to, negated)));
         budget.fits(edges.len() * 100)?;
     }
+    let localized = localize_for_atoms(&Vec::from_iter(rules), budget)?;
+    let has_equalities = rules.iter().any(|rule| rule.equality().is_some());
+    let mut types_suffice = false;
+    if let Some(localized) = &localized
+        && !localized.needs_constants
+        && (!has_equalities || unknown_positions(kb).is_empty())
+    {
+        types_suffice = Division::new(localized, budget)?.is_some_and(|division| division.misses_no_merge(localized));
+    }
     Ok(Report {
+        types_suffice,
+        compiles: localized.is_some()
+            && !has_equalities
+            && components.iter().all(|part| part.negation_cycle.is_empty()),
         rules: rule_list(kb),
         edges,
         classes: classes(&Vec::from_iter(rules), components.iter().all(|component| !component.cyclic), budget)?,

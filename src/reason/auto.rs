@@ -1,20 +1,28 @@
-//! The `auto` strategy: a quick rewriting, else a chase that is sure to end, else a race of both.
+//! The `auto` strategy: a quick rewriting, else a chase that is sure to end, else a method that ends without the chase
+//! doing so, else a race.
 
+use super::bounds::Bounds;
 use super::chasing::{ensure_model, look_up};
-use super::placement::{branches_too_often, has_recursion, reads_tables};
-use super::race::race;
+use super::placement::{Placement, branches_too_often, has_recursion, place, reads_tables};
+use super::race::Race;
 use super::rewriting::{Rewritten, evaluate, first_try, rewrite_task};
 use super::session::Run;
 use super::task::{RuleScope, Task};
-use super::{Phase, Session, Step, Strategy, goals};
+use super::{Phase, Session, Step, Strategy, goals, typing};
 use crate::logic::{Budget, Cq, Limit, Limited, Program};
 use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
-use crate::rewrite::{Form, Rewriting, rewrite};
+use crate::rewrite::{Form, Rewriting, compile, rewrite};
 use crate::store::Halt;
 
 pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
-    let task = session.task(run, true)?;
     let budget = session.budget.clone();
+    let mut bounds = Bounds::default();
+    let is_large = session.scope.is_large_ontology(run.query);
+    let bounded = budget.bounded();
+    if is_large && typing::try_answer(session, run, &mut bounds, &bounded)? {
+        return Ok(());
+    }
+    let task = session.task(run, true)?;
     if session.chased.as_ref().is_some_and(|chased| chased.limit.is_none() && chased.serves(&task)) {
         run.chose(Strategy::Materialize, "the chase for an earlier query covers this one");
         return look_up(session, run, &budget);
@@ -53,9 +61,35 @@ pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
     } else if lower.contains(&true) && schedule.chase_of_ends(&lower) {
         run.chose(Strategy::Mixed, "the lower rules have a finite chase, and the upper ones a finite rewriting");
     } else {
-        return race(session, run, &task, rewritable);
+        let race = Race { task: &task, rewritable, bounds, bounded };
+        return without_an_end(session, run, race, is_large);
     }
     chase_or_else_rewrite(session, run, rewritable)
+}
+
+/// Neither the chase nor the UCQ is known to be finite.
+fn without_an_end(session: &mut Session, run: &mut Run, mut race: Race, has_tried_types: bool) -> Step {
+    let budget = session.budget.clone();
+    // Only a program can leave the rows that a constant does not lead to in the database.
+    if session.scope.kb.database.is_some()
+        && is_narrow(session, run.query)
+        && let Some(task) = race.rewritable
+        && let Some(rewriting) =
+            run.outcome.timed(Phase::Rewrite, &budget, || quick_compilation(&session.scope, run.query, task, &budget))
+        && place(&session.scope, &mut rewriting.program.clone(), &budget)? == Placement::Sql
+    {
+        run.chose(Strategy::Rewrite, "the rules compile to Datalog that SQL can run");
+        return evaluate(session, run, rewriting, &budget);
+    }
+    if !has_tried_types && typing::try_answer(session, run, &mut race.bounds, &race.bounded)? {
+        return Ok(());
+    }
+    race.run(session, run)
+}
+
+/// The rules as Datalog, if a first try finds that.
+pub(super) fn quick_compilation(scope: &RuleScope, query: &Cq, task: &Task, budget: &Budget) -> Option<Rewriting> {
+    compile(query, scope.setting(&task.rules), &budget.with_ticks(first_try(&task.rules))).ok()?
 }
 
 /// The complete rewriting, if a first try finds it.

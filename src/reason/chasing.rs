@@ -28,7 +28,12 @@ pub(crate) struct Chased<'kb> {
     chase: Chase,
 }
 
-impl Chased<'_> {
+impl<'kb> Chased<'kb> {
+    /// A model that lacks only what the `upper` rules would add.
+    pub(super) fn new(model: Model<'kb>, task: &Task, chase: Chase, upper: Vec<Rule>) -> Self {
+        Chased { model, limit: None, upper, numbers: task.numbers.clone(), loaded: task.reads.clone(), chase }
+    }
+
     /// Whether it answers this task's queries too.
     pub fn serves(&self, task: &Task) -> bool {
         (self.chase == task.chase || self.chase == Chase::Skolem)
@@ -139,14 +144,7 @@ pub(crate) fn chase_task<'kb>(
         Err(Stopped::Limit(limit)) => Some(limit),
         Err(Stopped::Clash(clash)) => return Err(inconsistent(kb, &clash).into()),
     };
-    Ok(Chased {
-        model,
-        limit,
-        upper: task.upper_rules(lower),
-        numbers: task.numbers.clone(),
-        loaded: task.reads.clone(),
-        chase: task.chase,
-    })
+    Ok(Chased { limit, ..Chased::new(model, task, task.chase, task.upper_rules(lower)) })
 }
 
 /// The error for an equality rule that equates two constants.

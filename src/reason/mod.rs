@@ -3,9 +3,11 @@
 //! A [`Session`] answers on one snapshot of the data. For each query it cuts the rules down to a
 //! [`task::Task`], and hands that to a strategy. Every strategy that finishes gives the same answers.
 
+mod agreement;
 pub(crate) mod allowance;
 mod auto;
 mod backward;
+mod bounds;
 pub(crate) mod chasing;
 pub(crate) mod fetch;
 mod goals;
@@ -19,6 +21,7 @@ mod race;
 pub(crate) mod rewriting;
 mod session;
 pub(crate) mod task;
+pub(crate) mod typing;
 pub(crate) mod unfolding;
 
 pub(crate) use options::Phase;

@@ -112,6 +112,8 @@ pub struct Outcome {
     pub no_stable_model: bool,
     /// The first literal that an expression failed on because its text does not fit its datatype.
     pub(crate) malformed: Option<String>,
+    /// How many answers there can be at most, if that is known.
+    pub(crate) most_answers: Option<usize>,
     pub(crate) reason: String,
     pub(crate) rules: usize,
     pub(crate) clauses: usize,
@@ -146,6 +148,7 @@ impl Outcome {
         (self.undefined, self.no_stable_model) = (self.undefined + part.undefined, part.no_stable_model);
         (self.rules, self.derived) = (self.rules.max(part.rules), self.derived.max(part.derived));
         (self.clauses, self.sql_bytes) = (self.clauses + part.clauses, self.sql_bytes + part.sql_bytes);
+        self.most_answers = part.most_answers;
         self.times.iter_mut().zip(part.times).for_each(|(total, time)| *total += time);
     }
 

@@ -3,7 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::time::Instant;
 
-use super::auto::{goals_beat, quick_rewriting};
+use super::auto::{goals_beat, quick_compilation, quick_rewriting};
 use super::placement::{Placement, WhyInMemory, has_recursion, place};
 use super::rewriting::named_predicates;
 use super::unfolding::{Unfolded, unfold_plan};
@@ -103,13 +103,17 @@ fn route(session: &mut Session, pattern: &Match, query: &Cq, outcome: &mut Outco
     if pattern.piecemeal.is_some() {
         return reasoning("asking for one predicate after another gives the first rows sooner");
     }
+    if strategy == Strategy::Auto && session.scope.is_large_ontology(query) {
+        return reasoning("it rests on a large ontology");
+    }
     if kb.negates && session.scope.task(&[query], true, &budget)?.unstratified(&budget)?.contains(&true) {
         return reasoning("negation is not stratified");
     }
     let task = outcome.timed(Phase::Analyze, &budget, || session.scope.task(&[query], false, &budget))?;
-    let Some(rewriting) =
-        outcome.timed(Phase::Rewrite, &budget, || quick_rewriting(&session.scope, query, &task, &budget))
-    else {
+    let scope = &session.scope;
+    let rewrite =
+        || quick_rewriting(scope, query, &task, &budget).or_else(|| quick_compilation(scope, query, &task, &budget));
+    let Some(rewriting) = outcome.timed(Phase::Rewrite, &budget, rewrite) else {
         return reasoning("no small rewriting was found");
     };
     let mut program = rewriting.program;
@@ -187,6 +191,10 @@ fn execute(
     });
     let (work, malformed) = (executor.work(), executor.malformed());
     let mut outcome = Outcome { answers, malformed, ..strategist.outcome.take() };
+    // What is in doubt of one pattern says nothing of what operators make of it.
+    if query.lone_pattern().is_none_or(|pattern| pattern.whole.is_some()) {
+        outcome.most_answers = None;
+    }
     outcome.sql_bytes += work.sql_bytes;
     outcome.times[Phase::Evaluate as usize] += work.time;
     Execution { outcome, result, may_be_repeated: work.has_failed && answers == 0 }

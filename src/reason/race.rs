@@ -1,99 +1,125 @@
 //! Where nothing guarantees an end, rewrites on a second thread while this one chases, until either is done.
 
 use super::allowance::Allowance;
-use super::chasing::{Chased, chase_task, look_up};
+use super::bounds::{Bounds, Deepening, Ending};
+use super::chasing::{chase_task, look_up};
 use super::rewriting::{evaluate, rewrite_in_either_form};
 use super::session::Run;
 use super::task::Task;
-use super::{Session, Step, Strategy};
+use super::{Phase, Session, Step, Strategy, fetch};
 use crate::logic::{Budget, Cancel};
 use crate::rewrite::{Form, Rewriting};
 use crate::store::Halt;
 
+pub(super) struct Race<'a> {
+    pub task: &'a Task,
+    /// The task without its equality rules, if rewriting can do without them.
+    pub rewritable: Option<&'a Task>,
+    /// What is known of the answers already.
+    pub bounds: Bounds,
+    /// The budget for work that may never end.
+    pub bounded: Budget,
+}
+
 /// How far each side got.
 struct Results<'kb> {
-    chased: Step<Chased<'kb>>,
+    chase: Step<Ending<'kb>>,
     /// None if rewriting cannot take the rules.
     rewriting: Option<Rewriting>,
 }
 
-/// `rewritable` is the task without its equality rules, if rewriting can do without them.
-pub(super) fn race(session: &mut Session, run: &mut Run, task: &Task, rewritable: Option<&Task>) -> Step {
-    let budget = session.budget.clone();
-    let lower = task.lower_rules(run.query, &budget)?;
-    // With nothing below, the race is with the whole chase. Datalog rules can only help it end.
-    let has_lower = lower.contains(&true);
-    let mut to_chase = lower.clone();
-    for (is_chased, rule) in to_chase.iter_mut().zip(&task.rules) {
-        *is_chased |= !has_lower || !rule.invents();
+impl Race<'_> {
+    pub fn run(mut self, session: &mut Session, run: &mut Run) -> Step {
+        let budget = session.budget.clone();
+        let rewriting_ends = self.rewritable.is_some() && self.task.schedule(&budget)?.rewriting_ends();
+        let allowance = Allowance::new(if rewriting_ends { &budget } else { &self.bounded }, rewriting_ends);
+        let Results { chase, rewriting } = self.run_both(session, run, &allowance)?;
+        let limit = match (chase, rewriting.as_ref().is_some_and(|rewriting| rewriting.limit.is_none())) {
+            (Err(Halt::Error(error)), _) => return Err(error.into()),
+            (Ok(Ending::BoundsMet), _) => {
+                run.chose(Strategy::Auto, "a finite model has no answer beyond those of the chase so far");
+                return self.bounds.emit(run);
+            }
+            (_, true) => {
+                run.chose(Strategy::Rewrite, "both ways were tried, and the rewriting ended first");
+                return rewriting.map_or(Ok(()), |rewriting| evaluate(session, run, rewriting, &budget));
+            }
+            (Ok(Ending::Chased(chased)), _) => {
+                let strategy = if chased.upper.is_empty() { Strategy::Materialize } else { Strategy::Mixed };
+                let limit = chased.limit;
+                session.chased = Some(*chased);
+                let Some(limit) = limit else {
+                    run.chose(strategy, "nothing guarantees an end, but the chase reached one");
+                    return look_up(session, run, &budget);
+                };
+                look_up(session, run, &allowance.if_unfinished)?;
+                limit
+            }
+            (Ok(Ending::Cut(limit)) | Err(Halt::Limit(limit)), _) => limit,
+            (Err(halt), _) => return Err(halt),
+        };
+        run.chose(Strategy::Auto, "neither the chase nor the rewriting ended");
+        run.outcome.limit = Some(limit);
+        self.bounds.emit(run)?;
+        rewriting.map_or(Ok(()), |rewriting| evaluate(session, run, rewriting, &allowance.if_unfinished))
     }
-    let allowance = Allowance::new(&budget, rewritable.is_some() && task.schedule(&budget)?.rewriting_ends());
-    let results = run_both(session, run, task, &to_chase, rewritable, &allowance.reasoning);
 
-    match (results.chased, results.rewriting) {
-        (Err(Halt::Error(error)), _) => Err(error.into()),
-        (_, Some(rewriting)) if rewriting.limit.is_none() => {
-            run.chose(Strategy::Rewrite, "both ways were tried, and the rewriting ended first");
-            evaluate(session, run, rewriting, &budget)
-        }
-        (Ok(mut chased), unfinished_rewriting) => {
-            let mut strategy = Strategy::Materialize;
-            if !chased.upper.is_empty() {
-                // All upper rules are needed for the rewriting: those that were chased for good
-                // measure have not been applied to what the others conclude.
-                chased.upper = task.upper_rules(&lower);
-                strategy = Strategy::Mixed;
+    /// The side that ends first stops the other.
+    fn run_both<'kb>(&mut self, session: &Session<'kb>, run: &mut Run, allowance: &Allowance) -> Step<Results<'kb>> {
+        let (stop_chase, stop_rewriting) = (&Cancel::default(), &Cancel::default());
+        let rewriting_budget = one_side(&allowance.reasoning, stop_rewriting);
+        let (kb, query) = (session.scope.kb, run.query);
+        let lower = self.task.lower_rules(query, &session.budget)?;
+        let setting = self.rewritable.map(|task| session.scope.setting(&task.rules));
+        Ok(std::thread::scope(|threads| {
+            let rewriter = threads.spawn(move || {
+                let setting = setting?;
+                let anew = || rewrite_in_either_form(query, setting, Form::Compact, &rewriting_budget);
+                let rewriting = kb.cache.rewriting(query, Form::Compact, setting.use_dependencies, anew).ok()?;
+                if rewriting.limit.is_none() {
+                    stop_chase.cancel();
+                }
+                Some(rewriting)
+            });
+            let chase = self.chase(session, run, &lower, allowance, stop_chase);
+            match &chase {
+                Ok(Ending::Chased(chased)) if chased.limit.is_some() => {}
+                Ok(Ending::Chased(_) | Ending::BoundsMet) | Err(Halt::Error(_)) => stop_rewriting.cancel(),
+                _ => {}
             }
-            let chase_ended = chased.limit.is_none();
-            session.chased = Some(chased);
-            if chase_ended {
-                run.chose(strategy, "nothing guarantees an end, but the chase reached one");
-                return look_up(session, run, &budget);
-            }
-            run.chose(strategy, "neither the chase nor the rewriting ended");
-            look_up(session, run, &allowance.if_unfinished)?;
-            match unfinished_rewriting {
-                Some(rewriting) => evaluate(session, run, rewriting, &allowance.if_unfinished),
-                None => Ok(()),
-            }
-        }
-        (Err(_), Some(rewriting)) => evaluate(session, run, rewriting, &allowance.if_unfinished),
-        (Err(halt), None) => Err(halt),
+            let rewriting = rewriter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            Results { chase, rewriting }
+        }))
     }
-}
 
-/// The side that ends first stops the other.
-fn run_both<'kb>(
-    session: &Session<'kb>,
-    run: &mut Run,
-    task: &Task,
-    to_chase: &[bool],
-    rewritable: Option<&Task>,
-    reasoning: &Budget,
-) -> Results<'kb> {
-    let (stop_chase, stop_rewriting) = (&Cancel::default(), &Cancel::default());
-    let loading_budget = one_side(&session.budget, stop_chase);
-    let chase_budget = one_side(reasoning, stop_chase);
-    let rewriting_budget = one_side(reasoning, stop_rewriting);
-    let (kb, query) = (session.scope.kb, run.query);
-    let setting = rewritable.map(|task| session.scope.setting(&task.rules));
-    std::thread::scope(|threads| {
-        let rewriter = threads.spawn(move || {
-            let setting = setting?;
-            let anew = || rewrite_in_either_form(query, setting, Form::Compact, &rewriting_budget);
-            let rewriting = kb.cache.rewriting(query, Form::Compact, setting.use_dependencies, anew).ok()?;
-            if rewriting.limit.is_none() {
-                stop_chase.cancel();
-            }
-            Some(rewriting)
-        });
-        let chased = chase_task(kb, task, to_chase, &loading_budget, || chase_budget, &mut run.outcome);
-        if matches!(&chased, Err(Halt::Error(_)) | Ok(Chased { limit: None, .. })) {
-            stop_rewriting.cancel();
+    fn chase<'kb>(
+        &mut self,
+        session: &Session<'kb>,
+        run: &mut Run,
+        lower: &[bool],
+        allowance: &Allowance,
+        switch: &Cancel,
+    ) -> Step<Ending<'kb>> {
+        let (kb, task, query) = (session.scope.kb, self.task, run.query);
+        let loading = one_side(&session.budget, switch);
+        let reasoning = one_side(&allowance.reasoning, switch);
+        if !query.has_negation() && task.rules.iter().all(|rule| rule.negative().next().is_none()) {
+            let model =
+                run.outcome.timed(Phase::Fetch, &loading, || fetch::model(kb, &task.reads, &kb.data, &loading))?;
+            let if_unfinished = &one_side(&allowance.if_unfinished, switch);
+            let deepening = Deepening { kb, task, query, lower, reasoning: &reasoning, if_unfinished };
+            return deepening.run(model, &mut self.bounds, &mut run.outcome);
         }
-        let rewriting = rewriter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        Results { chased, rewriting }
-    })
+        // A `not` needs all of what is below it. Datalog rules above can only help the chase to end.
+        let to_chase: Vec<bool> =
+            lower.iter().zip(&task.rules).map(|(&is_lower, rule)| is_lower || !rule.invents()).collect();
+        let mut chased = chase_task(kb, task, &to_chase, &loading, || reasoning, &mut run.outcome)?;
+        if !chased.upper.is_empty() {
+            // The Datalog rules have not been applied to what the other upper rules conclude.
+            chased.upper = task.upper_rules(lower);
+        }
+        Ok(Ending::Chased(Box::new(chased)))
+    }
 }
 
 /// A budget with half the memory, which the switch also stops.

@@ -14,7 +14,7 @@ use crate::analysis::Class;
 use crate::error::Result;
 use crate::knowledge::KnowledgeBase;
 use crate::logic::{Budget, Cq, Limit, Limited, Pred, Program, Rule};
-use crate::rewrite::{Form, Refusal, Rewriting, Setting, rewrite};
+use crate::rewrite::{Form, Refusal, Rewriting, Setting, compile, rewrite};
 use crate::sql;
 use crate::store::{Database, Halt, Sqlite};
 
@@ -71,7 +71,7 @@ fn is_sure_to_end(task: &Task, form: Form, budget: &Budget) -> Limited<bool> {
 }
 
 /// Either form may be finite where the other is not, so a compact one that is slow to come takes
-/// turns with the UCQ, on growing budgets.
+/// turns with compiling the rules and with the UCQ, on growing budgets.
 pub(super) fn rewrite_in_either_form(
     query: &Cq,
     setting: Setting,
@@ -89,6 +89,9 @@ pub(super) fn rewrite_in_either_form(
         let compact = rewrite(query, setting, Form::Compact, &budget.with_ticks(ticks))?;
         if compact.limit != Some(Limit::Size) {
             return Ok(compact);
+        }
+        if let Ok(Some(compiled)) = compile(query, setting, &budget.with_ticks(ticks)) {
+            return Ok(compiled);
         }
         let ucq = rewrite(query, setting, Form::Ucq, &budget.with_ticks(ticks))?;
         match ucq.limit {

@@ -12,7 +12,7 @@ use crate::error::Error;
 use crate::knowledge::KnowledgeBase;
 use crate::knowledge::unknowns::unknown_positions;
 use crate::logic::names::AUXILIARY;
-use crate::logic::{Atom, Budget, Cq, Limited, Pred, Rule};
+use crate::logic::{Atom, Budget, ByPredicate, Cq, Limited, Pred, Rule};
 use crate::rewrite::{Refusal, Setting};
 
 /// The rules that can matter on one knowledge base, whatever the query. Tasks are cut from it.
@@ -70,6 +70,48 @@ impl<'kb> RuleScope<'kb> {
             scope.merging = scope.equalities.iter().copied().find(|&number| matters(&kb.rules[number]));
         }
         scope
+    }
+
+    pub fn candidate_rules(&self) -> Vec<&'kb Rule> {
+        self.candidates.iter().map(|&number| &self.kb.rules[number]).collect()
+    }
+
+    /// Whether an equality rule may merge an unknown individual that the data has.
+    pub fn may_merge_data(&self) -> bool {
+        self.merging.is_some() && !self.unknown_data.is_empty()
+    }
+
+    /// Whether the query rests on so many rules, with joins and inventions among them, that neither their graph of
+    /// dependencies nor a rewriting is worth a try.
+    pub fn is_large_ontology(&self, query: &Cq) -> bool {
+        const MOST_RULES: usize = 1000;
+        let joins = |rule: &Rule| rule.about.is_some() && rule.equality().is_none() && rule.positive().count() > 1;
+        let rules = self.candidate_rules();
+        if rules.len() <= MOST_RULES || !rules.iter().any(|rule| joins(rule)) {
+            return false;
+        }
+        let mut producers = ByPredicate::<smallvec::SmallVec<[&Rule; 2]>>::default();
+        for rule in rules {
+            for atom in rule.head_atoms() {
+                producers.entry(atom.pred).push(rule);
+            }
+        }
+        let (mut pending, mut count, mut has_a_join, mut invents) = (Vec::from_iter(&query.atoms), 0, false, false);
+        while let Some(atom) = pending.pop() {
+            if atom.pred.as_comparison().is_some() {
+                continue;
+            }
+            for rule in std::mem::take(producers.entry(atom.pred.positive())) {
+                pending.extend(&rule.body);
+                count += 1;
+                has_a_join |= joins(rule);
+                invents |= rule.invents();
+            }
+            if count > MOST_RULES && has_a_join && invents {
+                return true;
+            }
+        }
+        false
     }
 
     /// The rules that lead to the queries; and, if `with_equalities`, all equality rules and what leads to them.

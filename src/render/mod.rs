@@ -227,5 +227,10 @@ pub(crate) fn caveats(outcome: &Outcome) -> Vec<String> {
         .then(|| format!("undefined answers, neither true nor false: {}; --undefined lists them", outcome.undefined));
     let malformed =
         outcome.malformed.iter().map(|what| format!("{what}, so expressions on it have no value, and filters drop it"));
-    unstable.into_iter().chain(undefined).chain(malformed).collect()
+    let doubt = match (outcome.limit, outcome.most_answers.map(|most| most.saturating_sub(outcome.answers))) {
+        (Some(_), Some(1)) => Some("at most 1 more row may exist".to_owned()),
+        (Some(_), Some(more)) => Some(format!("at most {more} more rows may exist")),
+        _ => None,
+    };
+    unstable.into_iter().chain(undefined).chain(malformed).chain(doubt).collect()
 }

@@ -9,6 +9,7 @@ mod builder;
 mod compact;
 mod cover;
 pub(crate) mod demand;
+mod guarded;
 mod hierarchy;
 pub(crate) mod recursion;
 pub(crate) mod resolution;
@@ -18,7 +19,7 @@ mod ucq;
 use rustc_hash::FxHashSet;
 
 use crate::analysis::Affected;
-use crate::logic::{Budget, Cq, Limit, Pred, Program, Rule, Symbols};
+use crate::logic::{Budget, Cq, Limit, Limited, Pred, Program, Rule, Symbols};
 
 /// The shape of a rewriting.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -76,6 +77,13 @@ pub(crate) fn rewrite(query: &Cq, setting: Setting, form: Form, budget: &Budget)
     }
     simplify::simplify(&mut rewriting.program);
     if simplify::negates_in_a_cycle(&rewriting.program) { Err(Refusal::NegationInCycle) } else { Ok(rewriting) }
+}
+
+/// A compact rewriting for rules that have a finite one only as a whole, such as guarded rules. None for others.
+pub(crate) fn compile(query: &Cq, setting: Setting, budget: &Budget) -> Limited<Option<Rewriting>> {
+    let Some(mut program) = guarded::compiled(query, setting, budget)? else { return Ok(None) };
+    simplify::simplify(&mut program);
+    Ok((!simplify::negates_in_a_cycle(&program)).then_some(Rewriting { program, limit: None }))
 }
 
 impl Setting<'_> {

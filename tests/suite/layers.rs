@@ -9,6 +9,7 @@ type Imports = BTreeMap<String, BTreeMap<String, String>>;
 /// What follows `crate::` in the code, apart from its comments and its tests.
 fn named_modules(source: &str) -> Vec<&str> {
     let code = source.split("#[cfg(test)]\nmod tests {").next().unwrap();
+    let code = code.split("#![cfg(test)]").next().unwrap();
     let mut names = Vec::new();
     for line in code.lines().filter(|line| !line.trim_start().starts_with("//")) {
         for path in line.split("crate::").skip(1) {

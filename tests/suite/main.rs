@@ -10,6 +10,7 @@ mod engines;
 mod files;
 mod graphs;
 mod http;
+mod infinite;
 mod layers;
 mod limits;
 mod live;
