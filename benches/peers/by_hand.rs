@@ -37,7 +37,7 @@ pub fn run_if_asked() -> bool {
 fn sql(database: &str, query: &str) {
     let flags = rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY | rusqlite::OpenFlags::SQLITE_OPEN_NO_MUTEX;
     let connection = rusqlite::Connection::open_with_flags(database, flags).unwrap();
-    connection.execute_batch("PRAGMA cache_size = -32000").unwrap();
+    connection.execute_batch("PRAGMA cache_size = -4000; PRAGMA threads = 2").unwrap();
     let mut statement = connection.prepare(query).unwrap();
     let (width, mut rows) = (statement.column_count(), statement.raw_query());
     let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());

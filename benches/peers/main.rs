@@ -9,11 +9,13 @@ mod goals;
 #[path = "../../tests/suite/http.rs"]
 mod http;
 mod npd;
+mod ontology;
 mod queries;
 mod rewriting;
 mod run;
 mod scaling;
 mod serve;
+mod terminology;
 #[path = "../workloads/mod.rs"]
 mod workloads;
 
@@ -28,6 +30,7 @@ enum Section {
     Rewriting,
     Chase,
     Scaling,
+    Ontology,
     Npd,
     Goals,
     Engines,
@@ -47,6 +50,9 @@ struct Settings {
     /// The number of rides in the bicycle hire, which the analytical queries ask about
     #[arg(long, default_value_t = 1_000_000)]
     rides: usize,
+    /// The number of classes in the large ontology
+    #[arg(long, default_value_t = 300_000)]
+    classes: usize,
     /// Only check that the analytical queries give the rows of their hand-written SQL
     #[arg(long)]
     untimed: bool,
@@ -91,6 +97,7 @@ fn main() {
             Section::Analytical => analytical::run(&settings, &mut bars),
             Section::Rewriting => rewriting::run(&settings, &mut bars),
             Section::Chase => chase::run(&settings, &mut bars),
+            Section::Ontology => ontology::run(&settings),
             Section::Npd => npd::run(&settings),
             Section::Goals => goals::run(),
             Section::Engines => engines::run(&settings, &mut bars),
