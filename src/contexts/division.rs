@@ -97,7 +97,9 @@ impl Division {
     /// Whether the graph is sure to show every merge, whatever the data. `localized` is what it was made from.
     pub fn misses_no_merge(&self, localized: &Localized) -> bool {
         let is_a_loop = |atom: &Atom| atom.terms.len() > 1 && atom.terms.iter().all(|&term| term == atom.terms[0]);
-        let makes_loops = localized.rules.iter().flat_map(|local| local.rule.head_atoms()).any(is_a_loop);
+        // A helper's loop stands for a path that comes back, and no equality reads that.
+        let heads = localized.rules.iter().flat_map(|local| local.rule.head_atoms());
+        let makes_loops = heads.filter(|atom| atom.pred.as_helper().is_none()).any(is_a_loop);
         self.axioms.equalities.is_empty() || self.axioms.nominals.is_empty() && !makes_loops
     }
 
