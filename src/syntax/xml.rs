@@ -1,5 +1,6 @@
 //! XML documents, with places for messages.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use roxmltree::{Document, Node, ParsingOptions};
@@ -57,6 +58,29 @@ pub(super) fn check_limits(source: &Arc<Source>) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// The same text, in which each entity's value has double quotes if it can. The parser of RDF/XML takes no others.
+pub(super) fn with_double_quoted_entities(text: &str) -> Cow<'_, str> {
+    let mut result = Cow::Borrowed(text);
+    let mut next = 0;
+    while let Some(start) = text[next..].find('<').map(|found| next + found) {
+        let tag = &text[start..];
+        next = start + 1;
+        if tag.starts_with("<!--") {
+            next = start + tag.find("-->").unwrap_or(tag.len());
+        } else if !tag.starts_with("<!") && !tag.starts_with("<?") {
+            break;
+        } else if tag.starts_with("<!ENTITY")
+            && let Some(open) = tag.find(['\'', '"']).filter(|&open| tag[open..].starts_with('\''))
+            && let Some((value, _)) = tag[open + 1..].split_once('\'')
+            && !value.contains('"')
+        {
+            next = start + open + value.len() + 2;
+            result.to_mut().replace_range(start + open..next, &format!("\"{value}\""));
+        }
+    }
+    result
 }
 
 /// Entities in the document's own DTD are expanded. Nothing outside the file is ever read.

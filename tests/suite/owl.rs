@@ -119,3 +119,24 @@ fn materialized_triples_keep_unknown_individuals_unknown() {
     folder.run("materialize kb.ttl wide.dlgp --out more.nt").fails(1, &["3 terms"]);
     folder.run("materialize kb.ttl wide.dlgp --out more.nt --skip-invalid").fails(0, &["1 facts"]);
 }
+
+#[test]
+fn an_entity_may_stand_in_single_quotes() {
+    let ontology = r#"<?xml version="1.0"?>
+<!DOCTYPE rdf:RDF [ <!-- it's short --> <!ENTITY e 'http://e/'> <!ENTITY f "http://f/"> ]>
+<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:e="http://e/">
+<rdf:Description rdf:about="&e;a"><e:p rdf:resource="&f;b"/><e:p><![CDATA[<!ENTITY x 'y'>]]></e:p></rdf:Description>
+</rdf:RDF>"#;
+    let run = Folder::with(&[("o.owl", ontology)]).run("query o.owl -q 'SELECT ?o { <http://e/a> ?p ?o }'");
+    assert_eq!(run.rows(), rows(["http://f/b", "<!ENTITY x 'y'>"]));
+}
+
+#[test]
+fn a_file_of_over_a_megabyte_keeps_its_triples_and_the_place_of_its_error() {
+    let triples: String = (0..30_000).map(|n| format!("<http://e/s{n}> <http://e/p> _:b{} .\n", n % 7)).collect();
+    assert!(triples.len() > 1 << 20);
+    let folder = Folder::with(&[("good.nt", &triples), ("bad.nt", &format!("{triples}<http://e/s> oops .\n"))]);
+    let query = "SELECT (COUNT(?s) AS ?all) (COUNT(DISTINCT ?o) AS ?blanks) { ?s <http://e/p> ?o }";
+    assert_eq!(folder.run(&format!("query good.nt -q '{query}'")).rows(), rows(["30000\t7"]));
+    folder.run(&format!("query bad.nt -q '{query}'")).fails(1, &["bad.nt:30001:"]);
+}

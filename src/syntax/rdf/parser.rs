@@ -1,5 +1,6 @@
 //! Runs the parser of an RDF syntax, and tells on which line each triple stands.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::io::Read;
@@ -10,6 +11,7 @@ use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
 
 use crate::error::{Error, Result};
 use crate::source::Source;
+use crate::syntax::xml::with_double_quoted_entities;
 use crate::value::rdf::RELATIVE;
 
 /// A text of this many bytes is parsed on a thread of its own.
@@ -90,9 +92,13 @@ fn each_batch(
     format: RdfFormat,
     exchange: &mut dyn FnMut(Batch) -> Batch,
 ) -> Result<Namespaces> {
+    let text = match format {
+        RdfFormat::RdfXml => with_double_quoted_entities(&source.text),
+        _ => Cow::Borrowed(&*source.text),
+    };
     let current = Cell::new(start);
     let parser = RdfParser::from_format(format).lenient().with_base_iri(RELATIVE).expect("the base is an IRI");
-    let mut parser = parser.for_reader(Lines { text: source.text.as_bytes(), next: start, current: &current });
+    let mut parser = parser.for_reader(Lines { text: text.as_bytes(), next: start, current: &current });
     let mut batch = Batch::new();
     for quad in parser.by_ref() {
         let quad = quad.map_err(|error| syntax_error(source, &error, format, current.get()))?;
