@@ -5,6 +5,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::axioms::Axioms;
+use super::candidates::promising_labels;
 use super::compile::is_narrow;
 use crate::localize::{LocalRule, Localized, answer_predicate};
 use crate::logic::index::Cells;
@@ -42,6 +43,8 @@ pub(crate) struct Division {
     pub(super) exported: IndexMap<Pred, usize, FxBuildHasher>,
     /// The only individuals that the root asks about, if there are such.
     pub(super) focus: Option<Vec<u32>>,
+    /// Otherwise, for each label, whether it makes an individual worth asking about, if some do not.
+    pub(super) promising: Option<Vec<bool>>,
 }
 
 /// For each rule, whether it has a `not` or depends on one.
@@ -90,7 +93,12 @@ impl Division {
         }
         concluded.retain(|&pred, _| division.readers.copied(pred).chase || division.is_copied(pred));
         division.exported = concluded;
-        division.focus = division.find_focus();
+        if division.individuals_are_apart() {
+            division.focus = division.find_focus();
+            if division.focus.is_none() {
+                division.promising = division.find_promising();
+            }
+        }
         Ok(Some(division))
     }
 
@@ -174,17 +182,31 @@ impl Division {
         Ok(Some(()))
     }
 
+    /// Whether an individual can matter only to those that it has links with, and to the answers.
+    fn individuals_are_apart(&self) -> bool {
+        let axioms = &self.axioms;
+        axioms.nominals.is_empty()
+            && axioms.facts.is_empty()
+            && axioms.equalities.is_empty()
+            && self.lower.iter().chain(&self.upper).all(|rule| rule.head[0].pred == answer_predicate())
+    }
+
+    fn find_promising(&self) -> Option<Vec<bool>> {
+        let mut targets = Vec::new();
+        for (&pred, &arity) in &self.exported {
+            if arity != 1 || self.is_copied(pred) {
+                return None;
+            }
+            targets.push(self.axioms.label_of.copied(pred)?);
+        }
+        promising_labels(&self.axioms, targets)
+    }
+
     /// The constants that the rules at the root have wherever they read an individual from the graph.
     fn find_focus(&self) -> Option<Vec<u32>> {
         let axioms = &self.axioms;
         let at_the_root = || self.lower.iter().chain(&self.upper);
-        // Each of these lets an individual matter to one that it has no link with.
-        if !axioms.nominals.is_empty() || !axioms.facts.is_empty() || !axioms.equalities.is_empty() {
-            return None;
-        }
-        if at_the_root().any(|rule| rule.head[0].pred != answer_predicate())
-            || self.exported.contains_key(&answer_predicate())
-        {
+        if self.exported.contains_key(&answer_predicate()) {
             return None;
         }
         let mut read = FxHashMap::<Pred, Vec<&Atom>>::default();

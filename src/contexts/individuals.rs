@@ -61,12 +61,15 @@ pub(super) struct Individuals<'a> {
     queue: VecDeque<IndividualId>,
     /// Whether only those are awake that were woken, and those that they depend on.
     is_focused: bool,
+    /// For each label, whether it wakes an individual.
+    promising: Option<&'a [bool]>,
     pub conflict: Option<Conflict>,
 }
 
 impl<'a> Individuals<'a> {
-    /// With a focus, only what follows for those individuals is sure to be found.
-    pub fn new(axioms: &'a Axioms, focus: Option<&[u32]>) -> Self {
+    /// With a focus, only what follows for those individuals is sure to be found. So it is with those that are given a
+    /// promising label.
+    pub fn new(axioms: &'a Axioms, focus: Option<&[u32]>, promising: Option<&'a [bool]>) -> Self {
         let mut individuals = Individuals {
             axioms,
             graph: Graph::new(axioms),
@@ -75,7 +78,8 @@ impl<'a> Individuals<'a> {
             links: Vec::new(),
             link_between: FxHashMap::default(),
             queue: VecDeque::new(),
-            is_focused: focus.is_some(),
+            is_focused: focus.is_some() || promising.is_some(),
+            promising,
             conflict: None,
         };
         for (&constant, &label) in &axioms.nominals {
@@ -130,6 +134,9 @@ impl<'a> Individuals<'a> {
             offered.reserve(offered.len());
         }
         offered.push(label);
+        if self.promising.is_some_and(|promising| promising[label as usize]) {
+            self.wake(id);
+        }
         self.enqueue(id);
     }
 

@@ -7,6 +7,7 @@
 //! It takes rules from `localize`. A *label* is a predicate on one individual, and a *role* is one on two.
 
 mod axioms;
+mod candidates;
 mod compile;
 mod division;
 mod graph;

@@ -47,7 +47,7 @@ pub(crate) struct Root<'d, 'v> {
 
 impl<'d, 'v> Root<'d, 'v> {
     pub fn new(division: &'d Division, values: &'v Dictionary) -> Self {
-        let individuals = Individuals::new(&division.axioms, division.focus.as_deref());
+        let individuals = Individuals::new(&division.axioms, division.focus.as_deref(), division.promising.as_deref());
         Root { division, model: Model::new(values), individuals, batches: IndexMap::default(), cells_in_batches: 0 }
     }
 
