@@ -10,7 +10,10 @@ use super::normalize::bind_tables;
 use super::{KnowledgeBase, Query};
 use crate::logic::names::{AUXILIARY, THING, TRIPLE, TYPE};
 use crate::logic::{Atom, Pred, Rule, Term};
+use crate::plan::block::SqlTerm;
 use crate::value::{Comparison, Value};
+
+const MOST_TRIED_EXACTLY: usize = 10_000;
 
 #[derive(Clone, Default)]
 pub(crate) struct Implicit {
@@ -163,7 +166,10 @@ fn add_thing_rules(kb: &mut KnowledgeBase) {
 fn link_mapped_triples(kb: &mut KnowledgeBase, mapped: Pred) {
     // All classes share one predicate, which need be tried only once.
     let mut predicates_that_fit = FxHashMap::<Term, bool>::default();
-    for pred in fresh_predicates(kb, 2) {
+    let fresh = fresh_predicates(kb, 2);
+    // A rule that never fires does no harm, and among very many it costs less than ruling it out.
+    let could_be = if fresh.len() > MOST_TRIED_EXACTLY { SqlTerm::could_start_like } else { SqlTerm::could_be };
+    for pred in fresh {
         if !is_class_or_property(kb, pred) {
             continue;
         }
@@ -171,7 +177,7 @@ fn link_mapped_triples(kb: &mut KnowledgeBase, mapped: Pred) {
         let fits = |place: usize| {
             kb.symbols
                 .value(terms[place])
-                .is_none_or(|value| kb.data.terms(mapped, place).any(|term| term.could_be(&value)))
+                .is_none_or(|value| kb.data.terms(mapped, place).any(|term| could_be(term, &value)))
         };
         if !kb.data.has(mapped) || *predicates_that_fit.entry(terms[1]).or_insert_with(|| fits(1)) && fits(2) {
             kb.rules.push(Rule::new(vec![whole_atom(kb, pred)], vec![Atom::new(mapped, terms)], None));

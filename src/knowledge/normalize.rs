@@ -57,6 +57,11 @@ pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>)
             kb.symbols = symbols;
             continue;
         }
+        if is_normal_rule(kb, &statement) {
+            let about = Some(Arc::new(About { label: statement.label, origin: statement.origin }));
+            kb.rules.push(Rule::new(statement.head, statement.body, about));
+            continue;
+        }
         let (body, partition) = normalized_body(kb, &statement)?;
         match statement.role {
             Role::Fact | Role::Rule => add_rule(kb, statement, body, partition),
@@ -70,6 +75,15 @@ pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>)
     add_implicit_rules(kb, &queries);
     link_projections(kb);
     Ok(queries)
+}
+
+/// Whether it is a rule with nothing to check or to change, as nearly all of an ontology's are.
+fn is_normal_rule(kb: &KnowledgeBase, statement: &Statement) -> bool {
+    let is_plain = |atom: &Atom| !atom.pred.is_filter() && !kb.names.tables.contains_key(&atom.pred);
+    statement.role == Role::Rule
+        && (1..=MOST_ATOMS).contains(&statement.head.len())
+        && statement.body.len() <= MOST_ATOMS
+        && statement.head.iter().chain(&statement.body).all(is_plain)
 }
 
 pub(crate) fn bind_tables(kb: &mut KnowledgeBase) {

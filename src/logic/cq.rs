@@ -11,6 +11,24 @@ pub(crate) struct Cq {
     pub vars: usize,
 }
 
+/// Numbers the variables in the order in which they first occur, and returns how many there are.
+pub(super) fn renumber<'a>(terms: impl Iterator<Item = &'a mut Term>) -> usize {
+    let mut names = smallvec::SmallVec::<[Term; 32]>::new();
+    let mut count = 0;
+    for term in terms {
+        let Some(v) = term.as_var() else { continue };
+        if names.len() <= v {
+            names.resize(v + 1, Term::ANY);
+        }
+        if names[v] == Term::ANY {
+            names[v] = Term::var(count);
+            count += 1;
+        }
+        *term = names[v];
+    }
+    count
+}
+
 impl Cq {
     /// Numbers the variables in order of first appearance.
     pub fn new(answer: impl IntoIterator<Item = Term>, atoms: Vec<Atom>) -> Cq {
@@ -33,20 +51,7 @@ impl Cq {
     }
 
     pub fn renumber(&mut self) {
-        let mut names = smallvec::SmallVec::<[Term; 32]>::new();
-        let mut count = 0;
-        for term in self.terms_mut() {
-            let Some(v) = term.as_var() else { continue };
-            if names.len() <= v {
-                names.resize(v + 1, Term::ANY);
-            }
-            if names[v] == Term::ANY {
-                names[v] = Term::var(count);
-                count += 1;
-            }
-            *term = names[v];
-        }
-        self.vars = count;
+        self.vars = renumber(self.terms_mut());
     }
 
     /// How often each variable occurs, the answer included.

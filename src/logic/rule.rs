@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::cq::renumber;
 use super::{Atom, Cq, Pred, Term, UnionFind};
 use crate::source::Origin;
 
@@ -33,11 +34,8 @@ pub(crate) struct Rule {
 }
 
 impl Rule {
-    pub fn new(head: Vec<Atom>, mut body: Vec<Atom>, about: Option<Arc<About>>) -> Rule {
-        let split = body.len();
-        body.extend(head);
-        let Cq { atoms: mut body, vars, .. } = Cq::new([], body);
-        let head = body.split_off(split);
+    pub fn new(mut head: Vec<Atom>, mut body: Vec<Atom>, about: Option<Arc<About>>) -> Rule {
+        let vars = renumber(body.iter_mut().chain(&mut head).flat_map(|atom| &mut atom.terms));
         let body_vars = body.iter().flat_map(Atom::vars).max().map_or(0, |v| v + 1);
         Rule { head, body, body_vars, vars, about }
     }

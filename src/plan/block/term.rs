@@ -194,6 +194,14 @@ impl SqlTerm {
         super::equate::equate(self, &SqlTerm::constant(value)).is_some()
     }
 
+    /// False only if it could not be that IRI. It is much quicker than `could_be`, and less strict.
+    pub fn could_start_like(&self, iri: &Value) -> bool {
+        match self {
+            SqlTerm::Built(template, _) if template.kind == Kind::Iri => iri.text().starts_with(&template.pieces[0]),
+            _ => self.could_be(iri),
+        }
+    }
+
     pub fn could_be_unknown(&self) -> bool {
         self.known() != Some(Vec::new())
     }

@@ -9,7 +9,7 @@ use indexmap::IndexSet;
 use super::class::{Class, Role};
 use super::graph::{Graph, Node};
 use crate::logic::names::{INTERNAL, THING};
-use crate::logic::{self, Atom, Cq, Pred, Statement, Symbols, Term};
+use crate::logic::{self, Atom, Pred, Rule, Statement, Symbols, Term};
 use crate::value::{Comparison, Value};
 
 const MOST_ALTERNATIVES: usize = 10_000;
@@ -96,13 +96,12 @@ impl<'a> Axioms<'a> {
             (_, true) => logic::Role::Fact,
             _ => logic::Role::Rule,
         };
-        let split = body.len();
-        let Cq { atoms: mut body, vars, .. } = Cq::new([], [body, head].concat());
+        let Rule { head, body, vars, .. } = Rule::new(head, body, None);
         let names = (0..vars)
             .map(|v| ["X", "Y", "Z"].get(v).map_or_else(|| format!("X{v}").into(), |&name| name.into()))
             .collect();
         let statement = Statement::new(role, self.graph.source.at(self.offset as usize));
-        self.statements.push(Statement { head: body.split_off(split), body, names, ..statement });
+        self.statements.push(Statement { head, body, names, ..statement });
     }
 
     pub fn subclass(&mut self, lower: &Class, upper: &Class) {
