@@ -176,8 +176,10 @@ pub(super) fn read(graph: &mut Graph, base: Option<&str>, symbols: &mut Symbols,
             symbols,
         )?;
     }
-    graph.triples.retain(|triple| !described.contains(&triple.subject));
-    graph.index();
+    if !described.is_empty() {
+        graph.triples.retain(|triple| !described.contains(&triple.subject));
+        graph.index();
+    }
     Ok(())
 }
 
