@@ -12,4 +12,4 @@ pub(crate) use classes::{Class, inventing_cycle};
 pub(crate) use grd::{Component, Grd};
 pub(crate) use keys::Keys;
 pub(crate) use schedule::Schedule;
-pub(crate) use slice::{productive, relevant};
+pub(crate) use slice::{Producers, producers, productive, relevant};

@@ -4,9 +4,23 @@
 //! cost follows the rules that matter rather than the square of all rules.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use crate::logic::unifier::triggers;
 use crate::logic::{Budget, ByPredicate, Cq, Limited, Pred, Rule};
+
+/// For each predicate, the rules that conclude it.
+pub(crate) type Producers<'r> = ByPredicate<SmallVec<[&'r Rule; 2]>>;
+
+pub(crate) fn producers<'r>(rules: impl IntoIterator<Item = &'r Rule>) -> Producers<'r> {
+    let mut producers = Producers::default();
+    for rule in rules {
+        for atom in rule.head_atoms() {
+            producers.entry(atom.pred).push(rule);
+        }
+    }
+    producers
+}
 
 /// The rules that can ever fire, and the predicates that can ever hold, given which have data.
 pub(crate) fn productive(rules: &[Rule], stored: impl IntoIterator<Item = Pred>) -> (Vec<usize>, FxHashSet<Pred>) {

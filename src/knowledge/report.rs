@@ -98,6 +98,7 @@ pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> 
         edges.extend(successors.into_iter().map(|(to, negated)| (from, to, negated)));
         budget.fits(edges.len() * 100)?;
     }
+    let stratified = components.iter().all(|component| component.negation_cycle.is_empty());
     let localized = localize_for_atoms(&Vec::from_iter(rules), budget)?;
     let has_equalities = rules.iter().any(|rule| rule.equality().is_some());
     let mut types_suffice = false;
@@ -109,13 +110,11 @@ pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> 
     }
     Ok(Report {
         types_suffice,
-        compiles: localized.is_some()
-            && !has_equalities
-            && components.iter().all(|part| part.negation_cycle.is_empty()),
+        compiles: localized.is_some() && !has_equalities && stratified,
         rules: rule_list(kb),
         edges,
         classes: classes(&Vec::from_iter(rules), components.iter().all(|component| !component.cyclic), budget)?,
-        stratified: components.iter().all(|component| component.negation_cycle.is_empty()),
+        stratified,
         components,
         chase_ends: schedule.chase_ends(),
         rewriting_ends: schedule.rewriting_ends(),

@@ -3,13 +3,12 @@
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
-use smallvec::SmallVec;
 
 use super::{KnowledgeBase, Query};
-use crate::analysis::{Position, productive};
+use crate::analysis::{Position, Producers, producers, productive};
 use crate::error::{Diagnostic, nearest};
 use crate::logic::names::{OWL, RDFS};
-use crate::logic::{Atom, ByPredicate, Pred, Rule};
+use crate::logic::{Atom, Pred};
 use crate::source::Origin;
 use crate::syntax::DlgpWriter;
 use crate::value::rdf::is_absolute;
@@ -25,7 +24,7 @@ const MOST_TRACED: usize = 200_000;
 struct Inspector<'a> {
     kb: &'a KnowledgeBase,
     stored: FxHashSet<Pred>,
-    producers: ByPredicate<SmallVec<[&'a Rule; 2]>>,
+    producers: Producers<'a>,
     writer: DlgpWriter<'a>,
 }
 
@@ -37,12 +36,7 @@ pub(crate) fn warnings(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
 }
 
 fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
-    let mut producers = ByPredicate::<SmallVec<[&Rule; 2]>>::default();
-    for rule in &kb.rules {
-        for atom in rule.head_atoms() {
-            producers.entry(atom.pred).push(rule);
-        }
-    }
+    let producers = producers(&kb.rules);
     let mut stored = kb.stored();
     stored.extend(kb.names.tables.keys());
     let mut inspector = Inspector { kb, stored, producers, writer: DlgpWriter::new(&kb.symbols, &kb.prefixes) };

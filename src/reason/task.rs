@@ -6,13 +6,13 @@ use indexmap::IndexSet;
 use rustc_hash::FxHashSet;
 
 use super::Options;
-use crate::analysis::{Affected, Keys, Position, Schedule, productive, relevant};
+use crate::analysis::{Affected, Keys, Position, Schedule, producers, productive, relevant};
 use crate::chase::Chase;
 use crate::error::Error;
 use crate::knowledge::KnowledgeBase;
 use crate::knowledge::unknowns::unknown_positions;
 use crate::logic::names::AUXILIARY;
-use crate::logic::{Atom, Budget, ByPredicate, Cq, Limited, Pred, Rule};
+use crate::logic::{Atom, Budget, Cq, Limited, Pred, Rule};
 use crate::rewrite::{Refusal, Setting};
 
 /// The rules that can matter on one knowledge base, whatever the query. Tasks are cut from it.
@@ -90,12 +90,7 @@ impl<'kb> RuleScope<'kb> {
         if rules.len() <= MOST_RULES || !rules.iter().any(|rule| joins(rule)) {
             return false;
         }
-        let mut producers = ByPredicate::<smallvec::SmallVec<[&Rule; 2]>>::default();
-        for rule in rules {
-            for atom in rule.head_atoms() {
-                producers.entry(atom.pred).push(rule);
-            }
-        }
+        let mut producers = producers(rules);
         let (mut pending, mut count, mut has_a_join, mut invents) = (Vec::from_iter(&query.atoms), 0, false, false);
         while let Some(atom) = pending.pop() {
             if atom.pred.as_comparison().is_some() {
