@@ -62,7 +62,7 @@ impl Class {
         let body = |rule: &Rule| Vec::from_iter(0..rule.body_vars);
         Ok(match self {
             Class::Datalog => each(&|rule| !rule.invents()),
-            Class::Linear => each(&|rule| rule.positive().count() <= 1),
+            Class::Linear => each(&|rule| rule.positive().count() <= 1 && !rule.calculates()),
             Class::Guarded => each(&|rule| guards(rule, &body(rule))),
             Class::FrontierGuarded => each(&|rule| guards(rule, &rule.frontier())),
             Class::DomainRestricted => {

@@ -13,7 +13,7 @@ use crate::logic::unifier::triggers;
 use crate::logic::{Budget, Cq, Limited, Pred, Rule};
 
 pub(crate) struct Grd {
-    /// The rules are the first nodes. An edge's weight says whether it enters a `not`.
+    /// The rules are the first nodes. An edge's weight says whether it enters a `not` or an aggregate.
     graph: DiGraph<(), bool>,
     rules: usize,
 }
@@ -54,12 +54,13 @@ impl Grd {
             let (number, is_new) = (entry.index(), matches!(entry, indexmap::map::Entry::Vacant(_)));
             let body = *entry.or_insert_with(|| graph.add_node(()));
             graph.add_edge(body, node, false);
-            for atom in rule.body.iter().filter(|atom| is_new && atom.pred.as_comparison().is_none()) {
-                let (pred, negated) = (atom.pred.positive(), atom.pred.is_negated());
+            for atom in rule.body.iter().filter(|atom| is_new && !atom.pred.is_builtin()) {
+                let (pred, negated) = (atom.pred.positive(), atom.pred.is_nonmonotonic());
+                let arity = atom.read().map_or(0, |read| read.terms.len());
                 let key = if negated || !merging.is_empty() { Hub::Ever(pred) } else { Hub::Always(pred) };
                 let hub = *hubs.entry(key).or_insert_with(|| graph.add_node(()));
                 graph.add_edge(hub, body, negated);
-                if !merging.is_empty() && affected.holds_unknowns(pred, atom.terms.len()) {
+                if !merging.is_empty() && affected.holds_unknowns(pred, arity) {
                     graph.add_edge(merge, hub, false);
                 } else if merging.is_empty() && !negated {
                     readers.entry(pred).or_default().push(number);

@@ -26,8 +26,11 @@ impl Schedule {
             };
             // Of the acyclicity tests, only the weak one is known to survive the merging of individuals.
             let merges = members.iter().any(|rule| affected.merges(rule));
-            finite_chase.push(any(&Class::FINITE_CHASE[..if merges { 2 } else { 3 }])?);
-            finite_rewriting.push(!merges && component.negated_in_cycle.is_none() && any(&Class::FINITE_REWRITING)?);
+            // No class bounds the values that a recursion computes, or the calculations that its UCQ piles up.
+            let computes = component.cyclic && members.iter().any(|rule| rule.computes());
+            let calculates = component.cyclic && members.iter().any(|rule| rule.calculates());
+            finite_chase.push(!computes && any(&Class::FINITE_CHASE[..if merges { 2 } else { 3 }])?);
+            finite_rewriting.push(!merges && !calculates && component.negated_in_cycle.is_none() && any(&Class::FINITE_REWRITING)?);
         }
         Ok(Schedule { grd, components, finite_chase, finite_rewriting })
     }
@@ -61,11 +64,11 @@ impl Schedule {
     }
 
     /// For each rule, whether the mixed strategy must chase it: it leads to a component with no
-    /// finite rewriting, to an equality, or to a `not`. No other rule can trigger one of these.
+    /// finite rewriting, to an equality, or to a `not` or an aggregate. No other rule can trigger one of these.
     pub fn lower(&self, rules: &[Rule]) -> Vec<bool> {
         let endless = self.components.iter().zip(&self.finite_rewriting).filter(|(_, finite)| !**finite);
         let special = (0..rules.len())
-            .filter(|&index| rules[index].equality().is_some() || rules[index].negative().next().is_some());
+            .filter(|&index| rules[index].equality().is_some() || !rules[index].is_monotonic());
         self.grd.ancestors(endless.flat_map(|(component, _)| component.rules.iter().copied()).chain(special))
     }
 }

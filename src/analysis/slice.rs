@@ -80,7 +80,7 @@ pub(crate) fn relevant(
             let Some(producers) = unreached.get_mut(&atom.pred.positive()) else { continue };
             for index in std::mem::take(producers) {
                 if reached[index] {
-                } else if by_predicate || atom.pred.is_negated() || triggers(&rules[index], &query, budget)? {
+                } else if by_predicate || atom.pred.is_nonmonotonic() || triggers(&rules[index], &query, budget)? {
                     reached[index] = true;
                     pending.push(rules[index].body_query());
                 } else {

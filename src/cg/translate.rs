@@ -137,6 +137,7 @@ pub(crate) fn from_statement(statement: &Statement, symbols: &Symbols, top: Opti
     for atom in statement.head.iter().chain(&statement.body) {
         match atom.pred {
             pred if pred.is_negated() => return refuse("`not`"),
+            pred if pred.is_calculation() => return refuse("a calculation"),
             pred if pred.is_filter() => return refuse("an equality or a comparison"),
             _ if atom.terms.is_empty() => return refuse("a predicate without terms"),
             _ => {}

@@ -1,16 +1,17 @@
 //! Runs a plan: nested lookups in sorted batches.
 
+use std::borrow::Cow;
 use std::cell::{Cell, Ref, RefCell};
 use std::cmp::Ordering;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::is_unknown;
-use super::plan::{Lookup, Plan, Step, Version};
+use super::plan::{Calculation, Lookup, Method, Outcome, Plan, Step, Version};
 use super::table::Table;
 use crate::logic::index::Cells;
 use crate::logic::{Budget, Dictionary, Limited};
-use crate::value::Comparison;
+use crate::value::{Accumulator, Calculator, Comparison, Datum, Summary};
 
 /// The offset of the first row that is not before `key`. Keys often come in order, so the rows
 /// just after the offset `hint` are tried first.
@@ -50,28 +51,37 @@ struct Batch<'a> {
     hint: Cell<usize>,
 }
 
-pub(super) struct Join<'a> {
+pub(super) struct Join<'a, 'v> {
     plan: &'a Plan,
     /// For each step, the width of its rows and the batches that it reads.
     inputs: Vec<(usize, Vec<Batch<'a>>)>,
     /// The values at each [`Step::Recall`] that can add nothing.
     exhausted: RefCell<FxHashSet<(usize, Cells)>>,
-    values: &'a Dictionary,
+    /// The result of the aggregate at each step, for each group so far.
+    totals: RefCell<FxHashMap<(usize, Cells), Option<u32>>>,
+    values: RefCell<&'a mut Cow<'v, Dictionary>>,
     budget: &'a Budget,
 }
 
-impl<'a> Join<'a> {
-    pub fn new(plan: &'a Plan, tables: &'a [Table], values: &'a Dictionary, budget: &'a Budget) -> Self {
+impl<'a, 'v> Join<'a, 'v> {
+    pub fn new(plan: &'a Plan, tables: &'a [Table], values: &'a mut Cow<'v, Dictionary>, budget: &'a Budget) -> Self {
         let input = |step: &Step| {
-            let (Step::Find(lookup) | Step::Miss(lookup)) = step else { return (0, Vec::new()) };
-            let rows = &tables[lookup.table].indexes[lookup.index].rows;
-            let mut batches = if lookup.version == Version::Recent { Vec::new() } else { rows.stable() };
-            batches.extend((lookup.version != Version::Stable).then(|| rows.recent()));
+            let (table, index, version) = match step {
+                Step::Find(lookup) | Step::Miss(lookup) => (lookup.table, lookup.index, lookup.version),
+                Step::Calculate(calculation) if let Method::Aggregate(_, table) = calculation.method => {
+                    (table, 0, Version::All)
+                }
+                _ => return (0, Vec::new()),
+            };
+            let rows = &tables[table].indexes[index].rows;
+            let mut batches = if version == Version::Recent { Vec::new() } else { rows.stable() };
+            batches.extend((version != Version::Stable).then(|| rows.recent()));
             let batches =
                 batches.into_iter().filter(|cells| !cells.is_empty()).map(|cells| Batch { cells, hint: Cell::new(0) });
-            (tables[lookup.table].width, batches.collect())
+            (tables[table].width, batches.collect())
         };
-        Join { plan, inputs: plan.steps.iter().map(input).collect(), exhausted: RefCell::default(), values, budget }
+        let (exhausted, totals) = Default::default();
+        Join { plan, inputs: plan.steps.iter().map(input).collect(), exhausted, totals, values: values.into(), budget }
     }
 
     /// Calls `emit` for the matches, and says whether there was one. Matches that agree on all
@@ -102,6 +112,7 @@ impl<'a> Join<'a> {
             }
             Step::Miss(lookup) => !self.scan(depth, lookup, registers, |_| Ok(true))?,
             Step::Compare(comparison, left, right) => self.compare(*comparison, registers[*left], registers[*right]),
+            Step::Calculate(calculation) => self.calculate(depth, calculation, registers)?,
             Step::Recall(live) => return self.recall(depth, live, registers, emit),
         };
         if passes { self.descend(depth + 1, registers, emit) } else { Ok(false) }
@@ -136,8 +147,73 @@ impl<'a> Join<'a> {
         match comparison {
             _ if is_unknown(left) || is_unknown(right) => false,
             Comparison::NotEqual => left != right,
-            _ => comparison.holds(&self.values.get(left), &self.values.get(right)),
+            _ => {
+                let values = self.values.borrow();
+                comparison.holds(&values.get(left), &values.get(right))
+            }
         }
+    }
+
+    /// Says whether the match goes on.
+    #[inline(never)]
+    fn calculate(&self, depth: usize, calculation: &Calculation, registers: &mut [u32]) -> Limited<bool> {
+        let inputs: Cells = calculation.inputs.iter().map(|&register| registers[register]).collect();
+        if inputs.iter().any(|&cell| is_unknown(cell)) {
+            return Ok(false);
+        }
+        self.budget.spend(8)?;
+        let result = match &calculation.method {
+            Method::Aggregate(summary, _) => self.total(depth, *summary, inputs)?,
+            Method::Formula(evaluator) => {
+                let values = self.values.borrow();
+                let Some(datum) = evaluator.value(inputs.iter().map(|&cell| values.get(cell))) else { return Ok(false) };
+                match calculation.outcome {
+                    Outcome::MustBeTrue => return Ok(datum.truth() == Some(true)),
+                    Outcome::MustEqual(register) if is_unknown(registers[register]) => return Ok(false),
+                    Outcome::MustEqual(register) => return Ok(datum.value() == values.get(registers[register])),
+                    Outcome::Fills(_) => drop(values),
+                }
+                Some(self.intern(&datum)?)
+            }
+        };
+        Ok(match (result, calculation.outcome) {
+            (Some(cell), Outcome::Fills(register)) => {
+                registers[register] = cell;
+                true
+            }
+            (Some(cell), Outcome::MustEqual(register)) => registers[register] == cell,
+            _ => false,
+        })
+    }
+
+    fn intern(&self, datum: &Datum) -> Limited<u32> {
+        let mut values = self.values.borrow_mut();
+        let cell = values.to_mut().intern_datum(datum);
+        // A text that doubles in each round soon needs room for two more copies.
+        self.budget.fits(3 * values.bytes()).map(|()| cell)
+    }
+
+    fn total(&self, depth: usize, summary: Summary, group: Cells) -> Limited<Option<u32>> {
+        let key = (depth, group);
+        if let Some(&known) = self.totals.borrow().get(&key) {
+            return Ok(known);
+        }
+        let ((width, batches), group, values) = (&self.inputs[depth], &key.1, self.values.borrow());
+        let (aggregation, calculator) = (summary.aggregation(), Calculator::default());
+        let mut accumulator = Accumulator::default();
+        for batch in batches {
+            batch.hint.set(seek(&batch.cells, *width, group, batch.hint.get()));
+            for row in batch.cells[batch.hint.get()..].chunks_exact(*width).take_while(|row| row.starts_with(group)) {
+                self.budget.tick()?;
+                if !row.iter().any(|&cell| is_unknown(cell)) {
+                    accumulator.add(&aggregation, false, Some(&values.get(row[group.len()]).into()), &calculator);
+                }
+            }
+        }
+        drop(values);
+        let result = accumulator.finish(&aggregation).map(|datum| self.intern(&datum)).transpose()?;
+        self.totals.borrow_mut().insert(key, result);
+        Ok(result)
     }
 
     /// Binds each matching row and calls `visit`, until that returns true. Says whether it did.

@@ -12,13 +12,14 @@ mod join;
 mod model;
 pub(crate) mod network;
 mod plan;
+mod ranking;
 mod saturate;
 mod stable;
 mod stages;
 mod table;
 
 pub(crate) use horizon::Horizon;
-pub(crate) use model::Model;
+pub(crate) use model::{Model, best_goals};
 pub(crate) use saturate::{Clash, Server, Stopped};
 
 /// When an existential rule invents an individual.

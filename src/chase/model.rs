@@ -7,12 +7,15 @@ use rustc_hash::FxHashMap;
 use super::saturate::{Server, Stopped, saturate};
 use super::table::{Pending, Table};
 use super::{Chase, Horizon, INVENTED, UNKNOWN, is_unknown};
-use crate::logic::{Atom, Budget, Dictionary, Limit, Limited, Pred, Program, Rule};
-use crate::value::{Kind, Value};
+use crate::analysis::{Best, best_places};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Program, Rule, Symbols};
+use crate::plan::Evaluator;
+use crate::value::{Kind, Malformed, Value};
 
 pub(crate) struct Model<'a> {
     /// It is copied only if the database brings values of its own.
     pub values: Cow<'a, Dictionary>,
+    symbols: &'a Symbols,
     numbers: FxHashMap<Pred, usize>,
     pub(super) tables: Vec<Table>,
     /// One for each table.
@@ -23,13 +26,18 @@ pub(crate) struct Model<'a> {
     pub(super) bytes: usize,
     /// With one, the chase must take its rules in one group, and in the same order each time.
     pub horizon: Option<Horizon>,
+    /// The predicates of which the chase need keep only the best rows.
+    pub best: Vec<Best>,
+    /// Where formulas note a malformed literal.
+    pub malformed: Malformed,
 }
 
 impl<'a> Model<'a> {
-    pub fn new(values: &'a Dictionary) -> Self {
+    pub fn new(symbols: &'a Symbols) -> Self {
         let (numbers, tables, pending) = Default::default();
         Model {
-            values: Cow::Borrowed(values),
+            values: Cow::Borrowed(&symbols.values),
+            symbols,
             numbers,
             tables,
             pending,
@@ -37,13 +45,15 @@ impl<'a> Model<'a> {
             derived: 0,
             bytes: 0,
             horizon: None,
+            best: Vec::new(),
+            malformed: Malformed::default(),
         }
     }
 
     /// A model with the same facts, and no horizon.
     pub fn duplicate(&self) -> Model<'a> {
-        let (numbers, tables, pending) = Default::default();
-        let mut copy = Model { values: self.values.clone(), numbers, tables, pending, horizon: None, ..*self };
+        let Model { next_unknown, derived, bytes, .. } = *self;
+        let mut copy = Model { values: self.values.clone(), next_unknown, derived, bytes, ..Model::new(self.symbols) };
         for (&pred, &table) in &self.numbers {
             let (table, mut cells) = (&self.tables[table], Vec::new());
             let Ok(()) = table.try_for_each(|row| -> Result<(), std::convert::Infallible> {
@@ -55,6 +65,10 @@ impl<'a> Model<'a> {
             copy.tables[own].advance(Vec::new());
         }
         copy
+    }
+
+    pub fn evaluator(&self, formula: Pred) -> Evaluator {
+        Evaluator::new(formula, self.symbols, &self.malformed)
     }
 
     /// How many facts it holds.
@@ -159,6 +173,34 @@ impl<'a> Model<'a> {
         (value < INVENTED).then(|| self.values.get(value & !UNKNOWN))
     }
 
+    /// Derives the rows of a program's goals. Returns the limit that cut it short, if one did.
+    fn run(&mut self, program: &Program, budget: &Budget) -> Option<Limit> {
+        let own_best = std::mem::replace(&mut self.best, best_goals(program, self.symbols));
+        let (mut budget, mut limit) = (budget.clone(), None);
+        for component in program.components() {
+            let mut rules = program.rules(component.iter().copied());
+            if limit.is_some() {
+                // What is missing below would turn into wrong answers.
+                rules.retain(Rule::is_monotonic);
+            }
+            // A recursion that may not end leaves time and room for the goals above it to use what it has found.
+            let may_not_end = program.may_not_end(&component);
+            if may_not_end {
+                budget = budget.bounded();
+            }
+            let share = budget.share(if may_not_end { 0.7 } else { 1.0 });
+            if let Err(Stopped::Limit(reached)) = saturate(self, rules.iter().collect(), Chase::Skolem, None, &share) {
+                limit = limit.or(Some(reached));
+                self.bytes = 0;
+                if !may_not_end {
+                    break;
+                }
+            }
+        }
+        self.best = own_best;
+        limit
+    }
+
     /// Evaluates a Datalog program, and passes on the answers without unknown individuals.
     /// Returns the limit that cut it short, if one did; the answers passed are right all the same.
     pub fn answer<E>(
@@ -172,23 +214,7 @@ impl<'a> Model<'a> {
         self.bytes = 0;
         let mut budget = budget.clone();
         budget.most_facts = None;
-        let run = |component: &Vec<usize>| -> Limited<()> {
-            let clauses =
-                component.iter().flat_map(|&goal| program.goals[goal].clauses.iter().map(move |clause| (goal, clause)));
-            let rule = |(goal, clause): (usize, &crate::logic::Cq)| {
-                Rule::new(
-                    vec![Atom { pred: Pred::goal(goal), terms: clause.answer.clone() }],
-                    clause.atoms.clone(),
-                    None,
-                )
-            };
-            let rules: Vec<Rule> = clauses.map(rule).collect();
-            match saturate(self, rules.iter().collect(), Chase::Skolem, None, &budget) {
-                Err(Stopped::Limit(limit)) => Err(limit),
-                _ => Ok(()),
-            }
-        };
-        let limit = program.components().iter().try_for_each(run).err();
+        let limit = self.run(program, &budget);
         let known = |row: &[u32]| if row.iter().any(|&value| is_unknown(value)) { Ok(()) } else { visit(self, row) };
         let visited = self.try_for_each(Pred::goal(0), program.goals[0].arity, known);
         self.numbers.retain(|_, table| *table < tables);
@@ -197,4 +223,13 @@ impl<'a> Model<'a> {
         (self.derived, self.bytes) = (derived, bytes);
         visited.map(|()| limit)
     }
+}
+
+/// The goals of which only the best rows matter.
+pub(crate) fn best_goals(program: &Program, symbols: &Symbols) -> Vec<Best> {
+    if !program.calculates() {
+        return Vec::new();
+    }
+    let answers = Cq::atomic(Atom::general(Pred::goal(0), program.goals[0].arity));
+    best_places(&program.rules(0..program.goals.len()), &[&answers], symbols)
 }

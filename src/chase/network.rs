@@ -27,7 +27,7 @@ pub(crate) struct Clause {
     orders: Vec<OnceCell<Vec<usize>>>,
 }
 
-/// Gives the data that new goals ask for, as rows of the goals' predicate.
+/// Gives the data that new goals ask for, as rows of the goals' predicate. The results of a calculation are such data.
 pub(crate) type Fetch<'a> = &'a mut dyn FnMut(usize, &[Cells], &mut Dictionary) -> Limited<Vec<Cells>>;
 
 pub(crate) struct Network {
@@ -236,7 +236,7 @@ impl Network {
     fn unconditional(&self, level: usize, values: &Dictionary, budget: &Budget) -> Limited<Vec<(Pred, Cells)>> {
         let mut heads = Vec::new();
         for clause in self.clauses.iter().filter(|clause| {
-            self.levels[&clause.head.pred] == level && clause.body.iter().all(|atom| atom.pred.is_filter())
+            self.levels[&clause.head.pred] == level && clause.body.iter().all(|atom| atom.pred.is_filter() && !atom.pred.is_calculation())
         }) {
             if self.facts.search(
                 &clause.body,
@@ -300,7 +300,7 @@ impl Network {
                 }
                 pending.push_back((fact, false));
                 self.invent(pred, &row, values);
-                if let Some(Helper::Goal(..)) = self.demand.kind(pred) {
+                if self.demand.kind(pred).and_then(Helper::asks_for).is_some() {
                     goals.entry(pred.as_helper().unwrap_or(0)).or_default().push(row);
                 }
             }
@@ -312,7 +312,7 @@ impl Network {
             for (number, rows) in
                 goals.drain(..if pending.is_empty() || round.is_multiple_of(1 << 14) { goals.len() } else { 0 })
             {
-                let Helper::Goal(pred, ..) = self.demand.helpers[number] else { continue };
+                let Some(pred) = self.demand.helpers[number].asks_for() else { continue };
                 for row in fetch(number, &rows, values)? {
                     let fact = self.facts.entry(pred, &row);
                     self.facts.mark(fact).given = true;

@@ -2,7 +2,8 @@
 
 use super::Model;
 use crate::logic::{Atom, Term};
-use crate::value::Comparison;
+use crate::plan::Evaluator;
+use crate::value::{Comparison, Summary};
 
 /// Which rows of its table a step reads, as semi-naive evaluation needs.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,8 +31,29 @@ pub(super) enum Step {
     Find(Lookup),
     Miss(Lookup),
     Compare(Comparison, usize, usize),
+    Calculate(Box<Calculation>),
     /// Stops if the later steps have been through these registers' values, and can add nothing.
     Recall(Vec<usize>),
+}
+
+pub(super) struct Calculation {
+    pub method: Method,
+    pub inputs: Vec<usize>,
+    pub outcome: Outcome,
+}
+
+pub(super) enum Method {
+    Formula(Evaluator),
+    /// It ranges over the rows of this table that start with its inputs.
+    Aggregate(Summary, usize),
+}
+
+/// What becomes of a calculation's value.
+#[derive(Clone, Copy)]
+pub(super) enum Outcome {
+    MustBeTrue,
+    MustEqual(usize),
+    Fills(usize),
 }
 
 pub(super) struct Plan {
@@ -86,6 +108,7 @@ impl Plan {
                 Some(comparison) => {
                     Step::Compare(comparison, plan.register(atom.terms[0]), plan.register(atom.terms[1]))
                 }
+                None if atom.pred.is_calculation() => plan.calculation(atom, &mut bound, model),
                 None => {
                     let lookup = plan.lookup(atom, version, &mut bound, |v| wanted[v] || uses[v] > 0, model);
                     if atom.pred.is_negated() { Step::Miss(lookup) } else { Step::Find(lookup) }
@@ -115,6 +138,14 @@ impl Plan {
             match step {
                 Step::Find(lookup) | Step::Miss(lookup) => lookup.key.iter().for_each(|&read| last_read[read] = depth),
                 Step::Compare(_, left, right) => (last_read[*left], last_read[*right]) = (depth, depth),
+                Step::Calculate(calculation) => {
+                    for &read in &calculation.inputs {
+                        last_read[read] = depth;
+                    }
+                    if let Outcome::MustEqual(read) = calculation.outcome {
+                        last_read[read] = depth;
+                    }
+                }
                 Step::Recall(_) => {}
             }
         }
@@ -131,8 +162,29 @@ impl Plan {
                 }
                 live.extend(lookup.binds.iter().map(|&(_, register)| register));
             }
+            if let Step::Calculate(calculation) = &step
+                && let Outcome::Fills(register) = calculation.outcome
+            {
+                live.push(register);
+            }
             self.steps.push(step);
         }
+    }
+
+    fn calculation(&mut self, atom: &Atom, bound: &mut [bool], model: &mut Model) -> Step {
+        let method = match atom.pred.as_aggregate().zip(atom.read()) {
+            Some((summary, tuples)) => Method::Aggregate(summary, model.table(tuples.pred, tuples.terms.len())),
+            None => Method::Formula(model.evaluator(atom.pred)),
+        };
+        let outcome = match atom.result() {
+            None => Outcome::MustBeTrue,
+            Some(result) => match result.as_var() {
+                Some(v) if !std::mem::replace(&mut bound[v], true) => Outcome::Fills(v),
+                _ => Outcome::MustEqual(self.register(result)),
+            },
+        };
+        let inputs = atom.inputs().iter().map(|&term| self.register(term)).collect();
+        Step::Calculate(Box::new(Calculation { method, inputs, outcome }))
     }
 
     fn register(&mut self, term: Term) -> usize {
@@ -174,14 +226,20 @@ impl Plan {
 /// A guess at how many rows the atom gives for each match so far, as if values were spread evenly.
 fn cost(atom: &Atom, bound: &[bool], uses: &[usize], wanted: &[bool], model: &Model) -> f64 {
     let free = atom.vars().filter(|&v| !bound[v]).count();
-    match () {
-        () if free == 0 => -1.0,
-        () if atom.pred.is_filter() => f64::INFINITY,
-        () if atom.vars().all(|v| bound[v] || uses[v] == 1 && !wanted[v]) => 0.0,
-        () => {
-            let rows = model.count(atom.pred) as f64 + 1.0;
-            let is_product = free == atom.terms.len() && bound.contains(&true);
-            rows.powf(0.5f64.powi((atom.terms.len() - free).min(8) as i32)) * if is_product { 1e12 } else { 1.0 }
-        }
+    if !atom.is_ready(bound) {
+        return f64::INFINITY;
     }
+    // A calculation costs more than a test, and gives one row at most.
+    if atom.pred.is_calculation() {
+        return 0.5;
+    }
+    if free == 0 {
+        return -1.0;
+    }
+    if atom.vars().all(|v| bound[v] || uses[v] == 1 && !wanted[v]) {
+        return 0.0;
+    }
+    let rows = model.count(atom.pred) as f64 + 1.0;
+    let is_product = free == atom.terms.len() && bound.contains(&true);
+    rows.powf(0.5f64.powi((atom.terms.len() - free).min(8) as i32)) * if is_product { 1e12 } else { 1.0 }
 }

@@ -13,6 +13,7 @@ use super::equality::Merges;
 use super::horizon::{Fate, Horizon};
 use super::join::Join;
 use super::plan::{Plan, Request};
+use super::ranking::Ranking;
 use super::{Chase, Model};
 use crate::logic::{Atom, Budget, Limit, Limited, Pred, Rule, Term};
 use crate::value::Value;
@@ -62,6 +63,8 @@ struct Run<'a, 'm, 'r> {
     /// For each table that a server watches, its number there; and the rows not yet shown, by that number.
     watched: FxHashMap<usize, usize>,
     requests: BTreeMap<usize, Vec<u32>>,
+    /// By the table whose rows it holds back.
+    rankings: BTreeMap<usize, Ranking>,
 }
 
 /// Adds rows from outside the rules, in answer to the new rows of some predicates.
@@ -80,7 +83,7 @@ pub(super) fn saturate(
     server: Option<&mut dyn Server>,
     budget: &Budget,
 ) -> Result<(), Stopped> {
-    let (readers, active, to_fire, to_merge, requests) = Default::default();
+    let (readers, active, to_fire, to_merge, requests, rankings) = Default::default();
     let watched = server
         .iter()
         .flat_map(|server| server.watched().0)
@@ -99,6 +102,7 @@ pub(super) fn saturate(
         budget,
         watched,
         requests,
+        rankings,
     };
     for (number, rule) in rules.into_iter().enumerate() {
         for (index, atom) in rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
@@ -109,12 +113,32 @@ pub(super) fn saturate(
         let heads = rule.head_atoms().iter().map(|atom| run.model.table(atom.pred, atom.terms.len())).collect();
         run.rules.push(Compiled { rule, scratch, heads, plans: FxHashMap::default(), head_check: None, queued: false });
     }
+    run.start_rankings();
     let result = run.until_fixpoint(server);
     run.close();
     result
 }
 
 impl Run<'_, '_, '_> {
+    /// Only the rows of a recursion are worth ranking.
+    fn start_rankings(&mut self) {
+        for best in self.model.best.clone() {
+            let mut heads = self.rules.iter().flat_map(|compiled| compiled.rule.head.iter().zip(&compiled.heads));
+            let Some((_, &table)) = heads.find(|(atom, _)| atom.pred == best.pred) else { continue };
+            if self.readers.contains_key(&table) {
+                let ranking = self.rankings.entry(table).or_insert(Ranking::new(best));
+                let Ok(()) = self.model.tables[table].try_for_each(|row| -> Result<(), std::convert::Infallible> {
+                    ranking.note(row, &self.model.values);
+                    Ok(())
+                });
+            }
+        }
+    }
+
+    fn has_waiting_rows(&self) -> bool {
+        self.rankings.values().any(Ranking::has_waiting_rows)
+    }
+
     fn until_fixpoint(&mut self, mut server: Option<&mut dyn Server>) -> Result<(), Stopped> {
         (0..self.rules.len()).try_for_each(|rule| self.apply(rule, None))?;
         loop {
@@ -123,7 +147,7 @@ impl Run<'_, '_, '_> {
             } else if !self.to_merge.is_empty() {
                 self.merge()?;
             } else if let Some((server, request)) = server.as_mut().zip(self.requests.first_entry())
-                && (*request.key() < server.watched().1 || self.to_fire.is_empty())
+                && (*request.key() < server.watched().1 || self.to_fire.is_empty() && !self.rankings.values().any(Ranking::has_waiting_rows))
             {
                 let (number, cells) = request.remove_entry();
                 let (pred, arity, mut cells) = server.serve(number, cells, self.model)?;
@@ -132,6 +156,11 @@ impl Run<'_, '_, '_> {
                 self.active.insert(table);
             } else if let Some(rule) = self.to_fire.pop_front() {
                 self.fire(rule)?;
+            } else if self.has_waiting_rows() {
+                for (&table, ranking) in &mut self.rankings {
+                    ranking.release();
+                    self.active.insert(table);
+                }
             } else {
                 return Ok(());
             }
@@ -157,7 +186,11 @@ impl Run<'_, '_, '_> {
     /// Returns how many rows are new.
     fn advance(&mut self, table: usize) -> usize {
         let before = self.model.tables[table].bytes();
-        self.model.tables[table].advance(std::mem::take(&mut self.model.pending[table]).cells);
+        let mut cells = std::mem::take(&mut self.model.pending[table]).cells;
+        if let Some(ranking) = self.rankings.get_mut(&table) {
+            cells = ranking.sift(&cells, self.model.tables[table].width, &self.model.values);
+        }
+        self.model.tables[table].advance(cells);
         self.bytes += self.model.tables[table].bytes() - before;
         self.model.tables[table].recent
     }
@@ -173,7 +206,7 @@ impl Run<'_, '_, '_> {
             self.budget.spend(16 + work)?;
         }
         self.active.retain(|&table| self.model.tables[table].recent > 0);
-        within(self.budget, self.model.derived, self.bytes)?;
+        within(self.budget, self.model.derived, self.bytes + self.rankings.values().map(Ranking::bytes).sum::<usize>())?;
         self.budget.progress.count(self.model.derived);
         let mut applied_whole = FxHashSet::default();
         for table in tables {
@@ -226,7 +259,7 @@ impl Run<'_, '_, '_> {
             (&model.tables, &mut model.pending, model.derived, self.bytes, self.budget);
         let equates = rule.equality().is_some();
         let result =
-            Join::new(plan, tables, &model.values, budget).run(&mut plan.registers.clone(), &mut |registers| {
+            Join::new(plan, tables, &mut model.values, budget).run(&mut plan.registers.clone(), &mut |registers| {
                 for (&table, output) in targets.iter().zip(&plan.outputs) {
                     if equates && registers[output[0]] == registers[output[1]] {
                         continue;
@@ -269,7 +302,7 @@ impl Run<'_, '_, '_> {
                 model,
             ));
         }
-        let check = compiled.head_check.as_ref().map(|plan| Join::new(plan, &model.tables, &model.values, self.budget));
+        let check = compiled.head_check.as_ref().map(|plan| Join::new(plan, &model.tables, &mut model.values, self.budget));
         let mut registers =
             compiled.head_check.as_ref().map_or_else(|| vec![0; rule.vars], |plan| plan.registers.clone());
         self.active.extend(&compiled.heads);

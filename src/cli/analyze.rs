@@ -101,8 +101,9 @@ fn text(report: &Report) -> String {
     listed.sort_by_key(|component| (component.chase_cycle.is_empty(), component.rewriting_cycle.is_empty()));
     for component in listed.iter().take(MOST_LISTED) {
         let _ = writeln!(out, "\na component of size {}: {}", component.rules.len(), names(&component.classes, true));
+        let endless = if component.computes { "arithmetic in the recursion: the chase may not end" } else { "the chase may not end" };
         let cycles = [
-            (&component.chase_cycle, "the chase may not end"),
+            (&component.chase_cycle, endless),
             (&component.rewriting_cycle, "the UCQ may not end"),
             (&component.negation_cycle, "`not` depends on itself"),
         ];
@@ -134,6 +135,7 @@ fn json(report: &Report) -> String {
     let component = |component: &ComponentInfo| {
         json!({
             "rules": component.rules, "cyclic": component.cyclic, "classes": classes(&component.classes),
+            "computes": component.computes,
             "chase_cycle": component.chase_cycle, "rewriting_cycle": component.rewriting_cycle, "negation_cycle": component.negation_cycle,
         })
     };

@@ -82,7 +82,7 @@ impl Axioms {
         let mut premises = Premises::default();
         for atom in body {
             match (shape(atom), atom.pred.is_filter()) {
-                _ if atom.pred.is_negated() => return None,
+                _ if atom.pred.is_negated() || atom.result().is_some() => return None,
                 (Shape::On(v), false) => premises.labels[v].push(self.predicate_label(atom.pred)),
                 (Shape::Between, false) => premises.roles.push(self.atom_role(atom, Term::var(0))?),
                 (Shape::Beside(v, constant), false) => {

@@ -49,7 +49,7 @@ pub(crate) struct Division {
 
 /// For each rule, whether it has a `not` or depends on one.
 fn above_negation(rules: &[LocalRule], budget: &Budget) -> Limited<Vec<bool>> {
-    let mut is_above: Vec<bool> = rules.iter().map(|local| local.rule.negative().next().is_some()).collect();
+    let mut is_above: Vec<bool> = rules.iter().map(|local| !local.rule.is_monotonic()).collect();
     let mut concluded = FxHashSet::default();
     while is_above.contains(&true) {
         budget.spend(rules.len())?;
@@ -87,7 +87,7 @@ impl Division {
         }
         division.readers.entry(answer_predicate()).chase = true;
         for atom in division.lower.iter().chain(&division.upper).flat_map(|rule| &rule.body) {
-            if atom.pred.as_comparison().is_none() {
+            if !atom.pred.is_builtin() {
                 division.readers.entry(atom.pred.positive()).chase = true;
             }
         }
@@ -209,12 +209,12 @@ impl Division {
         if self.exported.contains_key(&answer_predicate()) {
             return None;
         }
-        let mut read = FxHashMap::<Pred, Vec<&Atom>>::default();
-        for atom in at_the_root().flat_map(|rule| &rule.body) {
-            read.entry(atom.pred.positive()).or_default().push(atom);
+        let mut read = FxHashMap::<Pred, Vec<Atom>>::default();
+        for atom in at_the_root().flat_map(|rule| &rule.body).filter_map(Atom::read) {
+            read.entry(atom.pred).or_default().push(atom);
         }
         let mut focus = IndexSet::new();
-        for atom in read.values().flatten().filter(|atom| self.exported.contains_key(&atom.pred.positive())) {
+        for atom in read.values().flatten().filter(|atom| self.exported.contains_key(&atom.pred)) {
             focus.insert(atom.terms.iter().find_map(|term| term.as_constant())?);
         }
         for [head, _] in self.copies.rules.values().flatten().filter(|[_, body]| self.exported.contains_key(&body.pred))

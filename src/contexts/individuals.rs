@@ -10,6 +10,7 @@ use super::graph::{ContextId, Edge, Graph};
 use super::role_sets::RoleSet;
 use crate::chase::is_unknown;
 use crate::logic::{Atom, Budget, Dictionary, Limited, Pred};
+use crate::plan::Evaluator;
 
 type IndividualId = u32;
 type LinkId = u32;
@@ -64,6 +65,8 @@ pub(super) struct Individuals<'a> {
     /// For each label, whether it wakes an individual.
     promising: Option<&'a [bool]>,
     pub conflict: Option<Conflict>,
+    /// For the tests that are formulas.
+    pub evaluators: FxHashMap<Pred, Evaluator>,
 }
 
 impl<'a> Individuals<'a> {
@@ -81,6 +84,7 @@ impl<'a> Individuals<'a> {
             is_focused: focus.is_some() || promising.is_some(),
             promising,
             conflict: None,
+            evaluators: FxHashMap::default(),
         };
         for (&constant, &label) in &axioms.nominals {
             let individual = individuals.number(constant);
@@ -226,7 +230,7 @@ impl<'a> Individuals<'a> {
             (individual.cell, individual.context, std::mem::take(&mut individual.offered).into_vec());
         if before.is_none() && !is_unknown(cell) {
             labels.extend(
-                self.axioms.tests.iter().filter(|(test, _)| passes(test, cell, values)).map(|(_, label)| label),
+                self.axioms.tests.iter().filter(|(test, _)| passes(test, self.evaluators.get(&test.pred), cell, values)).map(|(_, label)| label),
             );
         }
         budget.spend(1 + labels.len())?;
@@ -324,8 +328,11 @@ impl<'a> Individuals<'a> {
     }
 }
 
-/// Whether a comparison holds with this value for its variable.
-fn passes(test: &Atom, cell: u32, values: &Dictionary) -> bool {
-    let [left, right] = [0, 1].map(|place| values.get(test.terms[place].as_constant().unwrap_or(cell)));
-    test.pred.as_comparison().is_some_and(|comparison| comparison.holds(&left, &right))
+/// Whether a comparison or a formula holds with this value for its variable.
+fn passes(test: &Atom, evaluator: Option<&Evaluator>, cell: u32, values: &Dictionary) -> bool {
+    let value = |place: usize| values.get(test.terms[place].as_constant().unwrap_or(cell));
+    match test.pred.as_comparison() {
+        Some(comparison) => comparison.holds(&value(0), &value(1)),
+        None => evaluator.is_some_and(|evaluator| evaluator.holds((0..test.terms.len()).map(value))),
+    }
 }

@@ -10,7 +10,7 @@ use super::individuals::{Conflict, Individuals};
 use crate::analysis::{Affected, Schedule};
 use crate::chase::{Chase, Clash, Model, Stopped};
 use crate::logic::index::{Cells, UNBOUND, bind, row_of};
-use crate::logic::{Budget, Dictionary, Limited, Pred};
+use crate::logic::{Budget, Limited, Pred};
 
 /// Whether all that the rules imply was found.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,9 +46,13 @@ pub(crate) struct Root<'d, 'v> {
 }
 
 impl<'d, 'v> Root<'d, 'v> {
-    pub fn new(division: &'d Division, values: &'v Dictionary) -> Self {
-        let individuals = Individuals::new(&division.axioms, division.focus.as_deref(), division.promising.as_deref());
-        Root { division, model: Model::new(values), individuals, batches: IndexMap::default(), cells_in_batches: 0 }
+    /// The model must have no facts yet.
+    pub fn new(division: &'d Division, model: Model<'v>) -> Self {
+        let mut individuals = Individuals::new(&division.axioms, division.focus.as_deref(), division.promising.as_deref());
+        for test in division.axioms.tests.keys().filter(|test| test.pred.is_formula()) {
+            individuals.evaluators.insert(test.pred, model.evaluator(test.pred));
+        }
+        Root { division, model, individuals, batches: IndexMap::default(), cells_in_batches: 0 }
     }
 
     /// How many types of individual it has worked out.

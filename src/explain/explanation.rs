@@ -39,8 +39,13 @@ pub(super) enum Reason {
     /// With the columns and values of the row.
     Mapping(Cited, Vec<(String, Option<String>)>),
     Table(String),
-    /// A comparison or a `not` that holds.
+    /// A comparison, a formula or a `not` that holds.
     Test,
+    /// How many tuples it ranged over, and the terms of the first few.
+    Aggregate {
+        count: usize,
+        first: Vec<Vec<String>>,
+    },
     /// It holds, in an account of why something else does not.
     Holds,
     Fails(String),
@@ -63,6 +68,14 @@ impl Reason {
         match self {
             Reason::Query | Reason::Test | Reason::Holds => "holds".to_owned(),
             Reason::Rule(rule) => format!("by {}", rule.name("rule")),
+            Reason::Aggregate { count: 0, .. } => "over no tuple".to_owned(),
+            Reason::Aggregate { count, first } => {
+                let mut tuples: Vec<String> = first.iter().map(|tuple| format!("({})", tuple.join(", "))).collect();
+                if *count > first.len() {
+                    tuples.push(format!("and {} more", count - first.len()));
+                }
+                format!("over {}", tuples.join(", "))
+            }
             Reason::Fact => "a fact".to_owned(),
             Reason::Mapping(mapping, row) => {
                 let cell = |(column, value): &(String, Option<String>)| {
@@ -104,6 +117,7 @@ impl Explanation {
                 }
                 Reason::Table(table) => json!({ "by": "table", "table": table }),
                 Reason::Test => json!({ "by": "test" }),
+                Reason::Aggregate { count, first } => json!({ "by": "aggregate", "count": count, "tuples": first }),
                 Reason::Holds => json!({ "by": "holds" }),
                 Reason::Fails(_) => json!({ "by": "fails" }),
                 Reason::Tried(rule) => json!({ "by": "tried", "rule": cited(rule) }),
@@ -120,7 +134,7 @@ impl Explanation {
             let (shape, tone) = match step.reason {
                 Reason::Fails(_) => (Shape::Box, Tone::Alarming),
                 Reason::Fact | Reason::Mapping(..) | Reason::Table(_) => (Shape::Box, Tone::Marked),
-                Reason::Test => (Shape::Oval, Tone::Plain),
+                Reason::Test | Reason::Aggregate { .. } => (Shape::Oval, Tone::Plain),
                 _ => (Shape::Box, Tone::Plain),
             };
             let short = |line: &str| {

@@ -3,6 +3,7 @@
 pub(crate) mod check;
 mod explanation;
 mod proof;
+mod totals;
 mod why_not;
 
 pub use explanation::Explanation;

@@ -4,6 +4,7 @@
 use indexmap::IndexSet;
 
 use super::explanation::{Cited, Explanation, Reason, Step};
+use super::totals::Totals;
 use crate::chase::network::Network;
 use crate::error::{Error, Result};
 use crate::knowledge::{Attached, KnowledgeBase, Query};
@@ -15,7 +16,7 @@ use crate::reason::lookups::Lookups;
 use crate::reason::negation::{WellFounded, well_founded};
 use crate::reason::network::load_network;
 use crate::reason::task::{RuleScope, Task};
-use crate::reason::{Options, Outcome};
+use crate::reason::{Options, Outcome, Strategy};
 use crate::rewrite::demand::Helper;
 use crate::store::Halt;
 use crate::syntax::DlgpWriter;
@@ -67,6 +68,7 @@ struct Prover<'a> {
     kb: &'a KnowledgeBase,
     rules: Vec<Rule>,
     network: Network,
+    totals: Totals<'a>,
     values: Dictionary,
     budget: &'a Budget,
 }
@@ -129,18 +131,22 @@ pub(super) fn prove(
         }
     };
     let (helpers, mut lookups) = (network.demand.helpers.clone(), Lookups::default());
-    let settled = network.settle(
-        &mut values,
-        &mut |goal, keys, values| lookups.rows(kb, &helpers[goal], keys, values, budget),
-        Some(Pred::helper(0)),
-        budget,
-    );
+    // Only by goals are the tuples of a shortest path found without all the longer ones.
+    let strategy = if task.best.is_empty() { Strategy::Auto } else { Strategy::Goal };
+    let mut totals = Totals { kb, options: Options { strategy, ..options.clone() }, budget, tuples: Default::default() };
+    let mut fetch = |goal: usize, keys: &[Cells], values: &mut Dictionary| match helpers[goal] {
+        Helper::Inputs(pred, _) if pred.as_aggregate().is_some() => {
+            totals.rows(pred, keys, values).map_err(|error| lookups.fail(error))
+        }
+        _ => lookups.rows(kb, &helpers[goal], keys, values, budget),
+    };
+    let settled = network.settle(&mut values, &mut fetch, Some(Pred::helper(0)), budget);
     lookups.take_failure()?;
     settled?;
     network.facts.holding(Pred::helper(0)).next().ok_or_else(lost)?;
     // They are cited as the user wrote them.
     rules[..task.rules.len()].clone_from_slice(&task.rules);
-    Prover { kb, rules, network, values, budget }.steps(title)
+    Prover { kb, rules, network, totals, values, budget }.steps(title)
 }
 
 /// The conjunctive query that an explanation is about.
@@ -194,6 +200,7 @@ impl Prover<'_> {
                 Some((source, premises)) => {
                     (self.rules.get(source).map_or(Reason::Query, |rule| Reason::Rule(cite(self.kb, rule))), premises)
                 }
+                None if atom.pred.as_aggregate().is_some() => (self.tuples(&atom), Vec::new()),
                 None if atom.pred.is_filter() => (Reason::Test, Vec::new()),
                 None => (self.origin(&atom)?, Vec::new()),
             };
@@ -205,6 +212,14 @@ impl Prover<'_> {
             });
         }
         Ok(Explanation { holds: true, steps })
+    }
+
+    fn tuples(&self, aggregate: &Atom) -> Reason {
+        let group = aggregate.inputs().iter().filter_map(|term| term.as_constant()).collect();
+        let tuples = self.totals.tuples.get(&(aggregate.pred, group)).cloned().unwrap_or_default();
+        let mut writer = self.kb.writer();
+        let mut shown = |tuple: &[Value]| tuple.iter().map(|value| writer.text(|writer| writer.value(value))).collect();
+        Reason::Aggregate { count: tuples.count, first: tuples.first.iter().map(|(_, tuple)| shown(tuple)).collect() }
     }
 
     /// Where a fact of the data comes from.

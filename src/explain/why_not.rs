@@ -170,6 +170,7 @@ impl Inquiry<'_> {
         let holds_alone = !atom.pred.is_filter() && self.first(&alone, &[], &|_| true)?.is_some();
         let why = match () {
             () if atom.pred.is_negated() => "fails: what it denies holds, or is undefined",
+            () if atom.result().is_some() => "fails: it has another value, or none",
             () if atom.pred.is_filter() => "fails",
             () if holds_alone => "fails: it holds, but not of the same unknown individual",
             () if !bodies.is_empty() => "fails",

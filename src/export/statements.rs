@@ -7,6 +7,7 @@ use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::{Budget, Cq, Limit, Program, Rule, Symbols};
 use crate::plan::QueryPlan;
 use crate::reason::Options;
+use crate::reason::placement::goal_with_a_best_value;
 use crate::reason::rewriting::{first_try, rewrite_query};
 use crate::reason::task::{RuleScope, located};
 use crate::reason::unfolding::{Unfolded, unfold_plan};
@@ -42,6 +43,11 @@ impl Writer<'_> {
         self.limit = self.limit.or(rewriting.limit);
         let mut program = rewriting.program;
         linearize_and_seed(&mut program);
+        if let Some(goal) = goal_with_a_best_value(&program, &kb.symbols) {
+            let name = &program.goals[goal].name;
+            let message = format!("SQL cannot keep only the best value of `{name}`, so its recursion may not end there");
+            return Err(Error::unsupported(message).hint("`query` answers it in memory"));
+        }
         let Some(goal) = nonlinear_goal(&program) else { return Ok(program) };
         // Recursion that only looks unbounded has a finite UCQ.
         let ucq = rewrite_query(&scope, query, Form::Ucq, &budget.with_ticks(first_try(&kb.rules)))?.rewriting;

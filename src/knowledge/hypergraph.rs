@@ -16,7 +16,7 @@ pub(crate) fn hypergraph(kb: &KnowledgeBase) -> Diagram {
         let vars: IndexSet<Term> = rule.head.iter().chain(&rule.body).flat_map(Atom::vars).map(Term::var).collect();
         let mut translation = |atom: &Atom| -> Vec<String> {
             let mut constant =
-                |term| kb.symbols.value(term).map_or(String::new(), |value| writer.text(|writer| writer.value(&value)));
+                |term| kb.symbols.value(term).map_or("_".to_owned(), |value| writer.text(|writer| writer.value(&value)));
             atom.terms
                 .iter()
                 .map(|&term| vars.get_index_of(&term).map_or_else(|| constant(term), |index| format!("#{}", index + 1)))
@@ -27,16 +27,17 @@ pub(crate) fn hypergraph(kb: &KnowledgeBase) -> Diagram {
         for (atom, is_head) in
             rule.head.iter().map(|atom| (atom, true)).chain(rule.body.iter().map(|atom| (atom, false)))
         {
-            if let Some(comparison) = atom.pred.as_comparison() {
-                label += &format!("\n{}", translation(atom).join(&format!(" {} ", comparison.symbol())));
-                continue;
+            if atom.pred.is_builtin() || atom.pred.is_calculation() {
+                let (general, names) = (Atom::general(atom.pred, atom.terms.len()), translation(atom));
+                label += &format!("\n{}", kb.writer().text(|writer| writer.atom(&general, &names)));
             }
+            let Some(read) = atom.read() else { continue };
             let (vertex, dashed) = (kb.rules.len() + preds.insert_full(atom.pred.positive()).0, atom.pred.is_negated());
             let (from, to) = if is_head { (vertex, number) } else { (number, vertex) };
             edges.push(Edge {
                 from,
                 to,
-                label: format!("{}({})", if dashed { "not " } else { "" }, translation(atom).join(",")),
+                label: format!("{}({})", if dashed { "not " } else { "" }, translation(&read).join(",")),
                 dashed,
             });
         }

@@ -2,6 +2,7 @@
 //!
 //! The public methods of [`KnowledgeBase`] are in `api`. Everything else takes it as an argument.
 
+mod aggregates;
 pub(crate) mod cache;
 pub(crate) mod hypergraph;
 pub(crate) mod implicit;
@@ -9,6 +10,7 @@ pub(crate) mod normalize;
 pub(crate) mod outline;
 mod query;
 pub(crate) mod report;
+mod safety;
 pub(crate) mod unknowns;
 pub(crate) mod warnings;
 
@@ -46,7 +48,7 @@ pub struct KnowledgeBase {
     pub(crate) mappings: Vec<Attached>,
     pub(crate) names: normalize::Names,
     pub(crate) implicit: implicit::Implicit,
-    /// Whether any statement has a `not`.
+    /// Whether any statement has a `not` or an aggregate.
     pub(crate) negates: bool,
     /// What goes before a relative IRI in RDF that is written.
     pub(crate) base: Option<String>,

@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::aggregates::tuple_rules;
 use super::implicit::add_implicit_rules;
+use super::safety::check_safety;
 use super::{KnowledgeBase, Query};
 use crate::error::{Error, Result};
 use crate::logic::{About, Atom, Cq, Partition, Pred, Role, Rule, Statement, Symbols, Term};
 use crate::plan::block::Stored;
 use crate::source::Origin;
-use crate::value::{Comparison, Value};
+use crate::value::{Comparison, Formula, Function, Value};
 
 /// Longer statements are refused: joins recurse once for each atom.
 const MOST_ATOMS: usize = 2000;
@@ -42,15 +44,30 @@ pub(crate) fn add_fact(kb: &mut KnowledgeBase, fact: &Statement, symbols: &mut S
     kb.unknowns += fact.names.len();
 }
 
+/// The rules for the statements' aggregates. A fault outside the braces is reported first, since it may be the cause of one inside.
+fn checked_tuple_rules(kb: &mut KnowledgeBase, statements: &[Statement]) -> Result<Vec<Statement>> {
+    let rules = tuple_rules(kb, statements)?;
+    let aggregates = |statement: &&Statement| statement.body.iter().any(|atom| atom.pred.as_aggregate().is_some());
+    for statement in statements.iter().filter(aggregates).chain(&rules) {
+        normalized_body(kb, statement)?;
+    }
+    Ok(rules)
+}
+
+/// Fails where [`add_statements`] would, and adds no statement.
+pub(crate) fn check_statements(kb: &mut KnowledgeBase, statements: &[Statement]) -> Result<()> {
+    checked_tuple_rules(kb, statements)?;
+    statements.iter().try_for_each(|statement| normalized_body(kb, statement).map(drop))
+}
+
 /// Returns the queries among the statements.
 pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>) -> Result<Vec<Query>> {
     bind_tables(kb);
     let mut queries = Vec::new();
-
-    for statement in statements {
+    for statement in checked_tuple_rules(kb, &statements)?.into_iter().chain(statements) {
         let tops = || kb.implicit.top.iter().chain(&kb.implicit.top_aliases);
         kb.implicit.wants_top |= statement.body.iter().any(|atom| tops().any(|&top| top == atom.pred.positive()));
-        kb.negates |= statement.body.iter().any(|atom| atom.pred.is_negated());
+        kb.negates |= statement.body.iter().any(|atom| atom.pred.is_nonmonotonic());
         if is_plain_fact(&statement) {
             let mut symbols = std::mem::take(&mut kb.symbols);
             add_fact(kb, &statement, &mut symbols);
@@ -108,7 +125,7 @@ pub(crate) fn bind_tables(kb: &mut KnowledgeBase) {
 }
 
 /// The body with its equalities applied, and the substitution that applies them.
-pub(crate) fn normalized_body(kb: &mut KnowledgeBase, statement: &Statement) -> Result<(Vec<Atom>, Partition)> {
+fn normalized_body(kb: &mut KnowledgeBase, statement: &Statement) -> Result<(Vec<Atom>, Partition)> {
     if statement.body.len().max(statement.head.len()) > MOST_ATOMS {
         return Err(Error::at(
             &statement.origin,
@@ -129,10 +146,25 @@ pub(crate) fn normalized_body(kb: &mut KnowledgeBase, statement: &Statement) -> 
     terms.filter_map(|term| term.as_var()).for_each(|v| counts[v] += 1);
     check_safety(statement, &partition, &counts)?;
     for atom in statement.body.iter().filter(|atom| atom.pred != Pred::EQUAL) {
-        let atom = projected(kb, atom, |term| term.as_var().is_some_and(|v| counts[v] == 1));
+        let atom = if atom.pred.is_formula() {
+            at_this_moment(&mut kb.symbols, atom)
+        } else {
+            projected(kb, atom, |term| term.as_var().is_some_and(|v| counts[v] == 1))
+        };
         body.push(atom.map(|term| partition.find(term)));
     }
     Ok((body, partition))
+}
+
+/// Gives `#now()` its value, so that every strategy sees the same.
+fn at_this_moment(symbols: &mut Symbols, atom: &Atom) -> Atom {
+    let mut formula = symbols.formula(atom.pred).clone();
+    formula.transform(&mut |part| {
+        if let Some((Function::Named(spargebra::algebra::Function::Now), _)) = part.as_call() {
+            *part = Formula::Constant(Value::now());
+        }
+    });
+    symbols.with_formula(atom, formula)
 }
 
 /// Drops the variables used once, where they mean more than a variable does: under `not`,
@@ -234,37 +266,4 @@ fn witnessed(statement: Statement, body: &[Atom], partition: &Partition) -> Stat
     let is_bound = |&term: &Term| body.iter().any(|atom| atom.terms.contains(&partition.find(term)));
     let named = (0..statement.names.len()).filter(|&v| &*statement.names[v] != "_");
     Statement { answer: named.map(Term::var).filter(is_bound).collect(), ..statement }
-}
-
-/// Every variable that is tested or answered must get its values from an atom.
-fn check_safety(statement: &Statement, partition: &Partition, counts: &[usize]) -> Result<()> {
-    let mut bound = vec![false; counts.len()];
-    let positive = statement.body.iter().filter(|atom| !atom.pred.is_filter());
-    positive
-        .flat_map(|atom| &atom.terms)
-        .filter_map(|&term| partition.find(term).as_var())
-        .for_each(|v| bound[v] = true);
-    let is_loose = |v: &usize| partition.find(Term::var(*v)).as_var().is_some_and(|class| !bound[class]);
-    let refuse = |v: usize, origin, place: &str| {
-        let name = &statement.names[v];
-        Err(Error::at(origin, format!("{name} is {place}, but no atom of the body gives it a value")).hint(format!(
-            "add an atom on {name}; if it is meant as a constant, write it in lower case, in quotes or in <…>"
-        )))
-    };
-    for (index, atom) in statement.body.iter().enumerate().filter(|(_, atom)| atom.pred.is_filter()) {
-        let (matters, place): (&dyn Fn(&usize) -> bool, _) = match atom.pred {
-            Pred::EQUAL => (&|&v| statement.head.iter().flat_map(Atom::vars).any(|other| other == v), "concluded"),
-            pred if pred.is_negated() => (&|&v| counts[v] > 1, "under `not` and used again"),
-            _ => (&|_| true, "compared"),
-        };
-        if let Some(v) = atom.vars().filter(is_loose).find(matters) {
-            return refuse(v, &statement.origin_of(index), place);
-        }
-    }
-    statement
-        .answer
-        .iter()
-        .filter_map(|term| term.as_var())
-        .find(is_loose)
-        .map_or(Ok(()), |v| refuse(v, &statement.origin, "asked for"))
 }

@@ -41,6 +41,8 @@ pub(crate) struct ComponentInfo {
     pub classes: Classes,
     /// A cycle that may make the chase infinite; empty if it is finite.
     pub chase_cycle: Vec<usize>,
+    /// Whether that is because it computes values.
+    pub computes: bool,
     /// The same for the UCQ.
     pub rewriting_cycle: Vec<usize>,
     /// A cycle through a `not`.
@@ -78,12 +80,15 @@ pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> 
             .find(|&index| rules[index].positive().count() > 1)
             .unwrap_or(component.rules[0]);
         let unless = |ends: bool, cycle: &dyn Fn() -> Vec<usize>| if ends { Vec::new() } else { cycle() };
+        let computing = component.rules.iter().copied().find(|&index| component.cyclic && rules[index].computes());
         components.push(ComponentInfo {
+            computes: computing.is_some(),
             rules: component.rules.clone(),
             cyclic: component.cyclic,
             classes: classes(&members, !component.cyclic, budget)?,
-            chase_cycle: unless(schedule.finite_chase[number], &|| {
-                inventing_cycle(&members).into_iter().map(|index| component.rules[index]).collect()
+            chase_cycle: unless(schedule.finite_chase[number], &|| match computing {
+                Some(rule) => schedule.grd.cycle_through(rule),
+                None => inventing_cycle(&members).into_iter().map(|index| component.rules[index]).collect(),
             }),
             rewriting_cycle: unless(schedule.finite_rewriting[number], &|| {
                 Some(schedule.grd.cycle_through(joins)).filter(|c| !c.is_empty()).unwrap_or(vec![joins])
@@ -104,13 +109,14 @@ pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> 
     let mut types_suffice = false;
     if let Some(localized) = &localized
         && !localized.needs_constants
+        && !components.iter().any(|component| component.computes)
         && (!has_equalities || unknown_positions(kb).is_empty())
     {
         types_suffice = Division::new(localized, budget)?.is_some_and(|division| division.misses_no_merge(localized));
     }
     Ok(Report {
         types_suffice,
-        compiles: localized.is_some() && !has_equalities && stratified,
+        compiles: localized.is_some() && !has_equalities && stratified && !rules.iter().any(Rule::calculates),
         rules: rule_list(kb),
         edges,
         classes: classes(&Vec::from_iter(rules), components.iter().all(|component| !component.cyclic), budget)?,

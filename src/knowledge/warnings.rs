@@ -43,9 +43,16 @@ fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
     let holding = (kb.rules.len() <= MOST_TRACED).then(|| productive(&kb.rules, inspector.stored.iter().copied()).1);
     let mut found = Vec::new();
     let mut behind = IndexSet::<Pred, FxBuildHasher>::default();
-    for (index, atom) in query.statement.body.iter().enumerate().filter(|(_, atom)| atom.pred.as_comparison().is_none())
-    {
-        let (origin, pred) = (query.statement.origin_of(index), atom.pred.positive());
+    let mut written = Vec::new();
+    for statement in kb.symbols.with_definitions(&query.statement) {
+        for (index, atom) in statement.body.iter().enumerate() {
+            if !atom.pred.is_builtin() && !atom.pred.is_calculation() {
+                written.push((atom, statement.origin_of(index)));
+            }
+        }
+    }
+    for (atom, origin) in written {
+        let pred = atom.pred.positive();
         if !behind.insert(pred) {
             found.extend(inspector.constants(atom, &origin));
         } else if let Some(warning) = inspector.undefined(pred, &origin) {
@@ -62,7 +69,7 @@ fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
     {
         next += 1;
         for rule in inspector.producers.get(pred).cloned().unwrap_or_default() {
-            for atom in rule.body.iter().filter(|atom| atom.pred.as_comparison().is_none()) {
+            for atom in rule.body.iter().filter(|atom| !atom.pred.is_builtin()) {
                 let written = kb.symbols.written(atom.pred);
                 let is_new = behind.insert(written);
                 let Some(about) = &rule.about else { continue };
@@ -152,13 +159,17 @@ impl Inspector<'_> {
     }
 
     /// The positions whose values can flow to this one, and the constants that rules put there.
-    fn sources(&self, position: Position) -> (IndexSet<Position>, FxHashSet<u32>) {
+    /// None if a calculation may give any value there.
+    fn sources(&self, position: Position) -> Option<(IndexSet<Position>, FxHashSet<u32>)> {
         let (mut positions, mut constants) = (IndexSet::from([position]), FxHashSet::default());
         let mut next = 0;
         while let Some(&(pred, place)) = positions.get_index(next) {
             next += 1;
             for rule in self.producers.get(pred).into_iter().flatten() {
                 for term in rule.head.iter().filter(|atom| atom.pred == pred).map(|atom| atom.terms[place]) {
+                    if rule.body.iter().any(|atom| atom.result() == Some(term)) {
+                        return None;
+                    }
                     constants.extend(term.as_constant());
                     let places = rule.positive().flat_map(|atom| (0..atom.terms.len()).map(move |place| (atom, place)));
                     positions.extend(
@@ -169,7 +180,7 @@ impl Inspector<'_> {
                 }
             }
         }
-        (positions, constants)
+        Some((positions, constants))
     }
 
     fn constants(&mut self, atom: &Atom, origin: &Origin) -> Vec<Diagnostic> {
@@ -180,7 +191,7 @@ impl Inspector<'_> {
         }
         let written = atom.terms.iter().enumerate();
         for (place, id) in written.filter_map(|(place, term)| Some((place, term.as_constant()?))) {
-            let (positions, constants) = self.sources((atom.pred.positive(), place));
+            let Some((positions, constants)) = self.sources((atom.pred.positive(), place)) else { continue };
             let terms = || positions.iter().flat_map(|&(pred, place)| kb.data.terms(pred, place));
             let cells = || {
                 positions

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::chase::network::Network;
 use crate::error::{Error, Result};
-use crate::knowledge::normalize::{add_statements, normalized_body};
+use crate::knowledge::normalize::{add_statements, check_statements};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::text::{add_query, parse_statements};
 use crate::logic::index::{Cells, FactId, View, row_of};
@@ -22,7 +22,7 @@ type Rows = BTreeSet<Vec<Value<'static>>>;
 /// Takes facts in and out, and reports what each change does to the queries being watched.
 ///
 /// Only what those queries ask for is derived, and a change costs what it touches. Equality rules,
-/// negation that is not stratified, a chase that may not end and SPARQL are beyond that; with
+/// aggregates, negation that is not stratified, a chase that may not end and SPARQL are beyond that; with
 /// them, the watched queries are answered anew after each change.
 ///
 /// ```
@@ -102,7 +102,7 @@ impl Live {
         if let Some(query) = statements.iter().find(|statement| statement.role == Role::Query) {
             return Err(Error::at(&query.origin, "a query cannot be added").hint("watch it, or ask it"));
         }
-        statements.iter().try_for_each(|statement| normalized_body(&mut self.kb, statement).map(drop))?;
+        check_statements(&mut self.kb, &statements)?;
         let preds: indexmap::IndexSet<Pred> =
             statements.iter().flat_map(|statement| &statement.head).map(|atom| atom.pred).collect();
         let before: Vec<usize> = preds.iter().map(|&pred| self.kb.facts.cells(pred).1.len()).collect();
@@ -224,6 +224,9 @@ impl Live {
         let (symbols, engine) = (&self.kb.symbols, self.engine.as_ref());
         let values = || row.iter().map(|&cell| symbols.values.get(cell));
         let mut writer = DlgpWriter::new(symbols, &self.kb.prefixes);
+        if pred.is_calculation() {
+            return None;
+        }
         if pred.as_helper().is_none() {
             return Some(Subject::Fact(writer.text(|writer| writer.instance(pred, values().map(Some)))));
         }
@@ -310,7 +313,8 @@ impl Live {
             (RuleScope::for_any_data(&self.kb, &options), self.watches.iter().map(|watch| &watch.1.cq).collect());
         let task = scope.task(&queries, false, budget)?;
         let is_plain = scope.equalities.is_empty() && self.watches.iter().all(|watch| watch.1.sparql.is_none());
-        if queries.is_empty() || !is_plain || !task.schedule(budget)?.chase_ends() {
+        let aggregates = task.reads.iter().any(|&pred| self.kb.symbols.definition(pred).is_some());
+        if queries.is_empty() || !is_plain || aggregates || !task.schedule(budget)?.chase_ends() {
             return Ok(None);
         }
         let mut values = std::mem::take(&mut self.kb.symbols.values);

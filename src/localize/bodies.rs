@@ -28,7 +28,7 @@ pub(super) fn restate<'r>(rules: Vec<Marked<'r>>, side: Side, budget: &Budget) -
     if rules.iter().any(negates_an_unknown) {
         return Ok(None);
     }
-    let negates = rules.iter().any(|marked| marked.rule.negative().next().is_some());
+    let negates = rules.iter().any(|marked| !marked.rule.is_monotonic());
     let mut restater = Restater {
         output: Output::new(rules.len(), budget),
         paths: Paths::new(Directions::new(&rules, budget)?),
@@ -51,7 +51,7 @@ pub(super) fn restate<'r>(rules: Vec<Marked<'r>>, side: Side, budget: &Budget) -
 
 impl<'r> Restater<'r, '_> {
     pub(super) fn is_stretched(&self, atom: &Atom) -> bool {
-        atom.pred.as_comparison().is_none() && self.stretched.copied(atom.pred.positive())
+        !atom.pred.is_builtin() && !atom.pred.is_calculation() && self.stretched.copied(atom.pred.positive())
     }
 
     /// Marks the stretched predicates, and returns the numbers of the rules that stretch, in order.

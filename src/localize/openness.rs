@@ -145,9 +145,9 @@ pub(super) fn with_open_variables<'r>(rules: Vec<Cow<'r, Rule>>, budget: &Budget
             budget.tick()?;
             let rule = &rules[number as usize];
             let open = open_variables(rule, &invented, &demands);
-            for atom in rule.body.iter().filter(|atom| atom.pred.as_comparison().is_none()) {
-                let (pred, demand) = (atom.pred.positive(), demands.entry(atom.pred.positive()));
-                if demand.add(atom, places_of(atom, |v| open[v])) {
+            for atom in rule.body.iter().filter_map(Atom::read) {
+                let (pred, demand) = (atom.pred, demands.entry(atom.pred));
+                if demand.add(&atom, places_of(&atom, |v| open[v])) {
                     let meets = |head: &Atom| head.pred == pred && demand.is_met_by(head);
                     let candidates = producers.get(pred).into_iter().flatten();
                     pending.extend(candidates.filter(|&&other| rules[other as usize].head.iter().any(meets)));

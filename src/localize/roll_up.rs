@@ -5,9 +5,9 @@ use super::bodies::Restater;
 use super::paths::Target;
 use crate::logic::{Atom, Limited, Term};
 
-/// A negation, or a comparison of two variables. A comparison with a constant only tests one individual.
+/// A filter that does more than test one individual by its value, as a comparison with a constant does.
 pub(super) fn is_joint_filter(atom: &Atom) -> bool {
-    atom.pred.is_negated() || atom.pred.is_filter() && atom.vars().count() > 1
+    atom.pred.is_negated() || atom.result().is_some() || atom.pred.is_filter() && atom.vars().count() > 1
 }
 
 impl Restater<'_, '_> {

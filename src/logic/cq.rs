@@ -1,6 +1,6 @@
 //! Conjunctive queries. A clause of a program is one too: its answer is the clause's head.
 
-use super::{Atom, Symbols, Term, Terms};
+use super::{Atom, Partition, Symbols, Term, Terms};
 use crate::value::Comparison;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -100,8 +100,21 @@ impl Cq {
         possible
     }
 
-    pub fn has_negation(&self) -> bool {
-        self.atoms.iter().any(|atom| atom.pred.is_negated())
+    /// Whether more facts can only give it more answers.
+    pub fn is_monotonic(&self) -> bool {
+        !self.atoms.iter().any(|atom| atom.pred.is_nonmonotonic())
+    }
+
+    /// Replaces an atom by the body of a clause for its goal. None if the head does not match.
+    pub fn resolved(&self, index: usize, inner: &Cq) -> Option<Cq> {
+        let mut partition = Partition::new(self.vars + inner.vars);
+        if !partition.unify_all(&self.atoms[index].terms, inner.answer.iter().map(|term| term.shifted(self.vars))) {
+            return None;
+        }
+        let mut atoms: Vec<Atom> = self.atoms.iter().map(|atom| atom.map(|term| partition.find(term))).collect();
+        let body = inner.atoms.iter().map(|atom| atom.map(|term| partition.find(term.shifted(self.vars))));
+        atoms.splice(index..=index, body);
+        Some(Cq::new(self.answer.iter().map(|&term| partition.find(term)), atoms))
     }
 
     /// Roughly what it occupies.

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use crate::value::Value;
+use crate::value::{Datum, Value};
 
 #[derive(Clone, Default)]
 pub(crate) struct Dictionary {
@@ -37,6 +37,12 @@ impl Dictionary {
     pub fn intern(&mut self, value: &Value) -> u32 {
         let start = self.text.len();
         value.encode(&mut self.text);
+        self.intern_tail(start)
+    }
+
+    pub fn intern_datum(&mut self, datum: &Datum) -> u32 {
+        let start = self.text.len();
+        datum.encode(&mut self.text);
         self.intern_tail(start)
     }
 

@@ -89,7 +89,7 @@ pub(crate) fn bind(terms: &[Term], row: &[u32], binding: &mut [u32]) -> bool {
     })
 }
 
-/// An order for the atoms: tests as soon as they can be made, and then the atom with the most known.
+/// An order for the atoms: filters as soon as they have their inputs, and then the atom with the most known.
 pub(crate) fn join_order(atoms: &[Atom], mut bound: Vec<bool>, skipped: Option<usize>) -> Vec<usize> {
     let mut pending: Vec<usize> = (0..atoms.len()).filter(|&index| Some(index) != skipped).collect();
     let mut order = Vec::new();
@@ -97,7 +97,8 @@ pub(crate) fn join_order(atoms: &[Atom], mut bound: Vec<bool>, skipped: Option<u
         let rank = |&place: &usize| {
             let atom = &atoms[pending[place]];
             let free = atom.vars().filter(|&v| !bound[v]).count();
-            (free > 0, free > 0 && atom.pred.is_filter(), std::cmp::Reverse(atom.terms.len() - free))
+            let is_ready = atom.is_ready(&bound);
+            (!is_ready, free > 0 && !atom.pred.is_filter(), std::cmp::Reverse(atom.terms.len() - free))
         };
         let Some(next) = (0..pending.len()).min_by_key(rank) else { return order };
         atoms[pending[next]].vars().for_each(|v| bound[v] = true);
@@ -192,7 +193,8 @@ impl FactIndex {
             return Ok(visit(binding));
         };
         let pattern = row_of(atom, binding);
-        if atom.pred.is_filter() {
+        // The results of calculations are stored like facts.
+        if atom.pred.is_filter() && !atom.pred.is_calculation() {
             let passes = match atom.pred.as_comparison() {
                 Some(comparison) => comparison.holds(&view.values.get(pattern[0]), &view.values.get(pattern[1])),
                 None => !self.matching(atom.pred.positive(), &pattern).any(|fact| (view.denies)(self.marks(fact))),

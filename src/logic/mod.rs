@@ -27,4 +27,4 @@ pub(crate) use partition::{Partition, UnionFind};
 pub(crate) use program::{Goal, Program};
 pub(crate) use rule::{About, Rule};
 pub(crate) use statement::{Role, Statement};
-pub(crate) use symbols::Symbols;
+pub(crate) use symbols::{Definition, Symbols};

@@ -3,7 +3,7 @@
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::rule::is_transitivity;
-use super::{Cq, Pred};
+use super::{Atom, Cq, Pred, Rule};
 
 /// A predicate that a program defines, as the union of its clauses.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -50,6 +50,27 @@ impl Program {
 
     pub fn is_recursive(&self, component: &[usize]) -> bool {
         component.len() > 1 || self.callees(component[0]).any(|callee| callee == component[0])
+    }
+
+    /// The clauses of some goals, as rules.
+    pub fn rules(&self, goals: impl IntoIterator<Item = usize>) -> Vec<Rule> {
+        let mut rules = Vec::new();
+        for goal in goals {
+            for clause in &self.goals[goal].clauses {
+                let head = Atom { pred: Pred::goal(goal), terms: clause.answer.clone() };
+                rules.push(Rule::new(vec![head], clause.atoms.clone(), None));
+            }
+        }
+        rules
+    }
+
+    pub fn calculates(&self) -> bool {
+        self.clauses().flat_map(|clause| &clause.atoms).any(|atom| atom.pred.is_calculation())
+    }
+
+    /// Whether these goals call each other and compute values, so that they may have ever more rows.
+    pub fn may_not_end(&self, component: &[usize]) -> bool {
+        self.is_recursive(component) && self.rules(component.iter().copied()).iter().any(Rule::computes)
     }
 
     pub fn is_transitivity(goal: usize, clause: &Cq) -> bool {

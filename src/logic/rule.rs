@@ -67,6 +67,25 @@ impl Rule {
         self.body.iter().filter(|atom| atom.pred.is_negated())
     }
 
+    /// Whether more facts can only make it conclude more.
+    pub fn is_monotonic(&self) -> bool {
+        !self.body.iter().any(|atom| atom.pred.is_nonmonotonic())
+    }
+
+    pub fn calculates(&self) -> bool {
+        self.body.iter().any(|atom| atom.pred.is_calculation())
+    }
+
+    /// Whether it may conclude a value that a formula makes, and that no fact had.
+    pub fn computes(&self) -> bool {
+        let has = |atom: &Atom, term: Term| atom.terms.contains(&term);
+        self.body.iter().filter(|atom| atom.pred.is_formula()).filter_map(Atom::result).any(|result| {
+            result.as_var().is_some()
+                && self.head.iter().any(|atom| has(atom, result))
+                && !self.positive().any(|atom| has(atom, result))
+        })
+    }
+
     /// The variables that the body and the head share, in order.
     pub fn frontier(&self) -> Vec<usize> {
         let mut frontier: Vec<usize> = self.head.iter().flat_map(Atom::vars).filter(|&v| v < self.body_vars).collect();

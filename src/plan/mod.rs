@@ -5,6 +5,7 @@
 
 pub(crate) mod block;
 mod evaluate;
+mod formula;
 pub(crate) mod lower;
 mod operator;
 pub(crate) mod optimize;
@@ -13,6 +14,7 @@ mod scalar;
 mod scope;
 
 pub(crate) use evaluate::Bindings;
+pub(crate) use formula::Evaluator;
 pub(crate) use operator::{Aggregate, Blocks, Match, Output, Part, Plan, QueryPlan, Slot, SortKey, Values};
 pub(crate) use print::Outline;
 pub(crate) use scalar::Scalar;

@@ -85,6 +85,14 @@ pub(crate) enum Plan {
         offset: usize,
         limit: Option<usize>,
     },
+    /// The least set that holds the solutions of `start`, and those that `step` makes of its own. Only SQL runs it.
+    Fixpoint {
+        slots: Vec<Slot>,
+        start: Box<Plan>,
+        step: Box<Plan>,
+    },
+    /// In a step, the solutions of the innermost fixpoint, with these variables in place of its own.
+    Recall(Vec<Slot>),
 }
 
 /// A conjunction of atoms, answered with reasoning.
@@ -210,7 +218,8 @@ impl Plan {
     /// The plans that it takes its solutions from. Those under an EXISTS are not among them.
     pub fn inputs(&self) -> Vec<&Plan> {
         match self {
-            Plan::Match(_) | Plan::Blocks(_) | Plan::Values(_) => Vec::new(),
+            Plan::Match(_) | Plan::Blocks(_) | Plan::Values(_) | Plan::Recall(_) => Vec::new(),
+            Plan::Fixpoint { start, step, .. } => vec![start, step],
             Plan::Join { left, right } | Plan::LeftJoin { left, right, .. } | Plan::Minus { left, right } => {
                 vec![left, right]
             }
@@ -227,7 +236,8 @@ impl Plan {
 
     pub fn inputs_mut(&mut self) -> Vec<&mut Plan> {
         match self {
-            Plan::Match(_) | Plan::Blocks(_) | Plan::Values(_) => Vec::new(),
+            Plan::Match(_) | Plan::Blocks(_) | Plan::Values(_) | Plan::Recall(_) => Vec::new(),
+            Plan::Fixpoint { start, step, .. } => vec![start, step],
             Plan::Join { left, right } | Plan::LeftJoin { left, right, .. } | Plan::Minus { left, right } => {
                 vec![left, right]
             }

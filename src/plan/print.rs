@@ -4,7 +4,7 @@ use super::block::{Block, Catalog};
 use super::{Aggregate, Blocks, Match, Plan, Scalar, Slot, SortKey};
 use crate::logic::{Atom, Symbols, Term};
 use crate::value::xsd::{XSD, is_numeric};
-use crate::value::{Function, Kind, Value};
+use crate::value::{Function, Kind, Summary, Value};
 
 /// Longer lists are cut.
 const MOST_LISTED: usize = 6;
@@ -95,6 +95,8 @@ impl Outline<'_> {
             }
             Plan::Project { slots, .. } => format!("Project {}", self.variables(slots)),
             Plan::Distinct(_) => "Distinct".to_owned(),
+            Plan::Fixpoint { slots, .. } => format!("Fixpoint {}", self.variables(slots)),
+            Plan::Recall(slots) => format!("Recall {}", self.variables(slots)),
             Plan::Slice { offset, limit: Some(limit), .. } => format!("Slice {limit} after {offset}"),
             Plan::Slice { offset, limit: None, .. } => format!("Slice all after {offset}"),
         }
@@ -113,6 +115,9 @@ impl Outline<'_> {
             let terms: Vec<String> = atom.terms.iter().map(term).collect();
             match atom.pred.as_comparison() {
                 Some(comparison) => terms.join(&format!(" {} ", comparison.symbol())),
+                None if atom.pred.is_calculation() => {
+                    format!("#{}({})", atom.pred.as_aggregate().map_or("formula", Summary::name), terms.join(", "))
+                }
                 None => {
                     let sign = if atom.pred.is_negated() { "not " } else { "" };
                     format!("{sign}{}({})", self.symbols.local_name(atom.pred).escape_debug(), terms.join(", "))
@@ -162,7 +167,7 @@ impl Outline<'_> {
             Scalar::Coalesce(_) => format!("COALESCE({})", listed(operands(), ", ")),
             Scalar::In(all) => format!("{} IN ({})", self.scalar(&all[0]), listed(operands().skip(1), ", ")),
             Scalar::Exists(_) => "EXISTS".to_owned(),
-            Scalar::Call(operator @ (Function::Compare(_) | Function::Order(_) | Function::Arithmetic(_)), _) => {
+            Scalar::Call(operator @ (Function::Compare(_) | Function::Order(_) | Function::Arithmetic(_) | Function::Checked(_)), _) => {
                 format!("({})", listed(operands(), &format!(" {operator} ")))
             }
             Scalar::Call(function, _) => format!("{function}({})", listed(operands(), ", ")),

@@ -13,7 +13,7 @@ impl Plan {
             Plan::Match(pattern) => return pattern.slots.iter().copied().collect(),
             Plan::Blocks(leaf) => return leaf.slots.iter().flatten().copied().collect(),
             Plan::Values(values) => return values.slots.iter().copied().collect(),
-            Plan::Project { slots, .. } => return slots.iter().copied().collect(),
+            Plan::Project { slots, .. } | Plan::Fixpoint { slots, .. } | Plan::Recall(slots) => return slots.iter().copied().collect(),
             Plan::Group { keys, aggregates, .. } => {
                 return keys.iter().copied().chain(aggregates.iter().map(|aggregate| aggregate.slot)).collect();
             }
@@ -29,7 +29,7 @@ impl Plan {
     /// The variables that every solution binds.
     pub fn certain(&self) -> Slots {
         match self {
-            Plan::Match(_) => self.scope(),
+            Plan::Match(_) | Plan::Fixpoint { .. } | Plan::Recall(_) => self.scope(),
             Plan::Blocks(leaf) => leaf.slots[..leaf.required].iter().flatten().copied().collect(),
             Plan::Values(values) => {
                 let places =
@@ -43,9 +43,13 @@ impl Plan {
                 slots.retain(|slot| kept.contains(slot));
                 slots
             }
+            // Under an EXISTS, a variable that the input lacks may be bound from outside.
+            Plan::Filter { input, test } => match test.surely_bound() {
+                bound if bound.is_empty() => input.certain(),
+                bound => united(input.certain(), &bound & &input.scope()),
+            },
             Plan::LeftJoin { left: input, .. }
             | Plan::Minus { left: input, .. }
-            | Plan::Filter { input, .. }
             | Plan::Extend { input, .. }
             | Plan::Sort { input, .. }
             | Plan::Distinct(input)

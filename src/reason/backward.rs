@@ -30,11 +30,11 @@ pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
     let is_acyclic = task.schedule(budget)?.components.iter().all(|component| !component.cyclic);
     let budget = if is_acyclic { budget.clone() } else { budget.bounded() };
     let rules: Vec<Rule> = task.rules.iter().cloned().flat_map(Rule::into_pieces).collect();
-    let mut resolver = Resolver::new(&rules, &facts, &values, session.scope.options.search, &budget);
+    let mut resolver = Resolver::new(&rules, &facts, &kb.symbols, values, session.scope.options.search, &budget);
     let start = Instant::now();
     let mut row = Row::default();
     let mut emitted = Ok(());
-    let solved = resolver.solve(run.query, &mut |answer| {
+    let solved = resolver.solve(run.query, &mut |answer, values| {
         emitted = run.emit(answer.iter().map(|&cell| values.get(cell)), &mut row);
         emitted.is_err()
     });

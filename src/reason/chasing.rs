@@ -36,7 +36,8 @@ impl<'kb> Chased<'kb> {
 
     /// Whether it answers this task's queries too.
     pub fn serves(&self, task: &Task) -> bool {
-        (self.chase == task.chase || self.chase == Chase::Skolem)
+        self.model.best.iter().all(|best| task.best.contains(best) || !task.reads.contains(&best.pred))
+            && (self.chase == task.chase || self.chase == Chase::Skolem)
             && task.reads.iter().all(|pred| self.loaded.contains(pred))
             && task.numbers.iter().all(|number| self.numbers.binary_search(number).is_ok())
     }
@@ -68,7 +69,7 @@ pub(super) fn ensure_model(session: &mut Session, run: &mut Run, strategy: Strat
     let budget = session.budget.clone();
     if let Some(chased) = &session.chased
         && chased.serves(&own_task)
-        && (chased.upper.is_empty() || !run.query.has_negation())
+        && (chased.upper.is_empty() || run.query.is_monotonic())
     {
         return Ok(budget);
     }
@@ -93,7 +94,7 @@ fn shared_task(session: &Session, query: &Cq, strategy: Strategy) -> Limited<Opt
     if peers.len() <= 1 || !peers.contains(query) {
         return Ok(None);
     }
-    if strategy == Strategy::Mixed && peers.iter().any(Cq::has_negation) {
+    if strategy == Strategy::Mixed && !peers.iter().all(Cq::is_monotonic) {
         return Ok(None);
     }
     let task = scope.task(&Vec::from_iter(peers), true, budget)?;
@@ -107,7 +108,7 @@ pub(super) fn look_up(session: &mut Session, run: &mut Run, budget: &Budget) -> 
     run.outcome.limit = chased.limit;
     run.outcome.derived = chased.model.derived();
     // What an unfinished chase lacks would pass for false.
-    if chased.limit.is_some() && run.query.has_negation() {
+    if chased.limit.is_some() && !run.query.is_monotonic() {
         return Ok(());
     }
     if chased.upper.is_empty() {
@@ -138,6 +139,7 @@ pub(crate) fn chase_task<'kb>(
         group.retain(|&rule| lower[rule]);
     }
     let mut model = outcome.timed(Phase::Fetch, budget, || fetch::model(kb, &task.reads, &kb.data, budget))?;
+    model.best = task.best.clone();
     let chased = outcome.timed(Phase::Chase, budget, || model.chase(&task.rules, &groups, task.chase, &reasoning()));
     let limit = match chased {
         Ok(()) => None,

@@ -37,7 +37,7 @@ pub(super) fn model<'kb>(
     data: &Data,
     budget: &Budget,
 ) -> Step<Model<'kb>> {
-    let mut model = Model::new(&kb.symbols.values);
+    let mut model = Model::new(&kb.symbols);
     let mut cells_loaded = 0;
     for &pred in preds {
         let (mut rows, facts) = kb.facts.cells(pred);

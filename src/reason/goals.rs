@@ -30,6 +30,7 @@ pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
     let demand = run.outcome.timed(Phase::Rewrite, budget, demand);
     let facts_alone = || fetch::model(kb, &task.reads, &kb.data.without_predicates(), budget);
     let mut model = run.outcome.timed(Phase::Fetch, budget, facts_alone)?;
+    model.best = task.best.clone();
 
     let budget = &Allowance::new(budget, schedule.chase_ends()).reasoning;
     let mut supplier = Supplier::new(kb, &demand, budget);
@@ -42,6 +43,7 @@ pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
         _ => untested,
     };
     run.outcome.derived = model.derived();
+    run.outcome.malformed = model.malformed.get().cloned();
     run.outcome.clauses = demand.rules.len();
     let mut row = Row::default();
     model.try_for_each(Pred::helper(0), run.query.answer.len(), |values| {
@@ -70,9 +72,7 @@ impl<'a> Supplier<'a> {
                 Helper::Goal(pred, _, places) if kb.data.has(*pred) => {
                     watched.push((Pred::helper(number), places.len()));
                 }
-                Helper::Doubted(stratum, pred) => {
-                    doubted.push((*stratum, (Pred::helper(number), kb.symbols.arity(*pred))));
-                }
+                Helper::Doubted(awaited) => doubted.push((awaited.stratum, (Pred::helper(number), awaited.width))),
                 _ => {}
             }
         }

@@ -8,10 +8,11 @@ use crate::error::{Error, Result};
 use crate::knowledge::KnowledgeBase;
 use crate::logic::index::Cells;
 use crate::logic::{Budget, Dictionary, Limit, Limited, Pred};
+use crate::plan::Evaluator;
 use crate::plan::block::OneOf;
 use crate::rewrite::demand::Helper;
 use crate::store::{Halt, Sink};
-use crate::value::{Kind, Value};
+use crate::value::{Kind, Malformed, Value};
 
 /// Past the cost of this many lookups, the whole table is read instead.
 const MOST_LOOKUPS: usize = 3000;
@@ -24,6 +25,7 @@ pub(crate) struct Lookups {
     /// What each predicate has cost so far, in lookups.
     spent: FxHashMap<Pred, usize>,
     read_whole: FxHashSet<Pred>,
+    evaluators: FxHashMap<Pred, Evaluator>,
     /// The callers can only stop on a limit, so an error waits here.
     failure: Option<Error>,
 }
@@ -52,10 +54,7 @@ impl Lookups {
             match mapped_rows(kb, &kb.data, pred, &narrowing, budget, sink) {
                 Ok(used_index) => *spent += if used_index { 1 } else { SCAN_COST },
                 Err(Halt::Limit(limit)) => return Err(limit),
-                Err(halt) => {
-                    self.failure = Some(halt.into_error());
-                    return Err(Limit::Cancelled);
-                }
+                Err(halt) => return Err(self.fail(halt.into_error())),
             }
         }
         Ok(())
@@ -71,6 +70,9 @@ impl Lookups {
         budget: &Budget,
     ) -> Limited<Vec<Cells>> {
         let mut rows = Vec::new();
+        if let Helper::Inputs(pred, _) = goal {
+            return self.results(kb, *pred, keys, values, budget);
+        }
         if let Helper::Goal(pred, _, places) = goal
             && kb.data.has(*pred)
         {
@@ -84,6 +86,41 @@ impl Lookups {
         Ok(rows)
     }
 
+    /// Each row of inputs on which a formula has a value or is true, with that value after it.
+    fn results(
+        &mut self,
+        kb: &KnowledgeBase,
+        formula: Pred,
+        inputs: &[Cells],
+        values: &mut Dictionary,
+        budget: &Budget,
+    ) -> Limited<Vec<Cells>> {
+        let new = || Evaluator::new(formula, &kb.symbols, &Malformed::default());
+        let evaluator = self.evaluators.entry(formula).or_insert_with(new);
+        let mut rows = Vec::new();
+        for row in inputs {
+            let arguments = || row.iter().map(|&cell| values.get(cell));
+            if arguments().any(|value| value.kind() == Kind::Unknown) {
+                continue;
+            }
+            match evaluator.value(arguments()) {
+                Some(result) if !formula.is_test() => {
+                    rows.push(row.iter().copied().chain([values.intern_datum(&result)]).collect());
+                }
+                Some(result) if result.truth() == Some(true) => rows.push(row.clone()),
+                _ => {}
+            }
+            budget.fits(3 * values.bytes())?;
+        }
+        Ok(rows)
+    }
+
+    /// Keeps an error for [`Lookups::take_failure`], and gives the limit that stops the caller.
+    pub fn fail(&mut self, error: Error) -> Limit {
+        self.failure = Some(error);
+        Limit::Cancelled
+    }
+
     /// Gives the error that stopped a lookup, if one did.
     pub fn take_failure(&mut self) -> Result<()> {
         match self.failure.take() {
@@ -94,7 +131,7 @@ impl Lookups {
 }
 
 /// Each place is narrowed to the values that the keys have there. SQL cannot look an unknown individual up.
-fn narrowing_to(places: &[usize], keys: &[Vec<Value>]) -> Vec<OneOf> {
+pub(crate) fn narrowing_to(places: &[usize], keys: &[Vec<Value>]) -> Vec<OneOf> {
     let mut narrowing = Vec::new();
     for (index, &place) in places.iter().enumerate() {
         let values: IndexSet<&Value> = keys.iter().map(|key| &key[index]).collect();

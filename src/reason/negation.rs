@@ -34,6 +34,7 @@ pub(crate) fn well_founded<'kb>(
         let error = Error::unsupported("an equality rule that may merge unknown individuals needs stratified negation");
         return Err(located(error, rule).into());
     }
+    refuse_undefined_tuples(scope, task, &unstratified)?;
     let budget = Allowance::new(budget, task.schedule(budget)?.chase_ends()).if_unfinished;
     let stratified: Vec<bool> = unstratified.iter().map(|is_unstratified| !is_unstratified).collect();
     let mut chased = chase_task(scope.kb, task, &stratified, &budget, || budget.clone(), outcome)?;
@@ -50,6 +51,18 @@ pub(crate) fn well_founded<'kb>(
         Err(Stopped::Limit(limit)) => Err(limit.into()),
         Err(Stopped::Clash(clash)) => Err(inconsistent(scope.kb, &clash).into()),
     }
+}
+
+/// An aggregate needs to know of each tuple whether it holds.
+fn refuse_undefined_tuples(scope: &RuleScope, task: &Task, unstratified: &[bool]) -> Result<(), Error> {
+    for (rule, _) in task.rules.iter().zip(unstratified).filter(|(_, is_unstratified)| **is_unstratified) {
+        if let Some(definition) = scope.kb.symbols.definition(rule.head[0].pred) {
+            let name = definition.summary.name();
+            let message = format!("this #{name} ranges over what depends on its own result, or on that of a `not`");
+            return Err(Error::unsupported(message).located(&definition.rule.origin));
+        }
+    }
+    Ok(())
 }
 
 /// Answers the query if one two-valued model is not enough for it, and says whether it did.

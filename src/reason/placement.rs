@@ -6,8 +6,9 @@ use super::Strategy;
 use super::rewriting::named_predicates;
 use super::task::RuleScope;
 use super::unfolding::unfold_program;
+use crate::chase::best_goals;
 use crate::knowledge::KnowledgeBase;
-use crate::logic::{Budget, Cq, Limited, Program};
+use crate::logic::{Budget, Cq, Limited, Program, Symbols};
 use crate::plan::block::branchings;
 use crate::rewrite::recursion::{linearize_and_seed, nonlinear_goal};
 use crate::sql::Refusal;
@@ -25,6 +26,7 @@ pub(crate) enum Placement {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum WhyInMemory {
     NonlinearRecursion,
+    KeepsTheBest,
     NoTables,
     UnseededRecursion,
     Branching,
@@ -34,7 +36,7 @@ pub(crate) enum WhyInMemory {
 impl WhyInMemory {
     /// Whether SQL can still take over, if the data does not fit in memory.
     pub fn allows_sql(self) -> bool {
-        !matches!(self, WhyInMemory::NonlinearRecursion | WhyInMemory::Refused(_))
+        !matches!(self, WhyInMemory::NonlinearRecursion | WhyInMemory::KeepsTheBest | WhyInMemory::Refused(_))
     }
 }
 
@@ -42,6 +44,7 @@ impl fmt::Display for WhyInMemory {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             WhyInMemory::NonlinearRecursion => "its recursion is not linear",
+            WhyInMemory::KeepsTheBest => "its recursion keeps only the best value",
             WhyInMemory::NoTables => "its facts are there already",
             WhyInMemory::UnseededRecursion => "no constant narrows its recursion",
             WhyInMemory::Branching => "SQL would follow every path of a long join that no key bounds",
@@ -56,6 +59,8 @@ pub(crate) fn place(scope: &RuleScope, program: &mut Program, budget: &Budget) -
     let is_seeded = linearize_and_seed(program);
     Ok(if nonlinear_goal(program).is_some() {
         Placement::Memory(WhyInMemory::NonlinearRecursion)
+    } else if goal_with_a_best_value(program, &scope.kb.symbols).is_some() {
+        Placement::Memory(WhyInMemory::KeepsTheBest)
     } else if scope.options.strategy != Strategy::Auto {
         Placement::Sql
     } else if !reads_tables(scope.kb, program) {
@@ -69,6 +74,16 @@ pub(crate) fn place(scope: &RuleScope, program: &mut Program, budget: &Budget) -
     })
 }
 
+/// A goal whose recursion may end only because it drops all values but the best, which no recursive CTE can do.
+pub(crate) fn goal_with_a_best_value(program: &Program, symbols: &Symbols) -> Option<usize> {
+    let best: Vec<usize> = best_goals(program, symbols).iter().filter_map(|best| best.pred.as_goal()).collect();
+    if best.is_empty() {
+        return None;
+    }
+    let endless = program.components().into_iter().filter(|component| program.may_not_end(component));
+    endless.flatten().find(|goal| best.contains(goal))
+}
+
 pub(super) fn has_recursion(program: &Program) -> bool {
     program.components().iter().any(|component| program.is_recursive(component))
 }
@@ -80,7 +95,7 @@ pub(super) fn reads_tables(kb: &KnowledgeBase, program: &Program) -> bool {
 /// Whether the SQL of a program, whose recursion is linear, may take time exponential in its length.
 pub(super) fn branches_too_often(kb: &KnowledgeBase, program: &Program, budget: &Budget) -> Limited<bool> {
     // Only the unfolded program shows the keys. Most programs are too short to need that look.
-    if most_hidden_variables(program) <= MOST_BRANCHINGS {
+    if most_hidden_variables(program) <= MOST_BRANCHINGS || program.calculates() {
         return Ok(false);
     }
     let count = || unfold_program(kb, program, &[], budget).map(|leaf| branchings(&leaf.blocks, &leaf.catalog));

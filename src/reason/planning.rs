@@ -117,6 +117,9 @@ fn route(session: &mut Session, pattern: &Match, query: &Cq, outcome: &mut Outco
         return reasoning("no small rewriting was found");
     };
     let mut program = rewriting.program;
+    if program.calculates() && has_recursion(&program) {
+        return reasoning("it calculates, and has a recursion");
+    }
     if strategy == Strategy::Auto && goals_beat(session, &program, query)? {
         return reasoning("its constants spare most of what its rewriting would compute");
     }

@@ -103,7 +103,7 @@ impl Race<'_> {
         let (kb, task, query) = (session.scope.kb, self.task, run.query);
         let loading = one_side(&session.budget, switch);
         let reasoning = one_side(&allowance.reasoning, switch);
-        if !query.has_negation() && task.rules.iter().all(|rule| rule.negative().next().is_none()) {
+        if query.is_monotonic() && task.rules.iter().all(|rule| rule.is_monotonic()) {
             let model =
                 run.outcome.timed(Phase::Fetch, &loading, || fetch::model(kb, &task.reads, &kb.data, &loading))?;
             let if_unfinished = &one_side(&allowance.if_unfinished, switch);

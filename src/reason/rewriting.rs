@@ -5,6 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use super::allowance::Allowance;
+use super::calculating::run_as_plan;
 use super::placement::{Placement, WhyInMemory, place};
 use super::session::Run;
 use super::task::{RuleScope, Task};
@@ -151,6 +152,10 @@ fn run_as_sql(kb: &KnowledgeBase, run: &mut Run, program: &Program, budget: &Bud
             &empty
         }
     };
+    if program.calculates() {
+        let may_not_end = program.components().iter().any(|component| program.may_not_end(component));
+        return run_as_plan(kb, database, run, program, &if may_not_end { budget.bounded() } else { budget.clone() });
+    }
     let Run { narrowing, outcome, distinct, sink, .. } = run;
     let write = || {
         let leaf = unfold_program(kb, program, narrowing, budget).map_err(NoScript::Limit)?;
@@ -182,7 +187,7 @@ pub(super) fn named_predicates(program: &Program) -> IndexSet<Pred> {
     let atoms = program.clauses().flat_map(|clause| &clause.atoms);
     atoms
         .map(|atom| atom.pred.positive())
-        .filter(|pred| pred.as_goal().is_none() && pred.as_comparison().is_none())
+        .filter(|pred| pred.as_goal().is_none() && !pred.is_builtin())
         .collect()
 }
 

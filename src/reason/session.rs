@@ -190,6 +190,7 @@ impl Run<'_> {
             })
         })?;
         outcome.limit = outcome.limit.or(limit);
+        outcome.malformed = model.malformed.get().cloned();
         Ok(())
     }
 }

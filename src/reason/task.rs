@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxHashSet;
 
 use super::Options;
-use crate::analysis::{Affected, Keys, Position, Schedule, producers, productive, relevant};
+use crate::analysis::{Affected, Best, Keys, Position, Schedule, best_places, producers, productive, relevant};
 use crate::chase::Chase;
 use crate::error::Error;
 use crate::knowledge::KnowledgeBase;
@@ -38,6 +38,8 @@ pub(crate) struct Task {
     /// The predicates that the rules and the queries read.
     pub reads: IndexSet<Pred>,
     pub chase: Chase,
+    /// The predicates of which the queries need only the best facts.
+    pub best: Vec<Best>,
     affected: Affected,
     schedule: OnceLock<Schedule>,
 }
@@ -93,7 +95,7 @@ impl<'kb> RuleScope<'kb> {
         let mut producers = producers(rules);
         let (mut pending, mut count, mut has_a_join, mut invents) = (Vec::from_iter(&query.atoms), 0, false, false);
         while let Some(atom) = pending.pop() {
-            if atom.pred.as_comparison().is_some() {
+            if atom.pred.is_builtin() {
                 continue;
             }
             for rule in std::mem::take(producers.entry(atom.pred.positive())) {
@@ -122,7 +124,11 @@ impl<'kb> RuleScope<'kb> {
         };
         numbers.extend(equalities);
         numbers.sort_unstable();
-        Ok(self.task_of(numbers, queries))
+        let mut task = self.task_of(numbers, queries);
+        if self.merging.is_none() {
+            task.best = best_places(&task.rules, queries, &self.kb.symbols);
+        }
+        Ok(task)
     }
 
     /// The task for the queries and the equality rules, and for every rule that has a `not`.
@@ -130,7 +136,7 @@ impl<'kb> RuleScope<'kb> {
         let mut heads = Vec::new();
         for &number in &self.candidates {
             let rule = &self.kb.rules[number];
-            if rule.negative().next().is_some() {
+            if !rule.is_monotonic() {
                 for atom in rule.head_atoms() {
                     heads.push(Cq::new([], vec![Atom::general(atom.pred, atom.terms.len())]));
                 }
@@ -154,7 +160,7 @@ impl<'kb> RuleScope<'kb> {
         let mut negates = false;
         let rule_atoms = rules.iter().flat_map(|rule| &rule.body);
         for atom in rule_atoms.chain(queries.iter().flat_map(|query| &query.atoms)) {
-            if atom.pred.as_comparison().is_none() {
+            if !atom.pred.is_builtin() {
                 reads.insert(atom.pred.positive());
                 negates |= atom.pred.is_negated();
             }
@@ -171,7 +177,7 @@ impl<'kb> RuleScope<'kb> {
         if chase == Chase::Restricted {
             rules = rules.into_iter().flat_map(Rule::into_pieces).collect();
         }
-        Task { numbers, rules, reads, chase, affected, schedule: OnceLock::new() }
+        Task { numbers, rules, reads, chase, best: Vec::new(), affected, schedule: OnceLock::new() }
     }
 
     /// What a rewriting with these rules needs to know.
@@ -202,9 +208,13 @@ impl<'kb> RuleScope<'kb> {
                 );
                 (message, task.rules.iter().find(|rule| rule.negative().any(|atom| atom.pred.positive() == pred)))
             }
+            Refusal::Aggregate(summary) => {
+                let has_it = |rule: &&Rule| rule.body.iter().any(|atom| atom.pred.as_aggregate() == Some(summary));
+                (format!("this strategy cannot use #{}", summary.name()), task.rules.iter().find(has_it))
+            }
             Refusal::NegationInCycle => {
                 let message = "this strategy cannot read a `not` that depends on its own result".to_owned();
-                (message, task.rules.iter().find(|rule| rule.negative().next().is_some()))
+                (message, task.rules.iter().find(|rule| !rule.is_monotonic()))
             }
         };
         let error = Error::unsupported(message).hint("use --strategy auto or materialize");
@@ -226,7 +236,7 @@ pub(crate) fn located(error: Error, rule: &Rule) -> Error {
 impl Task {
     /// For each rule, whether it is, or depends on, a `not` that depends on its own result.
     pub fn unstratified(&self, budget: &Budget) -> Limited<Vec<bool>> {
-        if self.rules.iter().all(|rule| rule.negative().next().is_none()) {
+        if self.rules.iter().all(|rule| rule.is_monotonic()) {
             return Ok(vec![false; self.rules.len()]);
         }
         let schedule = self.schedule(budget)?;
@@ -236,7 +246,7 @@ impl Task {
 
     /// For each rule, whether the mixed strategy chases it. A query's `not` needs the whole model.
     pub fn lower_rules(&self, query: &Cq, budget: &Budget) -> Limited<Vec<bool>> {
-        if query.has_negation() {
+        if !query.is_monotonic() {
             return Ok(vec![true; self.rules.len()]);
         }
         Ok(self.schedule(budget)?.lower(&self.rules))

@@ -12,6 +12,7 @@ use crate::contexts::{Division, Root, Verdict};
 use crate::knowledge::KnowledgeBase;
 use crate::localize::{Side, answer_predicate, localize};
 use crate::logic::index::Cells;
+use crate::logic::names::TRIPLE;
 use crate::logic::{Budget, Cq, Limit, Limited, Pred};
 use crate::store::{Halt, Row};
 
@@ -20,7 +21,21 @@ pub(crate) struct Prepared {
     division: Division,
     /// Whether they give just the certain answers.
     pub is_exact: bool,
+    /// Whether a rule computes values, so that the chase of the named individuals may not end.
+    computes: bool,
     rules: usize,
+}
+
+/// From this many rules on, a second thread is worth its start.
+const MANY_RULES: usize = 50_000;
+
+impl Prepared {
+    /// Freeing very many rules takes a while, and no answer need wait for that.
+    fn discard(self) {
+        if self.rules >= MANY_RULES {
+            std::thread::spawn(move || drop(self));
+        }
+    }
 }
 
 /// None if the graph cannot take the rules, or if they give no bound on that side.
@@ -35,11 +50,12 @@ pub(crate) fn prepare(scope: &RuleScope, query: &Cq, side: Side, budget: &Budget
         Err(limit) => return Err(limit),
     };
     let is_exact = localized.is_exact && !localized.needs_constants;
-    if !is_exact && localized.rules.iter().any(|local| local.rule.negative().next().is_some()) {
+    if !is_exact && localized.rules.iter().any(|local| !local.rule.is_monotonic()) {
         return Ok(None);
     }
     let division = Division::new(&localized, budget)?;
-    Ok(division.map(|division| Prepared { division, is_exact, rules: localized.rules.len() }))
+    let computes = localized.rules.iter().any(|local| local.rule.computes());
+    Ok(division.map(|division| Prepared { division, is_exact, computes, rules: localized.rules.len() }))
 }
 
 /// A model that holds the answers, and how its saturation ended.
@@ -48,14 +64,56 @@ pub(super) struct Saturated<'kb> {
     pub result: Result<Verdict, Stopped>,
 }
 
+/// The triples that mappings give, read ahead of their use.
+pub(super) struct Prefetched<'kb> {
+    /// It has their values, and no fact yet.
+    model: Model<'kb>,
+    /// Their predicate, if they were read.
+    pred: Option<Pred>,
+    cells: Vec<u32>,
+}
+
+impl<'kb> Prefetched<'kb> {
+    pub fn nothing(kb: &'kb KnowledgeBase) -> Self {
+        Prefetched { model: Model::new(&kb.symbols), pred: None, cells: Vec::new() }
+    }
+
+    fn triples(kb: &'kb KnowledgeBase, pred: Pred, budget: &Budget) -> Step<Self> {
+        let (mut model, mut cells) = (Model::new(&kb.symbols), Vec::new());
+        mapped_rows(kb, &kb.data, pred, &[], budget, &mut |row| {
+            cells.extend(row.encoded().map(|value| model.intern(value)));
+            Ok(budget.fits(model.values.bytes() + 8 * cells.len())?)
+        })?;
+        Ok(Prefetched { model, pred: Some(pred), cells })
+    }
+}
+
+/// Preparing very many rules takes seconds. Any class may come from the mapped triples, so those are read meanwhile.
+fn prepare_and_prefetch<'kb>(
+    scope: &RuleScope<'kb>,
+    query: &Cq,
+    budget: &Budget,
+) -> (Limited<Option<Prepared>>, Step<Prefetched<'kb>>) {
+    let kb = scope.kb;
+    let (Some(triples), MANY_RULES..) = (kb.symbols.find_predicate(TRIPLE, 3), kb.rules.len()) else {
+        return (prepare(scope, query, Side::Below, budget), Ok(Prefetched::nothing(kb)));
+    };
+    let own_budget = budget.clone();
+    std::thread::scope(|threads| {
+        let preparing = threads.spawn(move || prepare(scope, query, Side::Below, &own_budget));
+        let prefetched = Prefetched::triples(kb, triples, budget);
+        (preparing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), prefetched)
+    })
+}
+
 pub(super) fn saturate<'kb>(
     kb: &'kb KnowledgeBase,
     prepared: &Prepared,
+    prefetched: Prefetched<'kb>,
     budget: &Budget,
     outcome: &mut Outcome,
 ) -> Step<Saturated<'kb>> {
-    let mut root = Root::new(&prepared.division, &kb.symbols.values);
-    outcome.timed(Phase::Fetch, budget, || load(kb, &prepared.division, &mut root, budget))?;
+    let mut root = outcome.timed(Phase::Fetch, budget, || load(kb, &prepared.division, prefetched, budget))?;
     let allowance = Allowance::new(budget, true);
     let result = outcome.timed(Phase::Chase, budget, || root.saturate(&allowance.reasoning, &allowance.if_unfinished));
     outcome.rules = prepared.rules;
@@ -63,7 +121,13 @@ pub(super) fn saturate<'kb>(
     Ok(Saturated { model: root.model, result })
 }
 
-fn load(kb: &KnowledgeBase, division: &Division, root: &mut Root, budget: &Budget) -> Step {
+fn load<'d, 'kb>(
+    kb: &'kb KnowledgeBase,
+    division: &'d Division,
+    prefetched: Prefetched<'kb>,
+    budget: &Budget,
+) -> Step<Root<'d, 'kb>> {
+    let mut root = Root::new(division, prefetched.model);
     let mut stored: Vec<Pred> = kb.stored().into_iter().filter(|&pred| division.reads(pred)).collect();
     stored.sort_unstable();
     for pred in stored {
@@ -71,12 +135,18 @@ fn load(kb: &KnowledgeBase, division: &Division, root: &mut Root, budget: &Budge
             let cells: Cells = row.iter().map(|&id| root.model.cell_of(id)).collect();
             root.add(pred, &cells, budget)?;
         }
+        if prefetched.pred == Some(pred) {
+            for triple in prefetched.cells.chunks_exact(3) {
+                root.add(pred, triple, budget)?;
+            }
+            continue;
+        }
         mapped_rows(kb, &kb.data, pred, &[], budget, &mut |row| {
             let cells: Cells = row.encoded().map(|value| root.model.intern(value)).collect();
             Ok(root.add(pred, &cells, budget)?)
         })?;
     }
-    Ok(())
+    Ok(root)
 }
 
 pub(super) fn each_answer(model: &Model, query: &Cq, mut visit: impl FnMut(&[u32]) -> Step) -> Step {
@@ -89,22 +159,29 @@ pub(super) fn each_answer(model: &Model, query: &Cq, mut visit: impl FnMut(&[u32
 /// `bounded` is the budget for work that may not settle the query.
 pub(super) fn try_answer(session: &Session, run: &mut Run, bounds: &mut Bounds, bounded: &Budget) -> Step<bool> {
     let (scope, query) = (&session.scope, run.query);
-    let below =
-        run.outcome.timed(Phase::Analyze, &session.budget, || prepare(scope, query, Side::Below, &session.budget))?;
-    let Some(below) = below else { return Ok(false) };
-    let budget = if below.is_exact { session.budget.clone() } else { bounded.share(0.5) };
-    let Saturated { model, result } = match saturate(scope.kb, &below, &budget, &mut run.outcome) {
+    let (below, prefetched) =
+        run.outcome.timed(Phase::Analyze, &session.budget, || prepare_and_prefetch(scope, query, &session.budget));
+    let Some(below) = below? else { return Ok(false) };
+    let budget = match (below.is_exact, below.computes) {
+        (true, false) => session.budget.clone(),
+        (true, true) => bounded.clone(),
+        (false, _) => bounded.share(0.5),
+    };
+    let saturated = prefetched.and_then(|prefetched| saturate(scope.kb, &below, prefetched, &budget, &mut run.outcome));
+    let Saturated { model, result } = match saturated {
         // A rewriting needs no room for the data.
         Err(Halt::Limit(Limit::Memory)) => return Ok(false),
         Err(Halt::Limit(_)) if !below.is_exact => return Ok(false),
         saturated => saturated?,
     };
+    let is_exact = below.is_exact;
+    below.discard();
     let limit = match result {
         Err(Stopped::Clash(clash)) => return Err(inconsistent(scope.kb, &clash).into()),
         Err(Stopped::Limit(limit)) => Some(limit),
         Ok(_) => None,
     };
-    if below.is_exact && !matches!(result, Ok(Verdict::Sound)) {
+    if is_exact && !matches!(result, Ok(Verdict::Sound)) {
         run.chose(Strategy::Auto, "finitely many types of individual stand for the whole chase");
         run.outcome.limit = limit;
         let mut row = Row::default();
@@ -115,7 +192,7 @@ pub(super) fn try_answer(session: &Session, run: &mut Run, bounds: &mut Bounds, 
         bounds.add_sure(&model, row);
         Ok(())
     })?;
-    drop((model, below));
+    drop(model);
     if limit.is_none() && !bounds.have_met() {
         match add_ceiling(scope, run, bounds, &bounded.share(0.5)) {
             Ok(()) | Err(Halt::Limit(_)) => {}
@@ -134,7 +211,8 @@ fn add_ceiling(scope: &RuleScope, run: &mut Run, bounds: &mut Bounds, budget: &B
     let Some(above) = run.outcome.timed(Phase::Analyze, budget, || prepare(scope, query, Side::Above, budget))? else {
         return Ok(());
     };
-    if let Saturated { model, result: Ok(Verdict::Complete) } = saturate(scope.kb, &above, budget, &mut run.outcome)? {
+    let saturated = saturate(scope.kb, &above, Prefetched::nothing(scope.kb), budget, &mut run.outcome)?;
+    if let Saturated { model, result: Ok(Verdict::Complete) } = saturated {
         let mut answers = 0;
         each_answer(&model, query, |_| {
             answers += 1;

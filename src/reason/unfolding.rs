@@ -12,7 +12,8 @@ use crate::error::Result;
 use crate::knowledge::KnowledgeBase;
 use crate::knowledge::unknowns::{affected_positions, differ_by_unknowns};
 use crate::logic::{Budget, Cq, Limited, Program};
-use crate::plan::block::{Block, Catalog, Data, OneOf, Unknowns, narrowed, unfold};
+use crate::plan::block::{Block, Catalog, Data, OneOf, Unfolder, Unknowns, narrowed, unfold};
+use crate::plan::lower::program::{NoPlan, plan_program};
 use crate::plan::{Blocks, Match, Plan, QueryPlan, Scalar, optimize};
 use crate::sql::{self, Refusal, Script};
 use crate::store::Database;
@@ -64,18 +65,26 @@ pub(crate) fn unfold_plan(
     }
     add_facts(kb, &all, &mut data, budget)?;
 
-    let mut unfolder = Leaves { kb, catalog: data.catalog.clone(), data: &data, budget };
-    let (mut query, mut result) = (query.clone(), Ok(()));
-    query.root.transform(&mut |plan| {
+    let QueryPlan { mut root, names, output } = query.clone();
+    let mut unfolder = Leaves { kb, catalog: data.catalog.clone(), names, data: &data, budget };
+    let mut limit = None;
+    root.transform(&mut |plan| {
         if let Plan::Match(pattern) = plan
             && let Some(programs) = patterns.get(&Arc::as_ptr(pattern))
-            && result.is_ok()
+            && limit.is_none()
         {
-            result = unfolder.pattern(pattern, programs).map(|unfolded| *plan = unfolded);
+            match unfolder.pattern(pattern, programs) {
+                Ok(unfolded) => *plan = unfolded,
+                Err(NoPlan::Limit(reached)) => limit = Some(reached),
+                Err(NoPlan::Refused) => {}
+            }
         }
     });
-    result?;
-    let mut catalog = unfolder.catalog;
+    if let Some(limit) = limit {
+        return Err(limit.into());
+    }
+    let Leaves { mut catalog, names, .. } = unfolder;
+    let mut query = QueryPlan { root, names, output };
     optimize::fix_the_time(&mut query.root);
     optimize::after_reasoning(&mut query.root, &mut catalog);
     Ok(Unfolded { query, catalog })
@@ -85,11 +94,13 @@ struct Leaves<'a> {
     kb: &'a KnowledgeBase,
     data: &'a Data,
     catalog: Catalog,
+    /// Those of the query's variables, to which a calculation adds its own.
+    names: Vec<String>,
     budget: &'a Budget,
 }
 
 impl Leaves<'_> {
-    fn pattern(&mut self, pattern: &Match, programs: &Programs) -> Limited<Plan> {
+    fn pattern(&mut self, pattern: &Match, programs: &Programs) -> std::result::Result<Plan, NoPlan> {
         match programs {
             Programs::One(program) => self.leaf(pattern, program),
             Programs::Two { whole, outer } => {
@@ -100,8 +111,13 @@ impl Leaves<'_> {
         }
     }
 
-    fn leaf(&mut self, pattern: &Match, program: &Program) -> Limited<Plan> {
-        let blocks = unfold(program, self.data, &mut self.catalog, &self.kb.symbols, Unknowns::Drop, self.budget)?;
+    fn leaf(&mut self, pattern: &Match, program: &Program) -> std::result::Result<Plan, NoPlan> {
+        let symbols = &self.kb.symbols;
+        if program.calculates() {
+            let unfolder = Unfolder::new(program, self.data, &mut self.catalog, symbols, self.budget);
+            return plan_program(program, unfolder, symbols, &mut self.names, &pattern.slots, pattern.counts);
+        }
+        let blocks = unfold(program, self.data, &mut self.catalog, symbols, Unknowns::Drop, self.budget)?;
         let required = program.goals[0].arity;
         let slots = (0..required).map(|place| pattern.slots.get(place).copied()).collect();
         Ok(Plan::Blocks(Blocks { blocks, slots, required, needs_distinct: pattern.counts }))

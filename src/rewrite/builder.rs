@@ -78,7 +78,7 @@ impl<'a> Builder<'a> {
             let limit;
             (clauses, limit) = ucq::unfold(&rewritten.explored, hierarchy, self.rewriter.setting, self.budget);
             self.limit = self.limit.or(limit);
-            for atom in clauses.iter_mut().flat_map(|clause| &mut clause.atoms).filter(|atom| atom.pred.is_negated()) {
+            for atom in clauses.iter_mut().flat_map(|clause| &mut clause.atoms).filter(|atom| atom.pred.is_nonmonotonic()) {
                 *atom = self.filter(atom);
             }
         } else {
@@ -111,13 +111,11 @@ impl<'a> Builder<'a> {
         }))
     }
 
-    /// A comparison stays as it is; a negation looks at all that is derived of its predicate.
+    /// A comparison or a formula stays as it is. A negation or an aggregate looks at all that is derived of its predicate.
     fn filter(&mut self, atom: &Atom) -> Atom {
-        if !atom.pred.is_negated() {
-            return atom.clone();
-        }
-        let goal = self.goal_for(Cq::atomic(Atom::general(atom.pred.positive(), atom.terms.len())));
-        Atom { pred: goal.negated(), terms: atom.terms.clone() }
+        let Some(read) = atom.read() else { return atom.clone() };
+        let goal = self.goal_for(Cq::atomic(Atom::general(read.pred, read.terms.len())));
+        Atom { pred: atom.pred.replaced_by(goal), terms: atom.terms.clone() }
     }
 
     /// The clause that joins the answers of the query's parts.

@@ -24,15 +24,34 @@ pub(crate) enum Helper {
     /// The frontier values for which the existential rule of this number fires. Whichever goals
     /// ask for them, it invents individuals only once.
     Trigger(usize),
-    /// The rows under a `not` of this stratum that are asked about, and those that are worked out.
-    Doubted(usize, Pred),
-    Settled(usize, Pred),
+    /// The inputs for which the rule of this number needs the results of a calculation.
+    Inputs(Pred, usize),
+    /// The rows under a `not`, or the groups of an aggregate, that are asked about, and those that are worked out.
+    Doubted(Awaited),
+    Settled(Awaited),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Awaited {
+    pub stratum: usize,
+    pred: Pred,
+    pub width: usize,
+}
+
+impl Helper {
+    /// The predicate whose rows must come from outside the rules.
+    pub fn asks_for(&self) -> Option<Pred> {
+        match self {
+            Helper::Goal(pred, ..) | Helper::Inputs(pred, _) => Some(*pred),
+            _ => None,
+        }
+    }
 }
 
 /// Goals under a `not` break stratification. There are two ways round that.
 #[derive(Clone, Copy)]
 pub(crate) enum Negation<'a> {
-    /// All that a `not` depends on is derived in full, with no goals.
+    /// All that a `not` depends on is derived in full, with no goals. The results of calculations are asked for like data.
     Whole,
     /// A `not` waits until the evaluator declares its row settled, lower strata first (Tekle and
     /// Liu). This holds the stratum of each rule.
@@ -49,6 +68,8 @@ pub(crate) struct Demand {
     /// The predicates that have no goals, since all their facts are needed.
     pub whole: IndexSet<Pred>,
     patterns: FxHashMap<Pred, usize>,
+    /// The predicates that some rule concludes.
+    derived: FxHashSet<Pred>,
 }
 
 impl Demand {
@@ -58,6 +79,7 @@ impl Demand {
         for (number, rule) in rules.iter().enumerate() {
             rule.head_atoms().iter().for_each(|atom| _ = producers.entry(atom.pred).or_default().insert(number));
         }
+        demand.derived = producers.keys().copied().collect();
         let producers = |pred: Pred| producers.get(&pred).into_iter().flatten().copied();
         let mut done = FxHashSet::default();
         if let Negation::Whole = negation {
@@ -68,14 +90,11 @@ impl Demand {
         while let Some(&pred) = demand.whole.get_index(next) {
             next += 1;
             for number in producers(pred).filter(|&number| done.insert(number)) {
-                demand.whole.extend(
-                    rules[number]
-                        .body
-                        .iter()
-                        .filter(|atom| atom.pred.as_comparison().is_none())
-                        .map(|atom| atom.pred.positive()),
-                );
-                demand.conclude(&rules[number], number, rules[number].body.clone());
+                let rule = &rules[number];
+                let read = rule.body.iter().filter(|atom| !atom.pred.is_builtin() && !atom.pred.is_calculation());
+                demand.whole.extend(read.map(|atom| atom.pred.positive()));
+                let body = demand.ask(None, &rule.body, rule.body_vars, number, None);
+                demand.conclude(rule, number, body);
             }
         }
         demand.unguarded = demand.rules.len();
@@ -143,37 +162,64 @@ impl Demand {
     ) -> Vec<Atom> {
         let mut bound = vec![false; vars];
         guard.iter().flat_map(Atom::vars).for_each(|v| bound[v] = true);
+        let mut is_computed = vec![false; vars];
+        let mut is_narrow = guard.as_ref().is_some_and(|guard| !guard.terms.is_empty());
         let (mut prefix, mut body) = (Vec::from_iter(guard.clone()), [Vec::from_iter(guard), atoms.to_vec()].concat());
         for atom in join_order(atoms, bound.clone(), None).into_iter().map(|index| &atoms[index]) {
-            let pred = atom.pred.positive();
-            if pred.as_comparison().is_none() && !self.whole.contains(&pred) {
-                let binder = |v: usize| prefix.iter().find(|other| other.vars().any(|own| own == v)).cloned();
-                let support =
-                    if prefix.len() <= MOST_PREFIX { prefix.clone() } else { atom.vars().filter_map(binder).collect() };
-                let mut places: Vec<usize> = (0..atom.terms.len())
-                    .filter(|&place| atom.terms[place].as_var().is_none_or(|v| bound[v]))
-                    .collect();
-                if !self.helpers.contains(&Helper::Goal(pred, atom.terms.len(), places.clone())) {
-                    let count = self.patterns.entry(pred).or_default();
-                    *count += 1;
-                    places.retain(|_| *count <= MOST_PATTERNS);
-                }
-                let terms: Vec<Term> = places.iter().map(|&place| atom.terms[place]).collect();
-                let goal = self.helper(Helper::Goal(pred, atom.terms.len(), places), terms);
-                if !support.contains(&goal) {
-                    self.add(goal, support.clone(), source);
-                }
-                if let Some(stratum) = stratum.filter(|_| atom.pred.is_negated()) {
+            if atom.pred.is_calculation() && stratum.is_none() {
+                let inputs = self.helper(Helper::Inputs(atom.pred, source), atom.inputs().iter().copied());
+                self.add(inputs, prefix.clone(), source);
+            } else if let Some(read) = atom.read().filter(|read| !self.whole.contains(&read.pred)) {
+                let is_known = |v: usize| match atom.pred.as_aggregate() {
+                    // Asking for every group one by one is slower than asking for all at once.
+                    Some(_) => is_narrow,
+                    // Goals on computed values could go on for ever, though the facts are few.
+                    None => bound[v] && !(is_computed[v] && self.derived.contains(&atom.pred)),
+                };
+                let is_given = |term: Term| term != Term::ANY && term.as_var().is_none_or(is_known);
+                let places = (0..read.terms.len()).filter(|&place| is_given(read.terms[place])).collect();
+                let support = support(&prefix, atom);
+                self.add_goal(&read, places, &support, source);
+                if let Some(stratum) = stratum.filter(|_| atom.pred.is_nonmonotonic()) {
+                    let awaited = Awaited { stratum, pred: read.pred, width: atom.inputs().len() };
                     let [doubted, settled] = [Helper::Doubted, Helper::Settled]
-                        .map(|kind| self.helper(kind(stratum, pred), atom.terms.clone()));
+                        .map(|kind| self.helper(kind(awaited), atom.inputs().iter().copied()));
                     self.add(doubted, support, source);
                     body.push(settled.clone());
                     prefix.push(settled);
                 }
             }
-            atom.vars().for_each(|v| bound[v] = true);
+            for v in atom.vars() {
+                is_computed[v] = atom.pred.is_filter() && (is_computed[v] || !bound[v]);
+                bound[v] = true;
+            }
+            is_narrow |= !atom.pred.is_filter() && atom.vars().count() < atom.terms.len();
             prefix.push(atom.clone());
         }
         body
     }
+
+    /// Asks for the atom with its values at these places, wherever the support holds.
+    fn add_goal(&mut self, atom: &Atom, mut places: Vec<usize>, support: &[Atom], source: usize) {
+        if !self.helpers.contains(&Helper::Goal(atom.pred, atom.terms.len(), places.clone())) {
+            let count = self.patterns.entry(atom.pred).or_default();
+            *count += 1;
+            if *count > MOST_PATTERNS {
+                places.clear();
+            }
+        }
+        let terms: Vec<Term> = places.iter().map(|&place| atom.terms[place]).collect();
+        let goal = self.helper(Helper::Goal(atom.pred, atom.terms.len(), places), terms);
+        if !support.contains(&goal) {
+            self.add(goal, support.to_vec(), source);
+        }
+    }
+}
+
+/// The atoms before this one, or of very many just those that bind it.
+fn support(prefix: &[Atom], atom: &Atom) -> Vec<Atom> {
+    if prefix.len() <= MOST_PREFIX || prefix.iter().any(|earlier| earlier.result().is_some()) {
+        return prefix.to_vec();
+    }
+    atom.vars().filter_map(|v| prefix.iter().find(|other| other.vars().any(|own| own == v)).cloned()).collect()
 }

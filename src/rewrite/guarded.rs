@@ -262,7 +262,7 @@ fn as_program(rules: &[Rule], arity: usize, setting: Setting) -> Program {
     };
     for rule in rules {
         let mut body = rule.body.clone();
-        for atom in body.iter_mut().filter(|atom| atom.pred.as_comparison().is_none()) {
+        for atom in body.iter_mut().filter(|atom| !atom.pred.is_builtin()) {
             atom.pred = atom.pred.replaced_by(Pred::goal(goal_of(atom, &mut program)));
         }
         for head in &rule.head {

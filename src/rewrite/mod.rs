@@ -20,6 +20,7 @@ use rustc_hash::FxHashSet;
 
 use crate::analysis::Affected;
 use crate::logic::{Budget, Cq, Limit, Limited, Pred, Program, Rule, Symbols};
+use crate::value::Summary;
 
 /// The shape of a rewriting.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -53,17 +54,19 @@ pub(crate) struct Rewriting {
     pub limit: Option<Limit>,
 }
 
-/// Why rewriting cannot read a `not`.
+/// Why rewriting cannot read a `not` or an aggregate.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Refusal {
     NegatedUnknown(Pred),
     NegationInCycle,
+    /// Backward chaining proves one answer at a time, and never has them all.
+    Aggregate(Summary),
 }
 
 pub(crate) fn rewrite(query: &Cq, setting: Setting, form: Form, budget: &Budget) -> Result<Rewriting, Refusal> {
     let affected = if form == Form::Compact
-        || query.has_negation()
-        || setting.rules.iter().any(|rule| rule.negative().next().is_some())
+        || !query.is_monotonic()
+        || setting.rules.iter().any(|rule| !rule.is_monotonic())
     {
         Affected::new(setting.rules, [])
     } else {
@@ -73,7 +76,7 @@ pub(crate) fn rewrite(query: &Cq, setting: Setting, form: Form, budget: &Budget)
     let mut rewriting = builder::Builder::new(setting, &hierarchy, &affected, form, budget).build(query)?;
     if rewriting.limit.is_some() {
         // What is missing under a `not` would turn into wrong answers.
-        rewriting.program.goals.iter_mut().for_each(|goal| goal.clauses.retain(|clause| !clause.has_negation()));
+        rewriting.program.goals.iter_mut().for_each(|goal| goal.clauses.retain(|clause| clause.is_monotonic()));
     }
     simplify::simplify(&mut rewriting.program);
     if simplify::negates_in_a_cycle(&rewriting.program) { Err(Refusal::NegationInCycle) } else { Ok(rewriting) }
@@ -81,6 +84,10 @@ pub(crate) fn rewrite(query: &Cq, setting: Setting, form: Form, budget: &Budget)
 
 /// A compact rewriting for rules that have a finite one only as a whole, such as guarded rules. None for others.
 pub(crate) fn compile(query: &Cq, setting: Setting, budget: &Budget) -> Limited<Option<Rewriting>> {
+    let mut atoms = setting.rules.iter().flat_map(|rule| &rule.body).chain(&query.atoms);
+    if atoms.any(|atom| atom.pred.is_calculation()) {
+        return Ok(None);
+    }
     let Some(mut program) = guarded::compiled(query, setting, budget)? else { return Ok(None) };
     simplify::simplify(&mut program);
     Ok((!simplify::negates_in_a_cycle(&program)).then_some(Rewriting { program, limit: None }))

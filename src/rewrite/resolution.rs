@@ -16,8 +16,9 @@ use crate::analysis::Affected;
 use crate::logic::homomorphism::{Plain, reduce_to_core};
 use crate::logic::index::{Cells, FactIndex, UNBOUND, bind};
 use crate::logic::unifier::{Unification, plain_choices};
-use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Rule, Term};
-use crate::value::Kind;
+use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Rule, Symbols, Term};
+use crate::plan::Evaluator;
+use crate::value::{Kind, Malformed};
 
 /// The order in which backward chaining takes its goals.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,7 +47,9 @@ pub(crate) struct Resolver<'a> {
     producers: FxHashMap<Pred, Vec<usize>>,
     affected: Affected,
     facts: &'a FactIndex,
-    values: &'a Dictionary,
+    symbols: &'a Symbols,
+    values: Dictionary,
+    evaluators: FxHashMap<Pred, Evaluator>,
     search: Search,
     budget: &'a Budget,
     /// Whether each atom under a `not` has a proof; none while that is being found out.
@@ -64,7 +67,8 @@ impl<'a> Resolver<'a> {
     pub fn new(
         rules: &'a [Rule],
         facts: &'a FactIndex,
-        values: &'a Dictionary,
+        symbols: &'a Symbols,
+        values: Dictionary,
         search: Search,
         budget: &'a Budget,
     ) -> Self {
@@ -77,7 +81,9 @@ impl<'a> Resolver<'a> {
             producers,
             affected: Affected::new(rules, []),
             facts,
+            symbols,
             values,
+            evaluators: FxHashMap::default(),
             search,
             budget,
             provable: FxHashMap::default(),
@@ -87,7 +93,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Passes each answer to `found`, once, until that returns true. Says whether it did.
-    pub fn solve(&mut self, query: &Cq, found: &mut dyn FnMut(&[u32]) -> bool) -> Result<bool, Stop> {
+    pub fn solve(&mut self, query: &Cq, found: &mut dyn FnMut(&[u32], &Dictionary) -> bool) -> Result<bool, Stop> {
         let (mut seen, mut answers, mut bytes) = (IndexSet::<Cq, FxBuildHasher>::default(), FxHashSet::default(), 0);
         let (mut pending, mut fresh) = (VecDeque::new(), vec![query.clone()]);
         let mut parent_size = 0;
@@ -96,7 +102,7 @@ impl<'a> Resolver<'a> {
                 let Some(goal) = self.simplified(goal, parent_size)? else { continue };
                 let answer: Option<Cells> = goal.answer.iter().map(|term| term.as_constant()).collect();
                 match answer.filter(|_| goal.atoms.is_empty()) {
-                    Some(answer) if answers.insert(goal.answer.clone()) && found(&answer) => return Ok(true),
+                    Some(answer) if answers.insert(goal.answer.clone()) && found(&answer, &self.values) => return Ok(true),
                     Some(_) => {}
                     None => {
                         let size = 2 * goal.bytes();
@@ -122,6 +128,9 @@ impl<'a> Resolver<'a> {
     fn simplified(&mut self, mut goal: Cq, parent_size: usize) -> Result<Option<Cq>, Stop> {
         const MOST_ALWAYS_REDUCED: usize = 16;
         self.budget.spend(goal.atoms.len() + 1)?;
+        if !self.calculate(&mut goal)? {
+            return Ok(None);
+        }
         if goal
             .answer
             .iter()
@@ -138,6 +147,7 @@ impl<'a> Resolver<'a> {
                 Some(comparison) => {
                     is_ground.then(|| comparison.holds(&self.values.get(cells[0]), &self.values.get(cells[1])))
                 }
+                None if atom.pred.is_formula() => None,
                 None if atom.pred.is_negated() && atom.vars().any(|v| harmful[v]) => {
                     return Err(Stop::Refusal(Refusal::NegatedUnknown(atom.pred.positive())));
                 }
@@ -165,6 +175,40 @@ impl<'a> Resolver<'a> {
         Ok(Some(goal))
     }
 
+    /// Works out each formula that has its inputs. False if one fails.
+    fn calculate(&mut self, goal: &mut Cq) -> Result<bool, Stop> {
+        if let Some(summary) = goal.atoms.iter().find_map(|atom| atom.pred.as_aggregate()) {
+            return Err(Stop::Refusal(Refusal::Aggregate(summary)));
+        }
+        let is_ready = |atom: &Atom| atom.pred.is_formula() && atom.inputs().iter().all(|term| term.as_var().is_none());
+        while let Some(place) = goal.atoms.iter().position(is_ready) {
+            let atom = goal.atoms.remove(place);
+            let inputs = || atom.inputs().iter().filter_map(|term| Some(self.values.get(term.as_constant()?)));
+            if inputs().any(|value| value.kind() == Kind::Unknown) {
+                return Ok(false);
+            }
+            let new = || Evaluator::new(atom.pred, self.symbols, &Malformed::default());
+            let Some(datum) = self.evaluators.entry(atom.pred).or_insert_with(new).value(inputs()) else { return Ok(false) };
+            let Some(result) = atom.result() else {
+                if datum.truth() == Some(true) {
+                    continue;
+                }
+                return Ok(false);
+            };
+            let value = Term::constant(self.values.intern_datum(&datum));
+            self.budget.fits(3 * self.values.bytes())?;
+            if result.as_var().is_none() && result != value {
+                return Ok(false);
+            }
+            for term in goal.answer.iter_mut().chain(goal.atoms.iter_mut().flat_map(|atom| &mut atom.terms)) {
+                if *term == result {
+                    *term = value;
+                }
+            }
+        }
+        Ok(true)
+    }
+
     fn has_proof(&mut self, negated: &Atom) -> Result<bool, Stop> {
         const MOST_DEPTH: usize = 500;
         if let Some(&known) = self.provable.get(negated) {
@@ -176,7 +220,7 @@ impl<'a> Resolver<'a> {
         self.provable.insert(negated.clone(), None);
         self.depth += 1;
         let proved =
-            self.solve(&Cq::new([], vec![Atom { pred: negated.pred.positive(), ..negated.clone() }]), &mut |_| true)?;
+            self.solve(&Cq::new([], vec![Atom { pred: negated.pred.positive(), ..negated.clone() }]), &mut |_, _| true)?;
         self.depth -= 1;
         self.provable.insert(negated.clone(), Some(proved));
         Ok(proved)

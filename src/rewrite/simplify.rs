@@ -1,6 +1,6 @@
 //! Tidies a program without changing its answers: no empty, unused or merely renaming goals.
 
-use crate::logic::{Atom, Cq, Goal, Partition, Pred, Program};
+use crate::logic::{Atom, Cq, Goal, Pred, Program};
 
 /// Inlining stops at these sizes, or a deep chain of goals would be copied at every level.
 const MOST_ATOMS: usize = 32;
@@ -17,13 +17,13 @@ pub(super) fn negates_in_a_cycle(program: &Program) -> bool {
     program.components().iter().any(|component| {
         let atoms = component.iter().flat_map(|&goal| &program.goals[goal].clauses).flat_map(|clause| &clause.atoms);
         atoms
-            .filter(|atom| atom.pred.is_negated())
+            .filter(|atom| atom.pred.is_nonmonotonic())
             .any(|atom| atom.pred.as_goal().is_some_and(|goal| component.contains(&goal)))
     })
 }
 
 fn positive_goals(clause: &Cq) -> impl Iterator<Item = usize> + '_ {
-    clause.atoms.iter().filter(|atom| !atom.pred.is_negated()).filter_map(|atom| atom.pred.as_goal())
+    clause.atoms.iter().filter(|atom| !atom.pred.is_filter()).filter_map(|atom| atom.pred.as_goal())
 }
 
 fn drop_empty_goals(program: &mut Program) {
@@ -46,7 +46,7 @@ fn drop_empty_goals(program: &mut Program) {
             |clause: &Cq| clause.atoms.iter().any(|atom| atom.pred == Pred::goal(index) && atom.terms == clause.answer);
         goal.clauses.retain(|clause| positive_goals(clause).all(|callee| holds[callee]) && !circular(clause));
         for clause in &mut goal.clauses {
-            clause.atoms.retain(|atom| atom.pred.as_goal().is_none_or(|callee| holds[callee]));
+            clause.atoms.retain(|atom| !atom.pred.is_negated() || atom.pred.as_goal().is_none_or(|callee| holds[callee]));
         }
     }
 }
@@ -101,30 +101,16 @@ fn inline_into<'a>(mut clause: Cq, definition: impl Fn(&Atom) -> Option<(&'a Vec
                     clause.atoms[index].pred = inner.pred.negated();
                 }
             }
-            _ if atom.pred.is_negated() => {}
+            _ if atom.pred.is_nonmonotonic() => {}
             [only] if only.atoms.len() <= 1 || uses == 1 && only.atoms.len() + clause.atoms.len() <= MOST_ATOMS => {
-                let Some(resolvent) = resolve(&clause, index, only) else { return };
+                let Some(resolvent) = clause.resolved(index, only) else { return };
                 clause = resolvent;
             }
             _ if clause.atoms.len() == 1 && uses == 1 && clauses.len() <= MOST_CLAUSES => {
-                return out.extend(clauses.iter().filter_map(|inner| resolve(&clause, 0, inner)));
+                return out.extend(clauses.iter().filter_map(|inner| clause.resolved(0, inner)));
             }
             _ => {}
         }
     }
     out.push(clause);
-}
-
-/// Replaces an atom by the body of a clause for its goal. None if the head does not match.
-fn resolve(clause: &Cq, index: usize, inner: &Cq) -> Option<Cq> {
-    let mut partition = Partition::new(clause.vars + inner.vars);
-    if !partition.unify_all(&clause.atoms[index].terms, inner.answer.iter().map(|term| term.shifted(clause.vars))) {
-        return None;
-    }
-    let mut atoms: Vec<Atom> = clause.atoms.iter().map(|atom| atom.map(|term| partition.find(term))).collect();
-    atoms.splice(
-        index..=index,
-        inner.atoms.iter().map(|atom| atom.map(|term| partition.find(term.shifted(clause.vars)))),
-    );
-    Some(Cq::new(clause.answer.iter().map(|&term| partition.find(term)), atoms))
 }

@@ -100,6 +100,11 @@ fn halves(writer: &Writer, id: RelationId, names: &[String]) -> Halves {
 
 fn recursion(writer: &Writer, id: RelationId) -> Query {
     let Halves { starts, steps } = halves(writer, id, &[]);
+    recursive_union(writer, &writer.catalog[id].table.reference(writer.catalog.dialect), starts, steps)
+}
+
+/// The body of a recursive definition. The steps read it by its name.
+pub(super) fn recursive_union(writer: &Writer, name: &str, starts: Vec<Query>, steps: Vec<Query>) -> Query {
     if steps.is_empty() {
         return Query::union(starts, true);
     }
@@ -115,8 +120,7 @@ fn recursion(writer: &Writer, id: RelationId) -> Query {
     let mut step = Query::union(steps, false);
     // PostgreSQL lets the relation be named once only. Under the same name, the last round's rows serve every arm.
     if has_several && writer.catalog.dialect == Engine::Postgres {
-        let (name, query) =
-            (writer.catalog[id].table.reference(Engine::Postgres), Query::all_of(writer.relation(id, None)));
+        let (name, query) = (name.to_owned(), Query::all_of(Table::Named(name.to_owned())));
         step.with.push(Definition { name, columns: Vec::new(), query, is_recursive: false });
     }
     Query::union(vec![Query::union(starts, false), step], true)

@@ -141,6 +141,11 @@ pub(super) enum Table {
     },
     /// A definition of the query at hand.
     Named(String),
+    /// A recursive definition, within itself.
+    Recalled {
+        name: String,
+        alias: Alias,
+    },
     Derived(Box<Query>, Alias),
     Nested(Vec<Source>),
 }
@@ -406,7 +411,7 @@ impl Table {
         match self {
             Table::Relation { alias, .. } => alias.iter().copied().collect(),
             Table::Named(_) => Vec::new(),
-            Table::Derived(_, alias) => vec![*alias],
+            Table::Derived(_, alias) | Table::Recalled { alias, .. } => vec![*alias],
             Table::Nested(sources) => sources.iter().flat_map(|source| source.table.aliases()).collect(),
         }
     }
@@ -445,7 +450,7 @@ impl Source {
     fn walk(&self, visit: Visit) {
         visit(Node::Table(&self.table));
         match &self.table {
-            Table::Relation { .. } | Table::Named(_) => {}
+            Table::Relation { .. } | Table::Named(_) | Table::Recalled { .. } => {}
             Table::Derived(query, _) => query.walk(visit),
             Table::Nested(sources) => sources.iter().for_each(|source| source.walk(visit)),
         }
@@ -456,8 +461,11 @@ impl Source {
 }
 
 impl Query {
-    /// Visits all of it but its definitions.
+    /// Visits all of it but its plain definitions.
     pub fn walk(&self, visit: Visit) {
+        for definition in self.with.iter().filter(|definition| definition.is_recursive) {
+            definition.query.walk(visit);
+        }
         match &self.body {
             Body::Select(select) => {
                 select.from.iter().for_each(|source| source.walk(visit));

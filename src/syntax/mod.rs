@@ -5,7 +5,6 @@ pub(crate) mod csv_writer;
 mod cursor;
 pub(crate) mod diagram;
 pub(crate) mod dlgp;
-mod dlgp_writer;
 mod format;
 pub(crate) mod graphs;
 mod map;
@@ -19,7 +18,7 @@ mod xml;
 
 use std::sync::Arc;
 
-pub(crate) use dlgp_writer::DlgpWriter;
+pub(crate) use dlgp::DlgpWriter;
 pub(crate) use format::Format;
 pub(crate) use prefixes::Prefixes;
 

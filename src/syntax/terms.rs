@@ -23,6 +23,8 @@ pub(super) struct TermReader<'a> {
     pub prefixes: Prefixes,
     /// Whether `{column}` may appear.
     pub in_mapping: bool,
+    /// Whether a colon may end an aggregate's tuple.
+    pub in_tuple: bool,
 }
 
 /// An IRI while it is read: the text before each hole so far, the holes, and the text since.
@@ -99,6 +101,7 @@ impl<'a> TermReader<'a> {
                 return Ok(());
             }
             let hint = match self.cursor.peek() {
+                Some('+' | '*') => "an atom takes no expression: give it a variable in the body, as in `Y = X + 1`",
                 Some('(') => "terms do not nest: for an unknown individual, put a new variable in a rule's head",
                 _ => "quote text (\"two words\"), and put an IRI with other characters in <…>",
             };
@@ -137,8 +140,9 @@ impl<'a> TermReader<'a> {
         if at_colon(&longer) && self.prefixes.namespace(longer.since(start)).is_some() {
             self.cursor = longer;
         }
+        let ends_a_tuple = self.in_tuple && self.prefixes.namespace(self.cursor.since(start)).is_none();
         Ok(match word {
-            _ if at_colon(&self.cursor) => return self.prefixed(start),
+            _ if at_colon(&self.cursor) && !ends_a_tuple => return self.prefixed(start),
             "true" | "false" => Written::Literal(Value::new(Kind::Typed, XSD_BOOLEAN, word)),
             _ if word.starts_with(|c: char| c.is_uppercase() || c == '_') => Written::Variable(word),
             _ => Written::Iri(self.prefixes.resolve(word.into())),

@@ -4,7 +4,9 @@ use std::fmt;
 
 use rustc_hash::FxHashSet;
 
-use super::{Arithmetic, Calculator, Datum, Exact, Kind, Number, Short, Value, write_sort_key};
+use super::double_sum::DoubleSum;
+use super::order::are_of_one_order;
+use super::{Arithmetic, Calculator, Datum, Exact, Kind, Number, Short, Value, math, write_sort_key};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Aggregation {
@@ -15,6 +17,54 @@ pub(crate) enum Aggregation {
     Max,
     Sample,
     Concat { separator: String },
+    /// It passes over an absent value.
+    InRules(Summary),
+}
+
+/// The aggregates of rules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Summary {
+    Count,
+    Sum,
+    Average,
+    Min,
+    Max,
+}
+
+impl Summary {
+    pub const ALL: [Summary; 5] = [Summary::Count, Summary::Sum, Summary::Average, Summary::Min, Summary::Max];
+
+    /// What follows the `#`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Summary::Count => "count",
+            Summary::Sum => "sum",
+            Summary::Average => "avg",
+            Summary::Min => "min",
+            Summary::Max => "max",
+        }
+    }
+
+    pub fn aggregation(self) -> Aggregation {
+        match self {
+            Summary::Count => Aggregation::Count,
+            _ => Aggregation::InRules(self),
+        }
+    }
+}
+
+impl Aggregation {
+    /// The aggregate of SPARQL that does the same work on each value.
+    pub fn underlying(&self) -> &Aggregation {
+        match self {
+            Aggregation::InRules(Summary::Count) => &Aggregation::Count,
+            Aggregation::InRules(Summary::Sum) => &Aggregation::Sum,
+            Aggregation::InRules(Summary::Average) => &Aggregation::Average,
+            Aggregation::InRules(Summary::Min) => &Aggregation::Min,
+            Aggregation::InRules(Summary::Max) => &Aggregation::Max,
+            _ => self,
+        }
+    }
 }
 
 impl fmt::Display for Aggregation {
@@ -27,6 +77,7 @@ impl fmt::Display for Aggregation {
             Aggregation::Max => "MAX",
             Aggregation::Sample => "SAMPLE",
             Aggregation::Concat { .. } => "GROUP_CONCAT",
+            Aggregation::InRules(summary) => return write!(f, "#{}", summary.name()),
         })
     }
 }
@@ -47,6 +98,8 @@ enum State {
 pub(crate) struct Accumulator {
     count: i64,
     state: State,
+    /// The doubles of a sum. The state has the other numbers.
+    doubles: Option<Box<DoubleSum>>,
     /// Under DISTINCT, the terms so far.
     seen: FxHashSet<Box<str>>,
 }
@@ -80,8 +133,15 @@ impl Accumulator {
             bytes += kept;
         }
         self.count += 1;
+        if let Aggregation::InRules(Summary::Min | Summary::Max) = aggregation {
+            let other = if let State::Chosen(chosen, _) = &self.state { chosen } else { argument };
+            if !are_of_one_order(argument, other) {
+                self.state = State::Failed;
+            }
+        }
+        let aggregation = aggregation.underlying();
         match (aggregation, &mut self.state) {
-            (Aggregation::Count, _) | (_, State::Failed) | (Aggregation::Sample, State::Chosen(..)) => {}
+            (Aggregation::Count | Aggregation::InRules(_), _) | (_, State::Failed) | (Aggregation::Sample, State::Chosen(..)) => {}
             (Aggregation::Sum | Aggregation::Average, _) => self.add_number(argument, calculator),
             (Aggregation::Sample, _) => self.state = State::Chosen(argument.to_static(), Vec::new()),
             (Aggregation::Min | Aggregation::Max, _) => self.add_candidate(argument, *aggregation == Aggregation::Min),
@@ -120,6 +180,10 @@ impl Accumulator {
             self.state = State::Failed;
             return;
         };
+        if let Number::Double(double) = *number {
+            self.doubles.get_or_insert_default().add(double);
+            return;
+        }
         let sum = match &self.state {
             State::Sum(sum) => Arithmetic::Add.apply(sum, &number),
             _ => Some(number.into_owned()),
@@ -140,9 +204,22 @@ impl Accumulator {
         self.state = State::Chosen(argument.to_static(), key);
     }
 
-    pub fn finish(self, aggregation: &Aggregation) -> Option<Datum<'static>> {
+    pub fn finish(mut self, aggregation: &Aggregation) -> Option<Datum<'static>> {
+        if let Some(mut doubles) = self.doubles {
+            match &self.state {
+                State::Failed => return None,
+                State::Sum(others) => doubles.add(others.as_double()),
+                _ => {}
+            }
+            self.state = State::Sum(Number::Double(doubles.total()));
+        }
         match (aggregation, self.state) {
             (_, State::Failed) => None,
+            (Aggregation::InRules(Summary::Sum), State::Sum(sum)) => math::within_range(sum).map(Datum::Number),
+            (Aggregation::InRules(Summary::Sum), State::Empty) => Some(Datum::integer(0)),
+            (Aggregation::InRules(Summary::Average), State::Sum(sum)) => {
+                math::checked(Arithmetic::Divide, &sum, &self.count.into()).map(Datum::Number)
+            }
             (Aggregation::Count, _) => Some(Datum::integer(self.count)),
             (Aggregation::Average, State::Sum(sum)) => {
                 Arithmetic::Divide.apply(&sum, &self.count.into()).map(Datum::Number)

@@ -39,6 +39,16 @@ impl<'a> Datum<'a> {
         }
     }
 
+    /// The same as [`Value::encode`] on its value. An integer takes no allocation.
+    pub fn encode(&self, out: &mut String) {
+        match self {
+            Datum::Number(Number::Integer(integer)) if let Some(integer) = integer.as_i64() => {
+                Value::new(Kind::Integer, "", itoa::Buffer::new().format(integer)).encode(out);
+            }
+            _ => self.value().encode(out),
+        }
+    }
+
     pub fn borrowed(&self) -> Datum<'_> {
         match self {
             Datum::Term(value) => Datum::Term(value.borrowed()),

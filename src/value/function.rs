@@ -3,12 +3,13 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+use smallvec::SmallVec;
 use spargebra::algebra::Function as Named;
 
 use super::rdf::is_absolute;
 use super::strings::{self, Regexes};
-use super::xsd::{LANG_STRING, XSD, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_FLOAT, XSD_INTEGER, XSD_STRING};
-use super::{Arithmetic, Calendar, Comparison, Datum, Exact, Kind, Moment, Number, Value, library};
+use super::xsd::{LANG_STRING, XSD, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_FLOAT, XSD_INTEGER, XSD_STRING, belongs};
+use super::{Arithmetic, Calendar, Comparison, Datum, Exact, Kind, Math, Moment, Number, Value, library, math};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Function {
@@ -19,6 +20,11 @@ pub(crate) enum Function {
     /// One of `<`, `<=`, `>` and `>=` as a rule reads it.
     Order(Comparison),
     Arithmetic(Arithmetic),
+    /// The same as a rule reads it.
+    Checked(Arithmetic),
+    Math(Math),
+    /// Whether the argument is of this datatype.
+    Is(String),
     UnaryPlus,
     UnaryMinus,
     /// It holds the base for relative IRIs, if there is one.
@@ -40,7 +46,9 @@ impl fmt::Display for Function {
             Function::Not => f.write_str("!"),
             Function::SameTerm => f.write_str("sameTerm"),
             Function::Compare(comparison) | Function::Order(comparison) => f.write_str(comparison.symbol()),
-            Function::Arithmetic(operator) => f.write_str(operator.symbol()),
+            Function::Arithmetic(operator) | Function::Checked(operator) => f.write_str(operator.symbol()),
+            Function::Math(function) => f.write_str(&format!("{function:?}").to_uppercase()),
+            Function::Is(datatype) => write!(f, "is {}", datatype.replace(XSD, "xsd:")),
             Function::UnaryPlus => f.write_str("+"),
             Function::UnaryMinus => f.write_str("-"),
             Function::Iri(_) => f.write_str("IRI"),
@@ -95,6 +103,19 @@ impl Calculator {
                 (None, None) => library::calculate(*operator, arguments),
                 _ => None,
             },
+            (Function::Checked(operator), [left, right]) => match (left.number(), right.number()) {
+                (Some(left), Some(right)) => math::checked(*operator, &left, &right).map(Datum::Number),
+                (None, None) => library::calculate(*operator, arguments),
+                _ => None,
+            },
+            (Function::Math(function), _) => {
+                let numbers = arguments.iter().map(|argument| Some(argument.number()?.into_owned()));
+                function.apply(&numbers.collect::<Option<SmallVec<[Number; 2]>>>()?).map(Datum::Number)
+            }
+            (Function::Is(datatype), [argument]) => {
+                let value = argument.value();
+                Some(Datum::Boolean(belongs(value.kind(), value.qualifier(), datatype)))
+            }
             (Function::UnaryPlus, [argument]) => match argument.number() {
                 Some(number) => Some(Datum::Number(number.into_owned())),
                 None => argument.duration().map(|_| argument.to_static()),

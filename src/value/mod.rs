@@ -5,9 +5,12 @@
 mod aggregate;
 mod comparison;
 mod datum;
+mod double_sum;
 mod exact;
+mod formula;
 mod function;
 mod library;
+mod math;
 mod moment;
 mod number;
 mod order;
@@ -17,10 +20,12 @@ mod strings;
 mod term;
 pub(crate) mod xsd;
 
-pub(crate) use aggregate::{Accumulator, Aggregation};
+pub(crate) use aggregate::{Accumulator, Aggregation, Summary};
 pub(crate) use comparison::Comparison;
 pub(crate) use datum::Datum;
 pub(crate) use exact::Exact;
+pub(crate) use formula::{Formula, Operation};
+pub(crate) use math::Math;
 pub(crate) use function::{Calculator, Function, Malformed};
 pub(crate) use moment::{Calendar, Moment};
 pub(crate) use number::{Arithmetic, Number, double_text, parse_double};

@@ -87,6 +87,11 @@ pub(super) fn in_rules(left: &Datum, right: &Datum) -> Option<Ordering> {
     }
 }
 
+/// Whether the two are of one order in rules, even if a missing time zone leaves open which is less.
+pub(super) fn are_of_one_order(left: &Datum, right: &Datum) -> bool {
+    matches!(relation(left, right), Relation::Undecided) || in_rules(left, right).is_some()
+}
+
 /// The families of values, in the order of a sort.
 enum Family {
     Unbound,

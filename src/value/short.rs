@@ -79,6 +79,12 @@ impl Short {
         Some(self.units_at(places)?.cmp(&other.units_at(places)?))
     }
 
+    /// Whether it is no integer beyond 64 bits.
+    #[inline]
+    pub fn is_within_a_word(self) -> bool {
+        self.places > 0 || i64::try_from(self.units).is_ok()
+    }
+
     pub(super) fn floor(self) -> Short {
         Short { units: self.units.div_euclid(POWERS_OF_TEN[self.places as usize]), places: 0 }
     }

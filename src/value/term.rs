@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::xsd::{XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER, XSD_STRING};
+use super::xsd::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER, XSD_STRING};
 use super::{double_text, parse_double};
 
 /// What sort of thing a [`Value`] is. Values of different kinds are never equal.
@@ -66,6 +66,13 @@ impl<'a> Value<'a> {
 
     pub(crate) fn double(number: f64) -> Self {
         Value::new(Kind::Double, "", double_text(number))
+    }
+
+    /// The present moment, to the microsecond, as SQL can spell it.
+    pub(crate) fn now() -> Self {
+        const UP_TO_MICROSECONDS: usize = "2024-01-31T10:20:30.123456".len();
+        let text = oxsdatatypes::DateTime::now().to_string();
+        Value::new(Kind::Typed, XSD_DATE_TIME, format!("{:.UP_TO_MICROSECONDS$}Z", text.trim_end_matches('Z')))
     }
 
     /// A literal in its canonical form. An ill-formed one keeps its text and datatype.

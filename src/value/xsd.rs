@@ -15,6 +15,12 @@ pub(crate) const XSD_STRING: &str = "http://www.w3.org/2001/XMLSchema#string";
 pub(crate) const LANG_STRING: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#langString";
 pub(crate) const THING: &str = "http://www.w3.org/2002/07/owl#Thing";
 
+/// The local names of the XSD datatypes that a value can be cast to.
+pub(crate) const CASTS: [&str; 17] = [
+    "string", "boolean", "integer", "decimal", "float", "double", "date", "time", "dateTime", "duration", "dayTimeDuration",
+    "yearMonthDuration", "gDay", "gMonth", "gMonthDay", "gYear", "gYearMonth",
+];
+
 /// The local names of the XSD datatypes that are ordered as numbers.
 pub(crate) const NUMERIC_TYPES: [&str; 16] = [
     "integer",

@@ -8,7 +8,7 @@ use crate::mapping::Classes;
 use crate::value::xsd::{NUMERIC_TYPES, XSD, XSD_HEX, belongs};
 use crate::value::{Calendar, Comparison, Kind};
 
-pub(super) fn compare(comparison: Comparison, a: &SqlTerm, b: &SqlTerm) -> Conjunction {
+pub(crate) fn compare(comparison: Comparison, a: &SqlTerm, b: &SqlTerm) -> Conjunction {
     match comparison {
         Comparison::Equal => equate(a, b),
         Comparison::Is => is_of(a, b),

@@ -31,6 +31,7 @@ mod union;
 pub(crate) use bind::{Data, Stored};
 pub(crate) use branching::branchings;
 pub(crate) use catalog::{Body, Catalog, RelationId};
+pub(crate) use compare::compare;
 pub(crate) use condition::Condition;
 pub(crate) use equate::equate;
 pub(crate) use expr::{Expr, Function, Literal};
@@ -39,7 +40,7 @@ pub(crate) use join::{product, same_row};
 pub(crate) use narrow::{OneOf, narrowed};
 pub(crate) use pack::{column_types, parts};
 pub(crate) use term::{SqlTerm, Tag};
-pub(crate) use unfold::{Unknowns, unfold};
+pub(crate) use unfold::{Unfolder, Unknowns, unfold};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Block {

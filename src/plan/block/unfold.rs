@@ -26,7 +26,7 @@ pub(crate) enum Unknowns {
     Drop,
 }
 
-pub(super) struct Unfolder<'a> {
+pub(crate) struct Unfolder<'a> {
     pub program: &'a Program,
     pub catalog: &'a mut Catalog,
     pub goals: Vec<Vec<Block>>,
@@ -56,7 +56,7 @@ struct Rank {
     blocks: usize,
 }
 
-/// The blocks whose union is the program's answers. Recursion in `program` must be linear.
+/// The blocks whose union is the program's answers. Recursion in `program` must be linear, and it may not calculate.
 /// The relations that they need are added to `catalog`, which extends that of `data`.
 pub(crate) fn unfold(
     program: &Program,
@@ -66,27 +66,46 @@ pub(crate) fn unfold(
     unknowns: Unknowns,
     budget: &Budget,
 ) -> Limited<Vec<Block>> {
-    let goals = vec![Vec::new(); program.goals.len()];
-    let mut unfolder = Unfolder { program, catalog, goals, recursing: None, data, symbols, budget };
+    let mut unfolder = Unfolder::new(program, data, catalog, symbols, budget);
     for component in program.components() {
-        if program.is_recursive(&component) {
-            unfolder.recursive(&component)?;
-        } else {
-            unfolder.goals[component[0]] = unfolder.goal(component[0])?;
-        }
+        unfolder.component(&component)?;
     }
-    let mut blocks = unfolder.goals.swap_remove(0);
-    if unknowns == Unknowns::Drop {
-        blocks.retain_mut(|block| {
-            let Some(known) = Condition::all(block.terms.iter().map(SqlTerm::known)) else { return false };
-            block.conditions.extend(known);
-            true
-        });
-    }
-    Ok(blocks)
+    let blocks = unfolder.goals.swap_remove(0);
+    Ok(match unknowns {
+        Unknowns::Keep => blocks,
+        Unknowns::Drop => blocks.into_iter().filter_map(Block::without_unknowns).collect(),
+    })
 }
 
-impl Unfolder<'_> {
+impl Block {
+    /// The rows in which no term is an unknown individual, if it can have any.
+    pub(crate) fn without_unknowns(mut self) -> Option<Block> {
+        self.conditions.extend(Condition::all(self.terms.iter().map(SqlTerm::known))?);
+        Some(self)
+    }
+}
+
+impl<'a> Unfolder<'a> {
+    pub fn new(
+        program: &'a Program,
+        data: &'a Data,
+        catalog: &'a mut Catalog,
+        symbols: &'a Symbols,
+        budget: &'a Budget,
+    ) -> Self {
+        let goals = vec![Vec::new(); program.goals.len()];
+        Unfolder { program, catalog, goals, recursing: None, data, symbols, budget }
+    }
+
+    /// Unfolds goals that call each other, and otherwise only goals that have been unfolded.
+    pub fn component(&mut self, component: &[usize]) -> Limited<()> {
+        if self.program.is_recursive(component) {
+            return self.recursive(component);
+        }
+        self.goals[component[0]] = self.goal(component[0])?;
+        Ok(())
+    }
+
     pub(super) fn goal(&mut self, goal: usize) -> Limited<Vec<Block>> {
         let mut blocks = Vec::new();
         for clause in &self.program.goals[goal].clauses {
@@ -148,7 +167,7 @@ impl Unfolder<'_> {
         Ok(Bindings { vars: places.iter().filter_map(|&place| atom.terms[place].as_var()).collect(), blocks })
     }
 
-    fn clause(&mut self, clause: &Cq) -> Limited<Vec<Block>> {
+    pub fn clause(&mut self, clause: &Cq) -> Limited<Vec<Block>> {
         let occurrences = clause.occurrences();
         let mut pending = Vec::new();
         for atom in &clause.atoms {
@@ -164,7 +183,7 @@ impl Unfolder<'_> {
         let mut so_far = Bindings { vars: Vec::new(), blocks: vec![Block::default()] };
         while let Some(index) = self.next_atom(&pending, &so_far.vars) {
             let (atom, mut matches) = pending.remove(index);
-            if clause.atoms.len() > 1 && atom.pred.as_comparison().is_none() {
+            if clause.atoms.len() > 1 && !atom.pred.is_builtin() {
                 let name = self.name(atom).to_owned();
                 matches.blocks = self.without_many_subqueries(matches.blocks, &name);
                 so_far.blocks = self.without_many_subqueries(so_far.blocks, "joined");

@@ -6,11 +6,8 @@ use super::{Context, Lowering};
 use crate::error::Result;
 use crate::plan::{Scalar, Slot};
 use crate::value::rdf::{from_term, relative};
-use crate::value::xsd::{XSD, XSD_INTEGER, includes};
+use crate::value::xsd::{CASTS, XSD, XSD_INTEGER, includes};
 use crate::value::{Arithmetic, Comparison, Function};
-
-const CASTS: &str = "string boolean integer decimal float double date time dateTime duration dayTimeDuration \
-    yearMonthDuration gDay gMonth gMonthDay gYear gYearMonth";
 
 /// A run of `&&` or of `||` counts as one operator.
 fn operands(expression: &Expression) -> Vec<&Expression> {
@@ -103,7 +100,7 @@ impl Lowering<'_> {
             Named::Custom(name) => name.as_str(),
             _ => return Ok(Function::Named(function.clone())),
         };
-        if name.strip_prefix(XSD).is_some_and(|local| CASTS.split(' ').any(|cast| cast == local)) {
+        if name.strip_prefix(XSD).is_some_and(|local| CASTS.contains(&local)) {
             return Ok(Function::Named(function.clone()));
         }
         if includes(XSD_INTEGER, name) {

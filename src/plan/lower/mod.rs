@@ -1,11 +1,13 @@
-//! From SPARQL's algebra to a plan.
+//! From SPARQL's algebra to a plan. `program` does the same for rules that calculate.
 //!
 //! It works out for each basic graph pattern which of its variables are used outside it, and whether its duplicates count.
 
 mod expression;
+mod fixpoint;
 mod operators;
 mod paths;
 mod patterns;
+pub(crate) mod program;
 
 use std::sync::Arc;
 

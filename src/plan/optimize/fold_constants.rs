@@ -7,8 +7,7 @@
 use spargebra::algebra::Function as Named;
 
 use crate::plan::{Plan, Scalar};
-use crate::value::xsd::XSD_DATE_TIME;
-use crate::value::{Calculator, Datum, Function, Kind, Value};
+use crate::value::{Calculator, Datum, Function, Value};
 
 pub(super) fn apply(plan: &mut Plan) {
     let calculator = Calculator::default();
@@ -31,26 +30,16 @@ fn folded(scalar: &Scalar, calculator: &Calculator) -> Option<Datum<'static>> {
     calculator.apply(function, &operands.iter().map(constant).collect::<Option<Vec<_>>>()?)
 }
 
-/// Gives every `NOW()` the one moment at which the query runs, to the microsecond, as SQL can spell it.
+/// Gives every `NOW()` the one moment at which the query runs.
 pub(crate) fn fix_the_time(plan: &mut Plan) {
     let mut now = None;
     plan.transform(&mut |plan| {
         for scalar in plan.scalars_mut() {
             scalar.transform(&mut |scalar| {
                 if let Scalar::Call(Function::Named(Named::Now), _) = scalar {
-                    *scalar = now.get_or_insert_with(present).clone();
+                    *scalar = Scalar::constant(now.get_or_insert_with(Value::now));
                 }
             });
         }
     });
-}
-
-fn present() -> Scalar {
-    const UP_TO_MICROSECONDS: usize = "2024-01-31T10:20:30.123456".len();
-    let text = oxsdatatypes::DateTime::now().to_string();
-    Scalar::constant(&Value::new(
-        Kind::Typed,
-        XSD_DATE_TIME,
-        format!("{:.UP_TO_MICROSECONDS$}Z", text.trim_end_matches('Z')),
-    ))
 }

@@ -42,11 +42,11 @@ pub(super) fn exists(writer: &Writer, plan: &Plan, bindings: &Bindings) -> Sql {
         inner = input;
     }
     if !inner.is_independent_of(&outer.keys().copied().collect::<Slots>()) {
-        let arms = witnesses(writer, Translation { writer, outer: &outer }.relation(plan));
+        let arms = witnesses(writer, Translation::new(writer, &outer).relation(plan));
         return writer.bounded(Sql::any(arms.iter().map(has_a_row)));
     }
     let mut alternatives = Vec::new();
-    for arm in witnesses(writer, Translation { writer, outer: &Bindings::new() }.relation(inner)) {
+    for arm in witnesses(writer, Translation::new(writer, &Bindings::new()).relation(inner)) {
         let Some(mut arm) = linked(writer, arm, &outer) else { continue };
         arm.bindings = join::merged(writer, &arm.bindings, &outer);
         for test in &tests {

@@ -4,6 +4,7 @@
 //! themselves. It is sealed into a subquery only where SQL's order of clauses leaves no other way.
 
 mod exists;
+mod fixpoint;
 mod join;
 mod left_join;
 mod relation;
@@ -30,7 +31,7 @@ pub(super) fn blocks_of(plan: &Plan) -> Vec<&Block> {
 }
 
 pub(super) fn translate(writer: &Writer, plan: &Plan) -> Result<Relation, Refusal> {
-    let relation = Translation { writer, outer: &Bindings::new() }.relation(plan);
+    let relation = Translation::new(writer, &Bindings::new()).relation(plan);
     writer.check().map(|()| relation)
 }
 
@@ -39,9 +40,15 @@ struct Translation<'a> {
     writer: &'a Writer<'a>,
     /// Under an EXISTS, the values that the solution under test gives to variables.
     outer: &'a Bindings,
+    /// In a step, the fixpoint that it belongs to.
+    recursive: Option<&'a fixpoint::Recursive>,
 }
 
-impl Translation<'_> {
+impl<'a> Translation<'a> {
+    fn new(writer: &'a Writer<'a>, outer: &'a Bindings) -> Self {
+        Translation { writer, outer, recursive: None }
+    }
+
     fn relation(self, plan: &Plan) -> Relation {
         let writer = self.writer;
         if writer.check().is_err() {
@@ -61,15 +68,20 @@ impl Translation<'_> {
             Plan::Union(arms) => {
                 Relation::of(arms.iter().flat_map(|arm| self.relation(arm).open_arms(writer)).collect())
             }
-            Plan::Filter { input, test } => self
-                .row_by_row(input, test.is_volatile(), |arm| arm.conditions.extend(arm.scope(writer).conditions(test))),
+            Plan::Filter { input, test } => self.row_by_row(input, test.is_volatile(), |arm| {
+                arm.conditions.extend(arm.scope(writer).conditions(test));
+                // A join on a variable that is sure to be bound is a plain equality, which an index can serve.
+                for slot in test.surely_bound() {
+                    arm.bindings.entry(slot).and_modify(|binding| binding.is_certain = !binding.variants.is_empty());
+                }
+            }),
             Plan::Extend { input, slot, value } => self.row_by_row(input, value.is_volatile(), |arm| {
                 let binding = arm.scope(writer).binding(value);
                 join::bind(writer, arm, *slot, binding);
             }),
             _ if self.outer.is_empty() => self.closed(plan),
             _ => {
-                let own = Translation { writer, outer: &Bindings::new() }.closed(plan);
+                let own = Translation::new(writer, &Bindings::new()).closed(plan);
                 join::join(writer, own, Relation::of(vec![Arm { bindings: self.outer.clone(), ..Arm::default() }]))
             }
         };
@@ -91,6 +103,8 @@ impl Translation<'_> {
                 relation.keep(slots);
                 relation
             }
+            Plan::Fixpoint { slots, start, step } => fixpoint::fixpoint(self, slots, start, step),
+            Plan::Recall(slots) if let Some(recursive) = self.recursive => Relation::of(vec![recursive.recalled(writer, slots)]),
             Plan::Distinct(input) => self.relation(input).distinct(writer),
             Plan::Sort { input, keys } => {
                 let arm = self.relation(input).one_arm(writer);

@@ -32,6 +32,7 @@ impl Dialect for DuckDb {
             Idiom::Widened => near("CAST({0} AS hugeint)"),
             Idiom::ToDecimal => near("try_cast({0} AS decimal(38, 12))"),
             Idiom::Quotient | Idiom::LongQuotient => near("CAST({0} / nullif({1}, 0) AS decimal(38, 12))"),
+            Idiom::WholeQuotient => tight("({0} // {1})"),
             Idiom::Uncollated => tight("decode(encode(CAST({0} AS varchar)))"),
             Idiom::PercentEncoded => tight(
                 "CASE WHEN regexp_matches({0}, '[^A-Za-z0-9._~-]') THEN list_aggregate([CASE WHEN \

@@ -53,6 +53,9 @@ pub(in crate::sql) enum Idiom {
     /// The same for any dividend.
     LongQuotient,
     DoubleQuotient,
+    /// Of two integers, cut toward zero. The first has been widened, and the second is not zero.
+    WholeQuotient,
+    Remainder,
     Random,
 
     Hex,

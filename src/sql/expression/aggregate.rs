@@ -5,7 +5,7 @@ use super::binding::Binding;
 use super::operand::{self, Operand, Sort, UNBOUNDED};
 use super::sort_keys::{families, within_its_sort};
 use super::unite::{self, United};
-use super::{Scope, compare, terms};
+use super::{Scope, checked, compare, terms};
 use crate::mapping::{Affinity, Classes, SqlType};
 use crate::plan::block::{Expr, SqlTerm};
 use crate::plan::{Aggregate, Scalar};
@@ -13,7 +13,8 @@ use crate::sql::callback::{self, Purpose};
 use crate::sql::dialect::Idiom;
 use crate::sql::tree::{Alias, Operator, Precedence, Sql, column_name};
 use crate::sql::writer::Writer;
-use crate::value::{Aggregation, Arithmetic, Comparison, Datum};
+use crate::value::xsd::XSD_HEX;
+use crate::value::{Aggregation, Arithmetic, Comparison, Datum, Summary};
 
 /// The columns of a grouping subquery.
 #[derive(Clone)]
@@ -76,7 +77,14 @@ impl Totals {
             Aggregation::Count => {
                 vec![Operand::integer(self.select(count(writer, &scope.terms(argument), aggregate.is_distinct)), 64)]
             }
-            Aggregation::Sum | Aggregation::Average => self.sum(writer, aggregate, scope.operands(argument)),
+            Aggregation::Sum | Aggregation::Average => self.sum(writer, aggregate, scope.operands(argument), count_of_rows()),
+            Aggregation::InRules(Summary::Min | Summary::Max) => {
+                let extreme = self.extreme(scope, aggregate.aggregation.underlying(), argument);
+                return extreme.only_where(writer, &self.are_of_one_order(scope, argument));
+            }
+            Aggregation::InRules(_) => {
+                self.sum(writer, aggregate, scope.operands(argument), count(writer, &scope.terms(argument), false))
+            }
             Aggregation::Concat { separator } => {
                 vec![self.joined(writer, &scope.terms(argument), separator, aggregate.is_distinct)]
             }
@@ -87,16 +95,27 @@ impl Totals {
         Binding::of_operands(writer, operand::checked(writer, operands))
     }
 
-    /// Whether every row of the group has one of these values.
-    fn are_complete(&mut self, values: &[Operand]) -> Sql {
+    /// Whether one order holds all the values that the group has.
+    fn are_of_one_order(&mut self, scope: Scope, argument: &Scalar) -> Sql {
+        let rows = count(scope.writer, &scope.terms(argument), false);
+        let mut operands = operand::merged(scope.operands(argument));
+        operands.retain(|operand| operand.sort != Sort::Other(XSD_HEX.to_owned()));
+        operands.sort_by(|a, b| a.sort.cmp(&b.sort));
+        let families = operands.chunk_by(|a, b| a.sort.is_like(&b.sort));
+        Sql::any(families.map(|family| self.are_complete(family, rows.clone())))
+    }
+
+    /// Whether the group has so many rows with one of these values.
+    fn are_complete(&mut self, values: &[Operand], rows: Sql) -> Sql {
         if matches!(values, [only] if only.is_present() == Sql::Truth(true)) {
             return Sql::Truth(true);
         }
         let counts = values.iter().map(|value| Sql::call("count", [value.value()]));
-        self.select(total(counts)).equals(self.select(count_of_rows()))
+        self.select(total(counts)).equals(self.select(rows))
     }
 
-    fn sum(&mut self, writer: &Writer, aggregate: &Aggregate, mut operands: Vec<Operand>) -> Vec<Operand> {
+    /// `rows` counts the rows that must have a number.
+    fn sum(&mut self, writer: &Writer, aggregate: &Aggregate, mut operands: Vec<Operand>, rows: Sql) -> Vec<Operand> {
         operands.retain(|operand| operand.sort.is_number());
         let mut numbers = operand::merged(operands);
         if numbers.len() > 1 || aggregate.is_distinct {
@@ -106,28 +125,33 @@ impl Totals {
         if writer.is_sqlite() && numbers.iter().any(|number| number.sort != Sort::Integer || number.bits > 32) {
             writer.approximate("exact arithmetic");
         }
-        let are_complete = self.are_complete(&numbers);
+        let are_complete = self.are_complete(&numbers, rows.clone());
         let mut sums: Vec<Operand> =
             numbers.iter().map(|number| self.sum_of_one_sort(writer, number, aggregate.is_distinct)).collect();
         if sums.len() > 1 {
             sums = promoted(writer, &sums);
         }
-        if aggregate.aggregation == Aggregation::Average {
+        let is_in_rules = matches!(aggregate.aggregation, Aggregation::InRules(_));
+        let is_a_mean = *aggregate.aggregation.underlying() == Aggregation::Average;
+        if is_a_mean {
             let count = match &numbers[..] {
                 _ if aggregate.is_distinct => {
                     total(numbers.iter().map(|number| aggregate_call("count", true, number.value())))
                 }
-                _ => count_of_rows(),
+                _ => rows.clone(),
             };
+            let divide = if is_in_rules { checked::binary } else { arithmetic::binary };
             let count = Operand::integer(self.select(count), 64);
             let mean = |sum: &Operand| {
-                Some(arithmetic::binary(writer, Arithmetic::Divide, sum, &count)?.after(std::slice::from_ref(sum)))
+                Some(divide(writer, Arithmetic::Divide, sum, &count)?.after(std::slice::from_ref(sum)))
             };
             sums = sums.iter().filter_map(mean).collect();
+        } else if is_in_rules {
+            sums = sums.into_iter().map(|sum| checked::within_range(writer, sum)).collect();
         }
         let mut results: Vec<Operand> = sums.into_iter().map(|sum| sum.guarded(are_complete.clone())).collect();
-        if self.may_be_empty {
-            let is_empty = self.select(count_of_rows()).equals(Sql::number(0));
+        if (self.may_be_empty || rows != count_of_rows()) && !(is_in_rules && is_a_mean) {
+            let is_empty = self.select(rows).equals(Sql::number(0));
             results.extend(Operand::constant(writer, &Datum::integer(0)).map(|zero| zero.guarded(is_empty)));
         }
         results
@@ -163,7 +187,7 @@ impl Totals {
         } else {
             text
         };
-        let are_complete = self.are_complete(&[Operand { is_partial, ..Operand::new(Sort::String, text.clone()) }]);
+        let are_complete = self.are_complete(&[Operand { is_partial, ..Operand::new(Sort::String, text.clone()) }], count_of_rows());
         let joined = writer
             .idiom(if is_distinct { Idiom::JoinedDistinct } else { Idiom::Joined }, &[text, writer.text(separator)]);
         Operand::new(Sort::String, Sql::coalesce([self.select(joined), Sql::text("")])).guarded(are_complete)

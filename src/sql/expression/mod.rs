@@ -9,6 +9,7 @@ mod aggregate;
 mod arithmetic;
 mod binding;
 mod casts;
+mod checked;
 mod compare;
 mod conditions;
 mod equality;
@@ -143,6 +144,7 @@ impl Scope<'_> {
             Scalar::Call(function, arguments) if terms::makes_a_term(function) => {
                 terms::call(self, function, arguments).operands(writer)
             }
+            Scalar::Call(Function::Is(datatype), arguments) => terms::is_of(writer, &self.terms(&arguments[0]), datatype),
             Scalar::Call(function, arguments) if terms::inspects_a_term(function) => {
                 terms::inspect(writer, function, &self.terms(&arguments[0]))
             }
@@ -220,6 +222,8 @@ fn apply(writer: &Writer, function: &Function, operands: &[Operand]) -> Vec<Oper
         (Function::Compare(comparison), [left, right]) => compare::in_sparql(writer, *comparison, left, right),
         (Function::Order(comparison), [left, right]) => compare::in_rules(writer, *comparison, left, right),
         (Function::Arithmetic(operator), [left, right]) => arithmetic::binary(writer, *operator, left, right),
+        (Function::Checked(operator), [left, right]) => checked::binary(writer, *operator, left, right),
+        (Function::Math(function), _) => checked::math(writer, *function, operands),
         (Function::UnaryPlus | Function::UnaryMinus, [number]) => arithmetic::unary(writer, function, number),
         (Function::Named(Named::Abs | Named::Ceil | Named::Floor | Named::Round), [number]) => {
             arithmetic::unary(writer, function, number)

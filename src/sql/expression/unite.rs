@@ -180,6 +180,15 @@ impl United {
         self.variants.push(variant);
     }
 
+    pub fn is_laid_out_like(&self, other: &United) -> bool {
+        self.variants == other.variants && self.is_certain == other.is_certain
+    }
+
+    /// The type of each column, in an engine that needs no storage class beside any.
+    pub fn types(&self) -> impl Iterator<Item = SqlType> {
+        self.variants.iter().flat_map(SqlTerm::parts).filter(|part| matches!(part, Expr::Parameter(..))).map(Expr::ty)
+    }
+
     /// The binding that reads the columns, which `column` gives by their numbers.
     pub fn read(&self, writer: &Writer, column: impl Fn(usize) -> Sql) -> Binding {
         let handle = |part: &Expr| match part {

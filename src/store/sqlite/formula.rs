@@ -22,6 +22,8 @@ pub(super) enum Formula {
         is_decimal: bool,
     },
     Arithmetic(Arithmetic, Box<[Formula; 2]>),
+    /// The same in a rule, where an integer may overflow.
+    Checked(Arithmetic, Box<[Formula; 2]>),
 }
 
 pub(super) struct Test {
@@ -59,6 +61,9 @@ impl Formula {
             Scalar::Call(Function::Arithmetic(operator), sides) if *operator != Arithmetic::Divide => {
                 Some(Formula::Arithmetic(*operator, Box::new(Formula::pair(sides, callback)?)))
             }
+            Scalar::Call(Function::Checked(operator), sides) if *operator != Arithmetic::Divide => {
+                Some(Formula::Checked(*operator, Box::new(Formula::pair(sides, callback)?)))
+            }
             _ => None,
         }
     }
@@ -74,7 +79,7 @@ impl Formula {
             Formula::Integer(_) => false,
             Formula::Decimal(_) => true,
             Formula::Constant { is_decimal, .. } => *is_decimal,
-            Formula::Arithmetic(_, sides) => sides.iter().any(Formula::is_decimal),
+            Formula::Arithmetic(_, sides) | Formula::Checked(_, sides) => sides.iter().any(Formula::is_decimal),
         }
     }
 
@@ -89,6 +94,7 @@ impl Formula {
             },
             Formula::Constant { number, .. } => Some(*number),
             Formula::Arithmetic(operator, sides) => calculate(*operator, sides, row),
+            Formula::Checked(operator, sides) => calculate(*operator, sides, row).filter(|number| number.is_within_a_word()),
         }
     }
 }
@@ -105,7 +111,7 @@ fn calculate(operator: Arithmetic, [left, right]: &[Formula; 2], row: &Context) 
 
 impl Test {
     pub fn of(callback: &Callback) -> Option<Test> {
-        let Scalar::Call(Function::Compare(comparison), sides) = &callback.scalar else { return None };
+        let Scalar::Call(Function::Compare(comparison) | Function::Order(comparison), sides) = &callback.scalar else { return None };
         Some(Test { comparison: *comparison, sides: Formula::pair(sides, callback)? })
     }
 

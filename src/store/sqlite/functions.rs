@@ -234,7 +234,7 @@ impl OfGroups {
 
     /// Deals with a row without building its term, if that can be done.
     fn takes_quickly(&self, context: &Context, total: &mut Total) -> bool {
-        let worse = match self.aggregation {
+        let worse = match self.aggregation.underlying() {
             Aggregation::Sum | Aggregation::Average if !self.is_distinct => {
                 let Some(number) = self.argument.short(context) else { return false };
                 total.accumulator.add_short(number, self.argument.is_decimal, &self.argument.calculator);

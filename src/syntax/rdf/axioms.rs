@@ -7,6 +7,7 @@
 use indexmap::IndexSet;
 
 use super::class::{Class, Role};
+use super::facets::Facet;
 use super::graph::{Graph, Node};
 use crate::logic::names::{INTERNAL, THING};
 use crate::logic::{self, Atom, Pred, Rule, Statement, Symbols, Term};
@@ -16,6 +17,13 @@ const MOST_ALTERNATIVES: usize = 10_000;
 
 pub(super) type Body = Vec<Atom>;
 
+/// What some body asks of a value. Only that is worth concluding.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Asked {
+    pub datatypes: IndexSet<Node>,
+    pub facets: IndexSet<Facet>,
+}
+
 pub(super) struct Axioms<'a> {
     pub graph: &'a Graph<'a>,
     pub symbols: &'a mut Symbols,
@@ -23,15 +31,18 @@ pub(super) struct Axioms<'a> {
     /// Of the axiom at hand: its place, and why it was not translated whole.
     pub offset: u32,
     pub trouble: Option<&'static str>,
-    /// The datatypes that some body asks for. Only these are worth concluding.
-    pub asked: IndexSet<Node>,
+    pub asked: Asked,
     pub uses_thing: bool,
     vars: usize,
     helpers: usize,
 }
 
+pub(super) fn binds(atom: &Atom, term: Term) -> bool {
+    atom.result() == Some(term) || atom.terms.contains(&term) && (atom.pred == Pred::EQUAL || !atom.pred.is_filter())
+}
+
 impl<'a> Axioms<'a> {
-    pub fn new(graph: &'a Graph<'a>, symbols: &'a mut Symbols, asked: IndexSet<Node>) -> Self {
+    pub fn new(graph: &'a Graph<'a>, symbols: &'a mut Symbols, asked: Asked) -> Self {
         Axioms {
             graph,
             symbols,
@@ -76,9 +87,7 @@ impl<'a> Axioms<'a> {
     /// With no head, it is a constraint. A variable of `about` that the body leaves free ranges over all individuals.
     pub fn rule(&mut self, mut head: Vec<Atom>, mut body: Body, about: &[Term]) {
         for &term in about {
-            let binds =
-                |atom: &Atom| atom.terms.contains(&term) && (atom.pred == Pred::EQUAL || !atom.pred.is_filter());
-            if term.as_var().is_some() && !body.iter().any(binds) {
+            if term.as_var().is_some() && !body.iter().any(|atom| binds(atom, term)) {
                 self.uses_thing = true;
                 body.push(Atom::new(self.symbols.predicate(THING, 1), [term]));
             }
@@ -127,10 +136,11 @@ impl<'a> Axioms<'a> {
             Class::One(individual) => return vec![vec![Atom::new(Pred::EQUAL, [x, self.constant(*individual)])]],
             Class::Loop(role) => return vec![vec![self.edge(*role, x, x)]],
             Class::Datatype(name) => {
-                self.asked.insert(*name);
+                self.asked.datatypes.insert(*name);
                 let by_value = Atom::new(Pred::comparison(Comparison::Is), [x, self.constant(*name)]);
                 return vec![vec![by_value], vec![self.datatype(*name, x)]];
             }
+            Class::Restricted(datatype, facets) => return self.restricted_bodies(*datatype, facets, x),
             Class::Or(classes) => return classes.iter().flat_map(|class| self.bodies(class, x)).collect(),
             Class::And(classes) => {
                 return classes.iter().fold(vec![Vec::new()], |all, class| {
@@ -153,7 +163,7 @@ impl<'a> Axioms<'a> {
     }
 
     /// That a value, perhaps an unknown one, is said to be of a datatype.
-    fn datatype(&mut self, name: Node, x: Term) -> Atom {
+    pub fn datatype(&mut self, name: Node, x: Term) -> Atom {
         Atom::new(self.symbols.predicate(&format!("{INTERNAL}datatype:{}", self.graph.value(name)), 1), [x])
     }
 
@@ -215,8 +225,12 @@ impl<'a> Axioms<'a> {
                 let implied = |wider: &&Node| {
                     *wider == name || crate::value::xsd::includes(text(**wider).text(), text(*name).text())
                 };
-                let implied: Vec<Node> = self.asked.iter().filter(implied).copied().collect();
+                let implied: Vec<Node> = self.asked.datatypes.iter().filter(implied).copied().collect();
                 implied.into_iter().for_each(|wider| head.push(self.datatype(wider, x)));
+            }
+            Class::Restricted(datatype, facets) => {
+                self.head(&Class::Datatype(*datatype), x, head);
+                head.extend(self.implied_facets(facets, x));
             }
             Class::Loop(role) => head.push(self.edge(*role, x, x)),
             Class::And(classes) => classes.iter().for_each(|class| self.head(class, x, head)),

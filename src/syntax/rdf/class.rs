@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::facets::Facet;
 use super::graph::{Graph, Node};
 
 /// Expressions may share their parts, or contain themselves, so both depth and size are bounded.
@@ -21,6 +22,8 @@ pub(super) enum Class {
     Nothing,
     Named(Node),
     Datatype(Node),
+    /// The values of a datatype that have these facets.
+    Restricted(Node, Vec<Facet>),
     And(Vec<Class>),
     Or(Vec<Class>),
     Not(Box<Class>),
@@ -63,10 +66,19 @@ impl Graph<'_> {
                 Class::Datatype(node)
             }
             word if word.starts_with("xsd:") => Class::Datatype(node),
-            _ if !self.is_blank(node) && self.is_a(node, "rdfs:Datatype") => Class::Datatype(node),
+            _ if !self.is_blank(node) && self.is_a(node, "rdfs:Datatype") => match self.restriction_of(node) {
+                Some(definition) => self.described(definition, depth, parts).unwrap_or(Class::Datatype(node)),
+                None => Class::Datatype(node),
+            },
             _ if !self.is_blank(node) => Class::Named(node),
             _ => self.described(node, depth, parts).unwrap_or(Class::Beyond("an ill-formed class expression")),
         }
+    }
+
+    /// The restriction that a named datatype stands for.
+    pub fn restriction_of(&self, datatype: Node) -> Option<Node> {
+        let mut definitions = [datatype].into_iter().chain(self.objects(datatype, "owl:equivalentClass"));
+        definitions.find(|&node| self.object(node, "owl:withRestrictions").is_some())
     }
 
     /// What a node's own triples say it is; a named class may be defined so too.
@@ -105,7 +117,14 @@ impl Graph<'_> {
                     Class::AtLeast(count(object)?, role()?, filler()),
                     Class::AtMost(count(object)?, role()?, filler()),
                 ]),
-                "owl:withRestrictions" | "owl:datatypeComplementOf" => Class::Beyond("a restricted datatype"),
+                "owl:withRestrictions" => match class(self.object(node, "owl:onDatatype")?) {
+                    Class::Datatype(base) => Class::Restricted(base, self.facets(base, object)?),
+                    Class::Restricted(base, facets) => {
+                        Class::Restricted(base, [facets, self.facets(base, object)?].concat())
+                    }
+                    _ => return None,
+                },
+                "owl:datatypeComplementOf" => Class::Beyond("the complement of a datatype"),
                 _ => continue,
             });
         }

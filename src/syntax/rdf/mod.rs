@@ -1,7 +1,9 @@
 //! RDF in all its syntaxes, and what is written in it: OWL ontologies, data, and R2RML mappings.
 
 mod axioms;
+mod builtins;
 mod class;
+mod facets;
 mod graph;
 pub(crate) mod imports;
 mod owl;

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
-use super::axioms::Axioms;
+use super::axioms::{Asked, Axioms};
 use super::class::{Class, Role};
 use super::graph::{Graph, Node, Triple};
 use crate::error::{Diagnostic, Result};
@@ -122,7 +122,7 @@ pub(super) fn read(graph: &Graph, symbols: &mut Symbols, found: Found) -> Result
         found(Item::Statement(facts.open), symbols)?;
     }
     axioms.sort_by_key(|triple| triple.offset);
-    translate(graph, &axioms, symbols).into_iter().try_for_each(|item| found(item, symbols))
+    translate(graph, &axioms, symbols).try_for_each(|item| found(item, symbols))
 }
 
 fn is_axiom(word: &str) -> bool {
@@ -164,8 +164,8 @@ impl Facts<'_> {
     }
 }
 
-fn translate(graph: &Graph, triples: &[Triple], symbols: &mut Symbols) -> Vec<Item> {
-    let mut asked = IndexSet::new();
+fn translate(graph: &Graph, triples: &[Triple], symbols: &mut Symbols) -> impl Iterator<Item = Item> + use<> {
+    let mut asked = Asked::default();
     // If any body asks for a datatype, a second pass lets the heads before it conclude that.
     loop {
         let mut axioms = Axioms::new(graph, symbols, asked.clone());
@@ -175,7 +175,7 @@ fn translate(graph: &Graph, triples: &[Triple], symbols: &mut Symbols) -> Vec<It
             axioms.axiom(triple);
             axioms.trouble.into_iter().for_each(|why| omitted.entry(why).or_default().push(triple));
         }
-        if axioms.asked.len() > asked.len() {
+        if axioms.asked != asked {
             asked = axioms.asked;
             continue;
         }
@@ -185,8 +185,7 @@ fn translate(graph: &Graph, triples: &[Triple], symbols: &mut Symbols) -> Vec<It
             .into_iter()
             .map(Item::Statement)
             .chain(thing)
-            .chain(warning(graph, &omitted).map(Item::Warning))
-            .collect();
+            .chain(warning(graph, &omitted).map(Item::Warning));
     }
 }
 
@@ -232,6 +231,7 @@ impl Axioms<'_> {
         match graph.word(predicate) {
             "rdf:type" => self.typed(subject, object),
             "rdfs:subClassOf" => self.subclass(&graph.class(subject), &graph.class(object)),
+            "owl:equivalentClass" if graph.is_a(subject, "rdfs:Datatype") && graph.restriction_of(subject).is_some() => {}
             "owl:equivalentClass" => self.equivalent(&graph.class(subject), &graph.class(object)),
             "owl:disjointWith" => self.disjoint(&[graph.class(subject), graph.class(object)]),
             "owl:intersectionOf" | "owl:unionOf" | "owl:complementOf" | "owl:oneOf" | "owl:inverseOf"

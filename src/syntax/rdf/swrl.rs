@@ -1,16 +1,24 @@
-//! SWRL rules without built-ins.
+//! SWRL rules.
 
 use rustc_hash::FxHashMap;
 
-use super::axioms::{Axioms, Body};
+use super::axioms::{Axioms, Body, binds};
+use super::builtins::{self, Claim};
 use super::class::Class;
 use super::graph::Node;
 use crate::logic::{Atom, Pred, Term};
-use crate::value::Comparison;
+use crate::value::{Comparison, Formula, Function};
 
 enum Part {
     Member(Class, Term),
     Plain(Atom),
+    Builtin(Builtin),
+}
+
+#[derive(Clone)]
+struct Builtin {
+    name: String,
+    arguments: Vec<Term>,
 }
 
 impl Axioms<'_> {
@@ -18,17 +26,25 @@ impl Axioms<'_> {
         let mut variables = FxHashMap::default();
         let [Some(body), Some(head)] = ["swrl:body", "swrl:head"].map(|side| self.parts(rule, side, &mut variables))
         else {
-            return self.leave_out("a SWRL rule with a built-in or an ill-formed atom");
+            return self.leave_out("a SWRL rule with an ill-formed atom");
         };
         let mut bodies: Vec<Body> = vec![Vec::new()];
+        let mut builtins = Vec::new();
         for part in body {
             let more = match part {
                 Part::Member(class, x) => self.bodies(&class, x),
                 Part::Plain(atom) => vec![vec![atom]],
+                Part::Builtin(builtin) => {
+                    builtins.push(builtin);
+                    continue;
+                }
             };
             bodies = self.both(&bodies, &more);
         }
-        for body in bodies {
+        for mut body in bodies {
+            if self.add_builtins(builtins.clone(), &mut body).is_none() {
+                return self.leave_out("a SWRL built-in that is unknown, or that lacks the value of an argument");
+            }
             let tested: Vec<Term> = body.iter().flat_map(|atom| atom.terms.clone()).collect();
             if head.is_empty() {
                 self.rule(Vec::new(), body.clone(), &tested);
@@ -36,6 +52,7 @@ impl Axioms<'_> {
             for part in &head {
                 match part {
                     Part::Member(class, x) => self.conclude(class, *x, &body),
+                    Part::Builtin(_) => self.leave_out("a SWRL built-in as a conclusion"),
                     Part::Plain(atom) if atom.pred == Pred::comparison(Comparison::NotEqual) => {
                         self.rule(
                             Vec::new(),
@@ -51,17 +68,50 @@ impl Axioms<'_> {
         }
     }
 
+    /// Adds each built-in once the body gives values to all that it needs.
+    fn add_builtins(&mut self, mut waiting: Vec<Builtin>, body: &mut Body) -> Option<()> {
+        while !waiting.is_empty() {
+            let (place, atoms) = (0..waiting.len()).find_map(|place| Some((place, self.builtin(&waiting[place], body)?)))?;
+            waiting.remove(place);
+            body.extend(atoms);
+        }
+        Some(())
+    }
+
+    fn builtin(&mut self, Builtin { name, arguments }: &Builtin, body: &Body) -> Option<Vec<Atom>> {
+        let is_bound = |term: Term| term.as_var().is_none() || body.iter().any(|atom| binds(atom, term));
+        let formulas: Vec<Formula> = arguments.iter().map(|&term| self.symbols.as_formula(term)).collect();
+        let mut atoms = Vec::new();
+        for claim in builtins::claims(name, &formulas, is_bound(*arguments.first()?))? {
+            atoms.push(match claim {
+                Claim::Holds(test) => self.symbols.test(test),
+                // A built-in speaks of values, so 100 is the product of 10.0 and 10.
+                Claim::Equals(place, value) if is_bound(arguments[place]) => {
+                    let sides = [formulas[place].clone(), value];
+                    self.symbols.test(Formula::call(Function::Compare(Comparison::Equal), sides))
+                }
+                Claim::Equals(place, value) => self.symbols.assignment(arguments[place], value),
+            });
+        }
+        atoms.iter().flat_map(Atom::inputs).all(|&term| is_bound(term)).then_some(atoms)
+    }
+
     fn parts(&mut self, rule: Node, side: &str, variables: &mut FxHashMap<Node, Term>) -> Option<Vec<Part>> {
         let graph = self.graph;
         let part = |atom: Node| {
-            let mut argument = |word: &str| {
-                let node = graph.object(atom, word)?;
-                Some(if graph.is_a(node, "swrl:Variable") {
+            let mut term = |node: Node| {
+                if graph.is_a(node, "swrl:Variable") {
                     *variables.entry(node).or_insert_with(|| self.var())
                 } else {
                     self.constant(node)
-                })
+                }
             };
+            if let Some(builtin) = graph.object(atom, "swrl:builtin") {
+                let name = graph.value(builtin).text().trim_start_matches(builtins::NAMESPACE).to_owned();
+                let arguments = graph.list(graph.object(atom, "swrl:arguments")?)?.into_iter().map(term).collect();
+                return Some(Part::Builtin(Builtin { name, arguments }));
+            }
+            let mut argument = |word: &str| graph.object(atom, word).map(&mut term);
             let (first, second) = (argument("swrl:argument1")?, argument("swrl:argument2"));
             if let Some(class) = graph.object(atom, "swrl:classPredicate").or(graph.object(atom, "swrl:dataRange")) {
                 return Some(Part::Member(graph.class(class), first));

@@ -100,6 +100,8 @@ impl Dialect for Sqlite {
             Idiom::Ceiling => near("(CAST({0} AS INTEGER) + ({0} > CAST({0} AS INTEGER)))"),
             Idiom::Quotient | Idiom::LongQuotient => near("(1.0 * {0} / {1})"),
             Idiom::DoubleQuotient => near("CASE WHEN {1} = 0 THEN {0} * 9e999 ELSE 1.0 * {0} / {1} END"),
+            Idiom::WholeQuotient => near("CAST({0} / {1} AS INTEGER)"),
+            Idiom::Remainder => near("({0} - {1} * CAST({0} / {1} AS INTEGER))"),
             Idiom::Random => near("(random() / 18446744073709551616.0 + 0.5)"),
             Idiom::ByBytes => tight("{0}"),
             Idiom::PercentEncoded => tight(PERCENT_ENCODED),

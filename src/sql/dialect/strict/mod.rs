@@ -30,6 +30,8 @@ pub(super) fn spell(idiom: Idiom) -> Option<Spelling> {
         Idiom::Floor => tight("floor({0})"),
         Idiom::Ceiling => tight("ceil({0})"),
         Idiom::DoubleQuotient => tight("({0} / {1})"),
+        Idiom::WholeQuotient => tight("div({0}, {1})"),
+        Idiom::Remainder => tight("({0} % {1})"),
         Idiom::Random => near("random()"),
         Idiom::Hex => tight("hex({0})"),
         Idiom::Unhex => tight("unhex({0})"),

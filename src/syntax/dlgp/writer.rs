@@ -4,21 +4,23 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashSet;
 
-use super::Prefixes;
 use crate::logic::{Atom, Cq, Pred, Program, Role, Rule, Statement, Symbols, Term};
+use crate::syntax::Prefixes;
 use crate::value::xsd::XSD_BOOLEAN;
 use crate::value::{Kind, Value};
 
 pub(crate) struct DlgpWriter<'a> {
-    pub(super) symbols: &'a Symbols,
+    pub(in crate::syntax) symbols: &'a Symbols,
     prefixes: &'a Prefixes,
     goal_names: Vec<String>,
+    /// Whether the names at hand are those of a statement, which its aggregates share.
+    pub(super) is_in_a_statement: bool,
     pub out: String,
 }
 
 impl<'a> DlgpWriter<'a> {
     pub fn new(symbols: &'a Symbols, prefixes: &'a Prefixes) -> Self {
-        DlgpWriter { symbols, prefixes, goal_names: Vec::new(), out: String::new() }
+        DlgpWriter { symbols, prefixes, goal_names: Vec::new(), is_in_a_statement: false, out: String::new() }
     }
 
     /// What `write` writes, as a string of its own.
@@ -42,7 +44,7 @@ impl<'a> DlgpWriter<'a> {
         self.out.push('>');
     }
 
-    pub(super) fn escaped_iri(&mut self, iri: &str) {
+    pub(in crate::syntax) fn escaped_iri(&mut self, iri: &str) {
         for c in iri.chars() {
             if c <= ' ' || c.is_control() || "<>\"{}|^`\\".contains(c) {
                 let _ = write!(self.out, "\\u{:04X}", u32::from(c));
@@ -93,7 +95,7 @@ impl<'a> DlgpWriter<'a> {
         }
     }
 
-    fn terms(&mut self, terms: &[Term], names: &[impl AsRef<str>]) {
+    pub(super) fn terms(&mut self, terms: &[Term], names: &[impl AsRef<str>]) {
         for (index, &term) in terms.iter().enumerate() {
             self.out.push_str(if index > 0 { "," } else { "" });
             match self.symbols.value(term) {
@@ -104,6 +106,9 @@ impl<'a> DlgpWriter<'a> {
     }
 
     pub fn atom(&mut self, atom: &Atom, names: &[impl AsRef<str>]) {
+        if atom.pred.is_calculation() {
+            return self.calculation(atom, &names.iter().map(AsRef::as_ref).collect::<Vec<_>>());
+        }
         if let Some(comparison) = atom.pred.as_comparison() {
             self.terms(&atom.terms[..1], names);
             self.out.extend([" ", comparison.symbol(), " "]);
@@ -162,7 +167,9 @@ impl<'a> DlgpWriter<'a> {
             Role::Constraint => self.out.push('!'),
             Role::Query => self.query_head(&statement.answer, names),
         }
+        self.is_in_a_statement = true;
         if statement.role == Role::Fact { self.out.push_str(".\n") } else { self.body(&statement.body, names) }
+        self.is_in_a_statement = false;
     }
 
     /// Writes a rule without a line break, with names made up for its variables.
@@ -250,7 +257,7 @@ impl<'a> DlgpWriter<'a> {
 }
 
 /// Other formats name variables in ways that DLGP would take for constants, or for each other.
-fn variable_names(names: &[Box<str>]) -> Vec<String> {
+pub(super) fn variable_names(names: &[Box<str>]) -> Vec<String> {
     let mut taken = FxHashSet::default();
     let valid = |name: &str| {
         let mut name = if name.starts_with(|c: char| c.is_uppercase() || c == '_') {
