@@ -2,6 +2,7 @@
 
 mod analytical;
 mod by_hand;
+mod calculation;
 mod chart;
 mod chase;
 mod engines;
@@ -27,6 +28,7 @@ use clap::{Parser, ValueEnum};
 enum Section {
     Queries,
     Analytical,
+    Calculation,
     Rewriting,
     Chase,
     Scaling,
@@ -95,6 +97,7 @@ fn main() {
         match section {
             Section::Queries => queries::run(&settings, &mut bars),
             Section::Analytical => analytical::run(&settings, &mut bars),
+            Section::Calculation => calculation::run(),
             Section::Rewriting => rewriting::run(&settings, &mut bars),
             Section::Chase => chase::run(&settings, &mut bars),
             Section::Ontology => ontology::run(&settings),

@@ -234,7 +234,8 @@ pub(crate) fn best_places(rules: &[Rule], queries: &[&Cq], symbols: &Symbols) ->
         }
     }
 
-    let readers = grouped(all().flat_map(|rule| rule.body.iter().map(move |atom| (atom.pred.positive(), (rule, atom)))));
+    let readers =
+        grouped(all().flat_map(|rule| rule.body.iter().map(move |atom| (atom.pred.positive(), (rule, atom)))));
     loop {
         let is_safe = |best: &&Best| {
             readers.get(&best.pred).into_iter().flatten().all(|(rule, atom)| {

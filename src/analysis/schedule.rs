@@ -30,7 +30,8 @@ impl Schedule {
             let computes = component.cyclic && members.iter().any(|rule| rule.computes());
             let calculates = component.cyclic && members.iter().any(|rule| rule.calculates());
             finite_chase.push(!computes && any(&Class::FINITE_CHASE[..if merges { 2 } else { 3 }])?);
-            finite_rewriting.push(!merges && !calculates && component.negated_in_cycle.is_none() && any(&Class::FINITE_REWRITING)?);
+            finite_rewriting
+                .push(!merges && !calculates && component.negated_in_cycle.is_none() && any(&Class::FINITE_REWRITING)?);
         }
         Ok(Schedule { grd, components, finite_chase, finite_rewriting })
     }
@@ -67,8 +68,8 @@ impl Schedule {
     /// finite rewriting, to an equality, or to a `not` or an aggregate. No other rule can trigger one of these.
     pub fn lower(&self, rules: &[Rule]) -> Vec<bool> {
         let endless = self.components.iter().zip(&self.finite_rewriting).filter(|(_, finite)| !**finite);
-        let special = (0..rules.len())
-            .filter(|&index| rules[index].equality().is_some() || !rules[index].is_monotonic());
+        let special =
+            (0..rules.len()).filter(|&index| rules[index].equality().is_some() || !rules[index].is_monotonic());
         self.grd.ancestors(endless.flat_map(|(component, _)| component.rules.iter().copied()).chain(special))
     }
 }

@@ -166,7 +166,9 @@ impl<'a, 'v> Join<'a, 'v> {
             Method::Aggregate(summary, _) => self.total(depth, *summary, inputs)?,
             Method::Formula(evaluator) => {
                 let values = self.values.borrow();
-                let Some(datum) = evaluator.value(inputs.iter().map(|&cell| values.get(cell))) else { return Ok(false) };
+                let Some(datum) = evaluator.value(inputs.iter().map(|&cell| values.get(cell))) else {
+                    return Ok(false);
+                };
                 match calculation.outcome {
                     Outcome::MustBeTrue => return Ok(datum.truth() == Some(true)),
                     Outcome::MustEqual(register) if is_unknown(registers[register]) => return Ok(false),

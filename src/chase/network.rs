@@ -236,7 +236,8 @@ impl Network {
     fn unconditional(&self, level: usize, values: &Dictionary, budget: &Budget) -> Limited<Vec<(Pred, Cells)>> {
         let mut heads = Vec::new();
         for clause in self.clauses.iter().filter(|clause| {
-            self.levels[&clause.head.pred] == level && clause.body.iter().all(|atom| atom.pred.is_filter() && !atom.pred.is_calculation())
+            self.levels[&clause.head.pred] == level
+                && clause.body.iter().all(|atom| atom.pred.is_filter() && !atom.pred.is_calculation())
         }) {
             if self.facts.search(
                 &clause.body,

@@ -147,7 +147,8 @@ impl Run<'_, '_, '_> {
             } else if !self.to_merge.is_empty() {
                 self.merge()?;
             } else if let Some((server, request)) = server.as_mut().zip(self.requests.first_entry())
-                && (*request.key() < server.watched().1 || self.to_fire.is_empty() && !self.rankings.values().any(Ranking::has_waiting_rows))
+                && (*request.key() < server.watched().1
+                    || self.to_fire.is_empty() && !self.rankings.values().any(Ranking::has_waiting_rows))
             {
                 let (number, cells) = request.remove_entry();
                 let (pred, arity, mut cells) = server.serve(number, cells, self.model)?;
@@ -206,7 +207,11 @@ impl Run<'_, '_, '_> {
             self.budget.spend(16 + work)?;
         }
         self.active.retain(|&table| self.model.tables[table].recent > 0);
-        within(self.budget, self.model.derived, self.bytes + self.rankings.values().map(Ranking::bytes).sum::<usize>())?;
+        within(
+            self.budget,
+            self.model.derived,
+            self.bytes + self.rankings.values().map(Ranking::bytes).sum::<usize>(),
+        )?;
         self.budget.progress.count(self.model.derived);
         let mut applied_whole = FxHashSet::default();
         for table in tables {
@@ -302,7 +307,8 @@ impl Run<'_, '_, '_> {
                 model,
             ));
         }
-        let check = compiled.head_check.as_ref().map(|plan| Join::new(plan, &model.tables, &mut model.values, self.budget));
+        let check =
+            compiled.head_check.as_ref().map(|plan| Join::new(plan, &model.tables, &mut model.values, self.budget));
         let mut registers =
             compiled.head_check.as_ref().map_or_else(|| vec![0; rule.vars], |plan| plan.registers.clone());
         self.active.extend(&compiled.heads);

@@ -101,7 +101,11 @@ fn text(report: &Report) -> String {
     listed.sort_by_key(|component| (component.chase_cycle.is_empty(), component.rewriting_cycle.is_empty()));
     for component in listed.iter().take(MOST_LISTED) {
         let _ = writeln!(out, "\na component of size {}: {}", component.rules.len(), names(&component.classes, true));
-        let endless = if component.computes { "arithmetic in the recursion: the chase may not end" } else { "the chase may not end" };
+        let endless = if component.computes {
+            "arithmetic in the recursion: the chase may not end"
+        } else {
+            "the chase may not end"
+        };
         let cycles = [
             (&component.chase_cycle, endless),
             (&component.rewriting_cycle, "the UCQ may not end"),

@@ -230,7 +230,11 @@ impl<'a> Individuals<'a> {
             (individual.cell, individual.context, std::mem::take(&mut individual.offered).into_vec());
         if before.is_none() && !is_unknown(cell) {
             labels.extend(
-                self.axioms.tests.iter().filter(|(test, _)| passes(test, self.evaluators.get(&test.pred), cell, values)).map(|(_, label)| label),
+                self.axioms
+                    .tests
+                    .iter()
+                    .filter(|(test, _)| passes(test, self.evaluators.get(&test.pred), cell, values))
+                    .map(|(_, label)| label),
             );
         }
         budget.spend(1 + labels.len())?;

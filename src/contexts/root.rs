@@ -48,7 +48,8 @@ pub(crate) struct Root<'d, 'v> {
 impl<'d, 'v> Root<'d, 'v> {
     /// The model must have no facts yet.
     pub fn new(division: &'d Division, model: Model<'v>) -> Self {
-        let mut individuals = Individuals::new(&division.axioms, division.focus.as_deref(), division.promising.as_deref());
+        let mut individuals =
+            Individuals::new(&division.axioms, division.focus.as_deref(), division.promising.as_deref());
         for test in division.axioms.tests.keys().filter(|test| test.pred.is_formula()) {
             individuals.evaluators.insert(test.pred, model.evaluator(test.pred));
         }

@@ -66,7 +66,9 @@ impl Executor<'_> {
         match plan {
             Plan::Match(pattern) => self.pattern(pattern, want, emit),
             Plan::Blocks(_) => unreachable!("blocks come with a database, which runs them or fails"),
-            Plan::Fixpoint { .. } | Plan::Recall(_) => unreachable!("a plan with a fixpoint runs only as a whole, in SQL"),
+            Plan::Fixpoint { .. } | Plan::Recall(_) => {
+                unreachable!("a plan with a fixpoint runs only as a whole, in SQL")
+            }
             Plan::Values(values) => self.values(values, emit),
             Plan::Join { left, right } => self.pair(Pairing::Join, [left, right], None, want, emit),
             Plan::LeftJoin { left, right, test } => {

@@ -133,7 +133,8 @@ pub(super) fn prove(
     let (helpers, mut lookups) = (network.demand.helpers.clone(), Lookups::default());
     // Only by goals are the tuples of a shortest path found without all the longer ones.
     let strategy = if task.best.is_empty() { Strategy::Auto } else { Strategy::Goal };
-    let mut totals = Totals { kb, options: Options { strategy, ..options.clone() }, budget, tuples: Default::default() };
+    let mut totals =
+        Totals { kb, options: Options { strategy, ..options.clone() }, budget, tuples: Default::default() };
     let mut fetch = |goal: usize, keys: &[Cells], values: &mut Dictionary| match helpers[goal] {
         Helper::Inputs(pred, _) if pred.as_aggregate().is_some() => {
             totals.rows(pred, keys, values).map_err(|error| lookups.fail(error))

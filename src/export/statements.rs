@@ -45,7 +45,8 @@ impl Writer<'_> {
         linearize_and_seed(&mut program);
         if let Some(goal) = goal_with_a_best_value(&program, &kb.symbols) {
             let name = &program.goals[goal].name;
-            let message = format!("SQL cannot keep only the best value of `{name}`, so its recursion may not end there");
+            let message =
+                format!("SQL cannot keep only the best value of `{name}`, so its recursion may not end there");
             return Err(Error::unsupported(message).hint("`query` answers it in memory"));
         }
         let Some(goal) = nonlinear_goal(&program) else { return Ok(program) };

@@ -51,7 +51,12 @@ pub(super) fn tuple_rules(kb: &KnowledgeBase, statements: &[Statement]) -> Resul
     Ok(rules)
 }
 
-fn rules_within(outer: &Statement, graph: &Dependencies, symbols: &Symbols, done: &mut FxHashSet<Pred>) -> Vec<Statement> {
+fn rules_within(
+    outer: &Statement,
+    graph: &Dependencies,
+    symbols: &Symbols,
+    done: &mut FxHashSet<Pred>,
+) -> Vec<Statement> {
     let mut rules = Vec::new();
     for atom in outer.body.iter().filter(|atom| atom.pred.as_aggregate().is_some()) {
         if let Some(definition) = symbols.definition(atom.pred)

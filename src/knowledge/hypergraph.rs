@@ -15,8 +15,9 @@ pub(crate) fn hypergraph(kb: &KnowledgeBase) -> Diagram {
     for (number, rule) in kb.rules.iter().enumerate() {
         let vars: IndexSet<Term> = rule.head.iter().chain(&rule.body).flat_map(Atom::vars).map(Term::var).collect();
         let mut translation = |atom: &Atom| -> Vec<String> {
-            let mut constant =
-                |term| kb.symbols.value(term).map_or("_".to_owned(), |value| writer.text(|writer| writer.value(&value)));
+            let mut constant = |term| {
+                kb.symbols.value(term).map_or("_".to_owned(), |value| writer.text(|writer| writer.value(&value)))
+            };
             atom.terms
                 .iter()
                 .map(|&term| vars.get_index_of(&term).map_or_else(|| constant(term), |index| format!("#{}", index + 1)))

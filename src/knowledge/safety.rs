@@ -58,7 +58,8 @@ impl Safety<'_> {
         while let Some(place) = waiting.iter().position(|&index| self.first_loose(body[index].inputs()).is_none()) {
             self.bind(&body[waiting.remove(place)].terms);
         }
-        let loose_inputs = waiting.iter().flat_map(|&index| body[index].inputs().iter().map(move |&term| (index, term)));
+        let loose_inputs =
+            waiting.iter().flat_map(|&index| body[index].inputs().iter().map(move |&term| (index, term)));
         // A variable that another calculation would bind is seldom the cause.
         let is_a_result = |term: Term| waiting.iter().any(|&index| body[index].result() == Some(term));
         let culprit = loose_inputs.filter(|&(_, term)| self.is_loose(term)).min_by_key(|&(_, term)| is_a_result(term));

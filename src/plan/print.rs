@@ -167,7 +167,10 @@ impl Outline<'_> {
             Scalar::Coalesce(_) => format!("COALESCE({})", listed(operands(), ", ")),
             Scalar::In(all) => format!("{} IN ({})", self.scalar(&all[0]), listed(operands().skip(1), ", ")),
             Scalar::Exists(_) => "EXISTS".to_owned(),
-            Scalar::Call(operator @ (Function::Compare(_) | Function::Order(_) | Function::Arithmetic(_) | Function::Checked(_)), _) => {
+            Scalar::Call(
+                operator @ (Function::Compare(_) | Function::Order(_) | Function::Arithmetic(_) | Function::Checked(_)),
+                _,
+            ) => {
                 format!("({})", listed(operands(), &format!(" {operator} ")))
             }
             Scalar::Call(function, _) => format!("{function}({})", listed(operands(), ", ")),

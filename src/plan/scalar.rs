@@ -48,7 +48,10 @@ impl Scalar {
 
     /// The variables that it tests for having a value, in so many words.
     pub fn surely_bound(&self) -> Slots {
-        self.conjuncts().iter().filter_map(|test| if let Scalar::Bound(slot) = test { Some(*slot) } else { None }).collect()
+        self.conjuncts()
+            .iter()
+            .filter_map(|test| if let Scalar::Bound(slot) = test { Some(*slot) } else { None })
+            .collect()
     }
 
     pub fn operands(&self) -> &[Scalar] {

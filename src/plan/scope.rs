@@ -13,7 +13,9 @@ impl Plan {
             Plan::Match(pattern) => return pattern.slots.iter().copied().collect(),
             Plan::Blocks(leaf) => return leaf.slots.iter().flatten().copied().collect(),
             Plan::Values(values) => return values.slots.iter().copied().collect(),
-            Plan::Project { slots, .. } | Plan::Fixpoint { slots, .. } | Plan::Recall(slots) => return slots.iter().copied().collect(),
+            Plan::Project { slots, .. } | Plan::Fixpoint { slots, .. } | Plan::Recall(slots) => {
+                return slots.iter().copied().collect();
+            }
             Plan::Group { keys, aggregates, .. } => {
                 return keys.iter().copied().chain(aggregates.iter().map(|aggregate| aggregate.slot)).collect();
             }

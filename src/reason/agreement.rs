@@ -156,7 +156,15 @@ impl Case<'_> {
     /// The answers by types, and whether they claim to be just the certain ones.
     fn typed(&self, side: Side) -> Option<(Answers, bool)> {
         let prepared = prepare(&self.scope, self.query, side, &Budget::default()).unwrap()?;
-        let saturated = saturate(self.scope.kb, &prepared, super::typing::Prefetched::nothing(self.scope.kb), &Budget::default(), &mut Outcome::default()).ok().unwrap();
+        let saturated = saturate(
+            self.scope.kb,
+            &prepared,
+            super::typing::Prefetched::nothing(self.scope.kb),
+            &Budget::default(),
+            &mut Outcome::default(),
+        )
+        .ok()
+        .unwrap();
         let mut rows = BTreeSet::new();
         let read = each_answer(&saturated.model, self.query, |row| {
             rows.insert(row.to_vec());

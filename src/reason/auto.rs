@@ -81,7 +81,10 @@ fn without_an_end(session: &mut Session, run: &mut Run, mut race: Race, has_trie
         run.chose(Strategy::Rewrite, "the rules compile to Datalog that SQL can run");
         return evaluate(session, run, rewriting, &budget);
     }
-    if !has_tried_types && race.task.best.is_empty() && typing::try_answer(session, run, &mut race.bounds, &race.bounded)? {
+    if !has_tried_types
+        && race.task.best.is_empty()
+        && typing::try_answer(session, run, &mut race.bounds, &race.bounded)?
+    {
         return Ok(());
     }
     race.run(session, run)

@@ -66,7 +66,9 @@ pub(super) fn run_as_plan(
     outcome.malformed = executor.malformed();
     match result {
         // PostgreSQL fails on a double that overflows, where a rule only does not match.
-        Err(Halt::Error(_)) if executor.work().has_failed && !has_answered => Ok(Some("a calculation that it fails on")),
+        Err(Halt::Error(_)) if executor.work().has_failed && !has_answered => {
+            Ok(Some("a calculation that it fails on"))
+        }
         result => result.map(|()| None),
     }
 }

@@ -185,10 +185,7 @@ enum NoScript {
 /// The predicates whose data a program reads.
 pub(super) fn named_predicates(program: &Program) -> IndexSet<Pred> {
     let atoms = program.clauses().flat_map(|clause| &clause.atoms);
-    atoms
-        .map(|atom| atom.pred.positive())
-        .filter(|pred| pred.as_goal().is_none() && !pred.is_builtin())
-        .collect()
+    atoms.map(|atom| atom.pred.positive()).filter(|pred| pred.as_goal().is_none() && !pred.is_builtin()).collect()
 }
 
 /// The one clause that asks the query of the data as it stands.

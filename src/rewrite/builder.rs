@@ -78,7 +78,9 @@ impl<'a> Builder<'a> {
             let limit;
             (clauses, limit) = ucq::unfold(&rewritten.explored, hierarchy, self.rewriter.setting, self.budget);
             self.limit = self.limit.or(limit);
-            for atom in clauses.iter_mut().flat_map(|clause| &mut clause.atoms).filter(|atom| atom.pred.is_nonmonotonic()) {
+            for atom in
+                clauses.iter_mut().flat_map(|clause| &mut clause.atoms).filter(|atom| atom.pred.is_nonmonotonic())
+            {
                 *atom = self.filter(atom);
             }
         } else {

@@ -64,14 +64,12 @@ pub(crate) enum Refusal {
 }
 
 pub(crate) fn rewrite(query: &Cq, setting: Setting, form: Form, budget: &Budget) -> Result<Rewriting, Refusal> {
-    let affected = if form == Form::Compact
-        || !query.is_monotonic()
-        || setting.rules.iter().any(|rule| !rule.is_monotonic())
-    {
-        Affected::new(setting.rules, [])
-    } else {
-        Affected::default()
-    };
+    let affected =
+        if form == Form::Compact || !query.is_monotonic() || setting.rules.iter().any(|rule| !rule.is_monotonic()) {
+            Affected::new(setting.rules, [])
+        } else {
+            Affected::default()
+        };
     let hierarchy = hierarchy::Hierarchy::new(setting.rules);
     let mut rewriting = builder::Builder::new(setting, &hierarchy, &affected, form, budget).build(query)?;
     if rewriting.limit.is_some() {

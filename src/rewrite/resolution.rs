@@ -102,7 +102,9 @@ impl<'a> Resolver<'a> {
                 let Some(goal) = self.simplified(goal, parent_size)? else { continue };
                 let answer: Option<Cells> = goal.answer.iter().map(|term| term.as_constant()).collect();
                 match answer.filter(|_| goal.atoms.is_empty()) {
-                    Some(answer) if answers.insert(goal.answer.clone()) && found(&answer, &self.values) => return Ok(true),
+                    Some(answer) if answers.insert(goal.answer.clone()) && found(&answer, &self.values) => {
+                        return Ok(true);
+                    }
                     Some(_) => {}
                     None => {
                         let size = 2 * goal.bytes();
@@ -188,7 +190,9 @@ impl<'a> Resolver<'a> {
                 return Ok(false);
             }
             let new = || Evaluator::new(atom.pred, self.symbols, &Malformed::default());
-            let Some(datum) = self.evaluators.entry(atom.pred).or_insert_with(new).value(inputs()) else { return Ok(false) };
+            let Some(datum) = self.evaluators.entry(atom.pred).or_insert_with(new).value(inputs()) else {
+                return Ok(false);
+            };
             let Some(result) = atom.result() else {
                 if datum.truth() == Some(true) {
                     continue;
@@ -219,8 +223,8 @@ impl<'a> Resolver<'a> {
         }
         self.provable.insert(negated.clone(), None);
         self.depth += 1;
-        let proved =
-            self.solve(&Cq::new([], vec![Atom { pred: negated.pred.positive(), ..negated.clone() }]), &mut |_, _| true)?;
+        let proved = self
+            .solve(&Cq::new([], vec![Atom { pred: negated.pred.positive(), ..negated.clone() }]), &mut |_, _| true)?;
         self.depth -= 1;
         self.provable.insert(negated.clone(), Some(proved));
         Ok(proved)

@@ -46,7 +46,9 @@ fn drop_empty_goals(program: &mut Program) {
             |clause: &Cq| clause.atoms.iter().any(|atom| atom.pred == Pred::goal(index) && atom.terms == clause.answer);
         goal.clauses.retain(|clause| positive_goals(clause).all(|callee| holds[callee]) && !circular(clause));
         for clause in &mut goal.clauses {
-            clause.atoms.retain(|atom| !atom.pred.is_negated() || atom.pred.as_goal().is_none_or(|callee| holds[callee]));
+            clause
+                .atoms
+                .retain(|atom| !atom.pred.is_negated() || atom.pred.as_goal().is_none_or(|callee| holds[callee]));
         }
     }
 }

@@ -269,7 +269,9 @@ impl Printer {
     fn table(&mut self, table: &Table) {
         match table {
             Table::Relation { name, alias: None, .. } | Table::Named(name) => self.push(name),
-            Table::Relation { name, alias: Some(alias), .. } | Table::Recalled { name, alias } => self.push(&format!("{name} t{alias}")),
+            Table::Relation { name, alias: Some(alias), .. } | Table::Recalled { name, alias } => {
+                self.push(&format!("{name} t{alias}"))
+            }
             Table::Derived(query, alias) => {
                 self.subquery(query);
                 self.push(&format!(" t{alias}"));

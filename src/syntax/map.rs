@@ -14,7 +14,8 @@ use crate::value::{Kind, Value};
 
 /// `base` goes before the relative IRIs among the terms. Predicates keep their names, to meet the rules.
 pub(crate) fn read(source: &Arc<Source>, base: Option<&str>, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {
-    let mut reader = TermReader { cursor: Cursor::new(source), prefixes: Prefixes::default(), in_mapping: true, in_tuple: false };
+    let mut reader =
+        TermReader { cursor: Cursor::new(source), prefixes: Prefixes::default(), in_mapping: true, in_tuple: false };
     let base = Prefixes::with_base(base.map(str::to_owned));
     let mut natural = false;
     while reader.cursor.skip().is_some() {

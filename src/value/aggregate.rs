@@ -16,7 +16,9 @@ pub(crate) enum Aggregation {
     Min,
     Max,
     Sample,
-    Concat { separator: String },
+    Concat {
+        separator: String,
+    },
     /// It passes over an absent value.
     InRules(Summary),
 }
@@ -141,7 +143,9 @@ impl Accumulator {
         }
         let aggregation = aggregation.underlying();
         match (aggregation, &mut self.state) {
-            (Aggregation::Count | Aggregation::InRules(_), _) | (_, State::Failed) | (Aggregation::Sample, State::Chosen(..)) => {}
+            (Aggregation::Count | Aggregation::InRules(_), _)
+            | (_, State::Failed)
+            | (Aggregation::Sample, State::Chosen(..)) => {}
             (Aggregation::Sum | Aggregation::Average, _) => self.add_number(argument, calculator),
             (Aggregation::Sample, _) => self.state = State::Chosen(argument.to_static(), Vec::new()),
             (Aggregation::Min | Aggregation::Max, _) => self.add_candidate(argument, *aggregation == Aggregation::Min),

@@ -17,8 +17,23 @@ pub(crate) const THING: &str = "http://www.w3.org/2002/07/owl#Thing";
 
 /// The local names of the XSD datatypes that a value can be cast to.
 pub(crate) const CASTS: [&str; 17] = [
-    "string", "boolean", "integer", "decimal", "float", "double", "date", "time", "dateTime", "duration", "dayTimeDuration",
-    "yearMonthDuration", "gDay", "gMonth", "gMonthDay", "gYear", "gYearMonth",
+    "string",
+    "boolean",
+    "integer",
+    "decimal",
+    "float",
+    "double",
+    "date",
+    "time",
+    "dateTime",
+    "duration",
+    "dayTimeDuration",
+    "yearMonthDuration",
+    "gDay",
+    "gMonth",
+    "gMonthDay",
+    "gYear",
+    "gYearMonth",
 ];
 
 /// The local names of the XSD datatypes that are ordered as numbers.

@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use fastrand::Rng;
 use piecewise::{ErrorKind, Form, KnowledgeBase, Loader, Strategy, Value};
 
+use crate::calculation;
 use crate::postgres::Server;
 use crate::random::{CONSTANTS, Case, Family, Term, seeds};
 use crate::support::{Folder, has_python, options, plain_sql};
@@ -204,15 +205,7 @@ fn random_types(seed: u64) -> Job {
         "?(X) :- p(X,\"2024-01-31\").",
     ];
     let mut random = Rng::with_seed(seed);
-    let (mut script, mut map) = (String::new(), String::new());
-    for table in ["s", "t"] {
-        let [a, b] = [(); 2].map(|()| TYPES[random.usize(..TYPES.len())]);
-        script += &format!("CREATE TABLE {table} (a {}, b {});\n", a.0, b.0);
-        for _ in 0..7 {
-            let cells = [a.1, b.1].map(|cells| *cells.get(random.usize(..=cells.len())).unwrap_or(&"NULL"));
-            script += &format!("INSERT INTO {table} VALUES ({});\n", cells.join(", "));
-        }
-    }
+    let (script, mut map) = (calculation::random_tables(&mut random, &TYPES), String::new());
     for pred in ["p", "p", "q", "q"] {
         let [a, b, source] = [&TERMS[..], &TERMS, &SOURCES].map(|choices| choices[random.usize(..choices.len())]);
         map += &format!("{pred}({a}, {b}) <- SELECT {source};\n");
@@ -220,6 +213,21 @@ fn random_types(seed: u64) -> Job {
     let rules = r#"path(X,Y) :- p(X,Y). path(X,Z) :- path(X,Y), q(Y,Z). path(X,Z) :- q(X,Y), path(Y,Z).
         known(1). known(2.5). known("it's\\${x}"). known(<e/0.1>). known(<e/é%2F%25😀>). known("2024-01-31")."#;
     Job { script, rules: ("kb.dlgp", rules.to_owned()), map, queries: QUERIES.map(str::to_owned).into() }
+}
+
+/// Rules that calculate, on numbers that no engine rounds. Spark has no SQL for the last two queries, which recurse.
+fn random_calculations(seed: u64, recurses: bool) -> Job {
+    const TYPES: [(&str, &[&str]); 4] = [
+        ("INTEGER", &["0", "1", "2", "-3"]),
+        ("BIGINT", &["0", "1", "2", "4"]),
+        ("DOUBLE PRECISION", &["0.5", "1.0", "2.0"]),
+        ("TEXT", &["'1'", "'a'", "'B'"]),
+    ];
+    let script = calculation::random_tables(&mut Rng::with_seed(seed), &TYPES);
+    let map = "s({a}, {b}) <- SELECT a, b FROM s; t({a}, {b}) <- SELECT a, b FROM t;";
+    let queries = &calculation::QUERIES[..calculation::QUERIES.len() - if recurses { 0 } else { 2 }];
+    let queries = queries.iter().map(|&query| query.to_owned()).collect();
+    Job { script, rules: ("kb.dlgp", calculation::RULES.to_owned()), map: map.to_owned(), queries }
 }
 
 fn jobs(rules: u64, types: u64) -> impl Iterator<Item = Job> {
@@ -239,7 +247,7 @@ fn typed_bag(kb: &mut KnowledgeBase, query: &str, strategy: Strategy) -> Result<
 fn postgres_gives_sqlites_answers() {
     let Some(mut server) = Server::new("same") else { return };
     let mut tally = Tally::default();
-    for job in jobs(40, 30) {
+    for job in jobs(40, 30).chain(seeds(12).map(|seed| random_calculations(seed, true))) {
         server.run(&format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public; {}", job.script));
         let mut own = job.loader().database_script(&job.script).load().unwrap();
         let mut kb = job.loader().database(&server.url).load().unwrap();
@@ -312,14 +320,14 @@ fn agrees(engine: &str, jobs: Vec<Job>) {
 #[test]
 fn duckdb_gives_sqlites_answers() {
     if has_python("duckdb") {
-        agrees("duckdb", jobs(40, 15).collect());
+        agrees("duckdb", jobs(40, 15).chain(seeds(8).map(|seed| random_calculations(seed, true))).collect());
     }
 }
 
 #[test]
 fn spark_gives_sqlites_answers() {
     if has_python("duckdb") && has_python("pyspark") {
-        agrees("spark", jobs(8, 2).collect());
+        agrees("spark", jobs(8, 2).chain([random_calculations(0, false)]).collect());
     }
 }
 

@@ -3,6 +3,7 @@
 mod aliases;
 mod analytical;
 mod analytical_queries;
+mod calculation;
 mod chains;
 mod commands;
 mod databases;

@@ -335,7 +335,11 @@ impl Planner<'_> {
         Ok(match result.as_var() {
             Some(v) if !std::mem::replace(&mut variables.is_bound[v], true) => {
                 let extended = plan.extend(variables.slots[v], value);
-                if variables.optional == Some(v) { extended } else { extended.filter(Scalar::Bound(variables.slots[v])) }
+                if variables.optional == Some(v) {
+                    extended
+                } else {
+                    extended.filter(Scalar::Bound(variables.slots[v]))
+                }
             }
             _ => plan.filter(same_term(value, self.scalar(result, variables))),
         })

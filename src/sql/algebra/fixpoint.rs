@@ -76,7 +76,9 @@ fn defined(writer: &Writer, recursive: &Recursive, slots: &[Slot], starts: &[Arm
     match writer.catalog.dialect {
         Engine::Spark => _ = writer.refuse("a recursion that calculates"),
         Engine::DuckDb if types.iter().any(|ty| ty.is_decimal()) => _ = writer.refuse("a recursion on decimals"),
-        _ if !steps.iter().all(|arm| recursive.is_read_by(arm)) => _ = writer.refuse("a recursion through so many unions"),
+        _ if !steps.iter().all(|arm| recursive.is_read_by(arm)) => {
+            _ = writer.refuse("a recursion through so many unions")
+        }
         _ => {}
     }
     let alias = writer.alias(None);
@@ -86,7 +88,8 @@ fn defined(writer: &Writer, recursive: &Recursive, slots: &[Slot], starts: &[Arm
         let mut columns = rows.get(number).cloned().unwrap_or_default();
         // A strict engine wants the very same types in both halves.
         if !writer.is_sqlite() {
-            columns = columns.into_iter().zip(&types).map(|(sql, ty)| sql.cast(writer.dialect.type_name(*ty))).collect();
+            columns =
+                columns.into_iter().zip(&types).map(|(sql, ty)| sql.cast(writer.dialect.type_name(*ty))).collect();
         }
         selects.push(Select { columns, ..arm.select(Vec::new()) }.into());
     }

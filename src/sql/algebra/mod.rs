@@ -104,7 +104,9 @@ impl<'a> Translation<'a> {
                 relation
             }
             Plan::Fixpoint { slots, start, step } => fixpoint::fixpoint(self, slots, start, step),
-            Plan::Recall(slots) if let Some(recursive) = self.recursive => Relation::of(vec![recursive.recalled(writer, slots)]),
+            Plan::Recall(slots) if let Some(recursive) = self.recursive => {
+                Relation::of(vec![recursive.recalled(writer, slots)])
+            }
             Plan::Distinct(input) => self.relation(input).distinct(writer),
             Plan::Sort { input, keys } => {
                 let arm = self.relation(input).one_arm(writer);

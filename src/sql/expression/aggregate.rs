@@ -77,7 +77,9 @@ impl Totals {
             Aggregation::Count => {
                 vec![Operand::integer(self.select(count(writer, &scope.terms(argument), aggregate.is_distinct)), 64)]
             }
-            Aggregation::Sum | Aggregation::Average => self.sum(writer, aggregate, scope.operands(argument), count_of_rows()),
+            Aggregation::Sum | Aggregation::Average => {
+                self.sum(writer, aggregate, scope.operands(argument), count_of_rows())
+            }
             Aggregation::InRules(Summary::Min | Summary::Max) => {
                 let extreme = self.extreme(scope, aggregate.aggregation.underlying(), argument);
                 return extreme.only_where(writer, &self.are_of_one_order(scope, argument));
@@ -142,9 +144,8 @@ impl Totals {
             };
             let divide = if is_in_rules { checked::binary } else { arithmetic::binary };
             let count = Operand::integer(self.select(count), 64);
-            let mean = |sum: &Operand| {
-                Some(divide(writer, Arithmetic::Divide, sum, &count)?.after(std::slice::from_ref(sum)))
-            };
+            let mean =
+                |sum: &Operand| Some(divide(writer, Arithmetic::Divide, sum, &count)?.after(std::slice::from_ref(sum)));
             sums = sums.iter().filter_map(mean).collect();
         } else if is_in_rules {
             sums = sums.into_iter().map(|sum| checked::within_range(writer, sum)).collect();
@@ -187,7 +188,8 @@ impl Totals {
         } else {
             text
         };
-        let are_complete = self.are_complete(&[Operand { is_partial, ..Operand::new(Sort::String, text.clone()) }], count_of_rows());
+        let are_complete =
+            self.are_complete(&[Operand { is_partial, ..Operand::new(Sort::String, text.clone()) }], count_of_rows());
         let joined = writer
             .idiom(if is_distinct { Idiom::JoinedDistinct } else { Idiom::Joined }, &[text, writer.text(separator)]);
         Operand::new(Sort::String, Sql::coalesce([self.select(joined), Sql::text("")])).guarded(are_complete)

@@ -144,7 +144,9 @@ impl Scope<'_> {
             Scalar::Call(function, arguments) if terms::makes_a_term(function) => {
                 terms::call(self, function, arguments).operands(writer)
             }
-            Scalar::Call(Function::Is(datatype), arguments) => terms::is_of(writer, &self.terms(&arguments[0]), datatype),
+            Scalar::Call(Function::Is(datatype), arguments) => {
+                terms::is_of(writer, &self.terms(&arguments[0]), datatype)
+            }
             Scalar::Call(function, arguments) if terms::inspects_a_term(function) => {
                 terms::inspect(writer, function, &self.terms(&arguments[0]))
             }

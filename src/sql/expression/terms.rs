@@ -7,11 +7,11 @@ use super::operand::{self, Operand, Sort};
 use super::{Scope, unite};
 use crate::mapping::{Classes, SqlType, Template};
 use crate::plan::Scalar;
-use crate::plan::block::{Expr, SqlTerm};
-use crate::sql::tree::Sql;
-use crate::sql::block::conjunction;
-use crate::sql::writer::Writer;
 use crate::plan::block::compare;
+use crate::plan::block::{Expr, SqlTerm};
+use crate::sql::block::conjunction;
+use crate::sql::tree::Sql;
+use crate::sql::writer::Writer;
 use crate::value::Comparison;
 use crate::value::xsd::{LANG_STRING, XSD_DECIMAL, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING};
 use crate::value::{Calculator, Datum, Function, Kind, Value};
@@ -164,7 +164,8 @@ pub(super) fn inspect(writer: &Writer, function: &Function, binding: &Binding) -
 pub(super) fn is_of(writer: &Writer, binding: &Binding, datatype: &str) -> Vec<Operand> {
     let datatype = SqlTerm::constant(&Value::iri(datatype));
     let test = |(term, present): (SqlTerm, Sql)| {
-        let holds = compare(Comparison::Is, &term, &datatype).map_or(Sql::Truth(false), |all| conjunction(writer, &all));
+        let holds =
+            compare(Comparison::Is, &term, &datatype).map_or(Sql::Truth(false), |all| conjunction(writer, &all));
         Operand::truth(holds).guarded(present)
     };
     binding.kinds(writer).into_iter().map(test).collect()

@@ -94,7 +94,9 @@ impl Formula {
             },
             Formula::Constant { number, .. } => Some(*number),
             Formula::Arithmetic(operator, sides) => calculate(*operator, sides, row),
-            Formula::Checked(operator, sides) => calculate(*operator, sides, row).filter(|number| number.is_within_a_word()),
+            Formula::Checked(operator, sides) => {
+                calculate(*operator, sides, row).filter(|number| number.is_within_a_word())
+            }
         }
     }
 }
@@ -111,7 +113,9 @@ fn calculate(operator: Arithmetic, [left, right]: &[Formula; 2], row: &Context) 
 
 impl Test {
     pub fn of(callback: &Callback) -> Option<Test> {
-        let Scalar::Call(Function::Compare(comparison) | Function::Order(comparison), sides) = &callback.scalar else { return None };
+        let Scalar::Call(Function::Compare(comparison) | Function::Order(comparison), sides) = &callback.scalar else {
+            return None;
+        };
         Some(Test { comparison: *comparison, sides: Formula::pair(sides, callback)? })
     }
 

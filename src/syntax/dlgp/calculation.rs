@@ -59,7 +59,12 @@ impl Reader<'_, '_> {
     }
 
     /// Reads a comparison, or a test that stands alone. `first` is its first term, if that has been read.
-    pub(super) fn comparison(&mut self, first: Option<Term>, start: usize, into: &mut Conjunction) -> Result<Option<Atom>> {
+    pub(super) fn comparison(
+        &mut self,
+        first: Option<Term>,
+        start: usize,
+        into: &mut Conjunction,
+    ) -> Result<Option<Atom>> {
         let first = first.map(|term| self.scope.symbols.as_formula(term));
         let left = self.sum(first, into)?;
         let Some(comparison) = self.comparison_symbol() else {
@@ -213,10 +218,7 @@ impl Reader<'_, '_> {
                 format!("#{name} takes {}, not {}", signature.arity(), arguments.len())
             }
             (Operation::Call(Function::Iri(_)), [text, base @ ..]) => return self.iri_call(text, base.first(), start),
-            (
-                Operation::Call(Function::Named(Named::Regex)),
-                [_, pattern, flags @ ..],
-            )
+            (Operation::Call(Function::Named(Named::Regex)), [_, pattern, flags @ ..])
             | (Operation::Call(Function::Named(Named::Replace)), [_, pattern, _, flags @ ..])
                 if is_invalid_regex(pattern, flags) =>
             {

@@ -22,7 +22,11 @@ struct Infix<'f> {
 }
 
 fn as_infix(formula: &Formula) -> Option<Infix<'_>> {
-    let comparison = |comparison: Comparison, sides| Infix { symbol: comparison.symbol(), precedence: Precedence::Comparison, sides };
+    let comparison = |comparison: Comparison, sides| Infix {
+        symbol: comparison.symbol(),
+        precedence: Precedence::Comparison,
+        sides,
+    };
     // Between plain terms, `=` would be read back as an equality, which holds of unknown individuals too.
     let calculates = |sides: &[Formula]| sides.iter().all(|side| matches!(side, Formula::Apply(..)));
     match formula.as_call()? {
@@ -90,7 +94,9 @@ impl DlgpWriter<'_> {
     fn call(&mut self, operation: &Operation, arguments: &[Formula], inputs: &[Term], names: &[&str]) {
         let (name, base) = match operation {
             Operation::Call(Function::Iri(base)) => ("iri", base.as_ref()),
-            _ => (functions::by_operation(operation).expect("a formula calls only what has a name").name.as_str(), None),
+            _ => {
+                (functions::by_operation(operation).expect("a formula calls only what has a name").name.as_str(), None)
+            }
         };
         self.out.extend(["#", name, "("]);
         for (index, argument) in arguments.iter().enumerate() {

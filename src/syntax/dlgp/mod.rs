@@ -145,7 +145,9 @@ impl Reader<'_, '_> {
         };
         let (cursor, offset) = (&self.terms.cursor, head.offsets[index] as usize);
         if head.atoms[index].pred.is_formula() || !head.aggregates.is_empty() {
-            return Err(cursor.error_at(offset, "a calculation belongs in a body").hint("write `q(Y) :- p(X), Y = X + 1.`"));
+            return Err(cursor
+                .error_at(offset, "a calculation belongs in a body")
+                .hint("write `q(Y) :- p(X), Y = X + 1.`"));
         }
         let error = cursor.error_at(offset, "`not` and comparisons belong in a body");
         Err(error.hint("to forbid something, write a constraint: `! :- ….`"))

@@ -168,7 +168,11 @@ impl<'a> DlgpWriter<'a> {
             Role::Query => self.query_head(&statement.answer, names),
         }
         self.is_in_a_statement = true;
-        if statement.role == Role::Fact { self.out.push_str(".\n") } else { self.body(&statement.body, names) }
+        if statement.role == Role::Fact {
+            self.out.push_str(".\n")
+        } else {
+            self.body(&statement.body, names)
+        }
         self.is_in_a_statement = false;
     }
 

@@ -41,7 +41,12 @@ impl std::ops::DerefMut for Lexer<'_> {
 impl<'a> Lexer<'a> {
     pub fn new(source: &'a Arc<Source>, is_cgif: bool) -> Self {
         Lexer {
-            terms: TermReader { cursor: Cursor::new(source), prefixes: Prefixes::default(), in_mapping: false, in_tuple: false },
+            terms: TermReader {
+                cursor: Cursor::new(source),
+                prefixes: Prefixes::default(),
+                in_mapping: false,
+                in_tuple: false,
+            },
             is_cgif,
         }
     }

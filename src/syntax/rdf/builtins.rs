@@ -94,7 +94,8 @@ fn value(name: &str, arguments: &[Formula]) -> Option<Formula> {
             return call("replace", &[trimmed, text("[ \t\r\n]+"), text(" ")]);
         }
         ("yearMonthDuration", [years, months]) => {
-            let months = years.clone().arithmetic(Arithmetic::Multiply, integer(12)).arithmetic(Arithmetic::Add, months.clone());
+            let months =
+                years.clone().arithmetic(Arithmetic::Multiply, integer(12)).arithmetic(Arithmetic::Add, months.clone());
             return call("yearmonthduration", &[call("concat", &[text("P"), call("str", &[months])?, text("M")])?]);
         }
         ("dayTimeDuration", [_, _, _, _]) => {

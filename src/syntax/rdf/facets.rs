@@ -83,7 +83,9 @@ impl Graph<'_> {
                 "xsd:maxExclusive" => facets.push(Facet::Bound(Less, value)),
                 "xsd:minLength" => facets.push(Facet::Length(GreaterOrEqual, value)),
                 "xsd:maxLength" => facets.push(Facet::Length(LessOrEqual, value)),
-                "xsd:length" => facets.extend([GreaterOrEqual, LessOrEqual].map(|end| Facet::Length(end, value.clone()))),
+                "xsd:length" => {
+                    facets.extend([GreaterOrEqual, LessOrEqual].map(|end| Facet::Length(end, value.clone())))
+                }
                 "xsd:pattern" => {
                     regex_syntax::parse(value.text()).ok()?;
                     facets.push(Facet::Pattern(value.text().to_owned()));

@@ -231,7 +231,8 @@ impl Axioms<'_> {
         match graph.word(predicate) {
             "rdf:type" => self.typed(subject, object),
             "rdfs:subClassOf" => self.subclass(&graph.class(subject), &graph.class(object)),
-            "owl:equivalentClass" if graph.is_a(subject, "rdfs:Datatype") && graph.restriction_of(subject).is_some() => {}
+            "owl:equivalentClass"
+                if graph.is_a(subject, "rdfs:Datatype") && graph.restriction_of(subject).is_some() => {}
             "owl:equivalentClass" => self.equivalent(&graph.class(subject), &graph.class(object)),
             "owl:disjointWith" => self.disjoint(&[graph.class(subject), graph.class(object)]),
             "owl:intersectionOf" | "owl:unionOf" | "owl:complementOf" | "owl:oneOf" | "owl:inverseOf"

@@ -71,7 +71,8 @@ impl Axioms<'_> {
     /// Adds each built-in once the body gives values to all that it needs.
     fn add_builtins(&mut self, mut waiting: Vec<Builtin>, body: &mut Body) -> Option<()> {
         while !waiting.is_empty() {
-            let (place, atoms) = (0..waiting.len()).find_map(|place| Some((place, self.builtin(&waiting[place], body)?)))?;
+            let (place, atoms) =
+                (0..waiting.len()).find_map(|place| Some((place, self.builtin(&waiting[place], body)?)))?;
             waiting.remove(place);
             body.extend(atoms);
         }
