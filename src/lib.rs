@@ -21,7 +21,7 @@
 //! # Ok::<(), piecewise::Error>(())
 //! ```
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 #![warn(missing_docs)]
 
 mod analysis;

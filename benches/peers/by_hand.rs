@@ -4,6 +4,7 @@ use std::io::{BufWriter, Write};
 use std::process::Command;
 
 use datafrog::{Iteration, Relation};
+use mysql::prelude::Queryable;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::Type;
 use rusqlite::types::ValueRef;
@@ -24,6 +25,7 @@ pub fn text_command(url: &str, query: &str) -> Command {
 pub fn run_if_asked() -> bool {
     match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
         [mode, program, arguments @ ..] if mode == "watch" => crate::run::watch(program, arguments),
+        [mode, url, query] if mode == "by-hand" && url.starts_with("mysql://") => on_mysql(url, query),
         [mode, url, query] if mode == "by-hand" && url.contains("://") => on_postgres(url, query),
         [mode, url, query] if mode == "by-hand-as-text" => as_text_on_postgres(url, query),
         [mode, database, query] if mode == "by-hand" => sql(database, query),
@@ -68,6 +70,27 @@ fn on_postgres(url: &str, query: &str) {
             out.write_all(text.as_bytes())
                 .and_then(|()| out.write_all(if index + 1 == row.len() { b"\n" } else { b"\t" }))
                 .unwrap();
+        }
+    }
+    out.flush().unwrap();
+}
+
+/// The URL's parameters are those of Piecewise, and this connection has no TLS.
+pub fn connect_to_mysql(url: &str) -> mysql::Conn {
+    mysql::Conn::new(format!("{}?prefer_socket=false", url.split('?').next().unwrap()).as_str()).unwrap()
+}
+
+fn on_mysql(url: &str, query: &str) {
+    let mut client = connect_to_mysql(url);
+    client.query_drop("SET sql_mode = 'ANSI'").unwrap();
+    let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    for row in client.query_iter(query).unwrap() {
+        let row = row.unwrap();
+        for index in 0..row.len() {
+            if let Some(mysql::Value::Bytes(bytes)) = row.as_ref(index) {
+                out.write_all(bytes).unwrap();
+            }
+            out.write_all(if index + 1 == row.len() { b"\n" } else { b"\t" }).unwrap();
         }
     }
     out.flush().unwrap();

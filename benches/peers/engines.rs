@@ -1,9 +1,10 @@
-//! The university on PostgreSQL, beside hand-written SQL, and on DuckDB and Spark.
+//! The university on PostgreSQL and MariaDB, beside hand-written SQL, and on DuckDB and Spark.
 
 use std::io::Write;
 use std::path::Path;
 
 use ::postgres::{Client, NoTls};
+use mysql::prelude::Queryable;
 
 use crate::chart::Bar;
 use crate::queries::university;
@@ -46,15 +47,35 @@ fn load(server: &str, name: &str) -> String {
     url
 }
 
-fn on_postgres(server: &str, settings: &Settings, bars: &mut Vec<Bar>) {
-    let url = load(server, &format!("university_{}", settings.people));
-    heading("PostgreSQL", &["Query", "Answers", "Piecewise", "By hand", "Ratio"]);
+fn load_into_mariadb(server: &str, name: &str) -> String {
+    let mut client = by_hand::connect_to_mysql(server);
+    if client.query_drop(format!("CREATE DATABASE {name}")).is_ok() {
+        client.query_drop(format!("USE {name}; SET foreign_key_checks = 0, sql_mode = 'ANSI'")).unwrap();
+        for statement in std::fs::read_to_string("university.sql").unwrap().split(';') {
+            client.query_drop(statement.replace(" TEXT", " VARCHAR(100)")).unwrap();
+        }
+        for table in TABLES {
+            let cell = |text: &str| if text.is_empty() { "NULL".to_owned() } else { format!("'{text}'") };
+            let row = |line: &str| format!("({})", line.split('\t').map(cell).collect::<Vec<_>>().join(","));
+            let rows: Vec<String> = std::fs::read_to_string(format!("{table}.tsv")).unwrap().lines().map(row).collect();
+            for some in rows.chunks(20_000) {
+                client.query_drop(format!("INSERT INTO {table} VALUES {}", some.join(","))).unwrap();
+            }
+            client.query_drop(format!("ANALYZE TABLE {table}")).unwrap();
+        }
+    }
+    format!("{server}/{name}?ssl-mode=DISABLED")
+}
+
+/// `variants` name the hand-written SQL to take where a query has several, the best first.
+fn on_server(engine: &str, url: &str, variants: &[&str], settings: &Settings, bars: &mut Vec<Bar>) {
+    heading(engine, &["Query", "Answers", "Piecewise", "By hand", "Ratio"]);
     let mut ratios = Vec::new();
     for (name, sql) in workloads::by_hand().filter(|(name, _)| name.contains(&settings.only)) {
-        let sql = workloads::variant(name, "postgres").or(workloads::variant(name, "trusting")).unwrap_or(sql);
+        let sql = variants.iter().find_map(|variant| workloads::variant(name, variant)).unwrap_or(sql);
         let mut commands = [
             piecewise(&format!("query university.dlgp university.map --db {url} --label {name}")),
-            by_hand::command(&[&url, sql]),
+            by_hand::command(&[url, sql]),
         ];
         let [found, expected] = [0, 1].map(|index| once(&mut commands[index]).map(|_| printed(1 - index)).unwrap());
         assert_eq!(found, expected, "the answers to {name} differ");
@@ -70,15 +91,20 @@ fn on_postgres(server: &str, settings: &Settings, bars: &mut Vec<Bar>) {
     }
     let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
     println!("\nThe geometric mean of the ratios is {mean:.2}.");
-    bars.push(("all on PostgreSQL, beside hand-written SQL".to_owned(), 1.0 / mean));
+    bars.push((format!("all on {engine}, beside hand-written SQL"), 1.0 / mean));
 }
 
 pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
     university(settings.people);
     let database = format!("university-{}.db", settings.people);
     export(&database);
+    let name = format!("university_{}", settings.people);
+    match std::env::var("PIECEWISE_MYSQL") {
+        Ok(server) => on_server("MariaDB", &load_into_mariadb(&server, &name), &["mariadb"], settings, bars),
+        Err(_) => println!("\nMariaDB is skipped outside tests/with-mariadb."),
+    }
     match std::env::var("PIECEWISE_POSTGRES") {
-        Ok(server) => on_postgres(&server, settings, bars),
+        Ok(server) => on_server("PostgreSQL", &load(&server, &name), &["postgres", "trusting"], settings, bars),
         Err(_) => println!("\nPostgreSQL is skipped outside tests/with-postgres."),
     }
     let names: Vec<&str> =

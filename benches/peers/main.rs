@@ -6,6 +6,7 @@ mod calculation;
 mod chart;
 mod chase;
 mod engines;
+mod federation;
 mod goals;
 #[path = "../../tests/suite/http.rs"]
 mod http;
@@ -36,6 +37,7 @@ enum Section {
     Npd,
     Goals,
     Engines,
+    Federation,
     Serve,
 }
 
@@ -104,6 +106,7 @@ fn main() {
             Section::Npd => npd::run(&settings),
             Section::Goals => goals::run(),
             Section::Engines => engines::run(&settings, &mut bars),
+            Section::Federation => federation::run(),
             Section::Serve => serve::run(&settings),
             Section::Scaling => scaling::run(&settings),
         }

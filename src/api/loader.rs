@@ -6,11 +6,11 @@ use crate::cg::{GraphBase, Vocabulary};
 use crate::error::{Error, Result};
 use crate::export::convert::Document;
 use crate::knowledge::KnowledgeBase;
-use crate::load::{self, Input, Loader, Tables};
+use crate::load::sources::{Place, TableSource};
+use crate::load::{self, Input, Loader};
 use crate::logic::Budget;
 use crate::reason::Options;
 use crate::source::Source;
-use crate::store::Url;
 
 impl Loader {
     /// A loader with nothing in it.
@@ -30,17 +30,42 @@ impl Loader {
         self
     }
 
-    /// Sets the database: a SQLite file, a `.sql` script, a CSV file with a header, a folder of those,
-    /// or a `postgres://` URL.
-    pub fn database(mut self, path: impl AsRef<Path>) -> Self {
-        let url = path.as_ref().to_str().and_then(Url::new);
-        self.database = Some(url.map_or_else(|| Tables::Local(Input::Path(path.as_ref().to_owned())), Tables::Server));
-        self
+    /// Sets the database: a SQLite or DuckDB file, a `.sql` script, a Parquet file, a CSV file with a header, a folder
+    /// of those, or a `postgres://` or `mysql://` URL. It is named by its file's stem, or by its database.
+    pub fn database(self, path: impl AsRef<Path>) -> Self {
+        self.with_unnamed(TableSource::new(None, path.as_ref()))
     }
 
     /// Sets the database to what these SQL statements build in memory.
-    pub fn database_script(mut self, sql: &str) -> Self {
-        self.database = Some(Tables::Local(Input::Text(Source::new("the script", sql))));
+    pub fn database_script(self, sql: &str) -> Self {
+        self.with_unnamed(TableSource {
+            given_name: None,
+            place: Place::Local(Input::Text(Source::new("the script", sql))),
+        })
+    }
+
+    /// Adds a further database, of any kind that [`Loader::database`] takes. Its tables are `name.table`.
+    pub fn source(mut self, name: &str, path: impl AsRef<Path>) -> Self {
+        self.sources.push(TableSource::new(Some(name), path.as_ref()));
+        self
+    }
+
+    /// Adds a further database that these SQL statements build in memory.
+    ///
+    /// ```
+    /// # fn main() -> piecewise::Result<()> {
+    /// let mut kb = piecewise::Loader::new()
+    ///     .source_script("shop", "CREATE TABLE person (id); INSERT INTO person VALUES (1), (2);")
+    ///     .source_script("crm", "CREATE TABLE person (id); INSERT INTO person VALUES (2);")
+    ///     .load()?;
+    /// assert!(kb.parse_query("?(X) :- <shop.person>(X), <crm.person>(X).").is_ok());
+    /// assert!(kb.parse_query("?(X) :- person(X).").is_err());
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn source_script(mut self, name: &str, sql: &str) -> Self {
+        let place = Place::Local(Input::Text(Source::new("the script", sql)));
+        self.sources.push(TableSource { given_name: Some(name.to_owned()), place });
         self
     }
 

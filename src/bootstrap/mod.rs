@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::error::{Error, Result};
 use crate::export::convert::write_mappings;
 use crate::load::Loader;
-use crate::load::database::open_database;
+use crate::load::sources::check_names;
 use crate::logic::{Budget, Pred, Symbols};
 use crate::mapping::{ColumnName, Engine, ForeignKey, Mapping, Table, Template, TermMap, percent_encode, quote};
 use crate::source::{Origin, Source};
@@ -38,8 +38,15 @@ struct Property {
     range: Option<usize>,
 }
 
-struct Drafter<'a> {
+struct TablePlace {
     dialect: Engine,
+    /// The name of its source, if there are several.
+    source: Option<String>,
+}
+
+struct Drafter<'a> {
+    /// One for each table.
+    places: Vec<TablePlace>,
     tables: &'a [Table],
     namespace: &'a str,
     identities: Vec<Identity>,
@@ -107,16 +114,23 @@ fn identity(database: &dyn Database, table: &Table, budget: &Budget) -> Result<I
 
 /// With `owl`, as OWL and R2RML in Turtle; otherwise as DLGP and `.map`.
 pub(crate) fn bootstrap(loader: &Loader, namespace: &str, owl: bool, budget: &Budget) -> Result<Draft> {
-    let input =
-        loader.database.as_ref().ok_or_else(|| Error::usage("bootstrap needs a database").hint("name it with --db"))?;
-    let mut database = open_database(loader, input, budget)?;
-    database.trust_foreign_keys();
-    let tables = &database.schema().tables[..];
-    let identities = tables.iter().map(|table| identity(&*database, table, budget)).collect::<Result<Vec<_>>>()?;
+    check_names(&loader.sources)?;
+    let (mut tables, mut places, mut identities) = (Vec::new(), Vec::new(), Vec::new());
+    for source in &loader.sources {
+        let mut database = source.open(loader, budget)?;
+        database.trust_foreign_keys();
+        let (dialect, offset) = (database.schema().dialect, tables.len());
+        for table in &database.schema().tables {
+            identities.push(identity(&*database, table, budget)?);
+            tables.push(table.clone().moved(offset));
+            places.push(TablePlace { dialect, source: (loader.sources.len() > 1).then(|| source.name()) });
+        }
+    }
+    let tables = &tables[..];
     let (uses, taken, symbols) = Default::default();
     let origin = Source::new("", "").at(0);
     let mut drafter = Drafter {
-        dialect: database.schema().dialect,
+        places,
         tables,
         namespace,
         identities,
@@ -133,7 +147,7 @@ pub(crate) fn bootstrap(loader: &Loader, namespace: &str, owl: bool, budget: &Bu
         |number: usize| tables.iter().flat_map(|table| &table.references).any(|key| key.table == number);
     for (number, table) in tables.iter().enumerate() {
         let is_class = wanted(table) && !is_link(table) || is_referred_to(number);
-        let class = if is_class { drafter.unique(capitalized(&table.name)) } else { String::new() };
+        let class = if is_class { drafter.unique(drafter.class_name(number)) } else { String::new() };
         drafter.classes.push(class);
         drafter.parents.push(table.references.iter().find(|key| drafter.extends(number, key)));
         let keys = table.references.iter().map(|key| key_name(table, key, tables));
@@ -169,6 +183,23 @@ pub(crate) fn bootstrap(loader: &Loader, namespace: &str, owl: bool, budget: &Bu
 }
 
 impl Drafter<'_> {
+    /// A table whose name another source has too is named after its source.
+    fn class_name(&self, number: usize) -> String {
+        let (name, own) = (capitalized(&self.tables[number].name), &self.places[number].source);
+        let mut others = self.tables.iter().zip(&self.places).filter(|(_, place)| place.source != *own);
+        match own {
+            Some(source) if others.any(|(table, _)| capitalized(&table.name) == name) => capitalized(source) + &name,
+            _ => name,
+        }
+    }
+
+    /// What a mapping's SQL calls a table.
+    fn reference(&self, number: usize) -> String {
+        let TablePlace { dialect, source } = &self.places[number];
+        let own = self.tables[number].reference(*dialect);
+        source.as_ref().map_or(own.clone(), |source| format!("{}.{own}", dialect.identifier(source)))
+    }
+
     fn unique(&mut self, name: String) -> String {
         let mut names = std::iter::once(name.clone()).chain((2..).map(|number| format!("{name}{number}")));
         names.find(|name| self.taken.insert(name.clone())).unwrap_or_default()
@@ -209,7 +240,7 @@ impl Drafter<'_> {
 
     /// A row's IRI, for a table under an alias. What it needs is added to `selected`.
     fn row(&self, table: usize, alias: &str, selected: &mut Vec<String>) -> TermMap {
-        let dialect = self.dialect;
+        let dialect = self.places[table].dialect;
         let parts = match &self.identities[table] {
             Identity::Columns(key) => key
                 .iter()
@@ -236,7 +267,7 @@ impl Drafter<'_> {
 
     /// The IRI that a foreign key of `t` refers to. If only the parent's row can tell, a join is added to `from`.
     fn referred(&self, table: &Table, key: &ForeignKey, selected: &mut Vec<String>, from: &mut String) -> TermMap {
-        let dialect = self.dialect;
+        let dialect = self.places[key.table].dialect;
         if let Some(columns) = self.spelling(key) {
             let names: Vec<String> = columns.iter().map(|&index| table.columns[index].name.clone()).collect();
             selected.extend(names.iter().map(|name| format!("t.{}", dialect.identifier(name))));
@@ -253,19 +284,20 @@ impl Drafter<'_> {
         let _ = write!(
             from,
             " JOIN {} {alias} ON {}",
-            parent.reference(dialect),
+            self.reference(key.table),
             key.columns.iter().map(equal).collect::<Vec<_>>().join(" AND ")
         );
         self.row(key.table, &alias, selected)
     }
 
     fn mappings(&mut self, number: usize) -> Vec<Mapping> {
-        let (table, tables, dialect, origin) = (&self.tables[number], self.tables, self.dialect, self.origin.clone());
+        let (table, tables, reference, origin) =
+            (&self.tables[number], self.tables, self.reference(number), self.origin.clone());
         let mapping = |label: String, atoms, sql| Mapping {
             natural: true,
             ..Mapping::new(Some(label), atoms, sql, origin.clone())
         };
-        let start = || (Vec::new(), format!("{} t", table.reference(dialect)));
+        let start = || (Vec::new(), format!("{reference} t"));
         if let ([first, second], "") = (&table.references[..], self.classes[number].as_str()) {
             let [first, second] =
                 if first.columns[0].0 < second.columns[0].0 { [first, second] } else { [second, first] };
@@ -309,9 +341,9 @@ impl Drafter<'_> {
                 ));
             }
         }
-        let sql = extra.pop().map_or(format!("SELECT * FROM {}", table.reference(dialect)), |key| {
-            format!("SELECT {key}, t.* FROM {}", start().1)
-        });
+        let sql = extra
+            .pop()
+            .map_or(format!("SELECT * FROM {reference}"), |key| format!("SELECT {key}, t.* FROM {}", start().1));
         [vec![mapping(class, atoms, sql)], joins].concat()
     }
 

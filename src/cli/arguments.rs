@@ -11,6 +11,7 @@ use crate::chase::Chase;
 use crate::error::{Error, Result, nearest};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::Loader;
+use crate::load::sources::TableSource;
 use crate::load::text::add_text;
 use crate::reason::{Options, Strategy};
 use crate::rewrite::Form;
@@ -23,9 +24,10 @@ pub(super) struct Inputs {
     /// Rules and facts (.dlgp, .owl, .ttl, .nt, .cg, .cgif, .cogxml), mappings (.map, .obda, R2RML), and queries (.rq)
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// A SQLite file, a .sql script, a CSV file with a header row, a folder of CSV files, or a postgres:// URL
-    #[arg(long, value_name = "SOURCE")]
-    db: Option<PathBuf>,
+    /// A SQLite or DuckDB file, a .sql script, a Parquet file, a CSV file with a header row, a folder of those, or a
+    /// postgres:// or mysql:// URL; with several, a table is NAME.table
+    #[arg(long, value_name = "[NAME=]SOURCE")]
+    db: Vec<PathBuf>,
     /// A CSV or TSV file without a header, or a folder of them; the file's stem is the predicate
     #[arg(long, value_name = "PATH")]
     facts: Vec<PathBuf>,
@@ -145,7 +147,7 @@ impl Inputs {
     /// Refuses an `out` that is one of the inputs.
     pub fn loader(&self, out: Option<&Path>) -> Result<Loader> {
         let mut loader = self.files.iter().fold(Loader::new(), Loader::file);
-        loader = self.db.iter().fold(loader, Loader::database);
+        loader.sources = self.db.iter().map(|argument| TableSource::of_argument(argument)).collect();
         loader = self.facts.iter().fold(loader, Loader::facts);
         loader = self.base.iter().fold(loader, |loader, base| loader.base(base));
         loader = self.delimiter.into_iter().fold(loader, Loader::delimiter);
@@ -158,7 +160,7 @@ impl Inputs {
     }
 
     pub fn require_some(&self) -> Result<()> {
-        let none = self.files.is_empty() && self.db.is_none() && self.facts.is_empty();
+        let none = self.files.is_empty() && self.db.is_empty() && self.facts.is_empty();
         if none {
             Err(Error::usage("no input was given").hint("name a file of rules; --help shows an example"))
         } else {

@@ -8,6 +8,7 @@ use super::arguments::{Inputs, Limits};
 use super::{Console, Status};
 use crate::bootstrap::bootstrap;
 use crate::error::{Error, Result};
+use crate::load::sources::TableSource;
 use crate::mapping::percent_encode;
 use crate::value::rdf::is_absolute;
 
@@ -36,9 +37,10 @@ pub(super) struct Command {
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
         let loader = self.inputs.loader(None)?;
-        let (name, shown) = loader
-            .database_names()
-            .ok_or_else(|| Error::usage("bootstrap needs a database").hint("name it with --db"))?;
+        if loader.sources.is_empty() {
+            return Err(Error::usage("bootstrap needs a database").hint("name it with --db"));
+        }
+        let name = loader.sources.iter().map(TableSource::name).collect::<Vec<_>>().join("-");
         let namespace =
             self.inputs.base.clone().unwrap_or_else(|| format!("http://example.org/{}/", percent_encode(&name)));
         if !is_absolute(&namespace) || oxrdf::NamedNode::new(&namespace).is_err() {
@@ -55,7 +57,7 @@ impl Command {
         console.print(Some(&paths[0]), &draft.ontology)?;
         console.print(Some(&paths[1]), &draft.mappings).inspect_err(|_| _ = std::fs::remove_file(&paths[0]))?;
         let word = |text: &str| {
-            if text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c)) {
+            if text.chars().all(|c| c.is_alphanumeric() || "/._-=".contains(c)) {
                 text.to_owned()
             } else {
                 format!("'{}'", text.replace('\'', "'\\''"))
@@ -66,8 +68,13 @@ impl Command {
         console.print(
             None,
             &format!(
-                "Wrote {ontology} and {mappings}. Try:\n  piecewise query {ontology} {mappings} --db {} -q '{query}'\n",
-                word(&shown)
+                "Wrote {ontology} and {mappings}. Try:\n  piecewise query {ontology} {mappings} {} -q '{query}'\n",
+                loader
+                    .sources
+                    .iter()
+                    .map(|source| format!("--db {}", word(&source.shown())))
+                    .collect::<Vec<_>>()
+                    .join(" ")
             ),
         )?;
         Ok(Status::Complete)

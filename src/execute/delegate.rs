@@ -7,33 +7,38 @@ use super::want::Want;
 use super::{Backend, Executor};
 use crate::error::Error;
 use crate::logic::Budget;
+use crate::plan::block::Home;
 use crate::plan::{Plan, Scalar, Slot, optimize};
 use crate::sql::{self, Refusal, Script};
 use crate::store::{Distinct, Halt, Row, Sink, Step};
 
+/// A script, and the number of the database that runs it.
+pub(crate) struct Delegation {
+    pub database: usize,
+    pub script: Script,
+}
+
 /// Where an operator runs, with all that stands below it.
 pub(crate) enum Site {
-    Database(Script),
-    /// It reads no table, or a pattern that reasoning answers.
+    Database(Delegation),
+    /// It reads no table, those of several databases, or a pattern that reasoning answers.
     Memory,
     Refused(Refusal),
 }
 
 /// The script's rows start with the values of `slots`.
 pub(crate) fn site(plan: &Plan, slots: &[Slot], backend: Backend, budget: &Budget) -> Site {
-    if !is_for_sql(plan) {
-        return Site::Memory;
-    }
-    match sql::script(plan, slots, backend.catalog, &|table, column| backend.database.survey(table, column, budget)) {
-        Ok(script) => Site::Database(script),
+    let Some(number) = database_for(plan) else { return Site::Memory };
+    let database = &backend.databases.members[number].database;
+    match sql::script(plan, slots, &backend.catalogs[number], &|table, column| database.survey(table, column, budget)) {
+        Ok(script) => Site::Database(Delegation { database: number, script }),
         Err(refusal) => Site::Refused(refusal),
     }
 }
 
-fn is_for_sql(plan: &Plan) -> bool {
-    let operators = plan.operators();
-    operators.iter().any(|plan| matches!(plan, Plan::Blocks(_)))
-        && !operators.iter().any(|plan| matches!(plan, Plan::Match(_)))
+fn database_for(plan: &Plan) -> Option<usize> {
+    let Home::In(number) = plan.home() else { return None };
+    (!plan.operators().iter().any(|plan| matches!(plan, Plan::Match(_)))).then_some(number)
 }
 
 /// The plan with no more solutions than are wanted, if that is another.
@@ -54,9 +59,9 @@ fn restricted(plan: &Plan, want: &Want) -> Option<Plan> {
 
 impl Executor<'_> {
     /// None if the operator must run here.
-    pub(super) fn script(&self, plan: &Plan, slots: &[Slot], want: &Want) -> Step<Option<Script>> {
+    pub(super) fn script(&self, plan: &Plan, slots: &[Slot], want: &Want) -> Step<Option<Delegation>> {
         let Some(backend) = self.backend else { return Ok(None) };
-        if want.seed.is_some() || !is_for_sql(plan) {
+        if want.seed.is_some() || database_for(plan).is_none() {
             return Ok(None);
         }
         if let Some(restricted) = restricted(plan, want)
@@ -66,8 +71,8 @@ impl Executor<'_> {
         }
         match (site(plan, slots, backend, self.budget), plan) {
             (Site::Database(script), _) => Ok(Some(script)),
-            (Site::Refused(refusal), Plan::Blocks(_)) => {
-                Err(self.failure(sql::refused(refusal, backend.catalog.dialect)))
+            (Site::Refused(refusal), Plan::Blocks(leaf)) => {
+                Err(self.failure(sql::refused(refusal, backend.catalogs[leaf.database].dialect)))
             }
             _ => Ok(None),
         }
@@ -89,8 +94,9 @@ impl Executor<'_> {
     }
 
     /// Passes on the first `width` values of each of the script's solutions.
-    pub(super) fn stream(&self, mut script: Script, width: usize, sink: Sink) -> Step {
-        let backend = self.backend.expect("only a backend gives scripts");
+    pub(super) fn stream(&self, delegation: Delegation, width: usize, sink: Sink) -> Step {
+        let Delegation { database, mut script } = delegation;
+        let database = &self.backend.expect("only a backend gives scripts").databases.members[database].database;
         script.malformed = Arc::clone(&self.calculator.malformed);
         self.budget.progress.enter("evaluate");
         let start = Instant::now();
@@ -107,10 +113,10 @@ impl Executor<'_> {
         };
         let result = if script.needs_distinct {
             let mut distinct = Distinct::default();
-            let streamed = backend.database.run(&script, self.budget, &mut |row| distinct.push(row, &mut cut));
+            let streamed = database.run(&script, self.budget, &mut |row| distinct.push(row, &mut cut));
             streamed.and_then(|()| distinct.finish(self.budget, &mut cut))
         } else {
-            backend.database.run(&script, self.budget, &mut cut)
+            database.run(&script, self.budget, &mut cut)
         };
         let mut work = self.work.get();
         work.sql_bytes += script.bytes();

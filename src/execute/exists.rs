@@ -6,12 +6,13 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::Executor;
-use super::solution::Solution;
+use super::join::Pairing;
+use super::solution::{Emit, Solution};
 use super::table::Table;
 use super::want::Want;
 use crate::plan::{Bindings, Plan, Scalar, Slot, Slots};
 use crate::store::{Halt, Step};
-use crate::value::{Datum, Value};
+use crate::value::{Datum, Function, Value};
 
 struct InMemory<'a> {
     executor: &'a Executor<'a>,
@@ -37,6 +38,14 @@ impl Bindings for InMemory<'_> {
     }
 }
 
+fn as_pairing(test: &Scalar) -> Option<(Pairing, &Plan)> {
+    match (test, test.operands()) {
+        (Scalar::Exists(inner), _) => Some((Pairing::Exists, inner)),
+        (Scalar::Call(Function::Not, _), [Scalar::Exists(inner)]) => Some((Pairing::NotExists, inner)),
+        _ => None,
+    }
+}
+
 impl Executor<'_> {
     /// What `read` makes of an expression's value.
     pub(super) fn with_value<T>(
@@ -55,6 +64,27 @@ impl Executor<'_> {
 
     pub(super) fn holds(&self, test: &Scalar, solution: &Solution) -> Step<bool> {
         self.with_value(test, solution, |datum| datum.and_then(|datum| datum.truth()) == Some(true))
+    }
+
+    /// Runs a test for a match in another database as a join, so that only the keys travel. None if it is no such test.
+    pub(super) fn filter_across(&self, plan: &Plan, want: &Want, emit: Emit) -> Option<Step> {
+        let Plan::Filter { input, test } = plan else { return None };
+        let mut others = test.conjuncts().to_vec();
+        let is_joinable = |test: &Scalar| {
+            as_pairing(test)
+                .is_some_and(|(_, inner)| self.is_across([input, inner]) && inner.is_independent_of(&input.scope()))
+        };
+        let test = others.remove(others.iter().position(is_joinable)?);
+        let (pairing, inner) = as_pairing(&test)?;
+        let mut left = (**input).clone();
+        if !others.is_empty() {
+            left = left.filter(Scalar::all(others));
+        }
+        // The tables of EXISTS go by the addresses of their plans, which a later copy could take again.
+        let tables = self.tables.borrow().clone();
+        let result = self.pair(pairing, [&left, inner], None, want, emit);
+        self.tables.replace(tables);
+        Some(result)
     }
 
     /// The solutions of a part under an EXISTS, unless they depend on the solution that is tested.

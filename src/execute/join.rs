@@ -1,6 +1,7 @@
-//! Joins in memory. The left side is held, and its values narrow the right side, which streams past it.
+//! Joins in memory. One side is held, and its values narrow the other, which streams past it.
 
 use super::Executor;
+use super::across::Held;
 use super::solution::{Emit, Solution, merged};
 use super::table::Table;
 use super::want::{Allowed, Want, allowed_by};
@@ -12,6 +13,9 @@ pub(super) enum Pairing {
     Join,
     Optional,
     Minus,
+    /// These keep the left solutions that agree with some right one, or with none.
+    Exists,
+    NotExists,
 }
 
 impl Executor<'_> {
@@ -25,12 +29,21 @@ impl Executor<'_> {
     ) -> Step {
         let shared = &left.scope() & &right.scope();
         let want = want.clone().and(shared.iter().copied()).and(test.into_iter().flat_map(Scalar::reads));
-        // Each left solution of an OPTIONAL gives at least one.
-        let table = self.collect(left, &if pairing == Pairing::Optional { want.clone() } else { want.unlimited() })?;
+        let is_across = want.seed.is_none() && self.is_across([left, right]);
+        let Held { table, other: right } = match pairing {
+            Pairing::Join if is_across => self.hold_the_smaller([left, right], &want)?,
+            // Each left solution of an OPTIONAL gives at least one.
+            Pairing::Optional => Held { table: self.collect(left, &want)?, other: right },
+            _ => Held { table: self.collect(left, &want.unlimited())?, other: right },
+        };
         let mut is_matched = vec![false; table.rows.len()];
         let mut meet = |row: usize, other: &Solution| {
             self.budget.tick()?;
             let own = &table.rows[row];
+            if matches!(pairing, Pairing::Exists | Pairing::NotExists) {
+                is_matched[row] = true;
+                return Ok(());
+            }
             if pairing == Pairing::Minus {
                 let is_free = |slot: usize| want.seed.is_none_or(|seed| seed[slot].is_none());
                 is_matched[row] |=
@@ -60,11 +73,16 @@ impl Executor<'_> {
                 tested_on_the_right(test, &table)
             });
             let of_right = Want { narrowing, ..want.unlimited() };
-            self.run(right, &of_right, &mut |other| table.each_match(&other, |row| meet(row, &other)))?;
+            let mut probe = |other: Solution| table.each_match(&other, |row| meet(row, &other));
+            if is_across {
+                self.run_in_batches(right, &table, &Vec::from_iter(shared.iter().copied()), &of_right, &mut probe)?;
+            } else {
+                self.run(right, &of_right, &mut probe)?;
+            }
         }
         if pairing != Pairing::Join {
             for (solution, is_matched) in table.rows.into_iter().zip(is_matched) {
-                if !is_matched {
+                if is_matched == (pairing == Pairing::Exists) {
                     emit(solution)?;
                 }
             }

@@ -1,8 +1,9 @@
-//! Runs a plan. The database gets the largest parts that SQL can say exactly, and the rest runs here.
+//! Runs a plan. Each database gets the largest parts that SQL can say exactly, and the rest runs here.
 //!
 //! Solutions are pushed upwards, so whatever need not be held streams. A part that hits a limit stops the whole
 //! query. What was passed on before is right, since no operator concludes that something is absent until its input ends.
 
+mod across;
 mod delegate;
 mod exists;
 mod group;
@@ -20,7 +21,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-pub(crate) use delegate::{Site, site};
+pub(crate) use delegate::{Delegation, Site, site};
 use solution::{encoded, fill};
 use table::Table;
 use want::Want;
@@ -28,7 +29,7 @@ use want::Want;
 use crate::logic::{Budget, Cq};
 use crate::plan::block::{Catalog, OneOf};
 use crate::plan::{Output, Part, Plan, QueryPlan, Slot};
-use crate::store::{Database, Distinct, Halt, Row, Sink, Step};
+use crate::store::{Databases, Distinct, Halt, Row, Sink, Step};
 use crate::value::{Calculator, Kind, Value};
 
 /// Reasoning, for the patterns that were not unfolded.
@@ -43,8 +44,9 @@ pub(crate) trait Reasoner {
 /// Where the blocks of a plan are read.
 #[derive(Clone, Copy)]
 pub(crate) struct Backend<'a> {
-    pub database: &'a dyn Database,
-    pub catalog: &'a Catalog,
+    pub databases: &'a Databases,
+    /// One for each database.
+    pub catalogs: &'a [Catalog],
 }
 
 /// What a run did in the database.

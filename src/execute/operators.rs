@@ -61,6 +61,9 @@ impl Executor<'_> {
     /// Runs the top operator here. Its inputs may still run in the database.
     pub(super) fn in_memory(&self, plan: &Plan, want: &Want, emit: Emit) -> Step {
         if want.seed.is_none() {
+            if let Some(result) = self.filter_across(plan, want, emit) {
+                return result;
+            }
             self.prepare_scalars(plan)?;
         }
         match plan {

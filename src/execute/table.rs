@@ -15,7 +15,7 @@ use crate::store::Step;
 use crate::value::Value;
 
 /// More values than this make a list that SQLite takes longer to read than the rows it would spare.
-const MOST_LISTED: usize = 1000;
+pub(super) const MOST_LISTED: usize = 1000;
 
 type Bound = SmallVec<[Slot; 8]>;
 type Index = FxHashMap<u64, SmallVec<[usize; 2]>>;

@@ -227,22 +227,22 @@ impl Prover<'_> {
     fn origin(&self, atom: &Atom) -> Result<Reason> {
         let kb = self.kb;
         let cells = row_of(atom, &[]);
-        let Some(database) = &kb.database else { return Ok(Reason::Fact) };
         if !kb.data.has(atom.pred) || kb.facts.rows(atom.pred).any(|row| *row == *cells) {
             return Ok(Reason::Fact);
         }
-        if let Some((table, _)) = kb.names.tables.get(&kb.symbols.written(atom.pred)) {
-            return Ok(Reason::Table(database.schema().tables[*table].name.clone()));
+        if let Some(tables) = kb.names.tables.get(&kb.symbols.written(atom.pred)) {
+            let names = tables.iter().map(|bound| kb.databases.shown_name(bound.table));
+            return Ok(Reason::Table(names.collect::<Vec<_>>().join(" or ")));
         }
         let wanted: Vec<Value> = cells.iter().map(|&cell| self.values.get(cell)).collect();
         let known = wanted.iter().enumerate().filter(|(_, value)| value.kind() != Kind::Unknown);
         let narrowing: Vec<_> = known.map(|(place, value)| OneOf { place, values: vec![value.to_static()] }).collect();
         let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
         let concludes = |attached: &&Attached| attached.mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred);
-        for Attached { mapping, columns, skolems } in kb.mappings.iter().filter(concludes) {
+        for Attached { mapping, database, columns, skolems } in kb.mappings.iter().filter(concludes) {
             let (mut data, mut found) = (kb.data.without_predicates(), Vec::new());
-            data.skolems = *skolems;
-            data.add_atoms(mapping, columns, true)?;
+            data.parts[*database].skolems = *skolems;
+            data.parts[*database].add_atoms(mapping, columns, true)?;
             let fetched = mapped_rows(kb, &data, atom.pred, &narrowing, self.budget, &mut |row| {
                 if !row.values().zip(&wanted).all(|(value, wanted)| value == *wanted) {
                     return Ok(());

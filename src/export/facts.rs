@@ -75,8 +75,12 @@ pub(super) fn write_sqlite(
     for (&pred, name) in preds.iter().zip(short_names(kb, preds)) {
         // A table's rows with a NULL are no facts, but `_` matches them, so they are kept as they are.
         let mut incomplete = kb.data.without_predicates();
-        if let Some(((table, places), database)) = kb.names.tables.get(&pred).zip(kb.database.as_ref()) {
-            incomplete.add_rows_with_nulls(pred, &database.schema().tables[*table], places);
+        for bound in kb.names.tables.get(&pred).into_iter().flatten() {
+            incomplete.parts[bound.table.database].add_rows_with_nulls(
+                pred,
+                kb.databases.table(bound.table),
+                &bound.places,
+            );
         }
         let rows: Rows = &|visit| {
             each_row(kb, model, pred, budget, visit)?;

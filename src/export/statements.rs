@@ -5,7 +5,8 @@ use super::outline::explanation;
 use crate::error::{Error, ErrorKind, Result};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::{Budget, Cq, Limit, Program, Rule, Symbols};
-use crate::plan::QueryPlan;
+use crate::plan::block::{Catalog, Home};
+use crate::plan::{Output, Plan, QueryPlan, Scalar};
 use crate::reason::Options;
 use crate::reason::placement::goal_with_a_best_value;
 use crate::reason::rewriting::{first_try, rewrite_query};
@@ -23,6 +24,8 @@ pub(crate) struct SqlRequest {
     pub patterns: bool,
     /// Whether to give JSON for a program that runs the recursions itself.
     pub steps: bool,
+    /// Whether it follows the SQL of another query in one script.
+    pub is_continued: bool,
 }
 
 struct Writer<'a> {
@@ -32,6 +35,8 @@ struct Writer<'a> {
     budget: &'a Budget,
     /// How many relations the statements so far have made, whose names the next must not take.
     made: usize,
+    /// The databases whose files those statements have attached.
+    attached: Vec<usize>,
     limit: Option<Limit>,
 }
 
@@ -49,6 +54,10 @@ impl Writer<'_> {
                 format!("SQL cannot keep only the best value of `{name}`, so its recursion may not end there");
             return Err(Error::unsupported(message).hint("`query` answers it in memory"));
         }
+        if kb.data.spreads_a_recursion(&program) {
+            return Err(Error::unsupported("its recursion reads several databases, so none can run it")
+                .hint("`query` answers it in memory"));
+        }
         let Some(goal) = nonlinear_goal(&program) else { return Ok(program) };
         // Recursion that only looks unbounded has a finite UCQ.
         let ucq = rewrite_query(&scope, query, Form::Ucq, &budget.with_ticks(first_try(&kb.rules)))?.rewriting;
@@ -63,8 +72,13 @@ impl Writer<'_> {
         unfold_plan(kb, plan, &mut |_, query| self.program(query).map(Some), budget)
     }
 
-    fn portable(&mut self, query: &Query, unfolded: &mut Unfolded, columns: &[String]) -> Result<Portable> {
-        let Unfolded { query: plan, catalog } = unfolded;
+    fn portable(
+        &mut self,
+        query: &Query,
+        plan: &QueryPlan,
+        catalog: &mut Catalog,
+        columns: &[String],
+    ) -> Result<Portable> {
         if self.made > 0 {
             catalog.mark(self.made);
         }
@@ -91,14 +105,52 @@ impl Writer<'_> {
     }
 
     fn text(&mut self, query: &Query, unfolded: &mut Unfolded) -> Result<String> {
-        let Portable { temporaries, recursions, select } = self.portable(query, unfolded, &query.columns)?;
+        let Unfolded { query: plan, catalogs } = unfolded;
+        if let Some(database) = plan.root.home().database() {
+            return self.part(query, plan, catalogs, database, &query.columns);
+        }
+        if self.request.steps {
+            return Err(Error::unsupported("--steps prints the SQL of one database, and this query reads several"));
+        }
+        let mut text =
+            "-- Each database runs its own parts. `query` joins them, and narrows each by the keys of the others.\n"
+                .to_owned();
+        for (database, root) in parts(&plan.root) {
+            let slots = Vec::from_iter(root.scope());
+            let columns: Vec<String> = slots.iter().map(|&slot| plan.names[slot].clone()).collect();
+            let part = QueryPlan { root: root.clone(), names: plan.names.clone(), output: Output::Rows(slots) };
+            text += &format!("\n-- In {}:\n", self.kb.databases.name(database).replace(char::is_control, " "));
+            text += &self.part(query, &part, catalogs, database, &columns)?;
+        }
+        Ok(text)
+    }
+
+    /// The statements for a plan that reads one database.
+    fn part(
+        &mut self,
+        query: &Query,
+        plan: &QueryPlan,
+        catalogs: &mut [Catalog],
+        database: usize,
+        columns: &[String],
+    ) -> Result<String> {
+        let Portable { temporaries, recursions, select } =
+            self.portable(query, plan, &mut catalogs[database], columns)?;
         if self.request.steps {
             return Ok(format!(
                 "{}\n",
                 serde_json::json!({ "version": 1, "recursions": recursions, "select": select })
             ));
         }
-        let mut text = String::new();
+        let mut text = sql::preamble(catalogs[database].dialect).to_owned();
+        // A database is attached only once for all the statements of one output.
+        if let Some(member) = self.kb.databases.members.get(database)
+            && !self.request.is_continued
+            && !self.attached.contains(&database)
+        {
+            text += &member.database.schema().preamble;
+            self.attached.push(database);
+        }
         for table in temporaries {
             text += &format!("DROP TABLE IF EXISTS temp.{};\n{};\n", table.name, table.creation());
         }
@@ -122,6 +174,18 @@ impl Writer<'_> {
     }
 }
 
+/// The largest parts of a plan that read one database, each with its number.
+fn parts(plan: &Plan) -> Vec<(usize, &Plan)> {
+    match plan.home() {
+        Home::Anywhere => Vec::new(),
+        Home::In(database) => vec![(database, plan)],
+        Home::Spread => {
+            let tested = plan.scalars().into_iter().flat_map(Scalar::subplans);
+            plan.inputs().into_iter().chain(tested).flat_map(parts).collect()
+        }
+    }
+}
+
 pub(crate) fn write_sql(
     kb: &KnowledgeBase,
     query: &Query,
@@ -130,7 +194,7 @@ pub(crate) fn write_sql(
     budget: &Budget,
 ) -> Result<(String, Option<Limit>)> {
     kb.require_database()?;
-    let mut writer = Writer { kb, options, request, budget, made: 0, limit: None };
+    let mut writer = Writer { kb, options, request, budget, made: 0, attached: Vec::new(), limit: None };
     let parts = if request.patterns { query.patterns() } else { std::slice::from_ref(query) };
     let mut statements = Vec::new();
     for part in parts {
@@ -151,9 +215,10 @@ pub(crate) fn lone_select(
     options: &Options,
     budget: &Budget,
 ) -> Result<String> {
-    let mut writer = Writer { kb, options, request: SqlRequest::default(), budget, made: 0, limit: None };
-    let mut unfolded = writer.unfolded(&query.plan())?;
-    let portable = writer.portable(query, &mut unfolded, columns)?;
+    let mut writer =
+        Writer { kb, options, request: SqlRequest::default(), budget, made: 0, attached: Vec::new(), limit: None };
+    let Unfolded { query: plan, mut catalogs } = writer.unfolded(&query.plan())?;
+    let portable = writer.portable(query, &plan, &mut catalogs[0], columns)?;
     if !portable.temporaries.is_empty() {
         return Err(Error::unsupported("SQLite needs temporary tables for it, which a view cannot make"));
     }

@@ -16,12 +16,16 @@ const MOST_NAME_BYTES: usize = 50;
 /// The CREATE VIEW statements, and an error for each predicate that has none.
 pub(crate) fn write_views(kb: &KnowledgeBase, options: &Options, budget: &Budget) -> Result<(String, Vec<Error>)> {
     kb.require_database()?;
+    if kb.databases.has_several_sources() {
+        return Err(Error::unsupported("views are made in one database, and cannot read the other sources")
+            .hint("give one --db"));
+    }
     let concluded = kb.rules.iter().flat_map(Rule::head_atoms).map(|atom| atom.pred);
     let defined: FxHashSet<Pred> = concluded.chain(kb.facts.predicates()).chain(kb.mapped.iter().copied()).collect();
-    let tables = kb.database.iter().flat_map(|database| &database.schema().tables);
+    let tables = kb.databases.iter().flat_map(|database| &database.schema().tables);
     let mut taken: FxHashSet<String> = tables.map(|table| table.name.to_lowercase()).collect();
-    let (dialect, origin) = (kb.data.dialect(), Source::new("", "").at(0));
-    let (mut script, mut refusals) = (String::new(), Vec::new());
+    let (dialect, origin) = (kb.data.parts[0].dialect(), Source::new("", "").at(0));
+    let (mut script, mut refusals) = (crate::sql::preamble(dialect).to_owned(), Vec::new());
 
     for pred in kb.symbols.own_predicates().filter(|pred| defined.contains(pred)) {
         let local = kb.symbols.local_name(pred).to_lowercase().replace(|c: char| !c.is_alphanumeric(), "_");

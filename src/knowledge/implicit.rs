@@ -6,7 +6,7 @@
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::normalize::bind_tables;
+use super::tables::{bind_tables, predicate_tables};
 use super::{KnowledgeBase, Query};
 use crate::logic::names::{AUXILIARY, THING, TRIPLE, TYPE};
 use crate::logic::{Atom, Pred, Rule, Term};
@@ -47,14 +47,10 @@ pub(crate) fn name_top(kb: &mut KnowledgeBase, names: &[Pred]) {
 
 /// Makes a predicate of each table that no statement names.
 pub(crate) fn name_all_tables(kb: &mut KnowledgeBase) {
-    let named: FxHashSet<usize> = kb.names.tables.values().map(|(table, _)| *table).collect();
-    if let Some(database) = &kb.database
-        && kb.names.tables_are_predicates
-    {
-        for (number, table) in database.schema().tables.iter().enumerate() {
-            if !named.contains(&number) && !table.name.starts_with("sqlite_") {
-                kb.symbols.predicate(&table.name.to_lowercase(), table.columns.len());
-            }
+    let named: FxHashSet<_> = kb.names.tables.values().flatten().map(|bound| bound.table).collect();
+    for table in predicate_tables(kb) {
+        if !named.contains(&table.id) && !kb.databases.short_name(table.id).starts_with("sqlite_") {
+            kb.symbols.predicate(&table.name.to_lowercase(), table.arity);
         }
     }
     bind_tables(kb);

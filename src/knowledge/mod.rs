@@ -11,6 +11,7 @@ pub(crate) mod outline;
 mod query;
 pub(crate) mod report;
 mod safety;
+pub(crate) mod tables;
 pub(crate) mod unknowns;
 pub(crate) mod warnings;
 
@@ -23,9 +24,9 @@ use rustc_hash::FxHashSet;
 
 use crate::error::{Diagnostic, Error, Result};
 use crate::logic::{Facts, Pred, Rule, Symbols};
-use crate::mapping::{Column, Mapping, Table};
-use crate::plan::block::Data;
-use crate::store::Database;
+use crate::mapping::{Column, Mapping};
+use crate::plan::block::AllData;
+use crate::store::Databases;
 use crate::syntax::rdf::TripleWriter;
 use crate::syntax::{DlgpWriter, Prefixes};
 
@@ -40,13 +41,13 @@ pub struct KnowledgeBase {
     pub(crate) facts: Facts,
     /// How many unknown individuals the facts name.
     pub(crate) unknowns: usize,
-    pub(crate) database: Option<Box<dyn Database>>,
-    /// What the database gives each predicate. The facts are not in it.
-    pub(crate) data: Data,
+    pub(crate) databases: Databases,
+    /// What the databases give each predicate. The facts are not in it.
+    pub(crate) data: AllData,
     /// The predicates that mappings conclude, with or without a database.
     pub(crate) mapped: FxHashSet<Pred>,
     pub(crate) mappings: Vec<Attached>,
-    pub(crate) names: normalize::Names,
+    pub(crate) names: tables::Names,
     pub(crate) implicit: implicit::Implicit,
     /// Whether any statement has a `not` or an aggregate.
     pub(crate) negates: bool,
@@ -61,6 +62,8 @@ pub struct KnowledgeBase {
 #[derive(Clone)]
 pub(crate) struct Attached {
     pub mapping: Mapping,
+    /// The number of its database.
+    pub database: usize,
     /// The columns that its SQL gives.
     pub columns: Arc<[Column]>,
     /// The number of its first variable among those of all mappings.
@@ -75,22 +78,14 @@ impl KnowledgeBase {
 
     /// Without data or mappings, a rewriting is for every database.
     pub(crate) fn has_data(&self) -> bool {
-        self.database.is_some() || !self.mapped.is_empty() || self.facts.predicates().next().is_some()
+        !self.databases.is_empty() || !self.mapped.is_empty() || self.facts.predicates().next().is_some()
     }
 
     pub(crate) fn require_database(&self) -> Result<()> {
-        if self.database.is_none() && !self.mapped.is_empty() {
+        if self.databases.is_empty() && !self.mapped.is_empty() {
             return Err(Error::usage("the mappings need a database").hint("name it with --db"));
         }
         Ok(())
-    }
-
-    /// The tables that are the predicates of their names: all of them without mappings, and else none.
-    pub(crate) fn predicate_tables(&self) -> &[Table] {
-        match &self.database {
-            Some(database) if self.names.tables_are_predicates => &database.schema().tables,
-            _ => &[],
-        }
     }
 
     /// A writer that knows its names and prefixes.

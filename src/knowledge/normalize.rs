@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::aggregates::tuple_rules;
 use super::implicit::add_implicit_rules;
 use super::safety::check_safety;
+use super::tables::{BoundTable, bind_tables, refuse_ambiguous_tables};
 use super::{KnowledgeBase, Query};
 use crate::error::{Error, Result};
 use crate::logic::{About, Atom, Cq, Partition, Pred, Role, Rule, Statement, Symbols, Term};
@@ -16,18 +17,6 @@ use crate::value::{Comparison, Formula, Function, Value};
 
 /// Longer statements are refused: joins recurse once for each atom.
 const MOST_ATOMS: usize = 2000;
-
-/// What predicates' names mean beyond the statements that use them.
-#[derive(Clone, Default)]
-pub(crate) struct Names {
-    pub tables_are_predicates: bool,
-    /// The table behind a predicate, by its number in the schema.
-    pub tables: FxHashMap<Pred, (usize, Vec<Stored>)>,
-    /// How many predicates have been looked for among the tables.
-    looked_up: usize,
-    /// The projections that lack the rule from their whole predicate, because only a table feeds that.
-    unlinked: Vec<Pred>,
-}
 
 pub(crate) fn is_plain_fact(statement: &Statement) -> bool {
     statement.role == Role::Fact && statement.head.iter().all(|atom| atom.pred != Pred::EQUAL)
@@ -63,6 +52,7 @@ pub(crate) fn check_statements(kb: &mut KnowledgeBase, statements: &[Statement])
 /// Returns the queries among the statements.
 pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>) -> Result<Vec<Query>> {
     bind_tables(kb);
+    refuse_ambiguous_tables(kb, &statements)?;
     let mut queries = Vec::new();
     for statement in checked_tuple_rules(kb, &statements)?.into_iter().chain(statements) {
         let tops = || kb.implicit.top.iter().chain(&kb.implicit.top_aliases);
@@ -101,27 +91,6 @@ fn is_normal_rule(kb: &KnowledgeBase, statement: &Statement) -> bool {
         && (1..=MOST_ATOMS).contains(&statement.head.len())
         && statement.body.len() <= MOST_ATOMS
         && statement.head.iter().chain(&statement.body).all(is_plain)
-}
-
-pub(crate) fn bind_tables(kb: &mut KnowledgeBase) {
-    let (Some(database), true) = (&kb.database, kb.names.tables_are_predicates) else { return };
-    let tables = &database.schema().tables;
-    let by_name: FxHashMap<String, usize> =
-        tables.iter().enumerate().map(|(number, table)| (table.name.to_lowercase(), number)).collect();
-    for pred in
-        kb.symbols.predicates().skip(kb.names.looked_up).filter(|&pred| kb.symbols.as_projection(pred).is_none())
-    {
-        let name = kb.symbols.name(pred);
-        let name = kb.prefixes.base.as_deref().and_then(|base| name.strip_prefix(base)).unwrap_or(name);
-        if let Some(&number) =
-            by_name.get(&name.to_lowercase()).filter(|&&number| tables[number].columns.len() == kb.symbols.arity(pred))
-        {
-            let places: Vec<Stored> = (0..kb.symbols.arity(pred)).map(Stored::Natural).collect();
-            kb.data.add_table(pred, &tables[number], &places);
-            kb.names.tables.insert(pred, (number, places));
-        }
-    }
-    kb.names.looked_up = kb.symbols.predicate_count();
 }
 
 /// The body with its equalities applied, and the substitution that applies them.
@@ -171,13 +140,9 @@ fn at_this_moment(symbols: &mut Symbols, atom: &Atom) -> Atom {
 /// which must hold for all their values, and on a table's column, where they match NULL.
 fn projected(kb: &mut KnowledgeBase, atom: &Atom, is_lone: impl Fn(Term) -> bool) -> Atom {
     let pred = atom.pred.positive();
-    let table = kb
-        .names
-        .tables
-        .get(&pred)
-        .zip(kb.database.as_ref())
-        .map(|((number, places), db)| (&db.schema().tables[*number], places));
-    let matches_null = |place: usize| table.is_some_and(|(table, _)| table.columns[place].ty.nullable);
+    let tables = kb.names.tables.get(&pred).map_or(&[][..], Vec::as_slice);
+    let matches_null =
+        |place: usize| tables.iter().any(|bound| kb.databases.table(bound.table).columns[place].ty.nullable);
     if !(0..atom.terms.len()).any(|place| is_lone(atom.terms[place]) && (atom.pred.is_negated() || matches_null(place)))
     {
         return atom.clone();
@@ -186,8 +151,9 @@ fn projected(kb: &mut KnowledgeBase, atom: &Atom, is_lone: impl Fn(Term) -> bool
     let known = kb.symbols.predicate_count();
     let projection = kb.symbols.projection(pred, kept.clone());
     if projection.index() >= known {
-        if let Some((table, places)) = table {
-            kb.data.add_table(projection, table, &kept.iter().map(|&place| places[place].clone()).collect::<Vec<_>>());
+        for BoundTable { table, places } in tables {
+            let kept_places: Vec<Stored> = kept.iter().map(|&place| places[place].clone()).collect();
+            kb.data.parts[table.database].add_table(projection, kb.databases.table(*table), &kept_places);
         }
         kb.names.unlinked.push(projection);
     }

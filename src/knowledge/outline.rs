@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
+use super::tables::predicate_tables;
 use super::unknowns::affected_positions;
 use super::{Attached, KnowledgeBase, Query};
 use crate::analysis::Grd;
@@ -32,8 +33,8 @@ pub(crate) fn predicate_list(kb: &KnowledgeBase) -> Vec<(String, usize)> {
     for pred in kb.symbols.own_predicates() {
         names.insert((spelt(kb, pred), kb.symbols.arity(pred)));
     }
-    for table in kb.predicate_tables() {
-        names.insert((kb.writer().text(|writer| writer.iri(&table.name.to_lowercase())), table.columns.len()));
+    for table in predicate_tables(kb) {
+        names.insert((kb.writer().text(|writer| writer.iri(&table.name.to_lowercase())), table.arity));
     }
     Vec::from_iter(names)
 }

@@ -103,15 +103,12 @@ impl Inspector<'_> {
     /// A hint about the defined predicate or the table that this one resembles.
     fn lookalike(&mut self, pred: Pred) -> Option<String> {
         let symbols = &self.kb.symbols;
-        let tables = match &self.kb.database {
-            Some(database) if self.kb.names.tables_are_predicates => database.schema().tables.iter(),
-            _ => [].iter(),
-        };
+        let tables = super::tables::predicate_tables(self.kb);
         let defined =
             symbols.predicates().filter(|&other| self.is_defined(other) && symbols.as_projection(other).is_none());
         let known: Vec<(&str, usize)> = defined
             .map(|p| (symbols.name(p), symbols.arity(p)))
-            .chain(tables.map(|t| (&*t.name, t.columns.len())))
+            .chain(tables.iter().map(|table| (&*table.name, table.arity)))
             .collect();
         let near = nearest(symbols.name(pred), known.iter().map(|entry| entry.0))?;
         let arity = known.iter().find(|entry| entry.0 == near)?.1;

@@ -1,8 +1,10 @@
 //! Gathers files, a database and facts into a knowledge base.
 
-pub(crate) mod database;
+mod database;
 mod fact_files;
 pub(crate) mod read;
+mod routing;
+pub(crate) mod sources;
 mod sparql;
 pub(crate) mod text;
 
@@ -22,9 +24,9 @@ use crate::logic::{Budget, Pred, Statement, Symbols};
 use crate::mapping::{Engine, Mapping, Schema};
 use crate::plan::block::Data;
 use crate::source::Source;
-use crate::store::Url;
 use crate::syntax::{Declaration, Item, csv};
 use crate::value::Value;
+use sources::{Place, TableSource};
 use sparql::add_sparql;
 
 /// Says what a [`KnowledgeBase`] is made of. Nothing is read before [`Loader::load`].
@@ -32,7 +34,7 @@ use sparql::add_sparql;
 #[must_use]
 pub struct Loader {
     pub(crate) files: Vec<Input>,
-    pub(crate) database: Option<Tables>,
+    pub(crate) sources: Vec<TableSource>,
     pub(crate) facts: Vec<PathBuf>,
     pub(crate) base: Option<String>,
     pub(crate) layout: csv::Layout,
@@ -44,27 +46,17 @@ pub struct Loader {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Tables {
-    Local(Input),
-    Server(Url),
-}
-
-#[derive(Clone, Debug)]
 pub(crate) enum Input {
     Path(PathBuf),
     Text(Arc<Source>),
 }
 
 impl Loader {
-    /// The database's short name, and how to refer to it.
-    pub(crate) fn database_names(&self) -> Option<(String, String)> {
-        match self.database.as_ref()? {
-            Tables::Server(url) => Some(url.names()),
-            Tables::Local(Input::Path(path)) => {
-                Some((csv::stem(&path.canonicalize().unwrap_or(path.clone())), path.display().to_string()))
-            }
-            Tables::Local(Input::Text(_)) => None,
-        }
+    /// Takes the place of the source that has no name, if there is one.
+    pub(crate) fn with_unnamed(mut self, source: TableSource) -> Loader {
+        self.sources.retain(|earlier| earlier.given_name.is_some());
+        self.sources.push(source);
+        self
     }
 
     /// Every file and folder that is read.
@@ -75,8 +67,10 @@ impl Loader {
                 paths.push(path.as_path());
             }
         }
-        if let Some(Tables::Local(Input::Path(path))) = &self.database {
-            paths.push(path);
+        for source in &self.sources {
+            if let Place::Local(Input::Path(path)) = &source.place {
+                paths.push(path);
+            }
         }
         paths.extend(self.facts.iter().map(PathBuf::as_path));
         paths
@@ -135,9 +129,10 @@ pub(crate) fn load(loader: &Loader, budget: &Budget) -> Result<KnowledgeBase> {
     add_csv_facts(&mut kb, &loader.facts, loader.layout, budget)?;
 
     kb.mapped = contents.mappings.iter().flat_map(|mapping| &mapping.atoms).map(|(pred, _)| *pred).collect();
-    match &loader.database {
-        Some(tables) => attach(&mut kb, loader, tables, contents.mappings, budget)?,
-        None => kb.data = Data::new(&Schema { dialect: loader.dialect.unwrap_or_default(), ..Schema::default() }),
+    if loader.sources.is_empty() {
+        kb.data.parts[0] = Data::new(&Schema { dialect: loader.dialect.unwrap_or_default(), ..Schema::default() });
+    } else {
+        attach(&mut kb, loader, contents.mappings, budget)?;
     }
     kb.queries = add_statements(&mut kb, contents.statements)?;
     for source in contents.sparql {

@@ -12,6 +12,7 @@ pub(crate) enum Engine {
     #[default]
     Sqlite,
     Postgres,
+    MySql,
     DuckDb,
     Spark,
 }
@@ -37,6 +38,7 @@ impl Engine {
         match self {
             Engine::Sqlite => "SQLite",
             Engine::Postgres => "PostgreSQL",
+            Engine::MySql => "MySQL",
             Engine::DuckDb => "DuckDB",
             Engine::Spark => "Spark",
         }
@@ -47,13 +49,13 @@ impl Engine {
         self != Engine::Sqlite
     }
 
-    /// What mappings are parsed with. In those for Spark too, `"name"` is a name.
+    /// What mappings are parsed with. In those for MySQL and Spark too, `"name"` is a name.
     pub fn grammar(self) -> &'static dyn grammar::Dialect {
         match self {
             Engine::Sqlite => &grammar::SQLiteDialect {},
             Engine::Postgres => &grammar::PostgreSqlDialect {},
             Engine::DuckDb => &grammar::DuckDbDialect {},
-            Engine::Spark => &grammar::GenericDialect {},
+            Engine::MySql | Engine::Spark => &grammar::GenericDialect {},
         }
     }
 
@@ -66,6 +68,8 @@ impl Engine {
         let reserved = sqlparser::keywords::ALL_KEYWORDS.binary_search(&upper.as_str()).is_ok()
             || ALSO_RESERVED.contains(&upper.as_str());
         match self {
+            // Each version reserves further words, but none with a digit.
+            Engine::MySql if !plain || !name.ends_with(|c: char| c.is_ascii_digit()) || reserved => quote(name),
             _ if plain && (!reserved || matches!(upper.as_str(), "ID" | "NAME")) => name.to_owned(),
             Engine::Spark => format!("`{}`", name.replace('`', "``")),
             _ => quote(name),
@@ -86,7 +90,11 @@ impl Engine {
             ),
             // SQL text ends at a NUL.
             _ if text.contains('\0') => {
-                let nul = if self == Engine::Sqlite { "' || char(0) || '" } else { "' || chr(0) || '" };
+                let nul = match self {
+                    Engine::Sqlite => "' || char(0) || '",
+                    Engine::MySql => "' || CAST(x'00' AS char) || '",
+                    _ => "' || chr(0) || '",
+                };
                 format!("('{}')", doubled.replace('\0', nul))
             }
             _ => format!("'{doubled}'"),
@@ -95,6 +103,12 @@ impl Engine {
 
     /// The names and keywords of a statement, each with its bytes.
     pub fn words(self, sql: &str) -> Vec<(Range<usize>, Word)> {
+        let word = |(bytes, token)| if let Token::Word(word) = token { Some((bytes, word)) } else { None };
+        self.tokens(sql).into_iter().filter_map(word).collect()
+    }
+
+    /// Its tokens without blanks and comments, or none if it cannot be split.
+    pub(super) fn tokens(self, sql: &str) -> Vec<(Range<usize>, Token)> {
         let (mut characters, mut at) = (sql.char_indices().peekable(), Location::new(1, 1));
         let mut offset = |wanted: Location| {
             while let Some((_, c)) = characters.next_if(|_| at < wanted) {
@@ -104,8 +118,8 @@ impl Engine {
         };
         let tokens = Tokenizer::new(self.grammar(), sql).tokenize_with_location().unwrap_or_default();
         let located = tokens.into_iter().filter_map(|token| match token.token {
-            Token::Word(word) => Some((offset(token.span.start)..offset(token.span.end), word)),
-            _ => None,
+            Token::Whitespace(_) => None,
+            other => Some((offset(token.span.start)..offset(token.span.end), other)),
         });
         located.collect()
     }

@@ -2,6 +2,7 @@
 
 mod engine;
 mod native;
+mod references;
 mod schema;
 mod template;
 
@@ -9,7 +10,10 @@ use std::sync::Arc;
 
 pub(crate) use engine::Engine;
 pub(crate) use native::{Native, Shape};
-pub(crate) use schema::{Affinity, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype};
+pub(crate) use references::{NamePart, dotted_names, table_references};
+pub(crate) use schema::{
+    Affinity, BrokenView, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype,
+};
 pub(crate) use template::{Template, percent_decode, percent_encode};
 
 use crate::logic::Pred;
@@ -49,6 +53,15 @@ pub(crate) enum TermMap {
 }
 
 impl Mapping {
+    /// The place of a byte of its SQL. The SQL's line ends were normalized, so it is found again by line and column.
+    pub fn origin_at(&self, offset: usize) -> Origin {
+        let (origin, before) = (&self.origin, &self.sql[..self.sql.floor_char_boundary(offset)]);
+        let lines =
+            origin.source.text[origin.offset as usize..].split_inclusive('\n').take(before.matches('\n').count());
+        let offset = lines.map(str::len).sum::<usize>() + before.rsplit('\n').next().map_or(0, str::len);
+        origin.moved_to(origin.offset + offset as u32)
+    }
+
     pub fn new(label: Option<String>, atoms: Vec<(Pred, Vec<TermMap>)>, sql: String, origin: Origin) -> Mapping {
         Mapping { label, atoms, sql, origin, natural: false, base: None }
     }

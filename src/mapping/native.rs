@@ -37,6 +37,10 @@ pub(crate) enum Native {
     /// Text whose own `=` also holds between some texts that differ, as in their case. An index may serve that.
     /// The number is that of its collation, or 0 for `citext`.
     Folded(u32),
+    /// The same in a character set that lacks some characters, and fails when it is compared with those.
+    Narrow(u32),
+    /// An integer that only a cast shows, as a string of bits or a year is.
+    Coded,
     /// It stands for its text, and its own `=` may mean anything.
     Other,
     /// Only the engine knows.
@@ -87,7 +91,10 @@ impl SqlType {
 
     /// Whether a strict engine's own `=` holds exactly between those values that are one term.
     pub fn compares_natively(self, other: SqlType) -> bool {
-        let inexact = matches!(self.native, Native::Folded(_) | Native::Other | Native::Unknown);
+        let inexact = matches!(
+            self.native,
+            Native::Folded(_) | Native::Narrow(_) | Native::Coded | Native::Other | Native::Unknown
+        );
         self.is_decimal() && other.is_decimal()
             || self.native == other.native && self.shape() == other.shape() && !inexact
     }
@@ -100,8 +107,11 @@ impl SqlType {
             _ if classes.within(Classes::NUMBER | Classes::LONG) => Affinity::Integer,
             _ => Affinity::None,
         };
-        let collation =
-            if matches!(native, Native::Folded(_) | Native::Other) { Collation::Loose } else { Collation::Binary };
+        let collation = if matches!(native, Native::Folded(_) | Native::Narrow(_) | Native::Other) {
+            Collation::Loose
+        } else {
+            Collation::Binary
+        };
         SqlType { classes, affinity, collation, nullable: true, native, is_short: false }
     }
 
@@ -114,14 +124,26 @@ impl SqlType {
         let name = before.split_whitespace().chain(after.split_whitespace()).collect::<Vec<_>>().join(" ");
         let number = Classes::INTEGER | Classes::FRACTION;
         let (native, classes) = match name.as_str() {
-            "tinyint" | "smallint" | "int" | "integer" | "int2" | "int4" | "smallserial" | "serial" | "utinyint"
-            | "usmallint" => return SqlType { is_short: true, ..SqlType::of_native(Native::Plain, Classes::INTEGER) },
+            _ if dialect == Engine::MySql
+                && let Some(own) = of_mysql(&name) =>
+            {
+                own
+            }
+            _ if dialect == Engine::MySql
+                && let Some((signed, _)) = declared.split_once(" unsigned") =>
+            {
+                return SqlType::strict(signed, dialect);
+            }
+            "tinyint" | "smallint" | "mediumint" | "int" | "integer" | "int2" | "int4" | "smallserial" | "serial"
+            | "utinyint" | "usmallint" => {
+                return SqlType { is_short: true, ..SqlType::of_native(Native::Plain, Classes::INTEGER) };
+            }
             "bigint" | "int8" | "bigserial" | "long" | "uinteger" => (Native::Plain, Classes::INTEGER),
             "bool" | "boolean" => (Native::Boolean, Classes::INTEGER),
             "double" | "double precision" | "float8" => (Native::Plain, Classes::REAL),
             "float" if dialect == Engine::Postgres && sizes.is_empty() => (Native::Plain, Classes::REAL),
             "real" | "float4" | "float" if sizes.is_empty() => (Native::Single, Classes::REAL),
-            "numeric" | "decimal" | "dec" | "hugeint" | "ubigint" => match sizes[..] {
+            "numeric" | "decimal" | "dec" | "hugeint" | "ubigint" | "uhugeint" => match sizes[..] {
                 [..=18] | [..=18, 0] => (Native::Decimal, Classes::INTEGER),
                 [..=15, _] => (Native::Decimal, number),
                 _ => (Native::LongDecimal, number | Classes::LONG),
@@ -132,9 +154,13 @@ impl SqlType {
             }
             "bytea" | "blob" | "binary" | "varbinary" => (Native::Plain, Classes::BLOB),
             "date" => (Native::Date, Classes::WORDS),
-            "timestamp" | "timestamp without time zone" | "timestamp_ntz" | "datetime" => {
-                (Native::Timestamp, Classes::WORDS)
-            }
+            "timestamp"
+            | "timestamp without time zone"
+            | "timestamp_ntz"
+            | "datetime"
+            | "timestamp_s"
+            | "timestamp_ms"
+            | "timestamp_ns" => (Native::Timestamp, Classes::WORDS),
             "timestamptz" | "timestamp with time zone" if dialect != Engine::Spark => (Native::Zoned, Classes::WORDS),
             "citext" => (Native::Folded(0), Classes::TEXT),
             "uuid" => (Native::Uuid, Classes::WORDS),
@@ -151,6 +177,28 @@ impl SqlType {
             _ => self,
         }
     }
+}
+
+/// The types that mean something else in MySQL, or that only it has. Arithmetic on an unsigned type fails below zero, so
+/// such a number is cast first, as a whole decimal is. A collation is seldom by bytes.
+fn of_mysql(name: &str) -> Option<(Native, Classes)> {
+    let base = name.split(' ').next().unwrap_or(name);
+    Some(match base {
+        "bigint" if name.contains("unsigned") => (Native::LongDecimal, Classes::INTEGER | Classes::LONG),
+        "tinyint" | "smallint" | "mediumint" | "int" | "integer" if name.contains("unsigned") => {
+            (Native::Decimal, Classes::INTEGER)
+        }
+        "signed" | "bool" | "boolean" => (Native::Plain, Classes::INTEGER),
+        "bit" | "year" => (Native::Coded, Classes::INTEGER),
+        "float" => (Native::Single, Classes::REAL),
+        "double" | "real" => (Native::Plain, Classes::REAL),
+        "char" | "varchar" | "tinytext" | "text" | "mediumtext" | "longtext" | "enum" | "set" | "json" | "time"
+        | "uuid" => (Native::Other, Classes::TEXT),
+        "tinyblob" | "mediumblob" | "longblob" | "geometry" | "point" | "linestring" | "polygon" => {
+            (Native::Plain, Classes::BLOB)
+        }
+        _ => return None,
+    })
 }
 
 impl Column {

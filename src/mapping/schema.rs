@@ -192,19 +192,33 @@ pub(crate) struct Table {
     pub view: Option<String>,
     /// Whether it only stores the contents of a virtual table.
     pub is_shadow: bool,
-    /// Whether it is off PostgreSQL's search path, so that `name` starts with its schema and a dot.
+    /// Whether `name` starts with its namespace and a dot, as it does off the search path or in an attached file.
     pub is_qualified: bool,
-    /// PostgreSQL's schema.
+    /// Its schema, or the name under which its file is attached.
     pub namespace: Option<String>,
 }
 
 impl Table {
+    /// Its name without its namespace.
+    pub fn local_name(&self) -> &str {
+        match &self.namespace {
+            Some(namespace) if self.is_qualified => &self.name[namespace.len() + 1..],
+            _ => &self.name,
+        }
+    }
+
+    /// The same table in a schema where `offset` others stand before its own.
+    pub fn moved(mut self, offset: usize) -> Table {
+        for key in self.references.iter_mut().chain(&mut self.declared_references) {
+            key.table += offset;
+        }
+        self
+    }
+
     /// What a query calls it.
     pub fn reference(&self, dialect: Engine) -> String {
         match self.namespace.as_deref().filter(|_| self.is_qualified) {
-            Some(namespace) => {
-                [namespace, &self.name[namespace.len() + 1..]].map(|part| dialect.identifier(part)).join(".")
-            }
+            Some(namespace) => [namespace, self.local_name()].map(|part| dialect.identifier(part)).join("."),
             None => dialect.identifier(&self.name),
         }
     }
@@ -219,6 +233,21 @@ pub(crate) struct Schema {
     pub has_other_encoding: bool,
     /// The labels of each of PostgreSQL's enum types.
     pub enums: FxHashMap<u32, Vec<String>>,
+    /// Whether any column has a collation of its own, which a strict engine does not tell of a query's.
+    pub collates: bool,
+    /// Whether `pg_proc` can be asked what a function does.
+    pub lists_functions: bool,
+    pub broken_views: Vec<BrokenView>,
+    /// The statements that a shell must run before our SQL.
+    pub preamble: String,
+}
+
+/// A view that cannot be read, as when a table of its is gone.
+#[derive(Clone, Debug)]
+pub(crate) struct BrokenView {
+    /// It has no columns.
+    pub table: Table,
+    pub cause: String,
 }
 
 #[derive(Clone, Debug)]

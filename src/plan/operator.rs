@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Scalar;
-use super::block::Block;
+use super::block::{Block, Home};
 use crate::logic::Cq;
 use crate::value::{Aggregation, Value};
 
@@ -113,6 +113,8 @@ pub(crate) struct Match {
 /// What the mappings make of a [`Match`]: one solution for each distinct tuple of terms in a union of blocks.
 #[derive(Clone, Debug)]
 pub(crate) struct Blocks {
+    /// The number of the database whose catalog they read.
+    pub database: usize,
     pub blocks: Vec<Block>,
     /// The variable of each term. A term without one only tells solutions apart.
     pub slots: Vec<Option<Slot>>,
@@ -287,6 +289,11 @@ impl Plan {
             next += 1;
         }
         found
+    }
+
+    pub fn home(&self) -> Home {
+        let own = |plan: &Plan| if let Plan::Blocks(leaf) = plan { Home::In(leaf.database) } else { Home::Anywhere };
+        self.operators().into_iter().map(own).fold(Home::Anywhere, Home::with)
     }
 
     /// Changes every operator, each after those below it, and those under an EXISTS too.

@@ -13,7 +13,8 @@ pub(crate) struct Outline<'a> {
     /// The name of each variable.
     pub names: &'a [String],
     pub symbols: &'a Symbols,
-    pub catalog: &'a Catalog,
+    /// One for each database.
+    pub catalogs: &'a [Catalog],
 }
 
 /// Gives a remark on an operator, and whether to ask about those below it too.
@@ -138,7 +139,9 @@ impl Outline<'_> {
         }
         let relations = |block: &Block| {
             let mut names = Vec::new();
-            block.each_relation(&mut |id| names.push(self.catalog[id].table.name.escape_debug().to_string()));
+            block.each_relation(&mut |id| {
+                names.push(self.catalogs[leaf.database][id].table.name.escape_debug().to_string())
+            });
             if names.is_empty() { "one row".to_owned() } else { listed(names.into_iter(), ", ") }
         };
         if leaf.blocks.is_empty() {

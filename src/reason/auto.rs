@@ -71,7 +71,7 @@ pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
 fn without_an_end(session: &mut Session, run: &mut Run, mut race: Race, has_tried_types: bool) -> Step {
     let budget = session.budget.clone();
     // Only a program can leave the rows that a constant does not lead to in the database.
-    if session.scope.kb.database.is_some()
+    if !session.scope.kb.databases.is_empty()
         && is_narrow(session, run.query)
         && let Some(task) = race.rewritable
         && let Some(rewriting) =
@@ -143,7 +143,7 @@ pub(super) fn goals_beat(session: &Session, program: &Program, query: &Cq) -> Li
     let mut seeded = program.clone();
     let is_seeded = linearize_and_seed(&mut seeded);
     let is_computed_whole = if is_seeded {
-        nonlinear_goal(&seeded).is_some()
+        nonlinear_goal(&seeded).is_some() || kb.data.spreads_a_recursion(&seeded)
     } else {
         has_recursion(program) || !reads_tables(kb, program)
     };

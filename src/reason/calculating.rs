@@ -1,4 +1,4 @@
-//! Runs a rewriting that calculates: in the database as far as that is exact, and the rest in memory.
+//! Runs a rewriting that calculates or reads several databases: in SQL as far as that is exact, and the rest in memory.
 
 use super::session::Run;
 use super::unfolding::{Unfolded, unfold_plan};
@@ -9,7 +9,7 @@ use crate::logic::{Budget, Cq, Program};
 use crate::plan::block::OneOf;
 use crate::plan::{Plan, QueryPlan};
 use crate::sql::Refusal;
-use crate::store::{Database, Halt, Sink};
+use crate::store::{Databases, Halt, Sink};
 
 /// The reasoner of a plan that has no pattern left.
 struct Unneeded;
@@ -27,7 +27,7 @@ impl Reasoner for Unneeded {
 /// Gives the answers, or else why the whole program must run in memory.
 pub(super) fn run_as_plan(
     kb: &KnowledgeBase,
-    database: &dyn Database,
+    databases: &Databases,
     run: &mut Run,
     program: &Program,
     budget: &Budget,
@@ -37,19 +37,19 @@ pub(super) fn run_as_plan(
         let whole = QueryPlan::conjunctive(run.query, &columns);
         unfold_plan(kb, &whole, &mut |_, _| Ok(Some(program.clone())), budget)
     };
-    let Unfolded { query, catalog } = match run.outcome.timed(Phase::Unfold, budget, unfold) {
+    let Unfolded { query, catalogs } = match run.outcome.timed(Phase::Unfold, budget, unfold) {
         Ok(unfolded) => unfolded,
         Err(error) => return Err(budget.check().map_or_else(Halt::from, |()| error.into())),
     };
-    let (backend, operators) = (Backend { database, catalog: &catalog }, query.root.operators());
+    let (backend, operators) = (Backend { databases, catalogs: &catalogs }, query.root.operators());
     if operators.iter().any(|plan| matches!(plan, Plan::Match(_))) {
-        return Ok(Some("so many calculations, or their joins on unknown individuals"));
+        return Ok(Some("so many calculations or parts, or their joins on unknown individuals"));
     }
     // Only the database runs a fixpoint, so it must take all of such a plan.
     if operators.iter().any(|plan| matches!(plan, Plan::Fixpoint { .. })) {
         match site(&query.root, &query.output.variables(), backend, budget) {
             Site::Database(_) => {}
-            Site::Memory => return Ok(Some("a recursion that reads no table")),
+            Site::Memory => return Ok(Some("a recursion that calculates outside one database")),
             Site::Refused(refusal) => return Ok(Some(refusal)),
         }
     }

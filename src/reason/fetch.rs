@@ -9,32 +9,36 @@ use crate::chase::Model;
 use crate::knowledge::KnowledgeBase;
 use crate::logic::index::Cells;
 use crate::logic::{Atom, Budget, Cq, Dictionary, Pred};
-use crate::plan::block::{Data, OneOf, Unknowns};
+use crate::plan::block::{AllData, OneOf, Unknowns};
 use crate::sql::refused;
 use crate::store::Sink;
 
 /// Streams what `data` gives a predicate, with unknown individuals and duplicates. Says whether an index served it.
 pub(crate) fn mapped_rows(
     kb: &KnowledgeBase,
-    data: &Data,
+    data: &AllData,
     pred: Pred,
     narrowing: &[OneOf],
     budget: &Budget,
     sink: Sink,
 ) -> Step<bool> {
-    let (Some(database), Some(width)) = (&kb.database, data.width(pred)) else { return Ok(true) };
-    let everything = as_program(&Cq::atomic(Atom::general(pred, width)));
-    let leaf = unfold_over(kb, data, &everything, Unknowns::Keep, narrowing, budget)?;
-    let script = leaf.script(database.as_ref(), budget).map_err(|refusal| refused(refusal, leaf.catalog.dialect))?;
-    database.run(&script, budget, sink)?;
-    Ok(script.is_lookup)
+    let mut is_lookup = true;
+    for (database, data) in kb.databases.iter().zip(&data.parts) {
+        let Some(width) = data.width(pred) else { continue };
+        let everything = as_program(&Cq::atomic(Atom::general(pred, width)));
+        let leaf = unfold_over(kb, data, &everything, Unknowns::Keep, narrowing, budget)?;
+        let script = leaf.script(database, budget).map_err(|refusal| refused(refusal, leaf.catalog.dialect))?;
+        database.run(&script, budget, sink)?;
+        is_lookup &= script.is_lookup;
+    }
+    Ok(is_lookup)
 }
 
 /// A model of the facts of these predicates, and of the rows that `data` gives them.
 pub(super) fn model<'kb>(
     kb: &'kb KnowledgeBase,
     preds: &IndexSet<Pred>,
-    data: &Data,
+    data: &AllData,
     budget: &Budget,
 ) -> Step<Model<'kb>> {
     let mut model = Model::new(&kb.symbols);

@@ -27,6 +27,7 @@ pub(crate) enum Placement {
 pub(crate) enum WhyInMemory {
     NonlinearRecursion,
     KeepsTheBest,
+    SpreadRecursion,
     NoTables,
     UnseededRecursion,
     Branching,
@@ -36,7 +37,13 @@ pub(crate) enum WhyInMemory {
 impl WhyInMemory {
     /// Whether SQL can still take over, if the data does not fit in memory.
     pub fn allows_sql(self) -> bool {
-        !matches!(self, WhyInMemory::NonlinearRecursion | WhyInMemory::KeepsTheBest | WhyInMemory::Refused(_))
+        !matches!(
+            self,
+            WhyInMemory::NonlinearRecursion
+                | WhyInMemory::KeepsTheBest
+                | WhyInMemory::SpreadRecursion
+                | WhyInMemory::Refused(_)
+        )
     }
 }
 
@@ -45,6 +52,7 @@ impl fmt::Display for WhyInMemory {
         f.write_str(match self {
             WhyInMemory::NonlinearRecursion => "its recursion is not linear",
             WhyInMemory::KeepsTheBest => "its recursion keeps only the best value",
+            WhyInMemory::SpreadRecursion => "its recursion reads several databases",
             WhyInMemory::NoTables => "its facts are there already",
             WhyInMemory::UnseededRecursion => "no constant narrows its recursion",
             WhyInMemory::Branching => "SQL would follow every path of a long join that no key bounds",
@@ -61,6 +69,8 @@ pub(crate) fn place(scope: &RuleScope, program: &mut Program, budget: &Budget) -
         Placement::Memory(WhyInMemory::NonlinearRecursion)
     } else if goal_with_a_best_value(program, &scope.kb.symbols).is_some() {
         Placement::Memory(WhyInMemory::KeepsTheBest)
+    } else if scope.kb.data.spreads_a_recursion(program) {
+        Placement::Memory(WhyInMemory::SpreadRecursion)
     } else if scope.options.strategy != Strategy::Auto {
         Placement::Sql
     } else if !reads_tables(scope.kb, program) {
@@ -98,7 +108,9 @@ pub(super) fn branches_too_often(kb: &KnowledgeBase, program: &Program, budget: 
     if most_hidden_variables(program) <= MOST_BRANCHINGS || program.calculates() {
         return Ok(false);
     }
-    let count = || unfold_program(kb, program, &[], budget).map(|leaf| branchings(&leaf.blocks, &leaf.catalog));
+    let Some(database) = kb.data.homes(program)[0].database() else { return Ok(false) };
+    let count =
+        || unfold_program(kb, database, program, &[], budget).map(|leaf| branchings(&leaf.blocks, &leaf.catalog));
     Ok(kb.cache.branchings(program, count)? > MOST_BRANCHINGS)
 }
 

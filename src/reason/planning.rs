@@ -32,12 +32,11 @@ enum Route {
 
 pub(super) fn answer(session: &mut Session, query: &QueryPlan, sink: Sink) -> Result<Outcome> {
     let mut note = String::new();
-    if let Some(database) = session.scope.kb.database.as_deref()
-        && !is_only_a_pattern(&query.root)
-    {
+    let databases = &session.scope.kb.databases;
+    if !databases.is_empty() && !is_only_a_pattern(&query.root) {
         let mut outcome = Outcome::default();
-        let Unfolded { query, catalog } = unfold(session, query, &mut outcome, &mut |_, _| {})?;
-        let run = execute(session, &query, Some(Backend { database, catalog: &catalog }), outcome, sink);
+        let Unfolded { query, catalogs } = unfold(session, query, &mut outcome, &mut |_, _| {})?;
+        let run = execute(session, &query, Some(Backend { databases, catalogs: &catalogs }), outcome, sink);
         match run.result {
             // An engine may fail on what it was thought to take, as when a statement nests too deeply for it.
             Err(Halt::Error(error)) if run.may_be_repeated => {

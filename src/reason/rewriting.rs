@@ -17,7 +17,7 @@ use crate::knowledge::KnowledgeBase;
 use crate::logic::{Budget, Cq, Limit, Limited, Pred, Program, Rule};
 use crate::rewrite::{Form, Refusal, Rewriting, Setting, compile, rewrite};
 use crate::sql;
-use crate::store::{Database, Halt, Sqlite};
+use crate::store::{Databases, Halt, Member, Sqlite};
 
 /// A rewriting, and the budget that is left for using it.
 pub(crate) struct Rewritten {
@@ -145,20 +145,19 @@ fn run_program(scope: &RuleScope, run: &mut Run, mut program: Program, budget: &
 fn run_as_sql(kb: &KnowledgeBase, run: &mut Run, program: &Program, budget: &Budget) -> Step<Option<sql::Refusal>> {
     // Facts are written into the SQL, so any engine can run a script that reads nothing else.
     let empty;
-    let database: &dyn Database = match &kb.database {
-        Some(database) => database.as_ref(),
-        None => {
-            empty = Sqlite::empty()?;
-            &empty
-        }
-    };
-    if program.calculates() {
-        let may_not_end = program.components().iter().any(|component| program.may_not_end(component));
-        return run_as_plan(kb, database, run, program, &if may_not_end { budget.bounded() } else { budget.clone() });
+    let mut databases = &kb.databases;
+    if databases.is_empty() {
+        empty = Databases { members: vec![Member { sources: Vec::new(), database: Box::new(Sqlite::empty()?) }] };
+        databases = &empty;
     }
+    let Some(number) = kb.data.homes(program)[0].database().filter(|_| !program.calculates()) else {
+        let may_not_end = program.components().iter().any(|component| program.may_not_end(component));
+        return run_as_plan(kb, databases, run, program, &if may_not_end { budget.bounded() } else { budget.clone() });
+    };
+    let database = &*databases.members[number].database;
     let Run { narrowing, outcome, distinct, sink, .. } = run;
     let write = || {
-        let leaf = unfold_program(kb, program, narrowing, budget).map_err(NoScript::Limit)?;
+        let leaf = unfold_program(kb, number, program, narrowing, budget).map_err(NoScript::Limit)?;
         leaf.script(database, budget).map_err(NoScript::Refused)
     };
     let written = outcome.timed(Phase::Unfold, budget, || {

@@ -1,4 +1,4 @@
-//! Answers queries over one snapshot of the data, by the strategy asked for or the best one.
+//! Answers queries over one snapshot of each database, by the strategy asked for or the best one.
 
 use super::chasing::{self, Chased};
 use super::task::{RuleScope, Task};
@@ -21,7 +21,7 @@ pub(crate) struct Session<'kb> {
     consistent: bool,
     /// How the query at hand reads `not`. Constraints are always tested in the well-founded model.
     pub(super) semantics: Semantics,
-    _snapshot: Option<Snapshot<'kb>>,
+    _snapshots: Vec<Snapshot<'kb>>,
 }
 
 /// One query's way to its answers.
@@ -38,10 +38,7 @@ pub(super) struct Run<'a> {
 impl<'kb> Session<'kb> {
     pub fn new(kb: &'kb KnowledgeBase, options: &'kb Options, budget: Budget, queries: &[Query]) -> Result<Self> {
         kb.require_database()?;
-        let snapshot = match &kb.database {
-            Some(database) => Some(database.snapshot(&budget)?),
-            None => None,
-        };
+        let snapshots = kb.databases.snapshots(&budget)?;
         Ok(Session {
             scope: RuleScope::new(kb, options),
             budget,
@@ -49,7 +46,7 @@ impl<'kb> Session<'kb> {
             chased: None,
             consistent: false,
             semantics: Semantics::WellFounded,
-            _snapshot: snapshot,
+            _snapshots: snapshots,
         })
     }
 

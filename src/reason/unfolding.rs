@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::knowledge::KnowledgeBase;
 use crate::knowledge::unknowns::{affected_positions, differ_by_unknowns};
 use crate::logic::{Budget, Cq, Limited, Program};
-use crate::plan::block::{Block, Catalog, Data, OneOf, Unfolder, Unknowns, narrowed, unfold};
+use crate::plan::block::{AllData, Block, Catalog, Data, OneOf, Unfolder, Unknowns, narrowed, unfold};
 use crate::plan::lower::program::{NoPlan, plan_program};
 use crate::plan::{Blocks, Match, Plan, QueryPlan, Scalar, optimize};
 use crate::sql::{self, Refusal, Script};
@@ -22,7 +22,8 @@ use crate::value::Function;
 /// A plan, and the relations that its blocks read.
 pub(crate) struct Unfolded {
     pub query: QueryPlan,
-    pub catalog: Catalog,
+    /// One for each database.
+    pub catalogs: Vec<Catalog>,
 }
 
 /// Gives the program, with linear recursion, that answers a query of a pattern. With none, the pattern stays as it is.
@@ -66,7 +67,7 @@ pub(crate) fn unfold_plan(
     add_facts(kb, &all, &mut data, budget)?;
 
     let QueryPlan { mut root, names, output } = query.clone();
-    let mut unfolder = Leaves { kb, catalog: data.catalog.clone(), names, data: &data, budget };
+    let mut unfolder = Leaves { kb, catalogs: data.catalogs(), names, data: &data, budget };
     let mut limit = None;
     root.transform(&mut |plan| {
         if let Plan::Match(pattern) = plan
@@ -83,17 +84,18 @@ pub(crate) fn unfold_plan(
     if let Some(limit) = limit {
         return Err(limit.into());
     }
-    let Leaves { mut catalog, names, .. } = unfolder;
+    let Leaves { mut catalogs, names, .. } = unfolder;
     let mut query = QueryPlan { root, names, output };
     optimize::fix_the_time(&mut query.root);
-    optimize::after_reasoning(&mut query.root, &mut catalog);
-    Ok(Unfolded { query, catalog })
+    optimize::after_reasoning(&mut query.root, &mut catalogs);
+    Ok(Unfolded { query, catalogs })
 }
 
 struct Leaves<'a> {
     kb: &'a KnowledgeBase,
-    data: &'a Data,
-    catalog: Catalog,
+    /// It has the facts too, in every part.
+    data: &'a AllData,
+    catalogs: Vec<Catalog>,
     /// Those of the query's variables, to which a calculation adds its own.
     names: Vec<String>,
     budget: &'a Budget,
@@ -113,19 +115,30 @@ impl Leaves<'_> {
 
     fn leaf(&mut self, pattern: &Match, program: &Program) -> std::result::Result<Plan, NoPlan> {
         let symbols = &self.kb.symbols;
-        if program.calculates() {
-            let unfolder = Unfolder::new(program, self.data, &mut self.catalog, symbols, self.budget);
-            return plan_program(program, unfolder, symbols, &mut self.names, &pattern.slots, pattern.counts);
-        }
-        let blocks = unfold(program, self.data, &mut self.catalog, symbols, Unknowns::Drop, self.budget)?;
+        let Some(database) = self.kb.data.homes(program)[0].database().filter(|_| !program.calculates()) else {
+            let parts = self.data.parts.iter().zip(&mut self.catalogs);
+            let unfolders =
+                parts.map(|(data, catalog)| Unfolder::new(program, data, catalog, symbols, self.budget)).collect();
+            return plan_program(
+                program,
+                unfolders,
+                &self.kb.data,
+                symbols,
+                &mut self.names,
+                &pattern.slots,
+                pattern.counts,
+            );
+        };
+        let (data, catalog) = (&self.data.parts[database], &mut self.catalogs[database]);
+        let blocks = unfold(program, data, catalog, symbols, Unknowns::Drop, self.budget)?;
         let required = program.goals[0].arity;
         let slots = (0..required).map(|place| pattern.slots.get(place).copied()).collect();
-        Ok(Plan::Blocks(Blocks { blocks, slots, required, needs_distinct: pattern.counts }))
+        Ok(Plan::Blocks(Blocks { database, blocks, slots, required, needs_distinct: pattern.counts }))
     }
 }
 
 /// Adds the facts that some programs read to the data, as rows written into the SQL.
-fn add_facts(kb: &KnowledgeBase, programs: &[Program], data: &mut Cow<Data>, budget: &Budget) -> Limited<()> {
+fn add_facts(kb: &KnowledgeBase, programs: &[Program], data: &mut Cow<AllData>, budget: &Budget) -> Limited<()> {
     let preds: IndexSet<_> = programs.iter().flat_map(named_predicates).collect();
     for pred in preds {
         let distinct: FxHashSet<&[u32]> = kb.facts.rows(pred).collect();
@@ -134,8 +147,10 @@ fn add_facts(kb: &KnowledgeBase, programs: &[Program], data: &mut Cow<Data>, bud
         }
         let mut rows = Vec::from_iter(distinct);
         rows.sort_unstable();
-        let values = rows.into_iter().map(|row| row.iter().map(|&id| kb.symbols.values.get(id)).collect());
-        data.to_mut().add_facts(pred, kb.symbols.local_name(pred), values);
+        for part in &mut data.to_mut().parts {
+            let values = rows.iter().map(|row| row.iter().map(|&id| kb.symbols.values.get(id)).collect());
+            part.add_facts(pred, kb.symbols.local_name(pred), values);
+        }
         budget.check()?;
     }
     Ok(())
@@ -148,16 +163,17 @@ pub(crate) struct Leaf {
     pub catalog: Catalog,
 }
 
-/// Unfolds a program over the database and the facts together.
+/// Unfolds a program over one database and the facts together.
 pub(crate) fn unfold_program(
     kb: &KnowledgeBase,
+    database: usize,
     program: &Program,
     narrowing: &[OneOf],
     budget: &Budget,
 ) -> Limited<Leaf> {
     let mut data = Cow::Borrowed(&kb.data);
     add_facts(kb, std::slice::from_ref(program), &mut data, budget)?;
-    unfold_over(kb, &data, program, Unknowns::Drop, narrowing, budget)
+    unfold_over(kb, &data.parts[database], program, Unknowns::Drop, narrowing, budget)
 }
 
 pub(super) fn unfold_over(
@@ -172,7 +188,7 @@ pub(super) fn unfold_over(
     let blocks = unfold(program, data, &mut catalog, &kb.symbols, unknowns, budget)?;
     let blocks = blocks.into_iter().filter_map(|block| narrowed(block, narrowing)).collect();
     let required = program.goals[0].arity;
-    let mut leaf = Blocks { blocks, slots: vec![None; required], required, needs_distinct: true };
+    let mut leaf = Blocks { database: 0, blocks, slots: vec![None; required], required, needs_distinct: true };
     optimize::finish(&mut leaf, &mut catalog);
     Ok(Leaf { blocks: leaf.blocks, needs_distinct: leaf.needs_distinct, catalog })
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::knowledge::cache::Cache;
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::Budget;
-use crate::store::Database;
+use crate::store::Databases;
 
 const MOST_QUERIES: usize = 1000;
 const MOST_QUERY_BYTES: usize = 2 << 20;
@@ -24,7 +24,7 @@ pub(crate) struct Replica {
     read: (usize, usize),
 }
 
-fn copied(kb: &KnowledgeBase, database: Option<Box<dyn Database>>) -> KnowledgeBase {
+fn copied(kb: &KnowledgeBase, databases: Databases) -> KnowledgeBase {
     KnowledgeBase {
         symbols: kb.symbols.clone(),
         prefixes: kb.prefixes.clone(),
@@ -33,7 +33,7 @@ fn copied(kb: &KnowledgeBase, database: Option<Box<dyn Database>>) -> KnowledgeB
         queries: Vec::new(),
         facts: kb.facts.clone(),
         unknowns: kb.unknowns,
-        database,
+        databases,
         data: kb.data.clone(),
         mapped: kb.mapped.clone(),
         mappings: kb.mappings.clone(),
@@ -64,18 +64,18 @@ fn influence(kb: &KnowledgeBase) -> impl PartialEq + use<> {
 impl Replica {
     pub fn new(original: Arc<KnowledgeBase>, budget: &Budget) -> Result<Replica> {
         original.require_database()?;
-        let database = original.database.as_ref().map(|database| database.reopen(budget)).transpose()?;
-        Ok(Replica { kb: copied(&original, database), original, queries: FxHashMap::default(), read: (0, 0) })
+        let databases = original.databases.reopen(budget)?;
+        Ok(Replica { kb: copied(&original, databases), original, queries: FxHashMap::default(), read: (0, 0) })
     }
 
     /// Whether the database has other tables or keys than when it was loaded, or is another file.
     pub fn is_outdated(&self, budget: &Budget) -> Result<bool> {
-        self.kb.database.as_ref().map_or(Ok(false), |database| database.is_outdated(budget))
+        self.kb.databases.is_outdated(budget)
     }
 
     /// Forgets every query and rewriting.
     pub fn reset(&mut self) {
-        self.kb = copied(&self.original, self.kb.database.take());
+        self.kb = copied(&self.original, std::mem::take(&mut self.kb.databases));
         (self.queries, self.read) = Default::default();
     }
 

@@ -83,7 +83,7 @@ fn simple_test(writer: &Writer, condition: &Condition, resolve: &dyn Fn(&Expr) -
     match condition {
         Condition::Same(a, b) => equal(a, b, Operator::Equal),
         Condition::SameOrNull(a, b) => {
-            equal(a, b, Operator::Compare(if writer.is_sqlite() { "IS" } else { "IS NOT DISTINCT FROM" }))
+            equal(a, b, Operator::Compare(if writer.is_sqlite() { "IS" } else { writer.dialect.same_or_null() }))
         }
         Condition::Hint(a, b) => writer.dialect.hint(writer, &resolve(a), &resolve(b)),
         // A row IS NOT NULL only if none of its fields is.
@@ -259,7 +259,7 @@ impl<'w> Placed<'w> {
         let unites = match self.writer.catalog.dialect {
             Engine::Sqlite => true,
             Engine::Postgres => condition.is_one_membership(),
-            Engine::DuckDb | Engine::Spark => false,
+            _ => false,
         };
         let mut memberships = IndexMap::<_, Vec<Query>>::new();
         let mut tests = Vec::new();

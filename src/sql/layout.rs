@@ -111,7 +111,7 @@ impl Layout {
                 let all = needed(catalog, references(blocks.iter().copied()), |_| false);
                 layout.apart.extend(all.into_iter().filter(|&id| matches!(catalog[id].body, Body::Recursive(_))));
             }
-            Engine::Postgres | Engine::DuckDb => {}
+            _ => {}
         }
         layout
     }

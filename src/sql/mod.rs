@@ -18,7 +18,7 @@ mod tree;
 mod writer;
 
 pub(crate) use callback::{Callback, Purpose as CallbackPurpose};
-pub(crate) use dialect::{ENCODE_FUNCTION, MOMENT_FUNCTION, ODD_DAY_FUNCTION, TEXT_FUNCTION, UTF8_COLLATION};
+pub(crate) use dialect::{ENCODE_FUNCTION, MOMENT_FUNCTION, ODD_DAY_FUNCTION, TEXT_FUNCTION, UTF8_COLLATION, preamble};
 pub(crate) use portable::{Portable, portable};
-pub(crate) use script::{Alternative, Recursion, ResultColumn, Script, Temporary, leaf_script, script};
+pub(crate) use script::{Alternative, Recursion, ResultColumn, Script, Select, Temporary, leaf_script, script};
 pub(crate) use writer::{Days, Refusal, refused};

@@ -151,9 +151,12 @@ impl Printer {
             self.push("ORDER BY ");
             self.separated(&query.order, |printer, _, key| printer.order_key(key));
         }
-        // SQLite has no OFFSET without a LIMIT, and takes -1 for none.
-        let limit =
-            if self.engine == Engine::Sqlite && query.offset > 0 { query.limit.or(Some(-1)) } else { query.limit };
+        // These have no OFFSET without a LIMIT.
+        let limit = match self.engine {
+            Engine::Sqlite if query.offset > 0 => query.limit.or(Some(-1)),
+            Engine::MySql if query.offset > 0 => query.limit.or(Some(i64::MAX)),
+            _ => query.limit,
+        };
         if limit.is_some() || query.offset > 0 {
             self.line();
             let limit = limit.map(|limit| format!("LIMIT {limit}"));
@@ -174,12 +177,17 @@ impl Printer {
     fn order_key(&mut self, key: &OrderKey) {
         self.expression(&key.value);
         self.push(if key.descends { " DESC" } else { "" });
-        if key.may_be_null && self.engine != Engine::Sqlite {
+        if key.may_be_null && !matches!(self.engine, Engine::Sqlite | Engine::MySql) {
             self.push(if key.descends { " NULLS LAST" } else { " NULLS FIRST" });
         }
     }
 
     fn values(&mut self, rows: &[Vec<Sql>]) {
+        // MySQL and MariaDB spell a list of rows differently, and both take a union.
+        if self.engine == Engine::MySql {
+            let arms = rows.iter().map(|row| Select { columns: row.clone(), ..Select::default() }.into());
+            return self.union(&arms.collect::<Vec<Query>>(), false);
+        }
         self.push("VALUES ");
         for (index, row) in rows.iter().enumerate() {
             if index > 0 {
@@ -222,12 +230,17 @@ impl Printer {
             printer.expression(column);
             if let Some(name) = select.names.get(index) {
                 printer.push(&format!(" AS {}", printer.engine.identifier(name)));
+            } else if printer.engine == Engine::MySql {
+                // It would name a column by its text, and refuse two of one name in a subquery.
+                printer.push(&format!(" AS v{index}"));
             }
         });
         if !select.from.is_empty() {
             self.line();
             self.push("FROM ");
             self.sources(&select.from, false);
+        } else if self.engine == Engine::MySql && !select.conditions.is_empty() {
+            self.push(" FROM DUAL");
         }
         if !select.conditions.is_empty() {
             self.line();

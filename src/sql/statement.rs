@@ -4,7 +4,7 @@ use super::block::{JoinOrder, Placed};
 use super::layout::needed;
 use super::print::{MOST_TERMS, print};
 use super::script::{Recursion, Temporary};
-use super::tree::{self, Definition, Node, Query, Select, Table};
+use super::tree::{self, Definition, Node, Query, Select, Sql, Table};
 use super::writer::Writer;
 use crate::mapping::Engine;
 use crate::plan::block::{Block, Body, Expr, Literal, RelationId, parts};
@@ -98,8 +98,17 @@ fn halves(writer: &Writer, id: RelationId, names: &[String]) -> Halves {
     halves
 }
 
+/// An arm with no row, which makes each column of a recursion wide enough, if the engine needs one.
+fn widening(writer: &Writer, id: RelationId) -> Option<Query> {
+    let types: Vec<_> = parts(writer.catalog[id].arms().first()?).iter().map(|part| part.ty()).collect();
+    types.iter().find_map(|&ty| writer.dialect.widest(ty))?;
+    let columns = types.iter().map(|&ty| writer.dialect.widest(ty).map_or(Sql::Null, Sql::word)).collect();
+    Some(Select { columns, conditions: vec![Sql::Truth(false)], ..Select::default() }.into())
+}
+
 fn recursion(writer: &Writer, id: RelationId) -> Query {
-    let Halves { starts, steps } = halves(writer, id, &[]);
+    let Halves { mut starts, steps } = halves(writer, id, &[]);
+    starts.extend(widening(writer, id));
     recursive_union(writer, &writer.catalog[id].table.reference(writer.catalog.dialect), starts, steps)
 }
 
@@ -115,6 +124,10 @@ pub(super) fn recursive_union(writer: &Writer, name: &str, starts: Vec<Query>, s
         }
         let start = Query::union(starts, false);
         return Query::union([start].into_iter().chain(steps).collect(), true);
+    }
+    // MySQL wants each recursive arm in the union itself.
+    if writer.catalog.dialect == Engine::MySql {
+        return Query::union(starts.into_iter().chain(steps).collect(), true);
     }
     let has_several = steps.len() > 1;
     let mut step = Query::union(steps, false);

@@ -13,7 +13,7 @@ use crate::value::{Exact, Kind, double_text};
 const MOST_SAFE_DIGITS: usize = 15;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Cell<'a> {
+pub(crate) enum Cell<'a> {
     Null,
     Integer(i64),
     Real(f64),

@@ -95,12 +95,7 @@ pub(super) fn rejection(
         return Error::at(origin, format!("a mapping's source must be a query that only reads, not {first}"))
             .hint("start it with SELECT, WITH or VALUES");
     }
-    // The SQL's line ends were normalized, so the place is found again by line and column.
-    let before = &sql[..sql.floor_char_boundary(offset)];
-    let lines = origin.source.text[origin.offset as usize..].split_inclusive('\n').take(before.matches('\n').count());
-    let offset = lines.map(str::len).sum::<usize>() + before.rsplit('\n').next().map_or(0, str::len);
-    let error =
-        Error::at(&origin.moved_to(origin.offset + offset as u32), format!("the database rejects this SQL: {text}"));
+    let error = Error::at(&mapping.origin_at(offset), format!("the database rejects this SQL: {text}"));
     let tables = || schema.tables.iter().map(|table| table.name.as_str());
     let columns = schema.tables.iter().flat_map(|table| &table.columns).map(|column| column.name.as_str());
     let near = missing.and_then(|missing| match missing {

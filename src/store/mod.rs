@@ -1,19 +1,26 @@
-//! The database: its schema, and the rows of a script as terms. It is only ever read.
+//! The databases: their schemas, and the rows of a script as terms. They are only ever read.
 
 mod cell;
 mod database;
+mod databases;
 mod decode;
 mod distinct;
+pub(crate) mod duckdb;
+pub(crate) mod mysql;
 pub(crate) mod output;
-mod postgres;
+pub(crate) mod postgres;
+mod server;
 mod sqlite;
+mod stamps;
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 pub(crate) use database::{Database, Snapshot};
+pub(crate) use databases::{Databases, Member, TableId, TableIndex};
 pub(crate) use distinct::Distinct;
-pub(crate) use postgres::{Postgres, Url};
-pub(crate) use sqlite::{Rows, Saver, Sqlite};
+pub(crate) use server::{Server, Url};
+pub(crate) use sqlite::{MOST_ATTACHED, Rows, Saver, Sqlite};
+use stamps::file_stamps;
 
 use crate::error::Error;
 use crate::logic::Limit;

@@ -4,6 +4,8 @@ use piecewise::{Form, KnowledgeBase, Loader, Strategy, Value};
 
 use crate::analytical_queries::{Generated, Generator, MAPPINGS, RULES, tables};
 use crate::engines::{Request, on_engine};
+use crate::hosts::Host;
+use crate::mysql;
 use crate::postgres::Server;
 use crate::random::seeds;
 use crate::support::{Folder, has_python, options};
@@ -132,6 +134,77 @@ fn postgres_gives_the_answers_that_memory_does() {
         answered.push(compare_strategies(&case, &mut loader().database(&server.url).load().unwrap()));
     }
     assert_most_had_answers(&answered);
+}
+
+fn live_gives_the_answers_that_memory_does(mut host: Host) {
+    let mut answered = Vec::new();
+    for case in seeds(8).map(|seed| Case::new(seed, QUERIES_IN_A_CASE)) {
+        let folder = Folder::with(&[]);
+        answered.push(compare_strategies(
+            &case,
+            &mut loader().database(host.fill(&case.script, &folder, true)).load().unwrap(),
+        ));
+    }
+    assert_most_had_answers(&answered);
+}
+
+#[test]
+fn mysql_gives_the_answers_that_memory_does() {
+    if let Some(server) = mysql::Server::new("analytical") {
+        live_gives_the_answers_that_memory_does(Host::MySql(server));
+    }
+}
+
+#[test]
+fn duckdb_gives_the_answers_that_memory_does() {
+    if has_python("duckdb") {
+        live_gives_the_answers_that_memory_does(Host::DuckDb);
+    }
+}
+
+/// A table is in one engine, or its rows are dealt out among two or three.
+#[test]
+fn rows_split_over_engines_give_the_answers_that_memory_does() {
+    let mut hosts = Host::all("analytical_split");
+    hosts.push(Host::Sqlite);
+    let mut answered = Vec::new();
+    for case in seeds(10).map(|seed| Case::new(seed, QUERIES_IN_A_CASE)) {
+        let (mut random, folder) = (fastrand::Rng::with_seed(case.seed), Folder::with(&[]));
+        random.shuffle(&mut hosts);
+        let count = random.usize(2..=3).min(hosts.len());
+        let mut map = String::new();
+        for (mapping, key) in MAPPINGS.split_inclusive(';').zip(["id", "id", "shop"]) {
+            if random.bool() {
+                map += &mapping.replace("FROM ", &format!("FROM h{}.", random.usize(..count)));
+                continue;
+            }
+            for number in 0..count {
+                let own = mapping.replace("FROM ", &format!("FROM h{number}."));
+                map += &own.replace(';', &format!(" WHERE {key} % {count} = {number};\n"));
+            }
+        }
+        let mut loader = Loader::new().text("kb.dlgp", RULES).text("kb.map", &map);
+        for (number, host) in hosts[..count].iter_mut().enumerate() {
+            loader = loader.source(&format!("h{number}"), host.fill(&case.script, &folder, true));
+        }
+        answered.push(compare_strategies(&case, &mut loader.load().unwrap()));
+    }
+    assert_most_had_answers(&answered);
+}
+
+#[test]
+fn printed_sql_gives_the_answers_on_mysql() {
+    let Some(server) = mysql::Server::new("analytical_printed") else { return };
+    let mut host = Host::MySql(server);
+    for case in seeds(6).map(|seed| Case::new(seed, QUERIES_IN_A_CASE)) {
+        let mut kb = loader().database(host.fill(&case.script, &case.folder(), true)).load().unwrap();
+        let (Host::MySql(server), mut reference) = (&mut host, case.on_sqlite()) else { unreachable!() };
+        for query in &case.queries {
+            let sql = kb.parse_query(&query.text).and_then(|query| kb.sql(&query, &Default::default()));
+            let sql = sql.unwrap_or_else(|error| panic!("{error}\n{}", case.context(query)));
+            case.check_printed(&mut reference, query, &sql, server.run(&sql));
+        }
+    }
 }
 
 #[test]

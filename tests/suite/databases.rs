@@ -116,3 +116,27 @@ fn thousands_of_mappings() {
         .database("CREATE TABLE t (id INTEGER PRIMARY KEY, kind INTEGER); INSERT INTO t VALUES (1, 2999), (2, 3000);");
     assert_eq!(folder.run("query kb.dlgp kb.map --db data.db -q '?(X) :- any(X).'").rows(), rows(["e/1"]));
 }
+
+#[test]
+fn a_view_that_cannot_be_read_is_an_error_where_it_is_needed() {
+    let folder = Folder::with(&[])
+        .database("CREATE TABLE t (i); INSERT INTO t VALUES (1); CREATE VIEW act AS SELECT i FROM gone;");
+    for strategy in ["auto", "materialize", "goal"] {
+        let run = |query: &str| folder.run(&format!("query --db data.db --strategy {strategy} -q '{query}'"));
+        run("?(I) :- t(I), not act(I).").fails(1, &["the view `act` cannot be read", "gone"]);
+        assert_eq!(run("?(I) :- t(I).").rows(), rows(["1"]));
+    }
+}
+
+#[test]
+fn what_the_sqlite3_shell_reads_is_read() {
+    let folder = Folder::with(&[("kb.map", "p({a}) <- SELECT a FROM t WHERE \"b\" = \"c\";")]).database(
+        r#"CREATE TABLE t (a, b); INSERT INTO t VALUES (6.25, 'ab'), (-1, 'ac'), ('x', 'ad'), (4, 'b');
+        CREATE VIEW v AS SELECT floor(a) AS f, ifnull(sqrt(a), "none") AS s, mod(7, 4) AS m FROM t WHERE b REGEXP '^a[bc]$';"#,
+    );
+    assert_eq!(
+        folder.run("query --db data.db -q '?(F,S,M) :- v(F,S,M).'").rows(),
+        rows(["6.0\t2.5\t3.0", "-1\tnone\t3.0"])
+    );
+    folder.run("query kb.map --db data.db -q '?(X) :- p(X).'").fails(1, &["kb.map:1:39", "no such column"]);
+}

@@ -1,4 +1,4 @@
-//! PostgreSQL, DuckDB and Spark give SQLite's answers on the same data.
+//! PostgreSQL, MySQL, DuckDB and Spark, alone and together, give SQLite's answers on the same data.
 
 use std::collections::BTreeSet;
 use std::io::Write;
@@ -7,10 +7,11 @@ use std::process::{Command, Stdio};
 use fastrand::Rng;
 use piecewise::{ErrorKind, Form, KnowledgeBase, Loader, Strategy, Value};
 
-use crate::calculation;
+use crate::hosts::Host;
 use crate::postgres::Server;
 use crate::random::{CONSTANTS, Case, Family, Term, seeds};
 use crate::support::{Folder, has_python, options, plain_sql};
+use crate::{calculation, mysql};
 
 /// A database that every engine can build, with `kb.dlgp` and `kb.map` over it.
 struct Job {
@@ -266,6 +267,81 @@ fn postgres_gives_sqlites_answers() {
         }
     }
     tally.assert_few_were_refused();
+}
+
+/// Holds the answers of each strategy to SQLite's.
+fn compare_live(job: &Job, loader: &Loader, context: &str) {
+    let mut own = job.loader().database_script(&job.script).load().unwrap();
+    let mut kb = loader.load().unwrap_or_else(|error| panic!("{error}\n{}", job.context(context)));
+    for query in &job.queries {
+        for strategy in [Strategy::Auto, Strategy::Rewrite, Strategy::Goal] {
+            // A strategy may refuse, or not end, on SQLite too.
+            let complete = own.parse_query(query).and_then(|query| {
+                let mut options = options(strategy, Form::Compact);
+                options.timeout = Some(std::time::Duration::from_millis(300));
+                own.answers(&query, &options)
+            });
+            if strategy == Strategy::Auto || complete.is_ok_and(|answers| answers.limit.is_none()) {
+                let expected = typed_bag(&mut own, query, Strategy::Auto).unwrap();
+                assert_eq!(
+                    typed_bag(&mut kb, query, strategy),
+                    Ok(expected),
+                    "{strategy:?} {context}\n{}",
+                    job.context(query)
+                );
+            }
+        }
+    }
+}
+
+fn live_gives_sqlites_answers(mut host: Host) {
+    for job in jobs(24, 30).chain(seeds(8).map(|seed| random_calculations(seed, true))) {
+        let folder = Folder::with(&[]);
+        let source = host.fill(&job.script, &folder, !job.map.contains("GROUP BY"));
+        compare_live(&job, &job.loader().database(source), "");
+    }
+}
+
+#[test]
+fn mysql_gives_sqlites_answers() {
+    if let Some(server) = mysql::Server::new("same") {
+        live_gives_sqlites_answers(Host::MySql(server));
+    }
+}
+
+#[test]
+fn live_duckdb_gives_sqlites_answers() {
+    if has_python("duckdb") {
+        live_gives_sqlites_answers(Host::DuckDb);
+    }
+}
+
+/// Each mapping reads one of two or three engines, or one of two attached SQLite databases.
+#[test]
+fn mappings_spread_over_engines_give_sqlites_answers() {
+    let mut hosts = Host::all("spread");
+    hosts.push(Host::Sqlite);
+    let calculations = seeds(8).map(|seed| random_calculations(seed, true));
+    for (seed, job) in (0..).zip(seeds(32).map(random_rules).chain(seeds(16).map(random_types)).chain(calculations)) {
+        let (mut random, folder) = (Rng::with_seed(seed), Folder::with(&[]));
+        random.shuffle(&mut hosts);
+        let count = random.usize(2..=3).min(hosts.len());
+        let mut map = String::new();
+        for mapping in job.map.split_inclusive(';') {
+            let source = random.usize(..count);
+            map += &mapping
+                .replace("FROM ", &format!("FROM h{source}."))
+                .replace(", t WHERE", &format!(", h{source}.t WHERE"));
+        }
+        let mut loader = Loader::new().text(job.rules.0, &job.rules.1).text("kb.map", &map);
+        let mut context = map.clone();
+        for (number, host) in hosts[..count].iter_mut().enumerate() {
+            let source = host.fill(&job.script, &folder, !map.contains("GROUP BY"));
+            context += &format!("\nh{number}={source}");
+            loader = loader.source(&format!("h{number}"), source);
+        }
+        compare_live(&job, &loader, &context);
+    }
 }
 
 /// A folder with `data.sql`, and the arguments of `piecewise sql` for each query to ask of it.

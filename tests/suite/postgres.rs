@@ -1,5 +1,6 @@
 //! What only a live PostgreSQL shows. `tests/with-postgres` starts one.
 
+use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Stdio};
 
 use piecewise::{Form, Loader, Strategy};
@@ -228,6 +229,7 @@ fn sslmode_and_the_variables_mean_what_they_do_to_psql() {
     run("user=certified&sslmode=require").fails(1, &["valid client certificate"]);
     let parts: Vec<&str> = server.url.split([':', '@', '/']).skip(3).collect();
     folder.write("passwords", format!("other:*:*:*:no\n*:{}:secure:tester:{}\n", parts[3], parts[1]));
+    std::fs::set_permissions(folder.path("passwords"), std::fs::Permissions::from_mode(0o600)).unwrap();
     let variables = [
         ("PGUSER", parts[0]),
         ("PGHOST", parts[2]),

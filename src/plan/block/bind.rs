@@ -17,7 +17,7 @@ use super::{Block, Catalog, Condition, SqlTerm, literal};
 use crate::error::{Error, Result, nearest};
 
 use crate::logic::{Pred, UnionFind};
-use crate::mapping::{Column, ColumnName, Engine, Mapping, Native, Schema, Table, Template, TermMap};
+use crate::mapping::{Classes, Column, ColumnName, Engine, Mapping, Native, Schema, SqlType, Table, Template, TermMap};
 use crate::value::{Kind, Value};
 
 #[derive(Clone, Default)]
@@ -57,7 +57,9 @@ impl Data {
 
     /// A source's columns, if it is so simple that no server need be asked.
     pub fn evident_columns(&self, sql: &str) -> Option<Vec<Column>> {
-        (self.dialect() == Engine::Postgres).then(|| picked_columns(sql, &self.catalog)).flatten()
+        matches!(self.dialect(), Engine::Postgres | Engine::DuckDb)
+            .then(|| picked_columns(sql, &self.catalog))
+            .flatten()
     }
 
     pub fn predicates(&self) -> impl Iterator<Item = Pred> + '_ {
@@ -91,8 +93,13 @@ impl Data {
         if let Some(arms) = self.sources.get(sql) {
             return Arc::clone(arms);
         }
+        // MySQL cannot be asked for a value's type, and tells only those of the whole union's columns.
+        let is_typed = |arms: &[Block]| {
+            let is_known = |term: &SqlTerm| term.value().ty().native != Native::Unknown;
+            self.dialect() != Engine::MySql || arms.len() == 1 || arms.iter().flat_map(|arm| &arm.terms).all(is_known)
+        };
         let arms = match flatten(sql, &self.catalog, &self.functions) {
-            Some(mut arms) if arms.iter().all(|arm| arm.terms.len() == columns.len()) => {
+            Some(mut arms) if arms.iter().all(|arm| arm.terms.len() == columns.len()) && is_typed(&arms) => {
                 if let [arm] = &mut arms[..]
                     && self.dialect().is_strict()
                 {
@@ -120,6 +127,15 @@ impl Data {
     /// Reads a predicate from a table's columns. Rows with a NULL in one of them give nothing.
     pub fn add_table(&mut self, pred: Pred, table: &Table, places: &[Stored]) {
         self.read_table(pred, table, places, Some);
+    }
+
+    /// Reads a predicate from a view that the database cannot prepare, so that a query that needs it fails.
+    pub fn add_broken_view(&mut self, pred: Pred, view: &Table, arity: usize) {
+        let sql = format!("SELECT {} FROM {}", vec!["1"; arity.max(1)].join(", "), view.reference(self.dialect()));
+        let types = vec![SqlType::computed(Classes::ALL); arity.max(1)];
+        let id = self.catalog.define("source", types, Body::Query(sql));
+        let terms = self.catalog.columns(id, 0).take(arity).map(SqlTerm::Natural).collect();
+        self.add(pred, &Block { sources: vec![id], ..Block::default() }, terms, []);
     }
 
     /// Reads just those rows, which are no facts.

@@ -66,11 +66,13 @@ impl Catalog {
             schema.tables.iter().map(|table| Arc::new(Relation { table: table.clone(), body: Body::Stored }));
         let mut stored = FxHashMap::default();
         for (id, table) in schema.tables.iter().enumerate() {
-            let qualified = match &table.namespace {
+            let other_name = match &table.namespace {
                 Some(namespace) if !table.is_qualified => Some(format!("{namespace}.{}", table.name)),
+                // SQLite looks for a bare name in every attached database.
+                Some(_) if schema.dialect == Engine::Sqlite => Some(table.local_name().to_owned()),
                 _ => None,
             };
-            for name in qualified.iter().chain([&table.name]) {
+            for name in other_name.iter().chain([&table.name]) {
                 stored.entry(name.to_ascii_lowercase()).and_modify(|shared| *shared = None).or_insert(Some(id));
             }
         }

@@ -15,6 +15,7 @@ mod finish;
 mod flatten;
 mod fragment;
 mod functions;
+mod homes;
 mod join;
 mod keys;
 mod literal;
@@ -36,6 +37,7 @@ pub(crate) use condition::Condition;
 pub(crate) use equate::equate;
 pub(crate) use expr::{Expr, Function, Literal};
 pub(crate) use finish::{driving_order, filters, finished, has_no_duplicates, is_anchored, is_lookup};
+pub(crate) use homes::{AllData, Home};
 pub(crate) use join::{product, same_row};
 pub(crate) use narrow::{OneOf, narrowed};
 pub(crate) use pack::{column_types, parts};
@@ -69,6 +71,12 @@ impl Block {
     /// How many subqueries it has, at any depth.
     fn subquery_count(&self) -> usize {
         self.conditions.iter().flat_map(Condition::subqueries).map(|inner| 1 + inner.subquery_count()).sum()
+    }
+
+    /// Whether a part of the term at this place is a column that leads an index.
+    pub fn is_indexed_at(&self, place: usize, catalog: &Catalog) -> bool {
+        let mut columns = self.terms[place].parts().iter().filter_map(Expr::as_column);
+        columns.any(|column| catalog[self.sources[column.source]].table.indexed.contains(&column.index))
     }
 
     /// Calls `f` with every relation that it reads, in subqueries too.

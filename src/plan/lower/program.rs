@@ -1,12 +1,13 @@
-//! A Datalog program that calculates, as a plan.
+//! A Datalog program that calculates, or reads several databases, as a plan.
 //!
-//! The atoms that need no calculation become blocks, as those of any other program do. Formulas become `Extend` and
+//! The atoms that need no calculation become blocks, as those of any other program do, apart for each database. Formulas become `Extend` and
 //! `Filter` above them, an aggregate becomes a `Group` that is joined on its keys, and linear recursion a `Fixpoint`.
 
 use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
 
 use crate::logic::{Atom, Cq, Limit, Pred, Program, Symbols, Term, UnionFind};
-use crate::plan::block::{Block, Unfolder, has_no_duplicates};
+use crate::plan::block::{AllData, Block, Home, Unfolder, has_no_duplicates};
 use crate::plan::{Aggregate, Blocks, Plan, Scalar, Slot, Values};
 use crate::value::{Aggregation, Comparison, Datum, Function, Summary};
 
@@ -45,12 +46,16 @@ pub(super) struct Column {
 }
 
 pub(super) struct Planner<'a> {
-    pub unfolder: Unfolder<'a>,
+    /// One for each database.
+    unfolders: Vec<Unfolder<'a>>,
+    data: &'a AllData,
+    /// That of each goal.
+    homes: Vec<Home>,
     pub program: &'a Program,
     symbols: &'a Symbols,
     /// The name of each variable of the whole query.
     names: &'a mut Vec<String>,
-    /// For each goal, whether it has a calculation or calls one that has.
+    /// For each goal, whether it is spread over databases, has a calculation, or calls one that has.
     calculates: Vec<bool>,
     /// The groups of such goals that call each other.
     pub recursions: Vec<Vec<usize>>,
@@ -78,19 +83,38 @@ struct Variables {
 /// The solutions bind `slots` to the first terms of each answer. If `counts`, each answer is just one solution.
 pub(crate) fn plan_program<'a>(
     program: &'a Program,
-    unfolder: Unfolder<'a>,
+    unfolders: Vec<Unfolder<'a>>,
+    data: &'a AllData,
     symbols: &'a Symbols,
     names: &'a mut Vec<String>,
     slots: &[Slot],
     counts: bool,
 ) -> Planned<Plan> {
-    let calculates = vec![false; program.goals.len()];
-    let mut planner =
-        Planner { unfolder, program, symbols, names, calculates, recursions: Vec::new(), recursing: None, atoms: 0 };
+    if data.spreads_a_recursion(program) {
+        return Err(NoPlan::Refused);
+    }
+    let (calculates, homes) = (vec![false; program.goals.len()], data.homes(program));
+    let mut planner = Planner {
+        unfolders,
+        data,
+        homes,
+        program,
+        symbols,
+        names,
+        calculates,
+        recursions: Vec::new(),
+        recursing: None,
+        atoms: 0,
+    };
     for component in program.components() {
         let clauses = component.iter().flat_map(|&goal| &program.goals[goal].clauses);
-        if !clauses.flat_map(|clause| &clause.atoms).any(|atom| planner.calculates(atom)) {
-            planner.unfolder.component(&component)?;
+        let home = planner.homes[component[0]];
+        if home != Home::Spread && !clauses.flat_map(|clause| &clause.atoms).any(|atom| planner.calculates(atom)) {
+            for (number, unfolder) in planner.unfolders.iter_mut().enumerate() {
+                if home.with(Home::In(number)) != Home::Spread {
+                    unfolder.component(&component)?;
+                }
+            }
             continue;
         }
         for &goal in &component {
@@ -239,7 +263,7 @@ impl Planner<'_> {
             terms: answered.iter().map(|&place| block.terms[place].clone()).collect(),
             ..block.clone()
         };
-        has_no_duplicates(&leaf.blocks.iter().map(listed).collect::<Vec<_>>(), self.unfolder.catalog)
+        has_no_duplicates(&leaf.blocks.iter().map(listed).collect::<Vec<_>>(), self.unfolders[leaf.database].catalog)
     }
 
     /// The plans for the positive atoms, and the filters that none of those applies.
@@ -251,27 +275,63 @@ impl Planner<'_> {
         for atom in calls {
             sources.push(self.call(atom, &query.occurrences(), variables)?);
         }
+        let (spread, plain): (Vec<&Atom>, Vec<&Atom>) =
+            plain.into_iter().partition(|atom| self.home(atom) == Home::Spread);
+        for atom in spread {
+            sources.push(self.union_of_databases(atom, &query.occurrences(), variables)?);
+        }
+        let databases: Vec<usize> = plain.iter().map(|atom| self.database_for(atom, &plain)).collect();
         let mut parts = UnionFind::new(plain.len());
-        let mut first = vec![None; query.vars];
+        let mut first = FxHashMap::default();
         for (place, atom) in plain.iter().enumerate() {
             for v in atom.vars() {
-                parts.union(place, *first[v].get_or_insert(place));
+                parts.union(place, *first.entry((v, databases[place])).or_insert(place));
             }
         }
         for part in parts.classes() {
+            let database = databases[part[0]];
             let mut atoms: Vec<Atom> = part.into_iter().map(|place| plain[place].clone()).collect();
             let vars: IndexSet<usize> = atoms.iter().flat_map(Atom::vars).collect();
-            let is_own = |atom: &mut &Atom| !self.calculates(atom) && atom.vars().all(|v| vars.contains(&v));
+            let is_own = |atom: &mut &Atom| {
+                let is_at_home = self.home(atom).with(Home::In(database)) != Home::Spread;
+                is_at_home && !self.calculates(atom) && atom.vars().all(|v| vars.contains(&v))
+            };
             atoms.extend(filters.extract_if(.., is_own).cloned());
-            sources.push(self.leaf(atoms, &query.occurrences(), variables)?);
+            sources.push(self.leaf(atoms, database, &query.occurrences(), variables)?);
         }
         Ok((sources, filters))
     }
 
-    fn leaf(&mut self, atoms: Vec<Atom>, occurrences: &[u32], variables: &Variables) -> Planned<Source> {
+    fn home(&self, atom: &Atom) -> Home {
+        self.data.home_of(atom, &self.homes)
+    }
+
+    /// An atom that reads no table goes where one that it joins is.
+    fn database_for(&self, atom: &Atom, others: &[&Atom]) -> usize {
+        let neighbours = others.iter().copied().filter(|other| other.vars().any(|v| atom.vars().any(|own| own == v)));
+        let mut homes = std::iter::once(atom).chain(neighbours).map(|atom| self.home(atom)).chain([self.homes[0]]);
+        homes.find_map(|home| if let Home::In(number) = home { Some(number) } else { None }).unwrap_or(0)
+    }
+
+    /// The matches of an atom whose predicate several databases give.
+    fn union_of_databases(&mut self, atom: &Atom, occurrences: &[u32], variables: &Variables) -> Planned<Source> {
+        let mut arms = Vec::new();
+        for database in self.data.givers(atom.pred) {
+            arms.push(self.leaf(vec![atom.clone()], database, occurrences, variables)?.plan);
+        }
+        Ok(Source { plan: Plan::Union(arms), vars: shared_variables(std::slice::from_ref(atom), occurrences) })
+    }
+
+    fn leaf(
+        &mut self,
+        atoms: Vec<Atom>,
+        database: usize,
+        occurrences: &[u32],
+        variables: &Variables,
+    ) -> Planned<Source> {
         let vars = shared_variables(&atoms, occurrences);
         let mut blocks = Vec::new();
-        for block in self.unfolder.clause(&Cq::new(vars.iter().copied().map(Term::var), atoms))? {
+        for block in self.unfolders[database].clause(&Cq::new(vars.iter().copied().map(Term::var), atoms))? {
             let may_stay_unknown = |(term, &v): (&crate::plan::block::SqlTerm, &usize)| {
                 !variables.must_be_known[v] && term.could_be_unknown()
             };
@@ -281,7 +341,10 @@ impl Planner<'_> {
             blocks.extend(block.without_unknowns());
         }
         let slots = vars.iter().map(|&v| Some(variables.slots[v])).collect();
-        Ok(Source { plan: Plan::Blocks(Blocks { blocks, slots, required: vars.len(), needs_distinct: false }), vars })
+        Ok(Source {
+            plan: Plan::Blocks(Blocks { database, blocks, slots, required: vars.len(), needs_distinct: false }),
+            vars,
+        })
     }
 
     fn call(&mut self, atom: &Atom, occurrences: &[u32], variables: &Variables) -> Planned<Source> {

@@ -48,5 +48,11 @@ fn merged(left: &Blocks, right: &Blocks, catalog: &Catalog) -> Option<Blocks> {
         }
     }
     let slots: Vec<_> = left.slots.iter().copied().chain(new.iter().map(|&place| right.slots[place])).collect();
-    Some(Blocks { blocks, required: slots.len(), slots, needs_distinct: left.needs_distinct || right.needs_distinct })
+    Some(Blocks {
+        database: left.database,
+        blocks,
+        required: slots.len(),
+        slots,
+        needs_distinct: left.needs_distinct || right.needs_distinct,
+    })
 }

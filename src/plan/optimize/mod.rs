@@ -29,13 +29,25 @@ pub(crate) fn before_reasoning(plan: &mut Plan) {
     plan.transform(&mut drop_idle_distinct::apply);
 }
 
-/// The rules that work on blocks and their keys.
-pub(crate) fn after_reasoning(plan: &mut Plan, catalog: &mut Catalog) {
-    plan.transform(&mut |plan| merge_joins::apply(plan, catalog));
-    outside_exists(plan, &mut |plan| merge_optional::apply(plan, catalog));
+/// The rules that work on blocks and their keys. There is a catalog for each database.
+pub(crate) fn after_reasoning(plan: &mut Plan, catalogs: &mut [Catalog]) {
+    plan.transform(&mut |plan| in_its_database(plan, catalogs, |plan, catalog| merge_joins::apply(plan, catalog)));
+    outside_exists(plan, &mut |plan| {
+        in_its_database(plan, catalogs, |plan, catalog| merge_optional::apply(plan, catalog))
+    });
     plan.transform(&mut push_filters::apply);
-    outside_exists(plan, &mut |plan| narrow_groups::apply(plan, catalog));
-    plan.transform(&mut |plan| finish_blocks::apply(plan, catalog));
+    outside_exists(plan, &mut |plan| {
+        in_its_database(plan, catalogs, |plan, catalog| narrow_groups::apply(plan, catalog))
+    });
+    plan.transform(&mut |plan| in_its_database(plan, catalogs, finish_blocks::apply));
+}
+
+/// Applies a rule to an operator, unless that reads several databases.
+fn in_its_database(plan: &mut Plan, catalogs: &mut [Catalog], rule: fn(&mut Plan, &mut Catalog)) {
+    let database = if catalogs.len() == 1 { Some(0) } else { plan.home().database() };
+    if let Some(number) = database {
+        rule(plan, &mut catalogs[number]);
+    }
 }
 
 /// Under an EXISTS, variables may have values from outside, so an OPTIONAL there must stay as it was written.

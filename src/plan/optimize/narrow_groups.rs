@@ -84,6 +84,7 @@ fn values_in(leaf: &Blocks, tests: &[Scalar], keys: &Slots) -> Option<Plan> {
         ..block.clone()
     };
     let values = Plan::Blocks(Blocks {
+        database: leaf.database,
         blocks: leaf.blocks.iter().map(listed).collect(),
         slots: places.iter().map(|&place| leaf.slots[place]).collect(),
         required: places.len(),

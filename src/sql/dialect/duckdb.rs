@@ -29,9 +29,15 @@ impl Dialect for DuckDb {
                 "({0} % 1 <> 0 AND trim(replace(CAST({0} AS varchar), '.', ''), '-0') \
                  = trim(regexp_replace(CAST(CAST(CAST({0} AS varchar) AS double) AS varchar), '[.]|e.*', '', 'g'), '-0'))",
             ),
-            Idiom::Widened => near("CAST({0} AS hugeint)"),
+            // Past 38 digits it fails, and gives no wrong value.
+            Idiom::Widened => tight("CAST({0} AS hugeint)"),
             Idiom::ToDecimal => near("try_cast({0} AS decimal(38, 12))"),
             Idiom::Quotient | Idiom::LongQuotient => near("CAST({0} / nullif({1}, 0) AS decimal(38, 12))"),
+            // Its own division of decimals gives a double, so their digits are divided as integers.
+            Idiom::QuotientByInteger => tight(
+                "(CAST(CAST(replace(CAST(CAST({0} AS decimal(38, 18)) AS varchar), '.', '') AS hugeint) \
+                 // CAST(nullif({1}, 0) AS hugeint) AS decimal(38, 0)) * 0.000000000000000001)",
+            ),
             Idiom::WholeQuotient => tight("({0} // {1})"),
             Idiom::Uncollated => tight("decode(encode(CAST({0} AS varchar)))"),
             Idiom::PercentEncoded => tight(

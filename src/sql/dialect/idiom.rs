@@ -30,6 +30,8 @@ impl Spelling {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::sql) enum Idiom {
     IsNotTrue,
+    /// `true` or `false`, if a cast to text does not give that.
+    TruthText,
     /// The third argument, in which the second names the first.
     Let,
     /// The lower-case name of a value's type.
@@ -50,6 +52,8 @@ pub(in crate::sql) enum Idiom {
     Ceiling,
     /// The quotient of exact numbers, and NULL for a division by zero. The dividend has at most 18 places.
     Quotient,
+    /// The same by an integer, if the engine has a way only for that.
+    QuotientByInteger,
     /// The same for any dividend.
     LongQuotient,
     DoubleQuotient,
@@ -88,6 +92,10 @@ pub(in crate::sql) enum Idiom {
     Joined,
     JoinedDistinct,
 
+    /// A timestamp's text, with no zero at the end of its fraction, if a cast does not give that.
+    TimestampText,
+    /// Whether a date has a month and a day. An engine whose dates always do has no spelling.
+    IsRealDay,
     /// The text of an instant in UTC, before `+00:00`.
     InUtc,
     /// A valid timestamp's text as a timestamp in UTC, taking no zone for UTC.

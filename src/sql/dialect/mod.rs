@@ -5,6 +5,7 @@
 
 mod duckdb;
 mod idiom;
+mod mysql;
 mod postgres;
 mod spark;
 mod sqlite;
@@ -35,6 +36,36 @@ pub(super) trait Dialect: Sync {
 
     /// The SQL type in which the engine holds such values.
     fn type_name(&self, ty: SqlType) -> &'static str;
+
+    /// The type of a cast to a small integer.
+    fn short_integer(&self) -> &'static str {
+        "integer"
+    }
+
+    /// The `=` that also holds between two NULLs.
+    fn same_or_null(&self) -> &'static str {
+        "IS NOT DISTINCT FROM"
+    }
+
+    /// The statements that must have run before any of ours.
+    fn preamble(&self) -> &'static str {
+        ""
+    }
+
+    /// Whether a double can be infinite or NaN. Where it cannot, an overflow is an error.
+    fn has_infinities(&self) -> bool {
+        true
+    }
+
+    /// A product with more decimal places than this is rounded.
+    fn most_places(&self) -> u32 {
+        u32::MAX
+    }
+
+    /// A value as wide as any of its type, if the engine sizes the columns of a recursion by its first rows.
+    fn widest(&self, _: SqlType) -> Option<&'static str> {
+        None
+    }
 
     /// How a regular expression names a character by its number.
     fn regex_escape(&self, character: char) -> String {
@@ -94,7 +125,12 @@ pub(super) fn of(engine: Engine) -> &'static dyn Dialect {
     match engine {
         Engine::Sqlite => &sqlite::Sqlite,
         Engine::Postgres => &postgres::Postgres,
+        Engine::MySql => &mysql::MySql,
         Engine::DuckDb => &duckdb::DuckDb,
         Engine::Spark => &spark::Spark,
     }
+}
+
+pub(crate) fn preamble(engine: Engine) -> &'static str {
+    of(engine).preamble()
 }

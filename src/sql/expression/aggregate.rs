@@ -246,7 +246,7 @@ impl Totals {
         let mut extreme = |value: Sql| self.select(Sql::call(name, [value]));
         let sql = match operand.sort {
             // PostgreSQL has no least of truth values.
-            Sort::Boolean => extreme(operand.value().cast("integer")).equals(Sql::number(1)),
+            Sort::Boolean => extreme(operand.value().cast(writer.dialect.short_integer())).equals(Sql::number(1)),
             _ => extreme(within_its_sort(writer, &operand.finite(writer))),
         };
         let text = operand.text.clone().map(|text| extreme(text.only_if(operand.is_present())));
@@ -307,7 +307,7 @@ fn count(writer: &Writer, binding: &Binding, is_distinct: bool) -> Sql {
     match binding.is_bound(writer) {
         Sql::Truth(true) => count_of_rows(),
         Sql::IsNotNull(part) => Sql::call("count", [*part]),
-        is_bound => Sql::call("count", [Sql::number(1).only_if(is_bound).cast("integer")]),
+        is_bound => Sql::call("count", [Sql::number(1).only_if(is_bound).cast(writer.dialect.short_integer())]),
     }
 }
 

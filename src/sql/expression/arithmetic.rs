@@ -70,7 +70,14 @@ pub(super) fn binary(writer: &Writer, operator: Arithmetic, left: &Operand, righ
     if operator == Arithmetic::Divide {
         let is_short = left.places <= QUOTIENT_PLACES;
         let sides = [widened(writer, left), right.sql.clone()];
-        let exactly = writer.idiom(if is_short { Idiom::Quotient } else { Idiom::LongQuotient }, &sides);
+        let idiom = if !is_short {
+            Idiom::LongQuotient
+        } else if right.places == 0 && writer.dialect.spell(Idiom::QuotientByInteger).is_some() {
+            Idiom::QuotientByInteger
+        } else {
+            Idiom::Quotient
+        };
+        let exactly = writer.idiom(idiom, &sides);
         let sql = Sql::case([[is_double.clone(), writer.idiom(Idiom::DoubleQuotient, &sides)]], exactly);
         let places = if is_short { QUOTIENT_PLACES } else { UNBOUNDED };
         let result = Operand { is_double, places, may_be_nan, ..Operand::new(Sort::Decimal, sql) };
@@ -87,6 +94,9 @@ pub(super) fn binary(writer: &Writer, operator: Arithmetic, left: &Operand, righ
     } else {
         left.places.max(right.places)
     };
+    if operator == Arithmetic::Multiply && places > writer.dialect.most_places() && left.places.min(right.places) > 0 {
+        writer.approximate("exact arithmetic");
+    }
     let bits = if fits_a_word { bits } else { UNBOUNDED };
     Some(Operand { is_double, bits, places, may_be_nan, ..Operand::new(sort, first.infix(infix, right.sql.clone())) })
 }

@@ -16,8 +16,11 @@ fn unless_zero(divisor: Sql) -> Sql {
 /// The number, absent where it has overflowed.
 pub(super) fn within_range(writer: &Writer, number: Operand) -> Operand {
     let sql = number.sql.clone();
-    let infinity = writer.raw(&Expr::Literal(Literal::real(f64::INFINITY)));
-    let is_finite = Sql::call("abs", [sql.clone()]).compare("<", infinity);
+    let is_finite = if writer.dialect.has_infinities() {
+        Sql::call("abs", [sql.clone()]).compare("<", writer.raw(&Expr::Literal(Literal::real(f64::INFINITY))))
+    } else {
+        Sql::Truth(true)
+    };
     // A guard must be false, and not NULL, where the operand is absent.
     let is_partial = number.is_partial;
     let surely = |test: Sql| if is_partial { Sql::coalesce([test, Sql::Truth(false)]) } else { test };

@@ -73,7 +73,11 @@ fn numbers(writer: &Writer, comparison: Comparison, left: &Operand, right: &Oper
         Comparison::Equal if right.constant.is_some() => right,
         _ => left,
     };
-    if writer.is_sqlite() || greater.sort != Sort::Double || greater.constant.is_some() {
+    if writer.is_sqlite()
+        || !writer.dialect.has_infinities()
+        || greater.sort != Sort::Double
+        || greater.constant.is_some()
+    {
         return Operand::truth(test).guarded(are_finite);
     }
     let is_number = greater.sql.clone().compare("<>", nan(writer));

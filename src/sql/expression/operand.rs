@@ -224,7 +224,9 @@ impl Operand {
         let sql = self.sql.clone();
         let test = match &self.sort {
             Sort::Boolean => return Some(self.clone()),
-            Sort::Double if !writer.is_sqlite() => sql.compare("NOT IN", Sql::List(vec![Sql::number(0), nan(writer)])),
+            Sort::Double if !writer.is_sqlite() && writer.dialect.has_infinities() => {
+                sql.compare("NOT IN", Sql::List(vec![Sql::number(0), nan(writer)]))
+            }
             Sort::Decimal if self.may_be_nan => Sql::case(
                 [[self.is_finite(writer), sql.clone().compare("<>", Sql::number(0))]],
                 Sql::Truth(false).only_if(sql.not_null_test()),

@@ -71,7 +71,9 @@ fn spelt(writer: &Writer, hir: &Hir) -> Option<String> {
         HirKind::Class(_) => bracketed(class(hir)?, &spell),
         HirKind::Look(Look::Start) => Some("^".to_owned()),
         // Java's `$` also matches before a last line break.
-        HirKind::Look(Look::End) => Some(if writer.catalog.dialect == Engine::Spark { "\\z" } else { "$" }.to_owned()),
+        HirKind::Look(Look::End) => {
+            Some(if matches!(writer.catalog.dialect, Engine::Spark | Engine::MySql) { "\\z" } else { "$" }.to_owned())
+        }
         HirKind::Look(_) => None,
         HirKind::Capture(capture) => Some(format!("({})", spelt(writer, &capture.sub)?)),
         HirKind::Concat(parts) => Some(all(parts)?.concat()),

@@ -133,7 +133,7 @@ fn substring(writer: &Writer, text: &Sql, bounds: &[Operand]) -> Sql {
                     [number.clone().compare("<", Sql::number(least)), Sql::number(least)],
                     [number.clone().compare(">", Sql::number(LONGEST)), Sql::number(LONGEST)],
                 ];
-                Sql::case(bounded, number).cast("integer")
+                Sql::case(bounded, number).cast(writer.dialect.short_integer())
             };
             let first = at_least(1, bounds[0].sql.clone());
             let count = bounds.get(1).map(|length| {

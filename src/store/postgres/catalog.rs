@@ -5,8 +5,8 @@
 use postgres::{Client, SimpleQueryMessage, SimpleQueryRow};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::link::Done;
 use crate::mapping::{Classes, Column, Engine, ForeignKey, Native, Schema, SqlType, Table};
+use crate::store::server::Done;
 
 /// What users have made is numbered from 16384.
 const RELATIONS: &str =
@@ -19,7 +19,7 @@ const INDEXES: &str = "
 SELECT indrelid, indkey, indnkeyatts, indisunique, indisprimary FROM pg_index
 WHERE indrelid >= 16384 AND indisvalid AND indpred IS NULL";
 const CONSTRAINTS: &str = "
-SELECT oid, contype, conrelid, confrelid, conkey, confkey, convalidated, row_security_active(confrelid) FROM pg_constraint
+SELECT oid, conparentid, contype, conrelid, confrelid, conkey, confkey, convalidated, row_security_active(confrelid) FROM pg_constraint
 WHERE oid >= 16384";
 const DISABLED: &str = "SELECT tgconstraint FROM pg_trigger WHERE tgenabled NOT IN ('O', 'A')";
 const DOMAINS: &str = "SELECT oid, typbasetype, format_type(typbasetype, typtypmod) FROM pg_type WHERE typtype = 'd'";
@@ -90,8 +90,16 @@ struct Reading {
     collates: bool,
 }
 
-/// Also says whether any column has a collation of its own.
-pub(super) fn read(client: &mut Client) -> Done<(Schema, bool)> {
+/// The constraints whose triggers are off, on their own table or on any partition below it.
+fn unenforced(disabled: &[Fields], constraints: &[Fields]) -> FxHashSet<u32> {
+    let parents: FxHashMap<u32, u32> =
+        constraints.iter().map(|row| (row.number("oid"), row.number("conparentid"))).collect();
+    let with_parents =
+        |row: &Fields| std::iter::successors(Some(row.number("tgconstraint")), |oid| parents.get(oid).copied());
+    disabled.iter().flat_map(with_parents).collect()
+}
+
+pub(super) fn read(client: &mut Client) -> Done<Schema> {
     let relations = format!(
         "SELECT oid, relnamespace, relname, relkind, relhassubclass, pg_table_is_visible(oid) {RELATIONS}
          AND has_any_column_privilege(oid, 'SELECT')"
@@ -111,16 +119,22 @@ pub(super) fn read(client: &mut Client) -> Done<(Schema, bool)> {
     reading.add_tables(&namespaces, &relations, &constraints);
     reading.add_columns(&columns, client)?;
     indexes.iter().for_each(|index| reading.add_index(index));
-    let disabled = disabled.iter().map(|row| row.number("tgconstraint")).collect();
+    let disabled = unenforced(&disabled, &constraints);
     constraints
         .iter()
         .filter(|row| row.text("contype") == "f")
         .for_each(|key| _ = reading.add_reference(key, &disabled));
     let has_other_encoding = encoding.iter().any(|row| row.text("server_encoding") != "UTF8");
-    Ok((
-        Schema { tables: reading.tables, dialect: Engine::Postgres, has_other_encoding, enums: reading.enums },
-        reading.collates,
-    ))
+    let Reading { tables, enums, collates, .. } = reading;
+    Ok(Schema {
+        tables,
+        dialect: Engine::Postgres,
+        has_other_encoding,
+        enums,
+        collates,
+        lists_functions: true,
+        ..Schema::default()
+    })
 }
 
 impl Reading {

@@ -45,6 +45,10 @@ fn steps(copy: &Connection, script: &Script) -> rusqlite::Result<Vec<String>> {
     Ok(lines)
 }
 
+fn commented(lines: &[String]) -> String {
+    lines.iter().map(|line| format!("-- {}\n", line.replace('\n', " "))).collect()
+}
+
 impl Sqlite {
     fn empty_copy(&self) -> rusqlite::Result<Connection> {
         let (original, copy) = (self.connection(), Connection::open_in_memory()?);
@@ -67,6 +71,12 @@ impl Sqlite {
 
     /// The plan and the advice, as SQL comments, so that no pipe into a shell can make an index.
     pub(super) fn advise(&self, script: &Script) -> rusqlite::Result<String> {
+        // An empty copy has one schema, so attached databases get their plan alone.
+        if !self.attachments.is_empty() {
+            let connection = self.connection();
+            functions::register(&connection, script)?;
+            return Ok(commented(&steps(&connection, script)?));
+        }
         let mut copy = self.empty_copy()?;
         functions::register(&copy, script)?;
         let read = Arc::new(Mutex::new(BTreeSet::new()));
@@ -77,8 +87,7 @@ impl Sqlite {
             }
             Authorization::Allow
         }))?;
-        let mut out: String =
-            steps(&copy, script)?.iter().map(|line| format!("-- {}\n", line.replace('\n', " "))).collect();
+        let mut out = commented(&steps(&copy, script)?);
         let read = read.lock().map(|read| read.clone()).unwrap_or_default();
         let mut candidates = Vec::new();
         for table in self.schema.tables.iter().filter(|table| table.view.is_none()) {

@@ -5,7 +5,7 @@
 use rusqlite::{Connection, Statement, StatementStatus};
 use rustc_hash::FxHashMap;
 
-use crate::mapping::{Table, quote};
+use crate::mapping::{Engine, Table, quote};
 use crate::sql::Days;
 use crate::value::{Calendar, Moment};
 
@@ -32,26 +32,28 @@ pub(super) fn is_timestamp(text: &[u8]) -> bool {
 /// What was found in each column, for as long as no other connection writes.
 #[derive(Default)]
 pub(super) struct Surveys {
+    found: FxHashMap<(String, usize), Finding>,
+}
+
+struct Finding {
     data_version: i64,
-    found: FxHashMap<(String, usize), Days>,
+    days: Days,
 }
 
 impl Surveys {
     pub fn of(&mut self, connection: &Connection, table: &Table, column: usize) -> rusqlite::Result<Days> {
-        let data_version = connection.pragma_query_value(None, "data_version", |row| row.get(0))?;
-        if data_version != self.data_version {
-            *self = Surveys { data_version, found: FxHashMap::default() };
-        }
+        let data_version =
+            connection.pragma_query_value(table.namespace.as_deref(), "data_version", |row| row.get(0))?;
         let key = (table.name.clone(), column);
-        if let Some(&days) = self.found.get(&key) {
-            return Ok(days);
+        if let Some(finding) = self.found.get(&key).filter(|finding| finding.data_version == data_version) {
+            return Ok(finding.days);
         }
-        let (table, column) = (quote(&table.name), quote(&table.columns[column].name));
+        let (table, column) = (table.reference(Engine::Sqlite), quote(&table.columns[column].name));
         let least = |test: &str| {
             connection.prepare(&format!("SELECT {column} FROM {table} WHERE {column} {test} ORDER BY 1 LIMIT 1"))
         };
         let days = survey(least("NOT NULL")?, least("> ?")?)?;
-        self.found.insert(key, days);
+        self.found.insert(key, Finding { data_version, days });
         Ok(days)
     }
 }

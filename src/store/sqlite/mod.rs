@@ -1,6 +1,7 @@
 //! A SQLite database, opened so that nothing can change it.
 
 mod advice;
+mod attach;
 mod days;
 mod definitions;
 mod formula;
@@ -9,6 +10,7 @@ mod relay;
 mod saved;
 mod schema;
 mod script;
+mod shell_functions;
 mod tables;
 
 use std::path::{Path, PathBuf};
@@ -21,16 +23,18 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use smallvec::SmallVec;
 
+use attach::Attachment;
+pub(crate) use attach::MOST_ATTACHED;
 use relay::{Push, relay};
 pub(crate) use saved::{Rows, Saved, Saver};
 use schema::{is_traceable, result_columns};
 
 use super::cell::Cell;
 use super::database::{Database, Missing, has_parameters, rejection};
-use super::{Halt, Sink};
+use super::{Halt, Sink, file_stamps};
 use crate::error::{Error, Result};
 use crate::logic::Budget;
-use crate::mapping::{Column, Engine, Mapping, Schema, Table};
+use crate::mapping::{BrokenView, Column, Engine, Mapping, Schema, Table};
 use crate::sql::{Alternative, Days, Script};
 
 pub(crate) struct Sqlite {
@@ -39,33 +43,25 @@ pub(crate) struct Sqlite {
     schema: Schema,
     views_are_traceable: bool,
     watch: Watch,
-    /// What it was read from, if not from a text.
-    source: Option<PathBuf>,
+    /// It is empty unless the connection has several databases.
+    attachments: Vec<Attachment>,
+    /// What it was read from, if that is watched.
+    sources: Vec<WatchedFile>,
     version: Version,
     surveys: Mutex<days::Surveys>,
 }
 
-/// The schema's version, and a stamp of each file.
-type Version = (i64, Vec<String>);
-
 /// A database in memory is outdated when its files are written, and one on disk only when its file is replaced.
-fn version(connection: &Connection, source: Option<&Path>) -> rusqlite::Result<Version> {
-    let in_memory = connection.path().is_none_or(str::is_empty);
-    let stamp = |path: &Path| {
-        path.metadata().ok().map(|file| {
-            #[cfg(unix)]
-            let identity = std::os::unix::fs::MetadataExt::ino(&file);
-            #[cfg(not(unix))]
-            let identity = file.created().ok();
-            format!("{identity:?} {:?}", in_memory.then(|| (file.len(), file.modified().ok())))
-        })
-    };
-    let entries =
-        source.and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten().map(|entry| entry.path());
-    let mut stamps: Vec<String> =
-        source.map(Path::to_owned).into_iter().chain(entries).filter_map(|path| stamp(&path)).collect();
-    stamps.sort();
-    Ok((if in_memory { 0 } else { connection.pragma_query_value(None, "schema_version", |row| row.get(0))? }, stamps))
+#[derive(Clone)]
+struct WatchedFile {
+    path: PathBuf,
+    is_copied: bool,
+}
+
+#[derive(Clone, Default, PartialEq)]
+struct Version {
+    schemas: Vec<i64>,
+    stamps: Vec<String>,
 }
 
 /// The budget that SQLite consults while a statement runs.
@@ -99,7 +95,7 @@ pub(super) fn message(error: &rusqlite::Error) -> String {
 }
 
 fn no_database(name: &str) -> Error {
-    Error::input(format!("{name} is not a SQLite database")).hint("--db takes a SQLite file, a .sql script, a .csv file or a folder of those; an encrypted or compressed file must be unpacked first")
+    Error::input(format!("{name} is not a SQLite database")).hint("--db takes a SQLite or DuckDB file, a .sql script, a CSV or Parquet file, or a folder of those; an encrypted or compressed file must be unpacked first")
 }
 
 pub(super) fn failure(name: &str, error: &rusqlite::Error) -> Error {
@@ -152,6 +148,7 @@ impl Sqlite {
         // With no ATTACH, and so no VACUUM INTO, a script cannot reach any file.
         connection.set_limit(SqliteLimit::SQLITE_LIMIT_ATTACHED, 0).map_err(|error| failure(name, &error))?;
         connection.execute_batch("PRAGMA foreign_keys = OFF").map_err(|error| failure(name, &error))?;
+        shell_functions::register(&connection).map_err(|error| failure(name, &error))?;
         Watch::on(&mut connection).during(budget, || fill(&connection))?;
         Sqlite::new(connection, name.to_owned())
     }
@@ -167,7 +164,8 @@ impl Sqlite {
             name,
             schema,
             views_are_traceable,
-            source: None,
+            attachments: Vec::new(),
+            sources: Vec::new(),
             version: Version::default(),
             surveys: Mutex::default(),
         })
@@ -175,9 +173,32 @@ impl Sqlite {
 
     /// Notes the file or folder that it was just read from, for [`Database::is_outdated`].
     pub fn note_source(&mut self, path: &Path) -> Result<()> {
-        let version = version(&self.connection(), Some(path));
-        (self.version, self.source) = (version.map_err(|error| failure(&self.name, &error))?, Some(path.to_owned()));
+        self.sources.push(WatchedFile { path: path.to_owned(), is_copied: self.file().is_none() });
+        self.version = self.current_version()?;
         Ok(())
+    }
+
+    /// Sets what messages call it.
+    pub fn call_it(&mut self, name: String) {
+        self.name = name;
+    }
+
+    /// None if it is in memory.
+    fn file(&self) -> Option<PathBuf> {
+        self.connection().path().filter(|path| !path.is_empty()).map(PathBuf::from)
+    }
+
+    /// A copy in memory counts its versions anew, and only its files tell whether it is outdated.
+    fn current_version(&self) -> Result<Version> {
+        let versions = self.attachments.iter().zip(self.attached_versions()?);
+        let mut schemas: Vec<i64> =
+            versions.filter(|(attachment, _)| attachment.is_file).map(|(_, version)| version).collect();
+        if self.file().is_some() {
+            let version = self.connection().pragma_query_value(None, "schema_version", |row| row.get(0));
+            schemas.push(version.map_err(|error| failure(&self.name, &error))?);
+        }
+        let stamps = self.sources.iter().flat_map(|source| file_stamps(&source.path, source.is_copied)).collect();
+        Ok(Version { schemas, stamps })
     }
 
     /// Takes the tables for those of another engine, with the types that it gives their declarations.
@@ -206,6 +227,22 @@ impl Sqlite {
         self.connection.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// SQLite does not say which view it was reading when it missed a table.
+    fn failure_of(&self, script: &Script, error: &rusqlite::Error) -> Error {
+        let texts = || {
+            script.selects.iter().map(|select| &select.sql).chain(script.temporaries.iter().map(|table| &table.select))
+        };
+        let is_culprit = |view: &&BrokenView| {
+            texts().any(|sql| sql.contains(&format!("FROM {}\n", view.table.reference(Engine::Sqlite))))
+        };
+        match self.schema.broken_views.iter().find(is_culprit) {
+            Some(BrokenView { table, cause }) => {
+                Error::input(format!("{}: the view `{}` cannot be read: {cause}", self.name, table.name))
+            }
+            None => failure(&self.name, error),
+        }
+    }
+
     fn produce(&self, script: &Script, budget: &Budget, push: Push) -> std::result::Result<(), Halt> {
         let halt = |error: rusqlite::Error| match budget.check() {
             Err(limit)
@@ -216,7 +253,7 @@ impl Sqlite {
             {
                 Halt::Limit(limit)
             }
-            _ => Halt::Error(failure(&self.name, &error)),
+            _ => Halt::Error(self.failure_of(script, &error)),
         };
         let connection = self.connection();
         functions::register(&connection, script).map_err(halt)?;
@@ -257,7 +294,7 @@ impl Database for Sqlite {
         // Only a query can stand in a subquery, so nothing else is ever prepared, not even a PRAGMA.
         const OPENING: &str = "SELECT * FROM (";
         let (connection, sql) = (self.connection(), &mapping.sql);
-        if let Err(error) = connection.prepare(&format!("{OPENING}{sql}\n)")) {
+        if let Err(error) = connection.prepare(&format!("{OPENING}{}\n)", with_certain_names(sql))) {
             let foreign = definitions::foreign_columns(sql, &message(&error), &self.schema);
             return foreign.ok_or_else(|| self.refusal(&error, mapping, OPENING.len()));
         }
@@ -275,6 +312,10 @@ impl Database for Sqlite {
             wait_for_locks(&connection, budget)
                 .and_then(|()| connection.execute_batch("BEGIN"))
                 .map_err(|error| failure(&self.name, &error))?;
+        }
+        drop(connection);
+        if is_new {
+            self.attached_versions().inspect_err(|_| self.end())?;
         }
         Ok(is_new)
     }
@@ -331,17 +372,17 @@ impl Database for Sqlite {
     }
 
     fn is_outdated(&self, _: &Budget) -> Result<bool> {
-        Ok(version(&self.connection(), self.source.as_deref()).map_err(|error| failure(&self.name, &error))?
-            != self.version)
+        Ok(self.current_version()? != self.version)
     }
 
     fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>> {
-        let original = self.connection();
-        let mut copy = match original.path().filter(|path| !path.is_empty()) {
-            Some(path) => Sqlite::open(Path::new(path), budget)?,
+        let mut copy = match self.file() {
+            _ if !self.attachments.is_empty() => self.attached_again(budget)?,
+            Some(path) => Sqlite::open(&path, budget)?,
             None => {
                 let mut copy = Sqlite::in_memory(&self.name, budget, |_| Ok(()))?;
                 let target = copy.connection.get_mut().unwrap_or_else(PoisonError::into_inner);
+                let original = self.connection();
                 let copied = rusqlite::backup::Backup::new(&original, target).and_then(|backup| backup.step(-1));
                 copied.map_err(|error| failure(&self.name, &error))?;
                 copy
@@ -349,9 +390,23 @@ impl Database for Sqlite {
         };
         (copy.name, copy.schema, copy.views_are_traceable) =
             (self.name.clone(), self.schema.clone(), self.views_are_traceable);
-        (copy.source, copy.version) = (self.source.clone(), self.version.clone());
+        (copy.sources, copy.version) = (self.sources.clone(), self.version.clone());
+        copy.attachments = self.attachments.clone();
         Ok(Box::new(copy))
     }
+}
+
+/// The SQL with each `"name"` in backticks, in which a misspelt one cannot pass for a string.
+fn with_certain_names(sql: &str) -> String {
+    let mut text = sql.to_owned();
+    if sql.contains('"') {
+        for (bytes, word) in
+            Engine::Sqlite.words(sql).into_iter().rev().filter(|(_, word)| word.quote_style == Some('"'))
+        {
+            text.replace_range(bytes, &format!("`{}`", word.value.replace('`', "``")));
+        }
+    }
+    text
 }
 
 fn wait_for_locks(connection: &Connection, budget: &Budget) -> rusqlite::Result<()> {
@@ -362,8 +417,9 @@ fn wait_for_locks(connection: &Connection, budget: &Budget) -> rusqlite::Result<
 }
 
 pub(super) fn configure(connection: &Connection) -> rusqlite::Result<()> {
-    // Otherwise a misspelt "name" would be a string.
-    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
+    // Old views have strings in double quotes.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, true)?;
+    shell_functions::register(connection)?;
     // The system caches the file already. Filling a larger cache costs more in fresh memory than it saves in reads.
     connection.execute_batch("PRAGMA cache_size = -4000; PRAGMA threads = 2")?;
     functions::register_common(connection)

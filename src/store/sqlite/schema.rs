@@ -5,7 +5,7 @@ use rusqlite::Connection;
 use rustc_hash::FxHashSet;
 
 use crate::mapping::{
-    Classes, Collation, Column, Engine, ForeignKey, Native, Schema, SqlType, Table, natural_datatype, quote,
+    BrokenView, Classes, Collation, Column, Engine, ForeignKey, Native, Schema, SqlType, Table, natural_datatype, quote,
 };
 
 pub(super) fn read(connection: &Connection, dialect: Engine) -> rusqlite::Result<Schema> {
@@ -42,13 +42,18 @@ pub(super) fn read(connection: &Connection, dialect: Engine) -> rusqlite::Result
     let stored = schema.clone();
     for (name, view) in views {
         // A view over a missing table, or a missing module, is an error only for those who use it.
-        if let Ok(statement) = connection.prepare(&format!("SELECT * FROM {}", quote(&name))) {
-            schema.tables.push(Table {
+        match connection.prepare(&format!("SELECT * FROM {}", quote(&name))) {
+            Ok(statement) => schema.tables.push(Table {
                 columns: result_columns(&statement, &stored, traceable),
                 name,
                 view: view.filter(|_| !dialect.is_strict()),
                 ..Table::default()
-            });
+            }),
+            Err(error) => {
+                schema
+                    .broken_views
+                    .push(BrokenView { table: Table { name, ..Table::default() }, cause: super::message(&error) });
+            }
         }
     }
     // PostgreSQL keeps the capitals only of a name that is defined in quotes.
@@ -156,7 +161,11 @@ pub(super) fn is_traceable(sql: &str) -> bool {
 pub(super) fn result_columns(statement: &rusqlite::Statement, schema: &Schema, traceable: bool) -> Vec<Column> {
     let is_named = |name: &str, wanted: Option<&str>| wanted.is_some_and(|wanted| wanted.eq_ignore_ascii_case(name));
     let column = |column: rusqlite::ColumnMetadata| {
-        let table = schema.tables.iter().find(|table| is_named(&table.name, column.table_name()));
+        let is_origin = |table: &&Table| {
+            is_named(table.local_name(), column.table_name())
+                && table.namespace.as_ref().is_none_or(|namespace| is_named(namespace, column.database_name()))
+        };
+        let table = schema.tables.iter().find(is_origin);
         let origin =
             table.and_then(|table| table.columns.iter().find(|other| is_named(&other.name, column.origin_name())));
         Column {

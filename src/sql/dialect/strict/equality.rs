@@ -52,6 +52,7 @@ fn with_text(writer: &Writer, ty: SqlType, text: &str) -> WithText {
         Native::Padded if !text.ends_with(' ') => WithText::Raw,
         Native::Collated(_) => WithText::Raw,
         Native::Folded(_) => WithText::Hinted,
+        Native::Narrow(_) if text.is_ascii() && !text.contains('\0') => WithText::Hinted,
         _ => WithText::Spelt,
     }
 }
@@ -83,7 +84,7 @@ pub(in crate::sql::dialect) fn equality(writer: &Writer, a: &Expr, b: &Expr) -> 
         }
         _ if left.compares_natively(right) || is_exact(left) && is_exact(right) => both(raw),
         _ => {
-            if left.native == right.native && matches!(left.native, Native::Folded(_)) {
+            if left.native == right.native && matches!(left.native, Native::Folded(_) | Native::Narrow(_)) {
                 hint = Some(both(raw));
             }
             if left.shape() == right.shape() { both(value) } else { both(mixed) }

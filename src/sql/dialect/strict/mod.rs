@@ -1,4 +1,4 @@
-//! Values in the engines where each expression has one type: PostgreSQL, DuckDB and Spark.
+//! Values in the engines where each expression has one type: PostgreSQL, MySQL, DuckDB and Spark.
 
 mod equality;
 mod numbers;
@@ -75,10 +75,18 @@ fn cast(writer: &Writer, sql: Sql, classes: Classes) -> Sql {
     sql.cast(writer.dialect.type_name(SqlType::computed(classes)))
 }
 
+/// A value's text, by an idiom if the engine needs one, and else by a cast.
+fn spelt(writer: &Writer, idiom: Idiom, sql: Sql) -> Sql {
+    match writer.dialect.spell(idiom) {
+        Some(_) => writer.idiom(idiom, &[sql]),
+        None => cast(writer, sql, Classes::TEXT),
+    }
+}
+
 /// Lets `body` use an expression many times.
 fn with_name(writer: &Writer, sql: Sql, body: impl FnOnce(&Sql) -> Sql) -> Sql {
     let size = sql.size();
-    if size <= MOST_COPIED_NODES {
+    if size <= MOST_COPIED_NODES || writer.dialect.spell(Idiom::Let).is_none() {
         return body(&sql);
     }
     // An expression is larger than any that it holds, so no name hides one that is in use.
@@ -108,6 +116,9 @@ fn literal(writer: &Writer, literal: &Literal) -> Sql {
         Literal::Null => Sql::Null,
         Literal::Integer(number) => Sql::number(number),
         Literal::Long(digits) => Sql::number(digits),
+        Literal::Real(bits) if !f64::from_bits(*bits).is_finite() && !writer.dialect.has_infinities() => {
+            writer.refuse("an infinite number")
+        }
         Literal::Real(_) => {
             cast(writer, Sql::text(&literal.text().unwrap_or_default().replace("INF", "Infinity")), Classes::REAL)
         }
@@ -191,20 +202,24 @@ pub(super) fn value(writer: &Writer, expr: &Expr) -> Sql {
     let (raw, ty) = (raw(writer, expr), expr.ty());
     match ty.native {
         Native::Plain => raw,
-        Native::Boolean => raw.cast("integer"),
+        Native::Boolean | Native::Coded => raw.cast(writer.dialect.short_integer()),
         Native::Decimal | Native::LongDecimal if ty.shape() == Shape::Integer => cast(writer, raw, Classes::INTEGER),
         Native::Decimal | Native::LongDecimal => with_name(writer, raw, |raw| numbers::mixed_decimal(writer, raw, ty)),
         Native::Single => numbers::by_digits(writer, raw),
-        Native::Truth | Native::Date | Native::Timestamp | Native::Uuid => cast(writer, raw, Classes::TEXT),
-        Native::DateTime => with_name(writer, cast(writer, raw, Classes::TEXT), |text| timestamp_text(text, "T", "")),
+        Native::Truth => spelt(writer, Idiom::TruthText, raw),
+        Native::Date | Native::Uuid => cast(writer, raw, Classes::TEXT),
+        Native::Timestamp => spelt(writer, Idiom::TimestampText, raw),
+        Native::DateTime => {
+            with_name(writer, spelt(writer, Idiom::TimestampText, raw), |text| timestamp_text(text, "T", ""))
+        }
         Native::Zoned | Native::ZonedDateTime => {
-            let text = cast(writer, writer.idiom(Idiom::InUtc, &[raw]), Classes::TEXT);
+            let text = spelt(writer, Idiom::TimestampText, writer.idiom(Idiom::InUtc, &[raw]));
             with_name(writer, text, |text| {
                 timestamp_text(text, if ty.native == Native::Zoned { " " } else { "T" }, "+00:00")
             })
         }
         Native::Padded => Sql::call("rtrim", [cast(writer, raw, Classes::TEXT)]),
-        Native::Collated(_) | Native::Enum(_) | Native::Folded(_) | Native::Other => {
+        Native::Collated(_) | Native::Enum(_) | Native::Folded(_) | Native::Narrow(_) | Native::Other => {
             writer.idiom(Idiom::Uncollated, &[raw])
         }
         Native::Unknown => by_type(writer, raw),

@@ -30,13 +30,25 @@ pub(in crate::sql::dialect) fn operands(writer: &Writer, term: &SqlTerm) -> Vec<
     vec![match (&sort, ty.native) {
         (Sort::Decimal, _) if ty.is_decimal() => decimal(writer, &expr, sort),
         (Sort::Integer | Sort::Decimal, _) if is_integer => integer(writer, &expr, sort),
-        (Sort::Boolean, Native::Truth) | (Sort::Date, Native::Date) | (Sort::DateTime, Native::DateTime) => {
-            stored(sort)
-        }
+        (Sort::Boolean, Native::Truth) => stored(sort),
+        (Sort::Date, Native::Date) | (Sort::DateTime, Native::DateTime) => on_real_days(writer, stored(sort)),
         (Sort::DateTime, Native::ZonedDateTime) => Operand { zone: Zone::Utc, ..stored(sort) },
         _ if sort.is_text() => Operand::new(sort, text(writer, &expr)),
         _ => parsed(writer, sort, text(writer, &expr)),
     }]
+}
+
+fn has_zero_days(writer: &Writer) -> bool {
+    writer.dialect.spell(Idiom::IsRealDay).is_some()
+}
+
+/// MySQL's `0000-00-00` is a malformed literal, which has no value.
+fn on_real_days(writer: &Writer, moment: Operand) -> Operand {
+    if !has_zero_days(writer) {
+        return moment;
+    }
+    let is_real = writer.idiom(Idiom::IsRealDay, std::slice::from_ref(&moment.sql));
+    moment.guarded(Sql::coalesce([is_real, Sql::Truth(false)]))
 }
 
 fn integer(writer: &Writer, expr: &Expr, sort: Sort) -> Operand {
@@ -144,6 +156,7 @@ pub(in crate::sql::dialect) fn ordered_part(writer: &Writer, term: &SqlTerm) -> 
             let is_ordered = match Sort::of(term) {
                 Sort::Integer => is_number && ty.shape() == Shape::Integer && template.qualifier != XSD_INTEGER,
                 Sort::Decimal => is_number,
+                Sort::Date | Sort::DateTime if has_zero_days(writer) => false,
                 Sort::Date => ty.native == Native::Date,
                 Sort::DateTime => matches!(ty.native, Native::DateTime | Native::ZonedDateTime),
                 _ => false,
@@ -196,7 +209,7 @@ pub(in crate::sql::dialect) fn moment(writer: &Writer, moment: &Moment, is_zoned
     };
     let typed =
         |text: &str, native| Sql::text(text).cast(writer.dialect.type_name(SqlType::of_native(native, Classes::WORDS)));
-    if is_zoned {
+    if is_zoned && writer.dialect.spell(Idiom::InUtc).is_some_and(|spelling| spelling.pattern != "{0}") {
         typed(&format!("{text}+00:00"), Native::Zoned)
     } else if moment.calendar == Calendar::Date && moment.hour == 0 && moment.minute == 0 {
         typed(&moment.day_text(), Native::Date)

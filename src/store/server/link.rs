@@ -3,10 +3,7 @@
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel, sync_channel};
 use std::time::{Duration, Instant};
 
-use postgres::error::SqlState;
-use postgres::{CancelToken, Client, Config};
-use tokio_postgres_rustls::MakeRustlsConnect;
-
+use super::driver::{Canceller, Complaint, Connected, Done, Driver};
 use crate::logic::{Budget, Cancel, Limit};
 use crate::store::Halt;
 
@@ -15,12 +12,11 @@ const POLL: Duration = Duration::from_millis(20);
 /// How long a server gets to heed a cancellation before the connection is given up.
 const GRACE: Duration = Duration::from_secs(2);
 
-type Job = Box<dyn FnOnce(&mut Client) + Send>;
-pub(super) type Done<T = ()> = Result<T, postgres::Error>;
+type Job<Client> = Box<dyn FnOnce(&mut Client) + Send>;
 
 pub(super) enum Fault {
     Halt(Halt),
-    Server(postgres::Error),
+    Complaint(Complaint),
     Lost,
 }
 
@@ -29,11 +25,10 @@ enum Message<T> {
     End(Done),
 }
 
-pub(super) struct Link {
+pub(super) struct Link<D: Driver> {
     /// None once it is given up.
-    jobs: Option<Sender<Job>>,
-    token: CancelToken,
-    tls: MakeRustlsConnect,
+    jobs: Option<Sender<Job<D::Client>>>,
+    canceller: Canceller,
 }
 
 fn next<T>(receiver: &Receiver<T>, budget: &Budget) -> Result<T, Fault> {
@@ -56,51 +51,50 @@ fn ending<T>(receiver: &Receiver<Message<T>>, patience: Duration) -> Option<Done
     }
 }
 
-impl Link {
-    pub fn open(config: &Config, tls: &MakeRustlsConnect, budget: &Budget) -> Result<Link, Fault> {
-        let ((jobs, queue), (opened, token)) = (channel::<Job>(), channel());
-        let (own_config, own_tls) = (config.clone(), tls.clone());
-        std::thread::spawn(move || match own_config.connect(own_tls) {
-            Ok(mut client) => {
-                let _ = opened.send(Ok(client.cancel_token()));
+impl<D: Driver> Link<D> {
+    pub fn open(driver: &D, budget: &Budget) -> Result<Link<D>, Fault> {
+        let (jobs, queue) = channel::<Job<D::Client>>();
+        let (opened, outcome) = channel();
+        let own_driver = driver.clone();
+        std::thread::spawn(move || match own_driver.connect() {
+            Ok(Connected { mut client, canceller }) => {
+                let _ = opened.send(Ok(canceller));
                 queue.into_iter().for_each(|job| job(&mut client));
             }
-            Err(error) => _ = opened.send(Err(error)),
+            Err(complaint) => _ = opened.send(Err(complaint)),
         });
-        // The crate's own timeout covers the socket alone, and not the greeting.
+        // A driver's own timeout covers the socket alone, and not the greeting.
         let mut waiting = budget.clone();
-        let hosts = config.get_hosts().len().max(1) as u32;
-        let greeting =
-            config.get_connect_timeout().and_then(|timeout| Instant::now().checked_add(*timeout * hosts + POLL));
+        let greeting = driver.patience().and_then(|patience| Instant::now().checked_add(patience + POLL));
         waiting.deadline = budget.deadline.into_iter().chain(greeting).min();
-        match next(&token, &waiting) {
+        match next(&outcome, &waiting) {
             Err(Fault::Halt(Halt::Limit(Limit::Time))) if budget.check().is_ok() => Err(Fault::Lost),
-            token => Ok(Link { jobs: Some(jobs), token: token?.map_err(Fault::Server)?, tls: tls.clone() }),
+            outcome => Ok(Link { jobs: Some(jobs), canceller: outcome?.map_err(Fault::Complaint)? }),
         }
     }
 
     /// Queues statements whose result does not matter.
     pub fn post(&self, sql: &'static str) {
-        let _ = self.jobs.as_ref().map(|jobs| jobs.send(Box::new(move |client| _ = client.batch_execute(sql))));
+        let _ = self.jobs.as_ref().map(|jobs| jobs.send(Box::new(move |client| _ = D::execute(client, sql))));
     }
 
     /// Runs `work`, and passes what it sends to `receive`. If that or the budget stops it, so does the server.
     pub fn stream<T: Send + 'static>(
         &mut self,
         budget: &Budget,
-        work: impl FnOnce(&mut Client, &Cancel, &dyn Fn(T)) -> Done + Send + 'static,
+        work: impl FnOnce(&mut D::Client, &Cancel, &dyn Fn(T)) -> Done + Send + 'static,
         mut receive: impl FnMut(T) -> Result<(), Halt>,
     ) -> Result<(), Fault> {
         let ((sender, receiver), unwanted) = (sync_channel(8), Cancel::default());
         let shared = unwanted.clone();
-        let job = move |client: &mut Client| {
+        let job = move |client: &mut D::Client| {
             let done = work(client, &shared, &|item| _ = sender.send(Message::Item(item)));
             let _ = sender.send(Message::End(done));
         };
         self.jobs.as_ref().and_then(|jobs| jobs.send(Box::new(job)).ok()).ok_or(Fault::Lost)?;
         let fault = loop {
             match next(&receiver, budget) {
-                Ok(Message::End(done)) => return done.map_err(Fault::Server),
+                Ok(Message::End(done)) => return done.map_err(Fault::Complaint),
                 Ok(Message::Item(item)) => {
                     if let Err(halt) = receive(item) {
                         break Fault::Halt(halt);
@@ -119,12 +113,12 @@ impl Link {
     fn cancel<T>(&mut self, receiver: &Receiver<Message<T>>) {
         // A request that comes between two statements is ignored, so it is made again.
         for (attempt, patience) in [GRACE / 8, GRACE].into_iter().enumerate() {
-            let (token, tls) = (self.token.clone(), self.tls.clone());
-            std::thread::spawn(move || token.cancel_query(tls));
+            let canceller = self.canceller.clone();
+            std::thread::spawn(move || canceller());
             match ending(receiver, patience) {
-                Some(Err(error)) if attempt == 0 && error.code() == Some(&SqlState::QUERY_CANCELED) => return,
+                Some(Err(complaint)) if attempt == 0 && complaint.is_cancellation => return,
                 // A request is still under way, and must not hit the next query.
-                Some(_) => return self.post("SELECT pg_sleep(0.25)"),
+                Some(_) => return D::PAUSE.into_iter().for_each(|pause| self.post(pause)),
                 None => {}
             }
         }
@@ -134,7 +128,7 @@ impl Link {
     pub fn call<T: Send + 'static>(
         &mut self,
         budget: &Budget,
-        work: impl FnOnce(&mut Client) -> Done<T> + Send + 'static,
+        work: impl FnOnce(&mut D::Client) -> Done<T> + Send + 'static,
     ) -> Result<T, Fault> {
         let mut result = None;
         let keep = |item| {
