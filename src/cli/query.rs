@@ -15,6 +15,8 @@ use crate::reason::{Outcome, Phase, Semantics, Session};
 use crate::render::{self, Format, caveats};
 use crate::store::output::refuse_overwriting;
 
+const MANY_RULES: usize = 50_000;
+
 #[derive(Args)]
 pub(super) struct Command {
     /// How to print the answers [default: table on a terminal, else tsv; nt for CONSTRUCT]
@@ -81,7 +83,13 @@ impl Command {
             .collect();
         paths.iter().flatten().try_for_each(|path| refuse_overwriting(path, &loader.paths()))?;
 
-        let mut session = Session::new(&kb, &options, budget, &queries)?;
+        // Both go through all the rules, which takes a while on a large ontology.
+        let (session, mut first_warnings) = std::thread::scope(|threads| {
+            let inspecting = (kb.rules.len() >= MANY_RULES).then(|| threads.spawn(|| kb.warnings(&queries[0])));
+            let session = Session::new(&kb, &options, budget, &queries);
+            (session, inspecting.map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
+        });
+        let mut session = session?;
         let mut limit = None;
         if self.check {
             let verdict = check(&mut session, 5)?;
@@ -89,7 +97,7 @@ impl Command {
             limit = verdict.limit;
         }
         for (index, (query, name)) in queries.iter().zip(&names).enumerate() {
-            console.warn(kb.warnings(query));
+            console.warn(first_warnings.take().unwrap_or_else(|| kb.warnings(query)));
             let outcome = console.write(paths[index].as_deref(), |out| {
                 if titled {
                     writeln!(out, "{}[{name}]", if index > 0 { "\n" } else { "" })?;

@@ -1,5 +1,7 @@
 //! Divides the rules between the graph of contexts and the root, where only named individuals are.
 
+use std::hash::BuildHasher;
+
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -20,7 +22,36 @@ const MOST_VARIABLES: usize = 12;
 pub(super) struct Copies {
     /// For each predicate, each set of places at which some rule has constants.
     pub places: ByPredicate<SmallVec<[Cells; 1]>>,
-    pub rules: FxHashMap<(Pred, Cells), SmallVec<[[Atom; 2]; 1]>>,
+    rules: Vec<CopyRule>,
+    /// The last rule with each hash of a predicate and constants. Whoever applies a rule checks that it fits.
+    last: FxHashMap<u32, u32>,
+}
+
+pub(super) struct CopyRule {
+    pub head: Atom,
+    pub body: Atom,
+    /// The rule before it with the same hash.
+    earlier: Option<u32>,
+}
+
+fn hash(pred: Pred, constants: impl Iterator<Item = u32>) -> u32 {
+    let hash = constants.fold(FxBuildHasher.hash_one(pred), |hash, constant| FxBuildHasher.hash_one((hash, constant)));
+    hash as u32
+}
+
+impl Copies {
+    fn add(&mut self, head: &Atom, body: &Atom) {
+        let key = hash(body.pred, body.terms.iter().filter_map(|term| term.as_constant()));
+        let earlier = self.last.insert(key, self.rules.len() as u32);
+        self.rules.push(CopyRule { head: head.clone(), body: body.clone(), earlier });
+    }
+
+    /// At least the rules that read this predicate and want these constants.
+    pub fn candidates(&self, pred: Pred, constants: impl Iterator<Item = u32>) -> impl Iterator<Item = &CopyRule> {
+        let rule = |number: u32| &self.rules[number as usize];
+        let last = self.last.get(&hash(pred, constants)).copied().map(rule);
+        std::iter::successors(last, move |later| later.earlier.map(rule)).filter(move |rule| rule.body.pred == pred)
+    }
 }
 
 /// Who reads a predicate's rows.
@@ -77,6 +108,8 @@ impl Division {
     /// None if a rule must see more at once than one edge between an individual and its successor.
     pub fn new(localized: &Localized, budget: &Budget) -> Limited<Option<Division>> {
         let mut division = Division::default();
+        // Room that is never used is never touched, whereas growing copies everything.
+        division.copies.rules.reserve(localized.rules.len());
         let mut concluded = IndexMap::<Pred, usize, FxBuildHasher>::default();
         for (local, is_above) in localized.rules.iter().zip(above_negation(&localized.rules, budget)?) {
             budget.spend(4 * local.rule.body.len())?;
@@ -156,11 +189,10 @@ impl Division {
         }
         let places: Cells =
             (0..body.terms.len() as u32).filter(|&place| body.terms[place as usize].as_var().is_none()).collect();
-        let constants = body.terms.iter().filter_map(|term| term.as_constant()).collect();
         if !self.copies.places.entry(body.pred).contains(&places) {
             self.copies.places.entry(body.pred).push(places);
         }
-        self.copies.rules.entry((body.pred, constants)).or_default().push([head.clone(), body.clone()]);
+        self.copies.add(head, body);
     }
 
     /// Adds what a wider rule says when each of its variables is one end or the other of an edge.
@@ -217,7 +249,7 @@ impl Division {
         for atom in read.values().flatten().filter(|atom| self.exported.contains_key(&atom.pred)) {
             focus.insert(atom.terms.iter().find_map(|term| term.as_constant())?);
         }
-        for [head, _] in self.copies.rules.values().flatten().filter(|[_, body]| self.exported.contains_key(&body.pred))
+        for CopyRule { head, .. } in self.copies.rules.iter().filter(|rule| self.exported.contains_key(&rule.body.pred))
         {
             if self.is_copied(head.pred) || axioms.label_of.copied(head.pred).is_some() {
                 return None;

@@ -5,6 +5,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Division;
 use super::axioms::{Label, Pattern};
+use super::division::CopyRule;
 use super::graph::ContextId;
 use super::individuals::{Conflict, Individuals};
 use crate::analysis::{Affected, Schedule};
@@ -80,8 +81,8 @@ impl<'d, 'v> Root<'d, 'v> {
         while let Some((pred, row)) = all.get(next).cloned() {
             next += 1;
             for places in copies.places.get(pred).into_iter().flatten() {
-                let constants = places.iter().map(|&place| row[place as usize]).collect();
-                for [head, body] in copies.rules.get(&(pred, constants)).into_iter().flatten() {
+                let constants = places.iter().map(|&place| row[place as usize]);
+                for CopyRule { head, body, .. } in copies.candidates(pred, constants) {
                     let mut binding = Cells::from_elem(UNBOUND, row.len());
                     if !bind(&body.terms, &row, &mut binding) {
                         continue;

@@ -53,6 +53,8 @@ pub(crate) fn check_statements(kb: &mut KnowledgeBase, statements: &[Statement])
 pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>) -> Result<Vec<Query>> {
     bind_tables(kb);
     refuse_ambiguous_tables(kb, &statements)?;
+    // Each class may get two implicit rules as well.
+    kb.rules.reserve(2 * statements.len());
     let mut queries = Vec::new();
     for statement in checked_tuple_rules(kb, &statements)?.into_iter().chain(statements) {
         let tops = || kb.implicit.top.iter().chain(&kb.implicit.top_aliases);

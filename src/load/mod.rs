@@ -92,7 +92,13 @@ impl Contents {
     fn add(&mut self, item: Item, kb: &mut KnowledgeBase, symbols: &mut Symbols) {
         match item {
             Item::Statement(fact) if is_plain_fact(&fact) => add_fact(kb, &fact, symbols),
-            Item::Statement(statement) => self.statements.push(statement),
+            Item::Statement(statement) => {
+                // Room that is never used is never touched, whereas each doubling copies a large ontology again.
+                if self.statements.len() == self.statements.capacity() && self.statements.len() < 1 << 20 {
+                    self.statements.reserve(15 * self.statements.len());
+                }
+                self.statements.push(statement);
+            }
             Item::Mapping(mapping) => self.mappings.push(mapping),
             Item::Graph(entry) => self.graphs.push(*entry),
             Item::Top(name) => self.tops.push(symbols.predicate(&name, 1)),

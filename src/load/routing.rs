@@ -104,7 +104,7 @@ impl<'a> Router<'a> {
         let error = Error::at(&mapping.origin_at(parts[0].bytes.start), format!("no source has a table `{name}`"));
         let mut known: Vec<&str> = self.index.keys().map(String::as_str).collect();
         known.sort_unstable();
-        error.hint(match nearest(&name, known.into_iter()) {
+        error.hint(match nearest(&name, known) {
             Some(near) => format!("did you mean `{near}`?"),
             None => {
                 let sources = (0..self.databases.members.len()).map(|number| self.databases.name(number));

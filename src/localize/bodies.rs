@@ -3,11 +3,10 @@
 //! A rule *stretches* if it may conclude something of individuals that share no bag, as transitivity does. Its head's
 //! predicate is then *stretched*: its own facts are only single steps, and each atom on it stands for a path.
 
-use std::borrow::Cow;
-
 use super::automaton::{Role, Step};
 use super::directions::Directions;
 use super::grammar::Grammar;
+use super::held_rule::HeldRule;
 use super::openness::Marked;
 use super::output::Output;
 use super::parts::{Part, Segment, decomposed};
@@ -129,7 +128,7 @@ impl<'r> Restater<'r, '_> {
     fn keep_unruly(&mut self, rule: &Rule, body: &[Atom], is_local: bool) -> Limited<()> {
         self.output.fall_short();
         let body = body.iter().map(|atom| self.within_a_bag(atom)).collect();
-        self.output.keep(Cow::Owned(Rule::new(rule.head.clone(), body, rule.about.clone())), is_local)
+        self.output.keep(HeldRule::owned(Rule::new(rule.head.clone(), body, rule.about.clone())), is_local)
     }
 
     /// The atom, or for a stretched one the helper for its paths.
@@ -207,10 +206,10 @@ impl<'r> Restater<'r, '_> {
         if needs_a_helper(&rule, &body, is_local, is_at_the_root) {
             return self.keep_through_a_helper(&rule, body, is_local);
         }
-        self.output.keep(Cow::Owned(Rule::new(rule.head.clone(), body, rule.about.clone())), is_local)
+        self.output.keep(HeldRule::owned(Rule::new(rule.head.clone(), body, rule.about.clone())), is_local)
     }
 
-    fn keep_guarded(&mut self, rule: Cow<'r, Rule>, open: &[bool]) -> Limited<()> {
+    fn keep_guarded(&mut self, rule: HeldRule<'r>, open: &[bool]) -> Limited<()> {
         let is_local = open.contains(&true);
         let is_at_the_root = !rule.head.iter().flat_map(Atom::vars).any(|v| v < rule.body_vars && open[v]);
         if needs_a_helper(&rule, &rule.body, is_local, is_at_the_root) {
@@ -223,7 +222,7 @@ impl<'r> Restater<'r, '_> {
     fn keep_through_a_helper(&mut self, rule: &Rule, body: Vec<Atom>, is_local: bool) -> Limited<()> {
         let frontier: Vec<Term> = rule.frontier().into_iter().map(Term::var).collect();
         let helper = self.output.define(&frontier, body, is_local)?;
-        self.output.keep(Cow::Owned(Rule::new(rule.head.clone(), vec![helper], rule.about.clone())), false)
+        self.output.keep(HeldRule::owned(Rule::new(rule.head.clone(), vec![helper], rule.about.clone())), false)
     }
 
     fn without_inner(&mut self, body: Vec<Atom>, inner: Vec<usize>, open: &[bool], vars: usize) -> Limited<Vec<Atom>> {
@@ -272,7 +271,7 @@ impl<'r> Restater<'r, '_> {
         for (atoms, end) in [(left, y), (right, z)] {
             edges.push(self.output.define(&[centre, end].map(Term::var), atoms, true)?);
         }
-        self.output.keep(Cow::Owned(Rule::new(rule.head.clone(), edges, rule.about.clone())), true)
+        self.output.keep(HeldRule::owned(Rule::new(rule.head.clone(), edges, rule.about.clone())), true)
     }
 }
 

@@ -11,6 +11,7 @@ mod automaton;
 mod bodies;
 mod directions;
 mod grammar;
+mod held_rule;
 mod openness;
 mod output;
 mod parts;
@@ -18,9 +19,8 @@ mod paths;
 mod roll_up;
 mod unfold;
 
-use std::borrow::Cow;
-
 pub(crate) use directions::parents;
+use held_rule::HeldRule;
 use indexmap::IndexSet;
 
 use crate::logic::{Atom, Budget, Cq, Limit, Limited, Pred, Rule};
@@ -40,7 +40,7 @@ pub(crate) enum Side {
 }
 
 pub(crate) struct LocalRule<'r> {
-    pub rule: Cow<'r, Rule>,
+    pub rule: HeldRule<'r>,
     /// Whether it must be applied in every bag. If not, the root is enough.
     pub is_local: bool,
 }
@@ -83,15 +83,15 @@ fn localize_for<'r>(
     side: Side,
     budget: &Budget,
 ) -> Limited<Option<Localized<'r>>> {
-    let mut all: Vec<Cow<Rule>> = Vec::with_capacity(rules.len() + goals.len());
+    let mut all: Vec<HeldRule> = Vec::with_capacity(rules.len() + goals.len());
     for &rule in rules {
         if rule.head.len() > 1 && rule.frontier().len() > 1 {
-            all.extend(rule.clone().into_pieces().into_iter().map(Cow::Owned));
+            all.extend(rule.clone().into_pieces().into_iter().map(HeldRule::owned));
         } else {
-            all.push(Cow::Borrowed(rule));
+            all.push(HeldRule::Borrowed(rule));
         }
     }
-    all.extend(goals.into_iter().map(Cow::Owned));
+    all.extend(goals.into_iter().map(HeldRule::owned));
     budget.spend(all.len())?;
     bodies::restate(openness::with_open_variables(all, budget)?, side, budget)
 }

@@ -2,18 +2,17 @@
 //!
 //! A variable is closed if no such individual can reach it, or if nobody asks for what the rule would say of one.
 
-use std::borrow::Cow;
-
 use smallvec::{SmallVec, smallvec};
 
 use super::answer_predicate;
+use super::held_rule::HeldRule;
 use crate::logic::{Atom, Budget, ByPredicate, Limited, Rule, Term};
 
 /// For each variable of a rule's body, whether it is open.
 pub(super) type Open = SmallVec<[bool; 16]>;
 
 pub(super) struct Marked<'r> {
-    pub rule: Cow<'r, Rule>,
+    pub rule: HeldRule<'r>,
     pub open: Open,
 }
 
@@ -52,7 +51,7 @@ fn next_round(pending: &mut Vec<u32>) -> Vec<u32> {
 }
 
 /// The places that may hold an invented individual.
-fn invented_places(rules: &[Cow<Rule>], budget: &Budget) -> Limited<ByPredicate<Places>> {
+fn invented_places(rules: &[HeldRule], budget: &Budget) -> Limited<ByPredicate<Places>> {
     let mut readers = ByPredicate::<SmallVec<[u32; 4]>>::default();
     for (rule, number) in rules.iter().zip(0..) {
         for atom in rule.positive() {
@@ -126,7 +125,7 @@ fn open_variables(rule: &Rule, invented: &ByPredicate<Places>, demands: &ByPredi
 }
 
 /// The rules that lead to the answers or to an equality, in order.
-pub(super) fn with_open_variables<'r>(rules: Vec<Cow<'r, Rule>>, budget: &Budget) -> Limited<Vec<Marked<'r>>> {
+pub(super) fn with_open_variables<'r>(rules: Vec<HeldRule<'r>>, budget: &Budget) -> Limited<Vec<Marked<'r>>> {
     let invented = invented_places(&rules, budget)?;
     let mut producers = ByPredicate::<SmallVec<[u32; 4]>>::default();
     let mut pending = Vec::new();
@@ -156,5 +155,7 @@ pub(super) fn with_open_variables<'r>(rules: Vec<Cow<'r, Rule>>, budget: &Budget
             opens[number as usize] = Some(open);
         }
     }
-    Ok(rules.into_iter().zip(opens).filter_map(|(rule, open)| Some(Marked { rule, open: open? })).collect())
+    let mut marked = Vec::with_capacity(opens.iter().flatten().count());
+    marked.extend(rules.into_iter().zip(opens).filter_map(|(rule, open)| Some(Marked { rule, open: open? })));
+    Ok(marked)
 }

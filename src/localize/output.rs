@@ -1,9 +1,8 @@
 //! The restated rules so far, and the helper predicates that they define.
 
-use std::borrow::Cow;
-
 use rustc_hash::FxHashMap;
 
+use super::held_rule::HeldRule;
 use super::{LocalRule, Localized};
 use crate::logic::{Atom, Budget, Cq, Limit, Limited, Pred, Rule, Term};
 
@@ -47,7 +46,7 @@ impl<'r, 'b> Output<'r, 'b> {
         Pred::helper(self.helpers - 1)
     }
 
-    pub fn keep(&mut self, rule: Cow<'r, Rule>, is_local: bool) -> Limited<()> {
+    pub fn keep(&mut self, rule: HeldRule<'r>, is_local: bool) -> Limited<()> {
         if self.result.rules.len() >= self.most_rules {
             return Err(Limit::Size);
         }
@@ -56,7 +55,7 @@ impl<'r, 'b> Output<'r, 'b> {
     }
 
     pub fn add(&mut self, head: Atom, body: Vec<Atom>, is_local: bool) -> Limited<()> {
-        self.keep(Cow::Owned(Rule::new(vec![head], body, None)), is_local)
+        self.keep(HeldRule::owned(Rule::new(vec![head], body, None)), is_local)
     }
 
     /// An atom on these terms that holds where the conjunction does.

@@ -230,7 +230,7 @@ impl Printer {
             printer.expression(column);
             if let Some(name) = select.names.get(index) {
                 printer.push(&format!(" AS {}", printer.engine.identifier(name)));
-            } else if printer.engine == Engine::MySql {
+            } else if printer.engine == Engine::MySql && *column != Sql::word("*") {
                 // It would name a column by its text, and refuse two of one name in a subquery.
                 printer.push(&format!(" AS v{index}"));
             }

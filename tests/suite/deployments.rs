@@ -135,7 +135,7 @@ fn certificates_are_judged_as_psql_judges_them() {
     query(&folder, &verified, &[("PGSSLCRL", "revoked.crl")]).fails(1, &["Revoked"]);
     query(&folder, &verified, &[("PGSSLCRL", "absent.crl")]).fails(1, &["absent.crl"]);
     query(&folder, &verified.replace("ca.crt", "own.crt"), &[]).fails(1, &["UnknownIssuer"]);
-    query(&folder, &verified.replace("localhost", "127.0.0.1"), &[]).fails(1, &["NotValidForName"]);
+    query(&folder, &verified.replace("localhost", "127.0.0.1"), &[]).fails(1, &["not valid for name"]);
 
     let pool = with("own").unwrap();
     assert_answers(query(&folder, &format!("{}?sslmode=verify-full&sslrootcert=own.crt", pool.url), &[]));

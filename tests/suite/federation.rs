@@ -45,7 +45,7 @@ fn attached_files_run_as_one_statement_and_others_in_parts() {
     let command = format!("sql kb.map --db shop.db --db crm=people.db {JOIN}");
     let folder = two_sources("");
     let printed = folder.run(&command);
-    let (attaching, select) = printed.text().split_at(printed.out.find("SELECT").unwrap());
+    let (attaching, select) = printed.text().split_at(printed.out.find("AS \"crm\";\n").unwrap() + 10);
     let connection = rusqlite::Connection::open_in_memory().unwrap();
     connection.execute_batch(attaching).unwrap();
     assert_eq!(plain_sql(&connection, select), ["Ann\t30"]);

@@ -44,6 +44,8 @@ impl Host {
             }
             Host::MySql(server) => {
                 server.empty(if is_case_blind { "utf8mb4_general_ci" } else { "utf8mb4_bin" });
+                // It wants the columns that a key refers to, and we make no use of its keys.
+                let script = regex::Regex::new(r" REFERENCES \w+( ?\(\w+\))?").unwrap().replace_all(script, "");
                 server.run(&script.replace(" TIMESTAMP", " DATETIME(6)").replace(" TEXT", " VARCHAR(200)"));
                 server.url.clone()
             }

@@ -80,6 +80,7 @@ impl Driver for DuckDb {
     /// Nobody can write a file while we have it open, so a new transaction sees the same.
     const RECOVER: Option<&str> = Some("ROLLBACK; BEGIN TRANSACTION READ ONLY");
     const PAUSE: Option<&str> = None;
+    const IS_EMBEDDED: bool = true;
 
     fn connect(&self) -> Done<Connected<Connection>> {
         let client = Connection::new(&self.instance)?;

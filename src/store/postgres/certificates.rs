@@ -148,5 +148,9 @@ fn check_name(own: &CertificateDer, certificate: &X509Certificate, name: &Server
         (Some(domain), Some((_, own))) => matches!(name, ServerName::DnsName(_)) && domain.eq_ignore_ascii_case(own),
         _ => common.eq_ignore_ascii_case(&host),
     });
-    if fits { Ok(()) } else { Err(CertificateError::NotValidForName.into()) }
+    if fits {
+        return Ok(());
+    }
+    let presented = Vec::from_iter(common.map(str::to_owned));
+    Err(CertificateError::NotValidForNameContext { expected: name.to_owned(), presented }.into())
 }

@@ -47,6 +47,9 @@ pub(crate) trait Driver: Clone + Send + Sync + 'static {
     /// Waits a moment, so that a cancellation that is still under way hits no query.
     const PAUSE: Option<&str>;
 
+    /// Whether the engine runs in this process, which must not end while the engine is at work.
+    const IS_EMBEDDED: bool = false;
+
     fn connect(&self) -> Done<Connected<Self::Client>>;
 
     /// How long connecting may take.

@@ -1,6 +1,7 @@
 //! A connection on a thread of its own, so that a limit holds even when the server says nothing.
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel, sync_channel};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::driver::{Canceller, Complaint, Connected, Done, Driver};
@@ -29,6 +30,16 @@ pub(super) struct Link<D: Driver> {
     /// None once it is given up.
     jobs: Option<Sender<Job<D::Client>>>,
     canceller: Canceller,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl<D: Driver> Drop for Link<D> {
+    fn drop(&mut self) {
+        if let (true, Some(jobs), Some(thread)) = (D::IS_EMBEDDED, self.jobs.take(), self.thread.take()) {
+            drop(jobs);
+            let _ = thread.join();
+        }
+    }
 }
 
 fn next<T>(receiver: &Receiver<T>, budget: &Budget) -> Result<T, Fault> {
@@ -56,7 +67,7 @@ impl<D: Driver> Link<D> {
         let (jobs, queue) = channel::<Job<D::Client>>();
         let (opened, outcome) = channel();
         let own_driver = driver.clone();
-        std::thread::spawn(move || match own_driver.connect() {
+        let thread = std::thread::spawn(move || match own_driver.connect() {
             Ok(Connected { mut client, canceller }) => {
                 let _ = opened.send(Ok(canceller));
                 queue.into_iter().for_each(|job| job(&mut client));
@@ -69,13 +80,19 @@ impl<D: Driver> Link<D> {
         waiting.deadline = budget.deadline.into_iter().chain(greeting).min();
         match next(&outcome, &waiting) {
             Err(Fault::Halt(Halt::Limit(Limit::Time))) if budget.check().is_ok() => Err(Fault::Lost),
-            outcome => Ok(Link { jobs: Some(jobs), canceller: outcome?.map_err(Fault::Complaint)? }),
+            outcome => {
+                Ok(Link { jobs: Some(jobs), canceller: outcome?.map_err(Fault::Complaint)?, thread: Some(thread) })
+            }
         }
     }
 
-    /// Queues statements whose result does not matter.
+    /// Runs statements whose result does not matter. A server is not waited for.
     pub fn post(&self, sql: &'static str) {
-        let _ = self.jobs.as_ref().map(|jobs| jobs.send(Box::new(move |client| _ = D::execute(client, sql))));
+        let (done, ended) = channel();
+        let job = move |client: &mut D::Client| _ = done.send(D::execute(client, sql));
+        if self.jobs.as_ref().is_some_and(|jobs| jobs.send(Box::new(job)).is_ok()) && D::IS_EMBEDDED {
+            let _ = ended.recv();
+        }
     }
 
     /// Runs `work`, and passes what it sends to `receive`. If that or the budget stops it, so does the server.

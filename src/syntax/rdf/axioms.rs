@@ -105,6 +105,9 @@ impl<'a> Axioms<'a> {
             (_, true) => logic::Role::Fact,
             _ => logic::Role::Rule,
         };
+        // Most rules have an atom or two, and later passes are quick only if those lie close together.
+        head.shrink_to_fit();
+        body.shrink_to_fit();
         let Rule { head, body, vars, .. } = Rule::new(head, body, None);
         let names = (0..vars)
             .map(|v| ["X", "Y", "Z"].get(v).map_or_else(|| format!("X{v}").into(), |&name| name.into()))

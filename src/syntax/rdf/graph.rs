@@ -129,7 +129,8 @@ impl<'a> Graph<'a> {
 
     pub fn blank(&mut self) -> Node {
         self.blanks += 1;
-        self.node(&Value::blank(&format!("b{}_{}", self.scope, self.blanks)))
+        self.notes.push(Note { kind: Kind::Blank, word: 0, predicate: Cell::new(None) });
+        self.terms.push_unlisted(&Value::blank(&format!("b{}_{}", self.scope, self.blanks)))
     }
 
     pub fn add(&mut self, [subject, predicate, object]: [Node; 3], offset: usize) {

@@ -169,6 +169,7 @@ fn translate(graph: &Graph, triples: &[Triple], symbols: &mut Symbols) -> impl I
     // If any body asks for a datatype, a second pass lets the heads before it conclude that.
     loop {
         let mut axioms = Axioms::new(graph, symbols, asked.clone());
+        axioms.statements.reserve(2 * triples.len());
         let mut omitted = IndexMap::<&str, Vec<&Triple>>::new();
         for triple in triples {
             axioms.begin(triple.offset);
