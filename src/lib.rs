@@ -63,6 +63,7 @@ pub use knowledge::{KnowledgeBase, Query};
 pub use live::{Change, Live, Subject};
 pub use load::Loader;
 pub use logic::{Cancel, Limit};
+pub use mapping::DateSpelling;
 pub use reason::{Options, Outcome, Semantics, Strategy};
 pub use rewrite::Form;
 pub use rewrite::resolution::Search;

@@ -9,6 +9,7 @@ use crate::knowledge::KnowledgeBase;
 use crate::load::sources::{Place, TableSource};
 use crate::load::{self, Input, Loader};
 use crate::logic::Budget;
+use crate::mapping::DateSpelling;
 use crate::reason::Options;
 use crate::source::Source;
 
@@ -96,6 +97,42 @@ impl Loader {
     /// Leaves out this many lines at the top of each CSV file.
     pub fn skip_lines(mut self, count: usize) -> Self {
         self.layout.skipped_lines = Some(count);
+        self
+    }
+
+    /// Says how many rows the header of each CSV file takes. The first has the names.
+    pub fn header_rows(mut self, count: usize) -> Self {
+        self.layout.further_header_rows = count.saturating_sub(1);
+        self
+    }
+
+    /// Leaves out this many rows at the end of each CSV file.
+    pub fn skip_last(mut self, count: usize) -> Self {
+        self.layout.skipped_last_rows = count;
+        self
+    }
+
+    /// Says whether `1,250.75`, `1.25E+01` and `12 kg` are numbers in a CSV column that has mostly numbers, in one unit.
+    pub fn loose_numbers(mut self, are_numbers: bool) -> Self {
+        self.layout.has_loose_numbers = are_numbers;
+        self
+    }
+
+    /// Says how dates are spelt where their column does not show it.
+    pub fn dates(mut self, spelling: DateSpelling) -> Self {
+        self.dates = Some(spelling);
+        self
+    }
+
+    /// Lets an equality rule tie two IRIs, as `owl:sameAs` does, where they would clash.
+    pub fn no_unique_names(mut self) -> Self {
+        self.has_no_unique_names = true;
+        self
+    }
+
+    /// Answers as if no equality rule could equate two known values.
+    pub fn ignore_clashes(mut self) -> Self {
+        self.ignores_clashes = true;
         self
     }
 

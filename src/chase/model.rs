@@ -33,6 +33,10 @@ pub(crate) struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
+    pub fn ignores_clashes(&self) -> bool {
+        self.symbols.ignores_clashes
+    }
+
     pub fn new(symbols: &'a Symbols) -> Self {
         let (numbers, tables, pending) = Default::default();
         Model {

@@ -353,12 +353,14 @@ impl Run<'_, '_, '_> {
             compiled.queued = false;
             let pairs =
                 compiled.scratch.map(|table| std::mem::take(&mut self.model.pending[table]).cells).unwrap_or_default();
-            pairs.chunks_exact(2).try_for_each(|pair| merges.merge(pair[0], pair[1])).map_err(|(a, b)| {
-                Stopped::Clash(Box::new(Clash {
-                    rule: compiled.rule.describe(),
-                    values: [a, b].map(|value| self.model.value(value).to_static()),
-                }))
-            })?;
+            for pair in pairs.chunks_exact(2) {
+                if let Err((a, b)) = merges.merge(pair[0], pair[1])
+                    && !self.model.ignores_clashes()
+                {
+                    let values = [a, b].map(|value| self.model.value(value).to_static());
+                    return Err(Stopped::Clash(Box::new(Clash { rule: compiled.rule.describe(), values })));
+                }
+            }
         }
         let triggers: Vec<usize> = self.rules.iter().filter_map(|rule| rule.scratch).collect();
         for table in self.model.predicate_tables().into_iter().chain(triggers.iter().copied()) {

@@ -13,6 +13,7 @@ use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::Loader;
 use crate::load::sources::TableSource;
 use crate::load::text::add_text;
+use crate::mapping::DateSpelling;
 use crate::reason::{Options, Strategy};
 use crate::rewrite::Form;
 use crate::rewrite::resolution::Search;
@@ -21,7 +22,7 @@ use crate::store::output::refuse_overwriting;
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
 pub(super) struct Inputs {
-    /// Rules and facts (.dlgp, .owl, .ttl, .nt, .cg, .cgif, .cogxml), mappings (.map, .obda, R2RML), and queries (.rq)
+    /// Rules and facts (.dlgp, OWL, .obo, RDF, .cg, .cgif, .cogxml), mappings (.map, .obda, R2RML, RML), and queries (.rq, .q)
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A SQLite or DuckDB file, a .sql script, a Parquet file, a CSV file with a header row, a folder of those, or a
@@ -43,12 +44,30 @@ pub(super) struct Inputs {
     /// Leave out this many lines at the top of each CSV file
     #[arg(long, value_name = "COUNT")]
     skip_lines: Option<usize>,
+    /// How many rows the header of each CSV file takes; the first has the names
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u16).range(1..))]
+    header_rows: Option<u16>,
+    /// Leave out this many rows at the end of each CSV file, such as one of totals
+    #[arg(long, value_name = "COUNT")]
+    skip_last: Option<usize>,
+    /// Whether 1,250.75, 1.25E+01 and 12 kg in a CSV column of numbers are numbers (loose) or text (exact)
+    #[arg(long, value_parser = one_of(&[("loose", true), ("exact", false)]), value_name = "READING")]
+    numbers: Option<bool>,
+    /// How dates are spelt where their column does not show it
+    #[arg(long, value_parser = one_of(&DateSpelling::NAMED), value_name = "SPELLING")]
+    dates: Option<DateSpelling>,
     /// The encoding of files that are neither UTF-8 nor UTF-16, such as windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
     /// Vouch that the rows keep to the declared foreign keys, which saves joins and scans
     #[arg(long)]
     trust_foreign_keys: bool,
+    /// Let an equality rule tie two IRIs, as owl:sameAs does, where they would clash
+    #[arg(long)]
+    no_unique_names: bool,
+    /// Answer as if no equality rule could equate two known values
+    #[arg(long)]
+    ignore_clashes: bool,
 }
 
 #[derive(Args)]
@@ -155,6 +174,12 @@ impl Inputs {
         loader = self.skip_lines.into_iter().fold(loader, Loader::skip_lines);
         loader = self.encoding.as_deref().into_iter().try_fold(loader, Loader::encoding)?;
         loader = if self.trust_foreign_keys { loader.trust_foreign_keys() } else { loader };
+        loader = self.header_rows.map(usize::from).into_iter().fold(loader, Loader::header_rows);
+        loader = self.skip_last.into_iter().fold(loader, Loader::skip_last);
+        loader = self.numbers.into_iter().fold(loader, Loader::loose_numbers);
+        loader = self.dates.into_iter().fold(loader, Loader::dates);
+        loader = if self.no_unique_names { loader.no_unique_names() } else { loader };
+        loader = if self.ignore_clashes { loader.ignore_clashes() } else { loader };
         out.map(|out| refuse_overwriting(out, &loader.paths())).transpose()?;
         Ok(loader)
     }
@@ -177,9 +202,18 @@ impl Inputs {
             .chain(flag("delimiter", delimiter))
             .chain(flag("decimal", self.decimal.map(|comma| if comma { "comma" } else { "point" })))
             .chain(flag("skip-lines", self.skip_lines.map(|count| count.to_string())))
+            .chain(flag("header-rows", self.header_rows.map(|count| count.to_string())))
+            .chain(flag("skip-last", self.skip_last.map(|count| count.to_string())))
+            .chain(flag("numbers", self.numbers.map(|is_loose| if is_loose { "loose" } else { "exact" })))
+            .chain(flag(
+                "dates",
+                DateSpelling::NAMED.iter().find(|named| Some(named.1) == self.dates).map(|named| named.0),
+            ))
             .chain(flag("encoding", &self.encoding));
         flags
             .chain(self.trust_foreign_keys.then(|| "--trust-foreign-keys".into()))
+            .chain(self.no_unique_names.then(|| "--no-unique-names".into()))
+            .chain(self.ignore_clashes.then(|| "--ignore-clashes".into()))
             .chain(["--".into()])
             .chain(self.files.iter().map(Into::into))
             .collect()

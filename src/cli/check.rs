@@ -5,7 +5,8 @@ use clap::Args;
 use super::arguments::{Inputs, Reasoning};
 use super::{Console, Status};
 use crate::error::{ErrorKind, Result};
-use crate::explain::check::check;
+use crate::explain::check::{check, constrain_equalities};
+use crate::knowledge::KnowledgeBase;
 use crate::reason::Session;
 
 #[derive(Args)]
@@ -24,35 +25,40 @@ impl Command {
         self.inputs.require_some()?;
         let options = self.reasoning.options();
         let budget = console.budget(&options);
-        let kb = console.load(&self.inputs.loader(None)?, &budget)?;
+        let mut kb = console.load(&self.inputs.loader(None)?, &budget)?;
         kb.queries().iter().filter(|_| kb.has_data()).for_each(|query| console.warn(kb.warnings(query)));
-        let (report, status) =
-            match check(&mut Session::new(&kb, &options, budget, &kb.constraints)?, self.witnesses as usize) {
-                Err(clash) if clash.kind() == ErrorKind::Inconsistent => {
-                    console.print(None, &format!("{clash}\n"))?;
-                    return Err(clash);
-                }
-                Err(error) => return Err(error),
-                Ok(verdict) if !verdict.violations.is_empty() => {
-                    let untested = verdict.limit.map_or(String::new(), |limit| format!("; more may be, as {limit}"));
-                    console.note(&format!(
-                        "inconsistent: {} of {} constraints are broken{untested}",
-                        verdict.violations.len(),
-                        verdict.tested
-                    ));
-                    (
-                        verdict.violations.iter().map(|violation| format!("{violation}\n")).collect(),
-                        Status::Failed(ErrorKind::Inconsistent),
-                    )
-                }
-                Ok(verdict) if verdict.limit.is_some() => {
-                    ("no broken constraint was found in the time allowed\n".to_owned(), verdict.limit.into())
-                }
-                Ok(verdict) => (
-                    format!("consistent: the inputs are valid, and {} of {0} constraints hold\n", verdict.tested),
-                    Status::Complete,
-                ),
-            };
+        let verdict_on = |kb: &KnowledgeBase| {
+            check(&mut Session::new(kb, &options, budget.clone(), &kb.constraints)?, self.witnesses as usize)
+        };
+        let (report, status) = match verdict_on(&kb) {
+            Err(clash) if clash.kind() == ErrorKind::Inconsistent => {
+                constrain_equalities(&mut kb);
+                let mut report = format!("{}\n", clash.diagnostic().message());
+                report.extend(verdict_on(&kb)?.violations.iter().map(|violation| format!("{violation}\n")));
+                console.print(None, &report)?;
+                return Err(clash);
+            }
+            Err(error) => return Err(error),
+            Ok(verdict) if !verdict.violations.is_empty() => {
+                let untested = verdict.limit.map_or(String::new(), |limit| format!("; more may be, as {limit}"));
+                console.note(&format!(
+                    "inconsistent: {} of {} constraints are broken{untested}",
+                    verdict.violations.len(),
+                    verdict.tested
+                ));
+                (
+                    verdict.violations.iter().map(|violation| format!("{violation}\n")).collect(),
+                    Status::Failed(ErrorKind::Inconsistent),
+                )
+            }
+            Ok(verdict) if verdict.limit.is_some() => {
+                ("no broken constraint was found in the time allowed\n".to_owned(), verdict.limit.into())
+            }
+            Ok(verdict) => (
+                format!("consistent: the inputs are valid, and {} of {0} constraints hold\n", verdict.tested),
+                Status::Complete,
+            ),
+        };
         console.print(None, &report)?;
         Ok(status)
     }

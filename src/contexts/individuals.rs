@@ -65,6 +65,7 @@ pub(super) struct Individuals<'a> {
     /// For each label, whether it wakes an individual.
     promising: Option<&'a [bool]>,
     pub conflict: Option<Conflict>,
+    pub ignores_conflicts: bool,
     /// For the tests that are formulas.
     pub evaluators: FxHashMap<Pred, Evaluator>,
 }
@@ -84,6 +85,7 @@ impl<'a> Individuals<'a> {
             is_focused: focus.is_some() || promising.is_some(),
             promising,
             conflict: None,
+            ignores_conflicts: false,
             evaluators: FxHashMap::default(),
         };
         for (&constant, &label) in &axioms.nominals {
@@ -207,6 +209,9 @@ impl<'a> Individuals<'a> {
                 self.update(id, values, budget)?;
                 if let Some(cells) = self.graph.clash {
                     self.conflict.get_or_insert(Conflict { cells, equality: None });
+                }
+                if self.ignores_conflicts {
+                    self.conflict = None;
                 }
                 if self.conflict.is_some() {
                     return Ok(());

@@ -51,6 +51,7 @@ impl<'d, 'v> Root<'d, 'v> {
     pub fn new(division: &'d Division, model: Model<'v>) -> Self {
         let mut individuals =
             Individuals::new(&division.axioms, division.focus.as_deref(), division.promising.as_deref());
+        individuals.ignores_conflicts = model.ignores_clashes();
         for test in division.axioms.tests.keys().filter(|test| test.pred.is_formula()) {
             individuals.evaluators.insert(test.pred, model.evaluator(test.pred));
         }
@@ -144,7 +145,8 @@ impl<'d, 'v> Root<'d, 'v> {
                 break;
             }
         }
-        let verdict = if self.individuals.graph.is_complete() { Verdict::Complete } else { Verdict::Sound };
+        let graph = &self.individuals.graph;
+        let verdict = if graph.is_complete() && graph.clash.is_none() { Verdict::Complete } else { Verdict::Sound };
         // What is missing under a `not` would turn into wrong answers.
         if verdict == Verdict::Complete {
             let groups = Schedule::new(upper, &Affected::default(), budget)?.groups();

@@ -62,7 +62,7 @@ impl Executor<'_> {
         let batches = keys.len().div_ceil(MOST_LISTED);
         // Some parts may give other solutions each time, and reasoning may start anew for each batch.
         let runs_once = |plan: &&Plan| {
-            matches!(plan, Plan::Slice { .. } | Plan::Match(_))
+            matches!(plan, Plan::Slice { .. } | Plan::SliceEach { .. } | Plan::Match(_))
                 || plan.scalars().iter().any(|scalar| scalar.is_volatile())
         };
         if batches <= 1

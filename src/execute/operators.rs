@@ -1,6 +1,6 @@
 //! Runs one operator, and those that take a solution at a time.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Executor;
 use super::join::Pairing;
@@ -85,6 +85,15 @@ impl Executor<'_> {
             Plan::Sort { input, keys } => self.sort(input, keys, want, emit),
             Plan::Project { input, slots } => self.project(input, slots, want, emit),
             Plan::Distinct(input) => self.distinct(input, want, emit),
+            Plan::SliceEach { input, key, offset, limit } => {
+                let kept = *offset..limit.map_or(usize::MAX, |limit| limit.saturating_add(*offset));
+                let mut counts = FxHashMap::default();
+                self.run(input, &Want::of(want.slots.clone()).and([*key]), &mut |solution| {
+                    let count = counts.entry(solution[*key].clone()).or_insert(0);
+                    *count += 1;
+                    if kept.contains(&(*count - 1)) { emit(solution) } else { Ok(()) }
+                })
+            }
             Plan::Slice { input, offset, limit } => {
                 let most = limit.map(|limit| limit.saturating_add(*offset));
                 let mut to_skip = 0..*offset;

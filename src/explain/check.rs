@@ -1,14 +1,16 @@
 //! Tests the negative constraints, each as the query for its witnesses.
 
+use std::sync::Arc;
+
 use super::proof::prove;
 use crate::analysis::Affected;
 use crate::error::Result;
-use crate::knowledge::Query;
 use crate::knowledge::unknowns::affected_positions;
-use crate::logic::{Cq, Limit, Role, Statement, Term};
+use crate::knowledge::{KnowledgeBase, Query};
+use crate::logic::{Atom, Cq, Limit, Pred, Role, Statement, Term};
 use crate::reason::Session;
 use crate::store::Halt;
-use crate::syntax::DlgpWriter;
+use crate::value::Comparison;
 
 /// A broken constraint.
 pub(crate) struct Violation {
@@ -86,7 +88,7 @@ pub(crate) fn check(session: &mut Session, most: usize) -> Result<Verdict> {
             witnesses.retain(|partial| !fuller.iter().any(|full| partial.iter().all(|binding| full.contains(binding))));
             witnesses.splice(0..0, fuller);
         }
-        let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+        let mut writer = kb.writer();
         writer.statement(&Statement { role: Role::Constraint, label: None, ..Statement::clone(&constraint.statement) });
         let show = |bindings: &Vec<String>| match constraint.columns.len() - bindings.len() {
             0 if bindings.is_empty() => "its body holds".to_owned(),
@@ -138,7 +140,7 @@ fn find_witnesses(
     most: usize,
 ) -> Result<(Vec<Vec<String>>, Option<Limit>)> {
     let kb = session.scope.kb;
-    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    let mut writer = kb.writer();
     let mut found = Vec::new();
     let query = Cq::new(places.iter().map(|&place| constraint.cq.answer[place]), constraint.cq.atoms.clone());
     let outcome = session.answer_cq(&query, &mut |row| {
@@ -153,4 +155,25 @@ fn find_witnesses(
         if found.len() < most { Ok(()) } else { Err(Halt::Enough) }
     })?;
     Ok((found, outcome.limit))
+}
+
+/// Turns each equality rule into the constraint that its sides are no two known values, so that [`check`] can show
+/// where and why it clashes.
+pub(crate) fn constrain_equalities(kb: &mut KnowledgeBase) {
+    kb.symbols.ignores_clashes = true;
+    for rule in &kb.rules {
+        let (Some((a, b)), Some(about)) = (rule.equality(), &rule.about) else { continue };
+        let mut body = rule.body.clone();
+        body.push(Atom::new(Pred::comparison(Comparison::NotEqual), [a, b]));
+        let columns: Vec<String> =
+            (0..rule.vars).map(|v| ["X", "Y", "Z"].get(v).map_or(format!("X{v}"), |&name| name.to_owned())).collect();
+        let statement = Statement {
+            label: about.label.clone(),
+            body: body.clone(),
+            names: columns.iter().map(|name| name.as_str().into()).collect(),
+            ..Statement::new(Role::Constraint, about.origin.clone())
+        };
+        let cq = Cq::new((0..rule.vars).map(Term::var), body);
+        kb.constraints.push(Query { cq, columns, statement: Arc::new(statement), sparql: None });
+    }
 }

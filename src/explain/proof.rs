@@ -9,6 +9,7 @@ use crate::chase::network::Network;
 use crate::error::{Error, Result};
 use crate::knowledge::{Attached, KnowledgeBase, Query};
 use crate::logic::index::{Cells, View, row_of};
+use crate::logic::names::outer_name;
 use crate::logic::{Atom, Budget, Cq, Dictionary, Pred, Rule, Term};
 use crate::plan::block::OneOf;
 use crate::reason::fetch::mapped_rows;
@@ -75,7 +76,7 @@ struct Prover<'a> {
 
 pub(super) fn cite(kb: &KnowledgeBase, rule: &Rule) -> Cited {
     let Some(about) = &rule.about else { return Cited::default() };
-    let text = DlgpWriter::new(&kb.symbols, &kb.prefixes).text(|writer| writer.rule(rule));
+    let text = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes).text(|writer| writer.rule(rule));
     Cited { label: about.label.clone(), place: Some(about.origin.to_string()), text }
 }
 
@@ -171,7 +172,7 @@ impl Prover<'_> {
             None => atom.pred,
         };
         let values = atom.terms.iter().map(|term| term.as_constant().map(|id| self.values.get(id)));
-        DlgpWriter::new(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(pred, values))
+        DlgpWriter::for_messages(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(pred, values))
     }
 
     /// The rule and the premises of a derived atom. A trigger stands for the body of its rule.
@@ -194,6 +195,24 @@ impl Prover<'_> {
         Ok(Some((self.network.clauses[number].source, premises)))
     }
 
+    /// A step of ours that only hands a fact on tells nothing, so the fact that it starts from stands in its place.
+    fn without_copies(&self, mut atom: Atom) -> Result<Atom> {
+        while !atom.pred.is_filter()
+            && let Some((source, mut premises)) = self.support(&atom)?
+            && self.rules.get(source).is_some_and(|rule| rule.about.is_none())
+            && matches!(&premises[..], [only] if self.shown(only) == self.shown(&atom) || self.is_any_triple(&atom))
+        {
+            atom = premises.remove(0);
+        }
+        Ok(atom)
+    }
+
+    fn is_any_triple(&self, atom: &Atom) -> bool {
+        atom.pred.as_helper().is_none()
+            && outer_name(self.kb.symbols.name(atom.pred)) == "triple"
+            && self.kb.symbols.is_internal(atom.pred)
+    }
+
     fn steps(&self, title: String) -> Result<Explanation> {
         let (mut atoms, mut steps) = (IndexSet::from([Atom::new(Pred::helper(0), [])]), Vec::new());
         while let Some(atom) = atoms.get_index(steps.len()).cloned() {
@@ -205,6 +224,8 @@ impl Prover<'_> {
                 None if atom.pred.is_filter() => (Reason::Test, Vec::new()),
                 None => (self.origin(&atom)?, Vec::new()),
             };
+            let premises =
+                premises.into_iter().map(|premise| self.without_copies(premise)).collect::<Result<Vec<_>>>()?;
             let premises = premises.into_iter().map(|premise| atoms.insert_full(premise).0).collect();
             steps.push(Step {
                 atom: if steps.is_empty() { title.clone() } else { self.shown(&atom) },
@@ -237,7 +258,7 @@ impl Prover<'_> {
         let wanted: Vec<Value> = cells.iter().map(|&cell| self.values.get(cell)).collect();
         let known = wanted.iter().enumerate().filter(|(_, value)| value.kind() != Kind::Unknown);
         let narrowing: Vec<_> = known.map(|(place, value)| OneOf { place, values: vec![value.to_static()] }).collect();
-        let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+        let mut writer = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes);
         let concludes = |attached: &&Attached| attached.mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred);
         for Attached { mapping, database, columns, skolems } in kb.mappings.iter().filter(concludes) {
             let (mut data, mut found) = (kb.data.without_predicates(), Vec::new());

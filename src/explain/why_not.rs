@@ -82,7 +82,7 @@ pub(crate) fn explain(
         readings.iter().find(|value| kb.symbols.values.find(value).is_some()).unwrap_or(&readings[0]).clone()
     };
     let values = found.clone().unwrap_or_else(|| readings.iter().map(likeliest).collect());
-    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    let mut writer = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes);
     let shown: Vec<String> = values.iter().map(|value| writer.text(|writer| writer.value(value))).collect();
     let title = format!("?({})", if shown.is_empty() { query.columns.join(",") } else { shown.join(",") });
     if found.is_some() {
@@ -150,7 +150,7 @@ impl Inquiry<'_> {
 
     fn shown(&self, atom: &Atom) -> String {
         let values = atom.terms.iter().map(|&term| self.kb.symbols.value(term));
-        DlgpWriter::new(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(atom.pred, values))
+        DlgpWriter::for_messages(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(atom.pred, values))
     }
 
     /// `above` are the atoms whose failure this one explains.

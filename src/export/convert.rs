@@ -65,7 +65,7 @@ impl Document {
                 Item::Graph(entry) => graphs.push(*entry),
                 Item::Warning(warning) => notes.push(warning),
                 Item::Declaration(Declaration::Thing) => items.push(Item::Top(THING.to_owned())),
-                Item::Sparql(source) => {
+                Item::Sparql { source, .. } => {
                     return Err(Error::at(&source.at(0), "no other format holds a SPARQL query")
                         .hint("`rewrite` prints its patterns as DLGP"));
                 }

@@ -149,23 +149,25 @@ pub(super) fn write_dlgp(
     Ok(file.write_all(writer.out.as_bytes())?)
 }
 
-/// A fact that is no triple of RDF is counted in `skipped`, or without that is an error.
-pub(super) fn write_triples(
-    kb: &KnowledgeBase,
-    model: &Model,
-    pred: Pred,
-    writer: &mut TripleWriter,
-    skipped: &mut Option<&mut usize>,
-    budget: &Budget,
-) -> Result<()> {
-    let (name, is_a) = (Value::iri(kb.symbols.name(pred)), Value::iri(TYPE));
-    each_row(kb, model, pred, budget, &mut |row| {
-        let written = match &row.values().collect::<Vec<_>>()[..] {
-            [subject] => writer.write([subject, &is_a, &name]),
-            [subject, object] => writer.write([subject, &name, object]),
+/// Writes facts as RDF.
+pub(super) struct RdfOutput<'a, 'w> {
+    pub kb: &'a KnowledgeBase,
+    pub model: &'a Model<'a>,
+    pub writer: TripleWriter<'w>,
+    /// A fact that is no triple of RDF is counted here, or without that is an error.
+    pub skipped: Option<&'a mut usize>,
+    pub budget: &'a Budget,
+}
+
+impl RdfOutput<'_, '_> {
+    fn write(&mut self, pred: Pred, values: &[Value], graph: Option<&Value>) -> Result<()> {
+        let name = Value::iri(self.kb.symbols.name(pred));
+        let written = match values {
+            [subject] => self.writer.write([subject, &Value::iri(TYPE), &name], graph),
+            [subject, object] => self.writer.write([subject, &name, object], graph),
             values => Err(Error::input(format!("RDF cannot hold `{name}`, which has {} terms", values.len()))),
         };
-        match (written, skipped.as_deref_mut()) {
+        match (written, self.skipped.as_deref_mut()) {
             (Err(error), Some(count)) if error.kind() == ErrorKind::Input => *count += 1,
             (Err(error), None) if error.kind() == ErrorKind::Input => {
                 return Err(Error::input(format!(
@@ -175,5 +177,36 @@ pub(super) fn write_triples(
             (written, _) => written?,
         }
         Ok(())
-    })
+    }
+
+    /// `in_graphs` is the predicate as each named graph has it. The default graph gets what is stated there, and what
+    /// no named one has.
+    pub fn write_predicate(&mut self, pred: Pred, in_graphs: Option<Pred>) -> Result<()> {
+        let RdfOutput { kb, model, budget, .. } = *self;
+        let mut only_named = FxHashSet::<Vec<Value>>::default();
+        if let Some(in_graphs) = in_graphs {
+            each_row(kb, model, in_graphs, budget, &mut |row| {
+                let mut values: Vec<Value> = row.values().map(|value| value.to_static()).collect();
+                let graph = values.pop();
+                self.write(pred, &values, graph.as_ref())?;
+                only_named.insert(values);
+                Ok(())
+            })?;
+            let stated = kb.identity.stated(pred);
+            for row in kb.facts.rows(stated) {
+                only_named.remove(&Vec::from_iter(row.iter().map(|&id| kb.symbols.values.get(id).to_static())));
+            }
+            let fetched = mapped_rows(kb, &kb.data, stated, &[], budget, &mut |row| {
+                only_named.remove(&Vec::from_iter(row.values().map(|value| value.to_static())));
+                Ok(())
+            });
+            fetched.map_err(Halt::into_error)?;
+        }
+        each_row(kb, model, pred, budget, &mut |row| {
+            let values: Vec<Value> = row.values().collect();
+            let is_only_named =
+                !only_named.is_empty() && only_named.contains(&Vec::from_iter(values.iter().map(Value::to_static)));
+            if is_only_named { Ok(()) } else { self.write(pred, &values, None) }
+        })
+    }
 }

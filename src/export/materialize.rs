@@ -2,16 +2,18 @@
 
 use std::path::Path;
 
-use oxrdfio::RdfFormat;
+use oxrdfio::{JsonLdProfileSet, RdfFormat};
+use rustc_hash::FxHashMap;
 
-use super::facts::{write_csv, write_dlgp, write_sqlite, write_triples};
+use super::facts::{RdfOutput, write_csv, write_dlgp, write_sqlite};
 use crate::error::{Error, Result};
 use crate::explain::check::require_consistency;
 use crate::knowledge::KnowledgeBase;
+use crate::knowledge::graphs::seen_in;
 use crate::knowledge::implicit::name_all_tables;
 use crate::knowledge::normalize::add_statements;
-use crate::logic::names::{TRIPLE, TYPE};
-use crate::logic::{Budget, Pred};
+use crate::logic::names::{TRIPLE, TYPE, in_graphs};
+use crate::logic::{Budget, Pred, View};
 use crate::reason::allowance::Allowance;
 use crate::reason::chasing::chase_task;
 use crate::reason::fetch::mapped_rows;
@@ -46,9 +48,13 @@ impl Target {
             Some("dlgp" | "dlp") => Ok(Target::Dlgp),
             Some("nt") => Ok(Target::Rdf(RdfFormat::NTriples)),
             Some("ttl") => Ok(Target::Rdf(RdfFormat::Turtle)),
+            Some("nq") => Ok(Target::Rdf(RdfFormat::NQuads)),
+            Some("trig") => Ok(Target::Rdf(RdfFormat::TriG)),
+            Some("jsonld") => Ok(Target::Rdf(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() })),
             None => Ok(Target::Csv),
-            Some(other) => Err(Error::usage(format!("materialize cannot write .{other}"))
-                .hint("end --out with .db, .dlgp, .nt or .ttl, or with / for a folder of CSV files")),
+            Some(other) => Err(Error::usage(format!("materialize cannot write .{other}")).hint(
+                "end --out with .db, .dlgp, .nt, .ttl, .nq, .trig or .jsonld, or with / for a folder of CSV files",
+            )),
         }
     }
 }
@@ -68,6 +74,13 @@ pub(crate) fn saturate(
     };
     name_all_tables(kb);
     name_mapped_predicates(kb, budget)?;
+    let mut in_graphs = FxHashMap::default();
+    if kb.graphs.exist() && matches!(target, Some(Target::Rdf(format)) if format.supports_datasets()) {
+        for pred in Vec::from_iter(kb.symbols.own_predicates()) {
+            in_graphs.insert(pred, seen_in(kb, &View::Each, pred));
+        }
+        add_statements(kb, Vec::new())?;
+    }
     let options = Options { strategy: Strategy::Materialize, ..options.clone() };
     let mut session = Session::new(kb, &options, budget.clone(), &[])?;
     let mut task =
@@ -107,9 +120,15 @@ pub(crate) fn saturate(
         (_, Some(folder)) => write_csv(kb, model, &preds, folder, budget)?,
         (Some((out, Target::Dlgp)), _) => output::write_file(out, |file| write_dlgp(kb, model, &preds, file, budget))?,
         (Some((out, Target::Rdf(format))), _) => output::write_file(out, |file| {
-            let mut writer = kb.triple_writer(file, format);
-            preds.iter().try_for_each(|&pred| write_triples(kb, model, pred, &mut writer, &mut skipped, budget))?;
-            writer.finish()
+            let mut output = RdfOutput {
+                kb,
+                model,
+                writer: kb.triple_writer(file, format),
+                skipped: skipped.as_deref_mut(),
+                budget,
+            };
+            preds.iter().try_for_each(|pred| output.write_predicate(*pred, in_graphs.get(pred).copied()))?;
+            output.writer.finish()
         })?,
         (Some((out, _)), _) => output::replace_file(out, |path| write_sqlite(kb, model, &preds, path, out, budget))?,
     }
@@ -127,12 +146,14 @@ pub(crate) fn saturate(
 fn name_mapped_predicates(kb: &mut KnowledgeBase, budget: &Budget) -> Result<()> {
     let Some(mapped) = kb.symbols.find_predicate(TRIPLE, 3) else { return Ok(()) };
     let mut names = std::collections::BTreeSet::new();
-    mapped_rows(kb, &kb.data, mapped, &[], budget, &mut |row| {
-        let terms: Vec<Value> = row.values().collect();
-        names.insert(if terms[1].text() == TYPE { (terms[2].to_string(), 1) } else { (terms[1].to_string(), 2) });
-        Ok(())
-    })
-    .map_err(Halt::into_error)?;
+    for stored in [kb.identity.stated(mapped)].into_iter().chain(kb.symbols.find_predicate(&in_graphs(TRIPLE), 4)) {
+        mapped_rows(kb, &kb.data, stored, &[], budget, &mut |row| {
+            let terms: Vec<Value> = row.values().collect();
+            names.insert(if terms[1].text() == TYPE { (terms[2].to_string(), 1) } else { (terms[1].to_string(), 2) });
+            Ok(())
+        })
+        .map_err(Halt::into_error)?;
+    }
     names.iter().for_each(|(name, arity)| _ = kb.symbols.predicate(name, *arity));
     add_statements(kb, Vec::new()).map(drop)
 }

@@ -10,7 +10,7 @@ use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
 /// A rule leads from its head to its body. Its variables are numbered, the head's first, and
 /// each edge lists those of its atom: that is the translation of the arguments.
 pub(crate) fn hypergraph(kb: &KnowledgeBase) -> Diagram {
-    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    let mut writer = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes);
     let (mut nodes, mut edges, mut preds) = (Vec::new(), Vec::new(), IndexSet::<Pred>::new());
     for (number, rule) in kb.rules.iter().enumerate() {
         let vars: IndexSet<Term> = rule.head.iter().chain(&rule.body).flat_map(Atom::vars).map(Term::var).collect();

@@ -99,6 +99,8 @@ fn fresh_predicates(kb: &mut KnowledgeBase, kind: usize) -> Vec<Pred> {
 }
 
 pub(crate) fn add_implicit_rules(kb: &mut KnowledgeBase, queries: &[Query]) {
+    super::graphs::merge_into_the_default(kb);
+    super::identity::add_identity_rules(kb);
     if let Some(top) = kb.implicit.top
         && kb.implicit.wants_top
     {
@@ -175,7 +177,10 @@ fn link_mapped_triples(kb: &mut KnowledgeBase, mapped: Pred) {
                 .value(terms[place])
                 .is_none_or(|value| kb.data.terms(mapped, place).any(|term| could_be(term, &value)))
         };
-        if !kb.data.has(mapped) || *predicates_that_fit.entry(terms[1]).or_insert_with(|| fits(1)) && fits(2) {
+        if !kb.data.has(mapped)
+            || kb.graphs.exist()
+            || *predicates_that_fit.entry(terms[1]).or_insert_with(|| fits(1)) && fits(2)
+        {
             kb.rules.push(Rule::new(vec![whole_atom(kb, pred)], vec![Atom::new(mapped, terms)], None));
         }
     }

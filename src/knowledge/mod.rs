@@ -4,10 +4,13 @@
 
 mod aggregates;
 pub(crate) mod cache;
+pub(crate) mod graphs;
 pub(crate) mod hypergraph;
+pub(crate) mod identity;
 pub(crate) mod implicit;
 pub(crate) mod normalize;
 pub(crate) mod outline;
+pub(crate) mod own_triples;
 mod query;
 pub(crate) mod report;
 mod safety;
@@ -27,7 +30,7 @@ use crate::logic::{Facts, Pred, Rule, Symbols};
 use crate::mapping::{Column, Mapping};
 use crate::plan::block::AllData;
 use crate::store::Databases;
-use crate::syntax::rdf::TripleWriter;
+use crate::syntax::rdf::{OwnTriples, TripleWriter};
 use crate::syntax::{DlgpWriter, Prefixes};
 
 /// Rules, facts, mappings and a database, ready to be queried. [`Loader`](crate::Loader) makes one.
@@ -49,6 +52,9 @@ pub struct KnowledgeBase {
     pub(crate) mappings: Vec<Attached>,
     pub(crate) names: tables::Names,
     pub(crate) implicit: implicit::Implicit,
+    pub(crate) graphs: graphs::Graphs,
+    pub(crate) identity: identity::Identity,
+    pub(crate) own_triples: Vec<Arc<OwnTriples>>,
     /// Whether any statement has a `not` or an aggregate.
     pub(crate) negates: bool,
     /// What goes before a relative IRI in RDF that is written.
@@ -88,9 +94,9 @@ impl KnowledgeBase {
         Ok(())
     }
 
-    /// A writer that knows its names and prefixes.
+    /// A writer for messages, which knows its names and prefixes.
     pub(crate) fn writer(&self) -> DlgpWriter<'_> {
-        DlgpWriter::new(&self.symbols, &self.prefixes)
+        DlgpWriter::for_messages(&self.symbols, &self.prefixes)
     }
 
     pub(crate) fn triple_writer<'a>(&'a self, out: &'a mut dyn Write, format: oxrdfio::RdfFormat) -> TripleWriter<'a> {

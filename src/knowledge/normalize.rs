@@ -83,6 +83,7 @@ pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>)
     }
     add_implicit_rules(kb, &queries);
     link_projections(kb);
+    super::graphs::complete_views(kb)?;
     Ok(queries)
 }
 

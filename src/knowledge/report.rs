@@ -58,7 +58,7 @@ fn classes(rules: &[&Rule], acyclic: bool, budget: &Budget) -> Limited<Classes> 
 }
 
 pub(crate) fn rule_list(kb: &KnowledgeBase) -> Vec<RuleInfo> {
-    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    let mut writer = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes);
     let info = |(rule, number): (&Rule, usize)| RuleInfo {
         name: rule.about.as_ref().and_then(|about| about.label.clone()).unwrap_or_else(|| format!("r{number}")),
         text: writer.text(|writer| writer.rule(rule)),

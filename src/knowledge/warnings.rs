@@ -39,7 +39,8 @@ fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
     let producers = producers(&kb.rules);
     let mut stored = kb.stored();
     stored.extend(kb.names.tables.keys());
-    let mut inspector = Inspector { kb, stored, producers, writer: DlgpWriter::new(&kb.symbols, &kb.prefixes) };
+    let mut inspector =
+        Inspector { kb, stored, producers, writer: DlgpWriter::for_messages(&kb.symbols, &kb.prefixes) };
     let holding = (kb.rules.len() <= MOST_TRACED).then(|| productive(&kb.rules, inspector.stored.iter().copied()).1);
     let mut found = Vec::new();
     let mut behind = IndexSet::<Pred, FxBuildHasher>::default();
@@ -127,7 +128,7 @@ impl Inspector<'_> {
         let message = format!("`{}` matches nothing: no fact, rule, mapping or table defines it", self.name(pred));
         let no_data = match self.kb.symbols.name(pred) {
             name if name.starts_with(OWL) || name.starts_with(RDFS) => {
-                Some("what an ontology says of its classes and properties is not data".to_owned())
+                Some("only SPARQL's patterns see what an ontology says of its classes and properties".to_owned())
             }
             _ => (!self.kb.has_data()).then(|| "no data was given: add facts, --db or --facts".to_owned()),
         };

@@ -116,7 +116,11 @@ impl Live {
         add_statements(&mut self.kb, statements)?;
         let fresh = |(&pred, start): (&Pred, usize)| {
             let (count, cells) = self.kb.facts.cells(pred);
-            cells[start..].chunks((cells.len() / count.max(1)).max(1)).map(move |row| (pred, Cells::from_slice(row)))
+            cells
+                .get(start..)
+                .unwrap_or_default()
+                .chunks((cells.len() / count.max(1)).max(1))
+                .map(move |row| (pred, Cells::from_slice(row)))
         };
         let facts = preds
             .iter()
@@ -124,6 +128,10 @@ impl Live {
             .flat_map(fresh)
             .chain(empty.into_iter().map(|pred| (pred, Cells::new())))
             .collect();
+        // The facts have gone where those under other names come from.
+        if self.kb.identity.is_active() {
+            self.built_for = None;
+        }
         self.update(facts, true)
     }
 
@@ -138,10 +146,10 @@ impl Live {
                 return Err(Error::at(&statement.origin, "only a fact without variables can be retracted"));
             }
             for atom in &statement.head {
-                let row = row_of(atom, &[]);
-                if self.kb.facts.remove(atom.pred, &row) {
-                    facts.push((atom.pred, row));
-                } else if !facts.contains(&(atom.pred, row)) {
+                let (pred, row) = (self.kb.identity.stated(atom.pred), row_of(atom, &[]));
+                if self.kb.facts.remove(pred, &row) {
+                    facts.push((pred, row));
+                } else if !facts.contains(&(pred, row)) {
                     facts.into_iter().for_each(|(pred, row)| self.kb.facts.push(pred, row));
                     let error = Error::at(&statement.origin, "this is not among the facts that were given");
                     return Err(

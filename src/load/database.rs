@@ -7,11 +7,12 @@ use rustc_hash::FxHashMap;
 use super::Loader;
 use super::routing::Router;
 use super::sources::open_all;
+use super::surveys::Surveyor;
 use crate::error::{Error, Result};
 use crate::knowledge::tables::BoundTable;
 use crate::knowledge::{Attached, KnowledgeBase};
 use crate::logic::Budget;
-use crate::mapping::{Column, Engine, Mapping};
+use crate::mapping::{Column, DateSpelling, Engine, Mapping, with_columns};
 use crate::plan::block::{AllData, Data};
 use crate::store::{Database, Databases, TableId};
 use crate::syntax::Prefixes;
@@ -20,7 +21,8 @@ use crate::syntax::Prefixes;
 pub(super) fn attach(kb: &mut KnowledgeBase, loader: &Loader, mappings: Vec<Mapping>, budget: &Budget) -> Result<()> {
     let databases = open_all(loader, budget)?;
     kb.data = AllData { parts: databases.iter().map(|database| Data::new(database.schema())).collect() };
-    add_mappings(kb, &databases, mappings, budget)?;
+    kb.notes.extend(databases.iter().flat_map(|database| database.doubts().iter().cloned()));
+    add_mappings(kb, &databases, mappings, loader.dates, budget)?;
     let mut plain = Vec::new();
     for (number, database) in databases.iter().enumerate() {
         if !add_saved_predicates(kb, database, number)? && kb.mappings.is_empty() {
@@ -40,10 +42,20 @@ struct Described {
 }
 
 fn describe(mapping: &mut Mapping, database: &dyn Database, data: &mut Data, budget: &Budget) -> Result<Vec<Column>> {
-    let columns = match data.evident_columns(&mapping.sql) {
+    let mut columns = match data.evident_columns(&mapping.sql) {
         Some(columns) => columns,
         None => database.describe(mapping, budget)?,
     };
+    // Ontop lets a target say which table a column is of, where the result itself does not.
+    let mut wanted = mapping.qualified_columns();
+    wanted.retain(|name| !columns.iter().any(|column| column.name.eq_ignore_ascii_case(name)));
+    if let Some(sql) = with_columns(&mapping.sql, &wanted) {
+        let mut wider = Mapping { sql, ..mapping.clone() };
+        // If that fails, the column is reported as missing, at its own place.
+        if let Ok(more) = database.describe(&mut wider, budget) {
+            (*mapping, columns) = (wider, more);
+        }
+    }
     // A call has a bracket, and most sources need not be parsed again to see that they have none.
     if database.schema().lists_functions && data.dialect() == Engine::Postgres && mapping.sql.contains('(') {
         data.functions.learn(&mapping.sql, |question| database.has_row(question, budget))?;
@@ -51,17 +63,23 @@ fn describe(mapping: &mut Mapping, database: &dyn Database, data: &mut Data, bud
     Ok(columns)
 }
 
-fn add_mappings(kb: &mut KnowledgeBase, databases: &Databases, mappings: Vec<Mapping>, budget: &Budget) -> Result<()> {
+fn add_mappings(
+    kb: &mut KnowledgeBase,
+    databases: &Databases,
+    mappings: Vec<Mapping>,
+    dates: Option<DateSpelling>,
+    budget: &Budget,
+) -> Result<()> {
     let router = Router::new(databases);
     // Many mappings share a source, and asking a server takes a round trip.
-    let mut described = FxHashMap::<String, Described>::default();
+    let mut described = FxHashMap::<(String, Vec<String>), Described>::default();
     let mut skolems = 0;
     for mut mapping in mappings {
         budget.check()?;
         if mapping.sql.contains('\0') {
             return Err(Error::at(&mapping.origin, "this SQL holds a NUL character"));
         }
-        let written = mapping.sql.clone();
+        let written = (mapping.sql.clone(), mapping.qualified_columns());
         if !described.contains_key(&written) {
             let database;
             (database, mapping.sql) = router.route(&mapping)?;
@@ -75,6 +93,8 @@ fn add_mappings(kb: &mut KnowledgeBase, databases: &Databases, mappings: Vec<Map
         // The mappings' variables are numbered through all databases, so that no two share an unknown individual.
         let data = &mut kb.data.parts[*database];
         data.skolems = skolems;
+        let mut surveyor = Surveyor { dates, notes: &mut kb.notes, budget };
+        surveyor.survey(&mapping, columns, &*databases.members[*database].database, data)?;
         data.add_mapping(&mapping, columns)?;
         kb.mappings.push(Attached { mapping, database: *database, columns: Arc::clone(columns), skolems });
         skolems = data.skolems;

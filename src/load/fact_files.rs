@@ -5,7 +5,7 @@ use std::sync::mpsc::sync_channel;
 
 use rustc_hash::FxHashMap;
 
-use crate::error::Result;
+use crate::error::{Diagnostic, Result};
 use crate::knowledge::KnowledgeBase;
 use crate::logic::{Budget, Limit};
 use crate::store::Row;
@@ -13,6 +13,8 @@ use crate::syntax::csv::{self, Csv};
 use crate::value::Value;
 
 const BATCH_CELLS: usize = 1 << 12;
+/// A larger file of facts comes from a program rather than a spreadsheet, and is read only once.
+const MOST_INSPECTED_BYTES: usize = 256 << 10;
 
 /// Cells from the file of this number, in rows of this width.
 struct Batch(usize, usize, Row);
@@ -33,11 +35,16 @@ pub(super) fn add_csv_facts(
         arities.get_mut(kb.symbols.name(pred)).into_iter().for_each(|known| known.push(kb.symbols.arity(pred)));
     }
     let (sender, batches) = sync_channel(16);
-    let read = move || -> Result<()> {
+    let read = move || -> Result<Vec<Diagnostic>> {
+        let mut doubts = Vec::new();
         let send = |batch| sender.send(batch).map_err(|_| Limit::Cancelled);
         for (number, file) in files.iter().enumerate() {
             let (expected, mut cells, mut width) = (&arities[&csv::stem(file)], Row::default(), None);
-            Csv::open(file, layout, expected, false)?.each_row(|row| {
+            let csv = Csv::open(file, layout, expected, false)?;
+            if csv.source.text.len() <= MOST_INSPECTED_BYTES {
+                doubts.extend(csv.doubts(false)?);
+            }
+            csv.each_row(|row| {
                 row.iter().for_each(|cell| cells.push(&Value::cell(cell)));
                 width = Some(row.len());
                 if cells.encoded().len() >= BATCH_CELLS {
@@ -50,7 +57,7 @@ pub(super) fn add_csv_facts(
                 send(Batch(number, width, std::mem::take(&mut cells)))?;
             }
         }
-        Ok(())
+        Ok(doubts)
     };
     std::thread::scope(|threads| {
         let reader = threads.spawn(read);
@@ -60,6 +67,7 @@ pub(super) fn add_csv_facts(
             let ids: Vec<u32> = cells.encoded().map(|cell| values.intern_encoded(cell)).collect();
             kb.facts.append(pred, ids.len() / width.max(1), ids);
         }
-        reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        kb.notes.extend(reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
+        Ok(())
     })
 }

@@ -6,6 +6,7 @@ pub(crate) mod read;
 mod routing;
 pub(crate) mod sources;
 mod sparql;
+mod surveys;
 pub(crate) mod text;
 
 use std::path::{Path, PathBuf};
@@ -16,18 +17,18 @@ use fact_files::add_csv_facts;
 use read::read_files;
 
 use crate::cg::{Entry, TOP, Vocabulary, to_statements};
-use crate::error::Result;
+use crate::error::{Diagnostic, Result};
 use crate::knowledge::KnowledgeBase;
 use crate::knowledge::implicit::name_top;
 use crate::knowledge::normalize::{add_fact, add_statements, is_plain_fact};
 use crate::logic::{Budget, Pred, Statement, Symbols};
-use crate::mapping::{Engine, Mapping, Schema};
+use crate::mapping::{DateSpelling, Engine, Mapping, Schema};
 use crate::plan::block::Data;
 use crate::source::Source;
 use crate::syntax::{Declaration, Item, csv};
 use crate::value::Value;
 use sources::{Place, TableSource};
-use sparql::add_sparql;
+pub(crate) use sparql::add_sparql;
 
 /// Says what a [`KnowledgeBase`] is made of. Nothing is read before [`Loader::load`].
 #[derive(Clone, Debug, Default)]
@@ -39,6 +40,9 @@ pub struct Loader {
     pub(crate) base: Option<String>,
     pub(crate) layout: csv::Layout,
     pub(crate) trusts_foreign_keys: bool,
+    pub(crate) dates: Option<DateSpelling>,
+    pub(crate) has_no_unique_names: bool,
+    pub(crate) ignores_clashes: bool,
     /// The engine to print SQL for, if it is not the database's own.
     pub(crate) dialect: Option<Engine>,
     /// Whether the knowledge base will be asked if its schema has changed.
@@ -57,6 +61,24 @@ impl Loader {
         self.sources.retain(|earlier| earlier.given_name.is_some());
         self.sources.push(source);
         self
+    }
+
+    /// With the CSV files that its mappings name as sources, unless it has them already, perhaps in a folder.
+    fn with_tables(&self, files: &[PathBuf]) -> Loader {
+        let mut loader = self.clone();
+        for file in files {
+            let stem = csv::stem(file);
+            let has_it = |source: &TableSource| match &source.place {
+                Place::Local(Input::Path(path)) => {
+                    csv::files(path).is_ok_and(|all| all.iter().any(|own| csv::stem(own) == stem))
+                }
+                _ => false,
+            };
+            if !loader.sources.iter().any(has_it) && (file.exists() || self.sources.is_empty()) {
+                loader.sources.push(TableSource::new(None, file));
+            }
+        }
+        loader
     }
 
     /// Every file and folder that is read.
@@ -85,7 +107,10 @@ struct Contents {
     graphs: Vec<Entry>,
     /// The names that are declared for the top predicate.
     tops: Vec<Pred>,
-    sparql: Vec<Arc<Source>>,
+    /// Each with its label.
+    sparql: Vec<(Arc<Source>, String)>,
+    /// The CSV files that RML names.
+    tables: Vec<PathBuf>,
 }
 
 impl Contents {
@@ -102,7 +127,9 @@ impl Contents {
             Item::Mapping(mapping) => self.mappings.push(mapping),
             Item::Graph(entry) => self.graphs.push(*entry),
             Item::Top(name) => self.tops.push(symbols.predicate(&name, 1)),
-            Item::Sparql(source) => self.sparql.push(source),
+            Item::Sparql { source, label } => self.sparql.push((source, label)),
+            Item::OwnTriples(own) => kb.own_triples.push(own),
+            Item::Table(path) => self.tables.push(path),
             Item::Warning(warning) => kb.notes.push(warning),
             Item::Declaration(Declaration::ObjectProperty(name)) => {
                 kb.implicit.object_properties.insert(name);
@@ -131,18 +158,24 @@ pub(crate) fn load(loader: &Loader, budget: &Budget) -> Result<KnowledgeBase> {
         budget.tick()?;
     }
     kb.symbols = symbols;
+    kb.symbols.ignores_clashes = loader.ignores_clashes;
+    kb.identity.has_no_unique_names = loader.has_no_unique_names;
     name_top(&mut kb, &contents.tops);
     add_csv_facts(&mut kb, &loader.facts, loader.layout, budget)?;
 
     kb.mapped = contents.mappings.iter().flat_map(|mapping| &mapping.atoms).map(|(pred, _)| *pred).collect();
+    let loader = &loader.with_tables(&contents.tables);
     if loader.sources.is_empty() {
         kb.data.parts[0] = Data::new(&Schema { dialect: loader.dialect.unwrap_or_default(), ..Schema::default() });
     } else {
         attach(&mut kb, loader, contents.mappings, budget)?;
     }
     kb.queries = add_statements(&mut kb, contents.statements)?;
-    for source in contents.sparql {
-        let query = add_sparql(&mut kb, &source, Some(csv::stem(Path::new(&source.name))))?;
+    if loader.ignores_clashes && kb.rules.iter().any(|rule| rule.equality().is_some()) {
+        kb.notes.push(Diagnostic::new(None, "clashes are ignored: no equality rule equates two known values"));
+    }
+    for (source, label) in contents.sparql {
+        let query = add_sparql(&mut kb, &source, Some(label), None)?;
         kb.queries.push(query);
     }
     Ok(kb)

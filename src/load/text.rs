@@ -14,7 +14,7 @@ use crate::syntax::{Item, dlgp, graphs};
 /// Reads text that must be one query.
 pub(crate) fn add_query(kb: &mut KnowledgeBase, text: &str) -> Result<Query> {
     if is_sparql(text) {
-        return add_sparql(kb, &Source::new("the query", text), None);
+        return add_sparql(kb, &Source::new("the query", text), None, None);
     }
     let statements = parse_statements(kb, "the query", text)?;
     match statements.iter().enumerate().find(|(index, statement)| *index > 0 || statement.role != Role::Query) {
@@ -26,7 +26,7 @@ pub(crate) fn add_query(kb: &mut KnowledgeBase, text: &str) -> Result<Query> {
 /// Adds statements, and returns the queries among them.
 pub(crate) fn add_text(kb: &mut KnowledgeBase, name: &str, text: &str) -> Result<Vec<Query>> {
     if is_sparql(text) {
-        return Ok(vec![add_sparql(kb, &Source::new(name, text), None)?]);
+        return Ok(vec![add_sparql(kb, &Source::new(name, text), None, None)?]);
     }
     let statements = parse_statements(kb, name, text)?;
     add_statements(kb, statements)

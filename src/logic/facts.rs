@@ -23,6 +23,13 @@ impl Facts {
         if cells.is_empty() { *cells = more } else { cells.append(&mut more) }
     }
 
+    /// Gives all the facts of one predicate to another.
+    pub fn rename(&mut self, from: Pred, to: Pred) {
+        if let Some((rows, cells)) = self.tables.remove(&from) {
+            self.append(to, rows, cells);
+        }
+    }
+
     /// Takes out every copy of the row, and says whether there was one.
     pub fn remove(&mut self, pred: Pred, row: &[u32]) -> bool {
         let Some((count, cells)) = self.tables.get_mut(&pred) else { return false };

@@ -23,6 +23,7 @@ pub(crate) use by_predicate::ByPredicate;
 pub(crate) use cq::Cq;
 pub(crate) use dictionary::Dictionary;
 pub(crate) use facts::Facts;
+pub(crate) use names::View;
 pub(crate) use partition::{Partition, UnionFind};
 pub(crate) use program::{Goal, Program};
 pub(crate) use rule::{About, Rule};

@@ -19,6 +19,8 @@ pub(crate) struct Projection {
 #[derive(Clone, Default)]
 pub(crate) struct Symbols {
     pub values: Dictionary,
+    /// Whether an equality between two known values is passed over, where it would be an inconsistency.
+    pub ignores_clashes: bool,
     predicates: IndexMap<(Box<str>, usize), Option<Projection>, FxBuildHasher>,
     formulas: IndexSet<Formula, FxBuildHasher>,
     /// By the predicate of an aggregate's tuples.

@@ -1,5 +1,6 @@
 //! Mappings from rows to atoms, the templates in them, and the schemas that they read.
 
+mod dates;
 mod engine;
 mod native;
 mod references;
@@ -8,9 +9,11 @@ mod template;
 
 use std::sync::Arc;
 
+pub use dates::DateSpelling;
+pub(crate) use dates::{DateFinding, find_date_spelling};
 pub(crate) use engine::Engine;
 pub(crate) use native::{Native, Shape};
-pub(crate) use references::{NamePart, dotted_names, table_references};
+pub(crate) use references::{NamePart, dotted_names, table_references, with_columns};
 pub(crate) use schema::{
     Affinity, BrokenView, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype,
 };
@@ -18,7 +21,8 @@ pub(crate) use template::{Template, percent_decode, percent_encode};
 
 use crate::logic::Pred;
 use crate::source::Origin;
-use crate::value::Value;
+use crate::value::xsd::XSD_STRING;
+use crate::value::{Kind, Value};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Mapping {
@@ -48,11 +52,30 @@ pub(crate) enum TermMap {
     /// The column's value, of the kind that the database stores.
     Column(ColumnName),
     Template(Arc<Template>, Vec<ColumnName>),
+    /// A text whose language is in the last of its columns.
+    InLanguage(Arc<Template>, Vec<ColumnName>),
+    /// A blank node for each row, whose label starts so. The columns tell rows apart, and may be NULL.
+    Anonymous(String, Vec<ColumnName>),
     /// An unknown individual, by the variable's name.
     Existential(String),
 }
 
 impl Mapping {
+    /// The names of its terms' columns that may be `table.column`.
+    pub fn qualified_columns(&self) -> Vec<String> {
+        let is_name = |part: &str| {
+            let is_quoted = part
+                .strip_prefix('"')
+                .and_then(|rest| rest.strip_suffix('"'))
+                .is_some_and(|inner| !inner.contains('"'));
+            is_quoted || !part.is_empty() && part.chars().all(|c| c.is_alphanumeric() || c == '_')
+        };
+        let columns = self.atoms.iter().flat_map(|(_, terms)| terms).flat_map(TermMap::columns);
+        let names =
+            columns.map(|column| &column.name).filter(|name| name.contains('.') && name.split('.').all(is_name));
+        Vec::from_iter(names.cloned().collect::<std::collections::BTreeSet<String>>())
+    }
+
     /// The place of a byte of its SQL. The SQL's line ends were normalized, so it is found again by line and column.
     pub fn origin_at(&self, offset: usize) -> Origin {
         let (origin, before) = (&self.origin, &self.sql[..self.sql.floor_char_boundary(offset)]);
@@ -68,10 +91,27 @@ impl Mapping {
 }
 
 impl TermMap {
+    /// The same text, in the language that a column gives. None unless it is a literal.
+    pub fn in_language(self, language: ColumnName) -> Option<TermMap> {
+        let (pieces, mut columns) = match self {
+            TermMap::Column(column) => (vec![String::new(); 2], vec![column]),
+            TermMap::Template(template, columns) if !matches!(template.kind, Kind::Iri | Kind::Blank) => {
+                (template.pieces.clone(), columns)
+            }
+            TermMap::Constant(value) if value.kind() == Kind::String => (vec![value.to_string()], Vec::new()),
+            _ => return None,
+        };
+        columns.push(language);
+        Some(TermMap::InLanguage(
+            Arc::new(Template { kind: Kind::Typed, qualifier: XSD_STRING.to_owned(), pieces, encoded: false }),
+            columns,
+        ))
+    }
+
     pub fn columns(&self) -> &[ColumnName] {
         match self {
             TermMap::Column(column) => std::slice::from_ref(column),
-            TermMap::Template(_, columns) => columns,
+            TermMap::Template(_, columns) | TermMap::InLanguage(_, columns) | TermMap::Anonymous(_, columns) => columns,
             TermMap::Constant(_) | TermMap::Existential(_) => &[],
         }
     }

@@ -96,6 +96,21 @@ pub(crate) fn table_references(sql: &str) -> Vec<TableReference> {
     references
 }
 
+/// The query with further columns such as `t.id`, each under just that name. None if there are none, or no FROM.
+pub(crate) fn with_columns(sql: &str, names: &[String]) -> Option<String> {
+    let (mut depth, mut follows_distinct) = (0, false);
+    let is_word = |token: &Token, wanted: &str| matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted));
+    let (from, _) = names.first().and_then(|_| {
+        tokens(sql).into_iter().find(|(_, token)| {
+            depth += i32::from(*token == Token::LParen) - i32::from(*token == Token::RParen);
+            let is_an_operator = std::mem::replace(&mut follows_distinct, is_word(token, "DISTINCT"));
+            depth == 0 && is_word(token, "FROM") && !is_an_operator
+        })
+    })?;
+    let further: String = names.iter().map(|name| format!(", {name} AS {} ", super::quote(name))).collect();
+    Some(format!("{}{further}{}", &sql[..from.start], &sql[from.start..]))
+}
+
 /// Every name of several parts, those of columns included.
 pub(crate) fn dotted_names(sql: &str) -> Vec<Vec<NamePart>> {
     let tokens = tokens(sql);

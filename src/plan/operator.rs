@@ -85,6 +85,13 @@ pub(crate) enum Plan {
         offset: usize,
         limit: Option<usize>,
     },
+    /// A slice of the solutions that have each value of a variable.
+    SliceEach {
+        input: Box<Plan>,
+        key: Slot,
+        offset: usize,
+        limit: Option<usize>,
+    },
     /// The least set that holds the solutions of `start`, and those that `step` makes of its own. Only SQL runs it.
     Fixpoint {
         slots: Vec<Slot>,
@@ -232,7 +239,8 @@ impl Plan {
             | Plan::Sort { input, .. }
             | Plan::Project { input, .. }
             | Plan::Distinct(input)
-            | Plan::Slice { input, .. } => vec![input],
+            | Plan::Slice { input, .. }
+            | Plan::SliceEach { input, .. } => vec![input],
         }
     }
 
@@ -250,7 +258,8 @@ impl Plan {
             | Plan::Sort { input, .. }
             | Plan::Project { input, .. }
             | Plan::Distinct(input)
-            | Plan::Slice { input, .. } => vec![input],
+            | Plan::Slice { input, .. }
+            | Plan::SliceEach { input, .. } => vec![input],
         }
     }
 

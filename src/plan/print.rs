@@ -99,6 +99,7 @@ impl Outline<'_> {
             Plan::Fixpoint { slots, .. } => format!("Fixpoint {}", self.variables(slots)),
             Plan::Recall(slots) => format!("Recall {}", self.variables(slots)),
             Plan::Slice { offset, limit: Some(limit), .. } => format!("Slice {limit} after {offset}"),
+            Plan::SliceEach { key, .. } => format!("Slice for each {}", self.variables([key].into_iter())),
             Plan::Slice { offset, limit: None, .. } => format!("Slice all after {offset}"),
         }
     }

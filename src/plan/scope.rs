@@ -55,7 +55,8 @@ impl Plan {
             | Plan::Extend { input, .. }
             | Plan::Sort { input, .. }
             | Plan::Distinct(input)
-            | Plan::Slice { input, .. } => input.certain(),
+            | Plan::Slice { input, .. }
+            | Plan::SliceEach { input, .. } => input.certain(),
         }
     }
 

@@ -154,5 +154,8 @@ pub(super) fn inconsistent(kb: &KnowledgeBase, clash: &Clash) -> Error {
     let mut writer = kb.writer();
     let [a, b] = clash.values.each_ref().map(|value| writer.text(|writer| writer.value(value)));
     let message = format!("inconsistent: {} equates {a} and {b}, which are distinct individuals", clash.rule);
+    let are_names = clash.values.iter().all(|value| value.kind() == crate::value::Kind::Iri);
+    let tying = if are_names { ", and --no-unique-names takes them for one" } else { "" };
     Error::new(ErrorKind::Inconsistent, message)
+        .hint(format!("`check` shows why; --ignore-clashes answers all the same{tying}"))
 }

@@ -44,7 +44,7 @@ impl<'kb> Session<'kb> {
             budget,
             peers: queries.iter().flat_map(Query::cqs).cloned().collect(),
             chased: None,
-            consistent: false,
+            consistent: kb.symbols.ignores_clashes,
             semantics: Semantics::WellFounded,
             _snapshots: snapshots,
         })

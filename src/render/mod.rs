@@ -5,7 +5,7 @@ mod table;
 use std::io::{Result, Write};
 
 use clap::ValueEnum;
-use oxrdfio::RdfFormat;
+use oxrdfio::{JsonLdProfileSet, RdfFormat};
 pub(crate) use table::Table;
 
 use crate::knowledge::outline::query_graph;
@@ -13,6 +13,7 @@ use crate::knowledge::{KnowledgeBase, Query};
 use crate::reason::{Outcome, Session};
 use crate::store::Row;
 use crate::syntax::csv_writer;
+use crate::syntax::rdf::TripleWriter;
 use crate::value::{Kind, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -31,11 +32,13 @@ pub(crate) enum Format {
     Nt,
     /// Turtle, for CONSTRUCT
     Ttl,
+    /// JSON-LD, for CONSTRUCT
+    Jsonld,
 }
 
 impl Format {
     pub fn extension(self) -> &'static str {
-        ["txt", "tsv", "csv", "json", "cg", "nt", "ttl"][self as usize]
+        ["txt", "tsv", "csv", "json", "cg", "nt", "ttl", "jsonld"][self as usize]
     }
 }
 
@@ -47,17 +50,17 @@ pub(crate) fn print(
     format: Format,
     out: &mut dyn Write,
 ) -> crate::error::Result<Outcome> {
-    if matches!(format, Format::Nt | Format::Ttl) {
+    let syntax = match format {
+        Format::Nt => Some(RdfFormat::NTriples),
+        Format::Ttl => Some(RdfFormat::Turtle),
+        Format::Jsonld => Some(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }),
+        _ => None,
+    };
+    if let Some(syntax) = syntax {
         if !query.constructs() {
-            return Err(crate::error::Error::usage("only a CONSTRUCT query gives triples"));
+            return Err(crate::error::Error::usage("only a CONSTRUCT or a DESCRIBE query gives triples"));
         }
-        return triples(
-            kb,
-            session,
-            query,
-            if format == Format::Ttl { RdfFormat::Turtle } else { RdfFormat::NTriples },
-            out,
-        );
+        return triples(session, query, kb.triple_writer(out, syntax));
     }
     let mut printer = Printer::new(out, format, query);
     if format == Format::Cg {
@@ -69,16 +72,9 @@ pub(crate) fn print(
 }
 
 /// Writes the triples of a CONSTRUCT.
-pub(crate) fn triples(
-    kb: &KnowledgeBase,
-    session: &mut Session,
-    query: &Query,
-    format: RdfFormat,
-    out: &mut dyn Write,
-) -> crate::error::Result<Outcome> {
-    let mut writer = kb.triple_writer(out, format);
+pub(crate) fn triples(session: &mut Session, query: &Query, mut writer: TripleWriter) -> crate::error::Result<Outcome> {
     let outcome = session.answer(query, &mut |row| match &row.values().collect::<Vec<_>>()[..] {
-        [subject, predicate, object] => Ok(writer.write([subject, predicate, object])?),
+        [subject, predicate, object] => Ok(writer.write([subject, predicate, object], None)?),
         _ => Ok(()),
     })?;
     writer.finish().map(|()| outcome)
@@ -118,7 +114,7 @@ impl<'a> Printer<'a> {
         match self.format {
             Format::Table => self.table.push(self.columns.iter().map(String::as_str), self.out),
             Format::Tsv => writeln!(self.out, "{}", self.columns.join("\t")),
-            Format::Cg | Format::Nt | Format::Ttl => Ok(()),
+            Format::Cg | Format::Nt | Format::Ttl | Format::Jsonld => Ok(()),
             Format::Csv => csv_writer::write_row(self.out, self.columns.iter().map(Value::string)),
             Format::Json => write!(
                 self.out,
@@ -147,7 +143,7 @@ impl<'a> Printer<'a> {
                     .for_each(|(&concept, value)| graph.concepts[concept].marker = Some(value.to_static()));
                 writeln!(self.out, "{graph}.")
             }
-            Format::Tsv | Format::Nt | Format::Ttl => {
+            Format::Tsv | Format::Nt | Format::Ttl | Format::Jsonld => {
                 tab_separated(row, &mut self.line);
                 self.out.write_all(self.line.as_bytes())
             }

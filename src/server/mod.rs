@@ -3,6 +3,7 @@
 //! One thread serves the connections, and workers answer the queries. docs/serve.md states the limits.
 
 mod api;
+mod description;
 mod guard;
 mod protocol;
 mod replica;
@@ -70,7 +71,15 @@ async fn route(request: Request<Incoming>, guard: &Guard, workers: &Arc<Workers>
             let reply = async { api::respond(name, request::Asked::read(request).await?, workers).await };
             Ok(reply.await.unwrap_or_else(Refusal::json))
         }
-        _ => protocol::respond(request::Asked::read(request).await?, workers).await,
+        (method, _) => {
+            let is_post = method == Method::POST;
+            let asked = request::Asked::read(request).await?;
+            if asked.is_bare() && !is_post {
+                description::respond(&asked)
+            } else {
+                protocol::respond(asked, workers).await
+            }
+        }
     }
 }
 

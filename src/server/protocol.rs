@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use oxrdf::{Term, Variable};
-use oxrdfio::RdfFormat;
+use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
 use super::reply::{Refusal, Reply};
@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::knowledge::Query;
 use crate::reason::{Outcome, Session};
 use crate::render;
-use crate::syntax::rdf::blank_node;
+use crate::syntax::rdf::{TripleWriter, blank_node};
 use crate::value::rdf::to_term;
 use crate::value::{Kind, Value};
 
@@ -26,21 +26,62 @@ const RESULTS: [(&str, QueryResultsFormat); 6] = [
     ("application/json", QueryResultsFormat::Json),
     ("application/xml", QueryResultsFormat::Xml),
 ];
-const GRAPHS: [(&str, RdfFormat); 3] = [
+pub(super) const GRAPHS: [(&str, RdfFormat); 6] = [
     ("text/turtle", RdfFormat::Turtle),
     ("application/n-triples", RdfFormat::NTriples),
     ("application/rdf+xml", RdfFormat::RdfXml),
+    ("application/ld+json", RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }),
+    ("application/trig", RdfFormat::TriG),
+    ("application/n-quads", RdfFormat::NQuads),
 ];
+
+/// XML has no control characters, and reads a bare carriage return as a line feed. The serializers write none of their own.
+struct WellFormed<'a> {
+    out: &'a mut dyn Write,
+    has_control: bool,
+}
+
+impl Write for WellFormed<'_> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        let is_no_character = bytes.windows(3).any(|three| matches!(three, [0xEF, 0xBF, 0xBE | 0xBF]));
+        if is_no_character || bytes.iter().any(|byte| *byte < b' ' && !b"\t\n\r".contains(byte)) {
+            self.has_control = true;
+            return Err(std::io::ErrorKind::InvalidData.into());
+        }
+        for (number, piece) in bytes.split(|&byte| byte == b'\r').enumerate() {
+            self.out.write_all(if number > 0 { b"&#13;" } else { b"" })?;
+            self.out.write_all(piece)?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.out.flush()
+    }
+}
+
+fn guarded(media: &str, out: &mut dyn Write, write: impl FnOnce(&mut dyn Write) -> Result<Outcome>) -> Result<Outcome> {
+    if !media.ends_with("xml") {
+        return write(out);
+    }
+    let mut guard = WellFormed { out, has_control: false };
+    let outcome = write(&mut guard);
+    if guard.has_control {
+        return Err(
+            Error::unsupported("an answer holds a control character, which XML cannot").hint("ask for JSON or Turtle")
+        );
+    }
+    outcome
+}
 
 pub(super) async fn respond(asked: Asked, workers: &Arc<Workers>) -> std::result::Result<Reply, Refusal> {
     if !asked.all("update").is_empty() {
         return Err(bad("Piecewise only reads, so it runs no updates"));
     }
-    if ["default-graph-uri", "named-graph-uri"].iter().flat_map(|name| asked.all(name)).any(|iri| !iri.is_empty()) {
-        return Err(bad("there is one graph, that of the files and the database, so no other can be named"));
-    }
     if !crate::syntax::sparql::is_sparql(asked.query()?) {
-        return Err(bad("this is not a SPARQL query: it must start with SELECT, ASK, CONSTRUCT, PREFIX or BASE"));
+        return Err(bad(
+            "this is not a SPARQL query: it must start with SELECT, ASK, CONSTRUCT, DESCRIBE, PREFIX or BASE",
+        ));
     }
     workers.run(asked, answer).await
 }
@@ -50,10 +91,16 @@ fn answer(mut work: Work) -> std::result::Result<Reply, Refusal> {
     let partial = work.asked.choice("partial", &[("true", true), ("false", false)])?.unwrap_or(false);
     let (reply, outcome) = if query.constructs() {
         let (media, format) = work.asked.negotiate(&GRAPHS)?;
-        Reply::written(media, |out| render::triples(&work.replica.kb, &mut work.session()?, &query, format, out))?
+        // RDF has no relative IRI, so without a base such a one is the server's own.
+        let kb = &work.replica.kb;
+        let base = kb.base.as_deref().unwrap_or(&work.asked.site);
+        let write = |out: &mut dyn Write| {
+            render::triples(&mut work.session()?, &query, TripleWriter::new(out, format, &kb.prefixes, Some(base)))
+        };
+        Reply::written(media, |out| guarded(media, out, write))?
     } else {
         let (media, format) = work.asked.negotiate(&RESULTS)?;
-        Reply::written(media, |out| results(&mut work.session()?, &query, format, out))?
+        Reply::written(media, |out| guarded(media, out, |out| results(&mut work.session()?, &query, format, out)))?
     };
     // A Boolean query that is cut short has no verdict to give.
     match outcome.limit.filter(|_| !partial || query.asks()) {
@@ -83,11 +130,6 @@ fn results(session: &mut Session, query: &Query, format: QueryResultsFormat, out
     let outcome = session.answer(query, &mut |row| {
         terms.clear();
         for (variable, value) in variables.iter().zip(row.values()).filter(|(_, value)| value.kind() != Kind::Unbound) {
-            if format == QueryResultsFormat::Xml && value.text().contains(|c| c < ' ' && !"\t\n\r".contains(c)) {
-                return Err(Error::unsupported("an answer holds a control character, which XML cannot")
-                    .hint("ask for JSON")
-                    .into());
-            }
             terms.push((variable, term(&value)));
         }
         Ok(writer.serialize(terms.iter().map(|(variable, term)| (*variable, term)))?)

@@ -6,11 +6,14 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use spargebra::algebra::QueryDataset;
 
 use crate::error::Result;
 use crate::knowledge::cache::Cache;
 use crate::knowledge::{KnowledgeBase, Query};
+use crate::load::add_sparql;
 use crate::logic::Budget;
+use crate::source::Source;
 use crate::store::Databases;
 
 const MOST_QUERIES: usize = 1000;
@@ -19,7 +22,7 @@ const MOST_QUERY_BYTES: usize = 2 << 20;
 pub(crate) struct Replica {
     pub original: Arc<KnowledgeBase>,
     pub kb: KnowledgeBase,
-    queries: FxHashMap<String, Query>,
+    queries: FxHashMap<(String, Option<QueryDataset>), Query>,
     /// How many texts have been read since the copy was made, and their size.
     read: (usize, usize),
 }
@@ -39,6 +42,9 @@ fn copied(kb: &KnowledgeBase, databases: Databases) -> KnowledgeBase {
         mappings: kb.mappings.clone(),
         names: kb.names.clone(),
         implicit: kb.implicit.clone(),
+        graphs: kb.graphs.clone(),
+        identity: kb.identity.clone(),
+        own_triples: kb.own_triples.clone(),
         negates: kb.negates,
         base: kb.base.clone(),
         notes: Vec::new(),
@@ -79,20 +85,26 @@ impl Replica {
         (self.queries, self.read) = Default::default();
     }
 
-    pub fn query(&mut self, text: &str) -> Result<Query> {
-        if let Some(query) = self.queries.get(text) {
+    /// A dataset takes the place of the one that the query names.
+    pub fn query(&mut self, text: &str, dataset: Option<QueryDataset>) -> Result<Query> {
+        let parse = |kb: &mut KnowledgeBase| match &dataset {
+            Some(dataset) => add_sparql(kb, &Source::new("the query", text), None, Some(dataset)),
+            None => kb.parse_query(text),
+        };
+        let key = (text.to_owned(), dataset.clone());
+        if let Some(query) = self.queries.get(&key) {
             return Ok(query.clone());
         }
         let is_changed = |replica: &Replica| influence(&replica.kb) != influence(&replica.original);
         if is_changed(self) || self.read.0 >= MOST_QUERIES || self.read.1 >= MOST_QUERY_BYTES {
             self.reset();
         }
-        let mut query = self.kb.parse_query(text);
+        let mut query = parse(&mut self.kb);
         if self.read.0 > 0 && is_changed(self) {
             self.reset();
-            query = self.kb.parse_query(text);
+            query = parse(&mut self.kb);
         }
         self.read = (self.read.0 + 1, self.read.1 + text.len());
-        query.inspect(|query| _ = self.queries.insert(text.to_owned(), query.clone()))
+        query.inspect(|query| _ = self.queries.insert(key, query.clone()))
     }
 }

@@ -5,6 +5,8 @@ use std::time::Duration;
 use http_body_util::{BodyExt, Limited};
 use hyper::body::{Body, Incoming};
 use hyper::{Method, Request, StatusCode};
+use oxrdf::NamedNode;
+use spargebra::algebra::QueryDataset;
 
 use super::PATIENCE;
 use super::reply::Refusal;
@@ -16,6 +18,8 @@ const MOST_BYTES: usize = 1 << 20;
 pub(super) struct Asked {
     parameters: Vec<(String, String)>,
     accept: String,
+    /// The server's own address, as the client knows it.
+    pub site: String,
 }
 
 pub(super) fn bad(message: impl Into<String>) -> Refusal {
@@ -60,7 +64,7 @@ impl Asked {
         };
         let mut parameters = form(head.uri.query().unwrap_or(""))?;
         if head.method == Method::POST {
-            let media = header("content-type").replace([' ', '"'], "");
+            let media = header("content-type").replace([' ', '\t', '"'], "");
             let is_utf8 = media
                 .split(';')
                 .filter_map(|part| part.strip_prefix("charset="))
@@ -78,7 +82,23 @@ impl Asked {
                 }
             }
         }
-        Ok(Asked { parameters, accept: header("accept") })
+        let site = format!("http://{}/", header("host"));
+        let site = if oxrdf::NamedNode::new(&site).is_ok() { site } else { "http://localhost/".to_owned() };
+        Ok(Asked { parameters, accept: header("accept"), site })
+    }
+
+    pub fn is_bare(&self) -> bool {
+        self.parameters.iter().all(|(name, _)| name.is_empty())
+    }
+
+    /// The graphs that the protocol's parameters name, if they name any.
+    pub fn dataset(&self) -> Result<Option<QueryDataset>, Refusal> {
+        let graphs = |name: &str| -> Result<Vec<NamedNode>, Refusal> {
+            let iris = self.all(name).into_iter().filter(|iri| !iri.is_empty());
+            iris.map(|iri| NamedNode::new(iri).map_err(|_| bad(format!("`{name}` must be a whole IRI")))).collect()
+        };
+        let (default, named) = (graphs("default-graph-uri")?, graphs("named-graph-uri")?);
+        Ok((!default.is_empty() || !named.is_empty()).then_some(QueryDataset { default, named: Some(named) }))
     }
 
     pub fn all(&self, name: &str) -> Vec<&str> {
@@ -131,7 +151,8 @@ impl Asked {
 
     /// The offer that the client likes best, and the earliest among equals. The most specific range that fits gives its weight.
     pub fn negotiate<T: Copy>(&self, offers: &[(&'static str, T)]) -> Result<(&'static str, T), Refusal> {
-        let accept = if self.accept.trim().is_empty() { "*/*".to_owned() } else { self.accept.replace(' ', "") };
+        let accept =
+            if self.accept.trim().is_empty() { "*/*".to_owned() } else { self.accept.replace([' ', '\t'], "") };
         let rank = |media: &str| {
             let ranges = ["*/*", &format!("{}/*", media.split('/').next().unwrap_or("")), media].map(str::to_owned);
             let fit = |item: &str| {

@@ -61,7 +61,7 @@ fn loaded(kb: KnowledgeBase) -> Arc<Loaded> {
 
 impl Work<'_> {
     pub fn query(&mut self) -> std::result::Result<Query, Refusal> {
-        self.replica.query(self.asked.query()?).map_err(Refusal::malformed)
+        self.replica.query(self.asked.query()?, self.asked.dataset()?).map_err(Refusal::malformed)
     }
 
     pub fn session(&self) -> Result<Session<'_>> {

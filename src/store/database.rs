@@ -2,10 +2,11 @@
 
 use super::sqlite::Saved;
 use super::{Halt, Sink};
-use crate::error::{Error, Result, lookalike, nearest};
+use crate::error::{Diagnostic, Error, Result, lookalike, nearest};
 use crate::logic::Budget;
 use crate::mapping::{Column, Mapping, Schema, Table};
 use crate::sql::{Days, Script};
+use crate::value::Value;
 
 pub(crate) trait Database: Send + Sync {
     fn schema(&self) -> &Schema;
@@ -28,6 +29,16 @@ pub(crate) trait Database: Send + Sync {
     /// What the values of a column are, if it leads an index and may hold others than days.
     fn survey(&self, _: &Table, _column: usize, _: &Budget) -> Days {
         Days::Irregular
+    }
+
+    /// The distinct values in a column, or in so many of its first rows, where it may hold others than it declares.
+    fn sample(&self, _: &Table, _column: usize, _rows: Option<usize>, _: &Budget) -> Result<Vec<Value<'static>>> {
+        Ok(Vec::new())
+    }
+
+    /// What its files hold that may not be what it is taken for.
+    fn doubts(&self) -> &[Diagnostic] {
+        &[]
     }
 
     /// An expression that tells apart the rows of a table without a key. A NUL stands where its alias and a dot go.

@@ -1,11 +1,13 @@
 //! Reads CSV and TSV. Where a file can be read in two ways, it asks rather than guesses.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use csv::{ReaderBuilder, StringRecord};
 use smallvec::SmallVec;
 
+use super::csv_doubts::{Tally, displayed};
 use crate::error::{Error, Result};
 use crate::text_file;
 
@@ -44,6 +46,11 @@ pub(crate) struct Layout {
     pub delimiter: Option<u8>,
     pub decimal_comma: Option<bool>,
     pub skipped_lines: Option<usize>,
+    /// How many rows below a header belong to it.
+    pub further_header_rows: usize,
+    pub skipped_last_rows: usize,
+    /// Whether a number is read in its display format too.
+    pub has_loose_numbers: bool,
 }
 
 /// How many rows a guess rests on.
@@ -57,6 +64,10 @@ pub(crate) struct Csv {
     decimal_comma: bool,
     /// Whether a space follows every separator, and so is part of it.
     is_spaced: bool,
+    /// The numbers of the rows that are left out, counted from 0 without the blank ones.
+    skipped: [Range<usize>; 2],
+    /// For each column, whether its displayed numbers are read from the row of this number on.
+    loose: (Vec<bool>, usize),
 }
 
 impl Csv {
@@ -79,20 +90,66 @@ impl Csv {
             delimiter: b',',
             decimal_comma: layout.decimal_comma == Some(true),
             is_spaced: false,
+            skipped: Default::default(),
+            loose: Default::default(),
         };
         let known = layout.delimiter.or(declared).or(tabs);
         csv.delimiter = known.unwrap_or_else(|| csv.guess_delimiter(expected));
-        csv.is_spaced = layout.delimiter.is_none() && csv.finds_spaces()?;
+        if layout.delimiter.is_none() {
+            csv.close_up_quotes();
+            csv.is_spaced = csv.finds_spaces()?;
+        }
         if layout.skipped_lines.is_none() {
             csv.refuse_title(has_header, known.is_none())?;
         }
         if layout.decimal_comma.is_none() && csv.delimiter != b',' {
             csv.refuse_decimal_commas(has_header)?;
         }
+        if layout.skipped_last_rows > 0 {
+            let mut rows = 0_usize;
+            csv.each_row(|_| {
+                rows += 1;
+                Ok(())
+            })?;
+            csv.skipped[1] = rows.saturating_sub(layout.skipped_last_rows).max(usize::from(has_header))..rows;
+        }
+        if has_header {
+            csv.skipped[0] = 1..layout.further_header_rows.saturating_add(1);
+        }
+        if layout.has_loose_numbers {
+            csv.loose =
+                (csv.tallies(has_header)?.iter().map(Tally::can_be_read_loosely).collect(), usize::from(has_header));
+        }
         Ok(csv)
     }
 
-    fn origin(&self, raw: &str) -> Origin {
+    /// Spaces between a separator and an opening quote show that spaces after separators are no part of the cells.
+    fn close_up_quotes(&mut self) {
+        let (head, text) = self.source.text.split_at(self.start);
+        let separator = char::from(self.delimiter);
+        if !self.has_quotes || !text.contains(" \"") {
+            return;
+        }
+        let (mut closed, mut has_spaced_quote) = (head.to_owned(), false);
+        let (mut is_quoted, mut starts_cell, mut has_spaces, mut follows_closing) = (false, true, false, false);
+        for character in text.chars() {
+            if !is_quoted && character == ' ' && closed.ends_with(separator) {
+                has_spaces = true;
+                continue;
+            }
+            let toggles = character == '"' && (is_quoted || starts_cell || follows_closing);
+            has_spaced_quote |= toggles && has_spaces;
+            is_quoted ^= toggles;
+            (starts_cell, has_spaces, follows_closing) =
+                (!is_quoted && [separator, '\n', '\r'].contains(&character), false, toggles && !is_quoted);
+            closed.push(character);
+        }
+        if has_spaced_quote {
+            self.source = Source::verbatim(&self.source.name, closed);
+        }
+    }
+
+    pub(super) fn origin(&self, raw: &str) -> Origin {
         self.source.at(raw.as_ptr().addr() - self.source.text.as_ptr().addr())
     }
 
@@ -124,14 +181,7 @@ impl Csv {
             }
             Ok(is_spaced && rows < SAMPLE)
         })?;
-        is_spaced &= rows > 1;
-        let quoted = (is_spaced && self.has_quotes)
-            .then(|| self.source.text.find(&format!("{} \"", char::from(self.delimiter))))
-            .flatten();
-        quoted.map_or(Ok(is_spaced), |at| {
-            Err(Error::at(&self.source.at(at + 1), "a space before a quote makes the quote part of the cell")
-                .hint("remove the spaces after the separators, or keep them with --delimiter"))
-        })
+        Ok(is_spaced && rows > 1)
     }
 
     /// A title is a row of one cell above a wider table. A spreadsheet pads it to the table's width.
@@ -229,7 +279,12 @@ impl Csv {
 
     /// Calls `visit` with each row that is not blank. All have one width.
     pub fn each_row(&self, mut visit: impl FnMut(&[&str]) -> Result<()>) -> Result<()> {
-        let (mut width, separator) = (None, char::from(self.delimiter));
+        self.each_located_row(|cells, _| visit(cells))
+    }
+
+    /// The same, with each row's text.
+    pub(super) fn each_located_row(&self, mut visit: impl FnMut(&[&str], &str) -> Result<()>) -> Result<()> {
+        let (mut width, separator, mut numbers) = (None, char::from(self.delimiter), 0..);
         self.records(self.delimiter, |cells, raw| {
             let origin = || self.origin(raw);
             // The csv crate would take the lines after a stray quote for part of the cell.
@@ -240,6 +295,10 @@ impl Csv {
             if is_blank(cells, raw) {
                 return Ok(true);
             }
+            let number = numbers.next().unwrap_or(0);
+            if self.skipped.iter().any(|skipped| skipped.contains(&number)) {
+                return Ok(true);
+            }
             let width = *width.get_or_insert(cells.len());
             if cells.len() != width {
                 let error =
@@ -248,14 +307,20 @@ impl Csv {
                     "cells are split at {separator:?} (--delimiter sets that), and --skip-lines leaves out a title"
                 )));
             }
-            if self.decimal_comma || self.is_spaced {
+            let loose = if number >= self.loose.1 { &self.loose.0[..] } else { &[] };
+            if self.decimal_comma || self.is_spaced || !loose.is_empty() {
                 let cleaned = cells.iter().map(|cell| if self.is_spaced { cell.trim_start_matches(' ') } else { cell });
-                let cleaned: Vec<String> = cleaned
+                let mut cleaned: Vec<String> = cleaned
                     .map(|cell| pointed(cell).filter(|_| self.decimal_comma).unwrap_or_else(|| cell.to_owned()))
                     .collect();
-                return visit(&Vec::from_iter(cleaned.iter().map(String::as_str))).map(|()| true);
+                for (cell, _) in cleaned.iter_mut().zip(loose).filter(|(_, is_loose)| **is_loose) {
+                    if let Some(plain) = displayed(cell).map(|number| number.plain) {
+                        *cell = plain;
+                    }
+                }
+                return visit(&Vec::from_iter(cleaned.iter().map(String::as_str)), raw).map(|()| true);
             }
-            visit(cells).map(|()| true)
+            visit(cells, raw).map(|()| true)
         })
     }
 }

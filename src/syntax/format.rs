@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Found, Item, Prefixes, csv, dlgp, graphs, map, obda, rdf, sparql};
+use super::{Found, Item, Prefixes, csv, dlgp, graphs, map, obda, query_list, rdf, sparql};
 use crate::error::{Diagnostic, Error, Result};
 use crate::logic::Symbols;
 use crate::source::Source;
@@ -29,7 +29,7 @@ impl Format {
     /// Data given where rules are expected is a slip that deserves its own message.
     pub fn refuse_data(path: &Path) -> Result<()> {
         let hint = match extension(path).as_str() {
-            "db" | "sqlite" | "sqlite3" | "sql" => "pass it with --db",
+            "db" | "sqlite" | "sqlite3" | "sql" | "duckdb" | "parquet" => "pass it with --db",
             _ if csv::is_table(path) || path.is_dir() => {
                 "pass CSV with --db if it has a header row, and with --facts if not"
             }
@@ -52,19 +52,25 @@ impl Format {
             "cg" | "lnf" => Ok(Format::Linear),
             "cgif" | "cgf" => Ok(Format::Cgif),
             "cogxml" => Ok(Format::Cogxml),
-            "owl" | "owx" | "rdf" | "rdfs" | "ttl" | "nt" | "n3" | "r2rml" => Ok(Format::Rdf),
+            "owl" | "owx" | "rdf" | "rdfs" | "ttl" | "nt" | "n3" | "r2rml" | "rml" | "nq" | "trig" | "jsonld"
+            | "ofn" | "omn" | "obo" => Ok(Format::Rdf),
             "obda" => Ok(Format::Obda),
-            "rq" | "sparql" => Ok(Format::Sparql),
-            other @ ("jsonld" | "trig" | "nq" | "ofn" | "omn") => {
-                Err(Error::input(format!("{}: .{other} files cannot be read", source.name))
-                    .hint("save it as Turtle or RDF/XML"))
-            }
+            "rq" | "sparql" | "q" => Ok(Format::Sparql),
+            "yml" | "yaml" | "yarrrml" => Err(Error::input(format!("{}: YARRRML cannot be read", source.name))
+                .hint("translate it to RML, which is read over tables and CSV")),
             _ if source.text.contains("<cogxml") => Ok(Format::Cogxml),
             _ if source.text.contains("[MappingDeclaration]") => Ok(Format::Obda),
             _ if has_sql() => Ok(Format::Map),
             _ if sparql::is_sparql(&source.text) && source.text.contains('{') && !source.text.contains("r2rml#") => {
                 Ok(Format::Sparql)
             }
+            _ if source.text.lines().any(|line| {
+                ["Ontology(", "Ontology: ", "format-version:"].iter().any(|start| line.starts_with(start))
+            }) =>
+            {
+                Ok(Format::Rdf)
+            }
+            "json" => Ok(Format::Rdf),
             _ if ["<?xml", "<rdf:RDF", "/r2rml#", " a owl:"].iter().any(|sign| source.text.contains(sign)) => {
                 Ok(Format::Rdf)
             }
@@ -87,7 +93,13 @@ impl Format {
         let entries = match self {
             Format::Dlgp => return dlgp::read(source, Prefixes::default(), symbols, found),
             Format::Rdf => return rdf::read(source, base, symbols, found),
-            Format::Sparql => return found(Item::Sparql(Arc::clone(source)), symbols).map(|()| Prefixes::default()),
+            Format::Sparql if source.text.lines().any(|line| line.trim_start().starts_with("[QueryItem=")) => {
+                return query_list::read(source, symbols, found).map(|()| Prefixes::default());
+            }
+            Format::Sparql => {
+                let query = Item::Sparql { source: Arc::clone(source), label: csv::stem(Path::new(&source.name)) };
+                return found(query, symbols).map(|()| Prefixes::default());
+            }
             Format::Map | Format::Obda => {
                 let mut count = 0;
                 let read = if self == Format::Map { map::read } else { obda::read };

@@ -8,7 +8,12 @@ use crate::value::Kind;
 
 impl DlgpWriter<'_> {
     pub fn mapping(&mut self, mapping: &Mapping) -> Result<()> {
-        let is_beyond = |term: &TermMap| matches!(term, TermMap::Template(template, _) if template.kind != Kind::Iri && template.pieces != ["", ""]);
+        let is_beyond = |term: &TermMap| match term {
+            TermMap::Template(template, _) | TermMap::InLanguage(template, _) => {
+                template.kind != Kind::Iri && template.pieces != ["", ""]
+            }
+            other => matches!(other, TermMap::Anonymous(..)),
+        };
         if mapping.atoms.iter().flat_map(|(_, terms)| terms).any(is_beyond) {
             let error = Error::at(&mapping.origin, "a .map file has no template for a blank node or a literal");
             return Err(error.hint("keep this mapping in its own format; files of all formats work together"));
@@ -39,6 +44,12 @@ impl DlgpWriter<'_> {
             TermMap::Constant(value) => self.value(value),
             TermMap::Existential(name) => self.out.push_str(name),
             TermMap::Column(column) => self.column(column),
+            TermMap::Anonymous(..) => unreachable!("it has been refused"),
+            TermMap::InLanguage(_, columns) => {
+                self.column(&columns[0]);
+                self.out.push('@');
+                self.column(&columns[1]);
+            }
             TermMap::Template(template, columns) if template.encoded => {
                 self.out.push('<');
                 for (piece, column) in template.pieces.iter().zip(columns.iter().map(Some).chain([None])) {

@@ -1,6 +1,7 @@
 //! A reader and a writer for each file format. Nothing below this layer knows a format.
 
 pub(crate) mod csv;
+mod csv_doubts;
 pub(crate) mod csv_writer;
 mod cursor;
 pub(crate) mod diagram;
@@ -11,6 +12,7 @@ mod map;
 mod map_writer;
 mod obda;
 mod prefixes;
+mod query_list;
 pub(crate) mod rdf;
 pub(crate) mod sparql;
 mod terms;
@@ -37,7 +39,13 @@ pub(crate) enum Item {
     Top(String),
     Declaration(Declaration),
     /// A SPARQL query. It is parsed once the prefixes of all files are known.
-    Sparql(Arc<Source>),
+    Sparql {
+        source: Arc<Source>,
+        label: String,
+    },
+    OwnTriples(Arc<rdf::OwnTriples>),
+    /// A CSV file that a mapping reads.
+    Table(std::path::PathBuf),
     Warning(Diagnostic),
 }
 

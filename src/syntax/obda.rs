@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::cursor::Cursor;
-use super::rdf::{atom, template};
+use super::rdf::{atom_in, template};
 use super::{Found, Item, Prefixes};
 use crate::error::{Error, Result};
 use crate::logic::Symbols;
 use crate::logic::names::TYPE;
-use crate::mapping::{Mapping, Template, TermMap};
+use crate::mapping::{ColumnName, Mapping, Template, TermMap};
 use crate::source::Source;
 use crate::value::xsd::{XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER, XSD_STRING};
 use crate::value::{Kind, Value};
@@ -68,14 +68,22 @@ pub(super) fn read(source: &Arc<Source>, base: Option<&str>, symbols: &mut Symbo
         };
         let mut cursor = Cursor::new(source);
         cursor.offset = target.start;
-        let triples = Target { cursor, end: target.end, prefixes: &prefixes, base }.triples()?;
+        let quads =
+            Target { cursor, end: target.end, prefixes: &prefixes, base, graph: None, quads: Vec::new() }.read()?;
         let text = source.text[sql.clone()].trim_start();
         let (origin, sql) = (source.at(sql.end - text.len()), text.trim_end_matches([';', ' ']).replace("\r\n", "\n"));
-        let atoms = triples.into_iter().map(|triple| atom(triple, symbols)).collect();
+        let atoms = quads.into_iter().map(|quad| atom_in(quad.triple, quad.graph.as_ref(), symbols)).collect();
         let mapping = Mapping::new(label.map(|span| source.text[span].trim().to_owned()), atoms, sql, origin);
         found(Item::Mapping(Mapping { natural: true, base: base.map(str::to_owned), ..mapping }), symbols)?;
     }
     Ok(prefixes)
+}
+
+const MOST_NESTING: usize = 50;
+
+struct Quad {
+    triple: [TermMap; 3],
+    graph: Option<TermMap>,
 }
 
 struct Target<'a> {
@@ -83,6 +91,9 @@ struct Target<'a> {
     end: usize,
     prefixes: &'a Prefixes,
     base: Option<&'a str>,
+    /// The graph that is being filled, if it is a named one.
+    graph: Option<TermMap>,
+    quads: Vec<Quad>,
 }
 
 impl<'a> Target<'a> {
@@ -97,38 +108,91 @@ impl<'a> Target<'a> {
         self.rest().starts_with(token) && self.cursor.take(token)
     }
 
-    fn triples(&mut self) -> Result<Vec<[TermMap; 3]>> {
-        let mut triples = Vec::new();
-        while triples.is_empty() || !self.rest().is_empty() {
-            if self.rest().starts_with("GRAPH ") {
-                return Err(self
-                    .cursor
-                    .error_at(self.cursor.offset, "named graphs are not supported")
-                    .hint("take the triples out of GRAPH"));
+    fn read(mut self) -> Result<Vec<Quad>> {
+        while self.quads.is_empty() || !self.rest().is_empty() {
+            let rest = self.rest();
+            if !(rest.get(..5).is_some_and(|word| word.eq_ignore_ascii_case("graph"))
+                && rest[5..].starts_with([' ', '\t', '\r', '\n', '<']))
+            {
+                self.sentence()?;
+                continue;
             }
-            let subject = self.resource("a subject")?;
+            self.cursor.offset += "GRAPH".len();
+            self.graph = Some(self.resource("a graph")?);
+            if !self.eat("{") {
+                return Err(self.cursor.expected("`{`").hint("write `GRAPH :g { :x/{id} a :C . }`"));
+            }
+            while !self.eat("}") {
+                self.sentence()?;
+            }
+            self.eat(".");
+            self.graph = None;
+        }
+        // An anonymous node is one for each row, as far as the target tells rows apart.
+        let terms = self.quads.iter().flat_map(|quad| quad.triple.iter().chain(&quad.graph));
+        let columns: indexmap::IndexMap<&str, &ColumnName> =
+            terms.flat_map(TermMap::columns).map(|column| (column.name.as_str(), column)).collect();
+        let columns: Vec<ColumnName> = columns.into_values().cloned().collect();
+        for term in self.quads.iter_mut().flat_map(|quad| &mut quad.triple) {
+            if let TermMap::Anonymous(_, own) = term {
+                own.clone_from(&columns);
+            }
+        }
+        Ok(self.quads)
+    }
+
+    /// A subject and what is said of it.
+    fn sentence(&mut self) -> Result<()> {
+        let is_anonymous = self.rest().starts_with('[');
+        let subject = if is_anonymous { self.anonymous(0)? } else { self.resource("a subject")? };
+        if !is_anonymous || !self.is_at_an_end() {
+            self.properties(&subject, 0)?;
+        }
+        if self.eat(".") || self.rest().is_empty() || self.graph.is_some() && self.rest().starts_with('}') {
+            return Ok(());
+        }
+        Err(self.cursor.expected("`.`, `;` or `,`").hint(SHAPE))
+    }
+
+    fn is_at_an_end(&mut self) -> bool {
+        self.rest().is_empty() || self.rest().starts_with(['.', ']', '}'])
+    }
+
+    fn properties(&mut self, subject: &TermMap, depth: usize) -> Result<()> {
+        loop {
+            let is_type = self.rest().strip_prefix('a').is_some_and(|after| after.starts_with(char::is_whitespace));
+            let predicate = if is_type && self.eat("a") {
+                TermMap::Constant(Value::iri(TYPE))
+            } else {
+                self.resource("a property")?
+            };
             loop {
-                let is_type = self.rest().strip_prefix('a').is_some_and(|after| after.starts_with(char::is_whitespace));
-                let predicate = if is_type && self.eat("a") {
-                    TermMap::Constant(Value::iri(TYPE))
-                } else {
-                    self.resource("a property")?
-                };
-                loop {
-                    triples.push([subject.clone(), predicate.clone(), self.object()?]);
-                    if !self.eat(",") {
-                        break;
-                    }
-                }
-                if !self.eat(";") || self.rest().is_empty() || self.rest().starts_with('.') {
+                let object = if self.rest().starts_with('[') { self.anonymous(depth)? } else { self.object()? };
+                self.quads
+                    .push(Quad { triple: [subject.clone(), predicate.clone(), object], graph: self.graph.clone() });
+                if !self.eat(",") {
                     break;
                 }
             }
-            if !self.eat(".") && !self.rest().is_empty() {
-                return Err(self.cursor.expected("`.`, `;` or `,`").hint(SHAPE));
+            if !self.eat(";") || self.is_at_an_end() {
+                return Ok(());
             }
         }
-        Ok(triples)
+    }
+
+    /// `[ … ]`. Its file and its place there keep it apart from all others.
+    fn anonymous(&mut self, depth: usize) -> Result<TermMap> {
+        let origin = self.cursor.origin();
+        if depth == MOST_NESTING {
+            return Err(Error::at(&origin, format!("`[ … ]` may nest at most {MOST_NESTING} deep")));
+        }
+        let file = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &origin.source.name) as u32;
+        let node = TermMap::Anonymous(format!("m{file:08x}_{}", origin.offset), Vec::new());
+        self.eat("[");
+        if !self.rest().starts_with(']') {
+            self.properties(&node, depth + 1)?;
+        }
+        if self.eat("]") { Ok(node) } else { Err(self.cursor.expected("`]`")) }
     }
 
     /// Takes text up to the first character that `ends` it, outside braces and escapes.
@@ -149,8 +213,8 @@ impl<'a> Target<'a> {
     fn word(&mut self) -> &'a str {
         self.until(|c, after| {
             c.is_whitespace()
-                || matches!(c, ';' | ',' | '^' | '@')
-                || c == '.' && after.chars().next().is_none_or(char::is_whitespace)
+                || matches!(c, ';' | ',' | '^' | '@' | ']' | '}')
+                || c == '.' && after.chars().next().is_none_or(|next| next.is_whitespace() || next == '}')
         })
     }
 
@@ -220,10 +284,15 @@ impl<'a> Target<'a> {
         };
         let qualifier = if self.cursor.take("@") {
             let tag = self.word();
+            if tag.starts_with('{')
+                && let [language] = template(tag, Kind::Typed, XSD_STRING, None, &origin)?.columns()
+                && let Some(term) =
+                    template(text, Kind::Typed, XSD_STRING, None, &origin)?.in_language(language.clone())
+            {
+                return Ok(term);
+            }
             if tag.is_empty() || !tag.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
-                return Err(
-                    Error::at(&origin, "expected a language tag after `@`").hint("write one mapping for each language")
-                );
+                return Err(Error::at(&origin, "expected a language tag after `@`").hint("write `@en`, or `@{column}`"));
             }
             Some((Kind::LangString, tag.to_ascii_lowercase()))
         } else if self.eat("^^") {

@@ -255,6 +255,11 @@ impl<'a> TermReader<'a> {
 
     fn column_term(&mut self) -> Result<Written<'a>> {
         let column = self.column()?;
+        if self.cursor.rest().starts_with("@{") {
+            self.cursor.bump();
+            let text = TermMap::Column(column).in_language(self.column()?);
+            return Ok(Written::Mapped(text.expect("a column can be a literal")));
+        }
         Ok(Written::Mapped(match self.qualifier()? {
             Some((kind, qualifier)) => TermMap::Template(Template::verbatim(kind, &qualifier), vec![column]),
             None => TermMap::Column(column),

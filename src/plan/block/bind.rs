@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::catalog::Body;
 use super::condition::Conjunction;
 use super::expr::{Expr, Function, Literal};
+use super::findings::{Findings, StoredColumn, datatype_of, declares_a_number};
 use super::flatten::{flatten, picked_columns};
 use super::functions::Functions;
 use super::pack::column_types;
@@ -28,6 +29,7 @@ pub(crate) struct Data {
     sources: FxHashMap<String, Arc<Vec<Block>>>,
     pub functions: Functions,
     pub skolems: usize,
+    pub findings: FxHashMap<StoredColumn, Findings>,
 }
 
 /// How a table holds the terms at one place of its predicate.
@@ -75,7 +77,19 @@ impl Data {
     }
 
     pub fn without_predicates(&self) -> Data {
-        Data { catalog: self.catalog.clone(), functions: self.functions.clone(), ..Data::default() }
+        Data {
+            catalog: self.catalog.clone(),
+            functions: self.functions.clone(),
+            findings: self.findings.clone(),
+            ..Data::default()
+        }
+    }
+
+    /// Gives all the rows of one predicate to another.
+    pub fn rename(&mut self, from: Pred, to: Pred) {
+        if let Some(blocks) = self.blocks.remove(&from) {
+            Arc::make_mut(self.blocks.entry(to).or_default()).extend(blocks.iter().cloned());
+        }
     }
 
     /// The terms that the data can put at one place of a predicate.
@@ -89,7 +103,7 @@ impl Data {
         Arc::make_mut(self.blocks.entry(pred).or_default()).extend(block);
     }
 
-    fn source(&mut self, sql: &str, columns: &[Column]) -> Arc<Vec<Block>> {
+    pub(super) fn source(&mut self, sql: &str, columns: &[Column]) -> Arc<Vec<Block>> {
         if let Some(arms) = self.sources.get(sql) {
             return Arc::clone(arms);
         }
@@ -188,25 +202,58 @@ impl Data {
             let identifying: indexmap::IndexSet<usize> =
                 piece.iter().flat_map(|&atom| used[atom].iter().copied()).collect();
             for (arm, &atom) in arms.iter().flat_map(|arm| piece.iter().map(move |atom| (arm, atom))) {
-                let value = |index: &usize| arm.terms[*index].value();
-                let mut cells = used[atom].iter().map(|index| (value(index), &columns[*index]));
-                let term = |term: &TermMap| match term {
-                    TermMap::Constant(constant) => SqlTerm::constant(constant),
-                    TermMap::Column(_) => literal::term(mapping, None, cells.by_ref().take(1).collect()),
-                    TermMap::Template(template, names) => {
-                        literal::term(mapping, Some(template), cells.by_ref().take(names.len()).collect())
+                let (pred, maps) = &mapping.atoms[atom];
+                let (mut terms, mut required, mut unfit) = (Vec::new(), Vec::new(), None);
+                let mut indexes = &used[atom][..];
+                for map in maps {
+                    let own;
+                    (own, indexes) = indexes.split_at(map.columns().len());
+                    let values = own.iter().map(|&index| arm.terms[index].value());
+                    if !matches!(map, TermMap::Anonymous(..)) {
+                        required.extend(values.clone().map(Condition::NotNull));
                     }
-                    TermMap::Existential(name) => SqlTerm::Skolem(
-                        self.skolems + variables.get_index_of(name.as_str()).unwrap_or(0),
-                        identifying.iter().map(value).collect(),
-                    ),
-                };
-                let (pred, terms) = &mapping.atoms[atom];
-                let mut terms: Vec<SqlTerm> = terms.iter().map(term).collect();
+                    let cell = |(value, &index): (Expr, &usize)| {
+                        (self.respelt(arm, value, datatype_of(mapping, map, &columns[index])), &columns[index])
+                    };
+                    let cells: Vec<(Expr, &Column)> = values.zip(own).map(cell).collect();
+                    if let ([(value, _)], TermMap::Template(template, _)) = (&cells[..], map)
+                        && declares_a_number(mapping, map)
+                        && template.pieces == ["", ""]
+                        && (value.ty().classes.within(Classes::TEXT | Classes::BLOB)
+                            || self.findings_of(arm, value).has_words)
+                    {
+                        unfit = Some((terms.len(), SqlTerm::Built(Arc::clone(template), vec![value.as_text()])));
+                    }
+                    terms.push(match map {
+                        TermMap::Constant(constant) => SqlTerm::constant(constant),
+                        TermMap::Column(_) => literal::term(mapping, None, cells),
+                        TermMap::Template(template, _) => literal::term(mapping, Some(template), cells),
+                        TermMap::InLanguage(template, _) => {
+                            self.catalog.has_stored_tags = true;
+                            literal::in_language(mapping, template, cells)
+                        }
+                        TermMap::Anonymous(label, _) => literal::anonymous(label, cells),
+                        TermMap::Existential(name) => SqlTerm::Skolem(
+                            self.skolems + variables.get_index_of(name.as_str()).unwrap_or(0),
+                            identifying.iter().map(|&index| arm.terms[index].value()).collect(),
+                        ),
+                    });
+                }
                 if with_rows {
                     terms.extend_from_slice(&arm.terms);
                 }
-                self.add(*pred, arm, terms, used[atom].iter().map(value).map(Condition::NotNull));
+                // A text that is no number keeps the datatype that it was given, and so is a term of another form.
+                if let Some((place, kept)) = unfit
+                    && let Some(is_text) =
+                        Condition::same(&terms[place].value().apply(Function::Class), &Expr::text("text"))
+                {
+                    let mut others = terms.clone();
+                    others[place] = kept;
+                    self.add(*pred, arm, others, required.iter().chain(&is_text).cloned());
+                    let Some(is_number) = Condition::not(Some(is_text)) else { continue };
+                    required.extend(is_number);
+                }
+                self.add(*pred, arm, terms, required);
             }
         }
         self.skolems += variables.len();
@@ -259,7 +306,7 @@ fn take_type(term: &mut SqlTerm, column: &Column) {
     }
 }
 
-fn column_index(wanted: &ColumnName, columns: &[Column]) -> Result<usize> {
+pub(super) fn column_index(wanted: &ColumnName, columns: &[Column]) -> Result<usize> {
     let name = wanted.name.as_str();
     let unquoted = name.trim().trim_matches('"');
     let exact: Vec<usize> = (0..columns.len()).filter(|&index| columns[index].name == name).collect();

@@ -43,7 +43,7 @@ pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: V
     let is_text = template.kind != Kind::Typed || template.qualifier == XSD_STRING;
     let spelt = |(value, column): (Expr, &Column)| match declared(column) {
         Some(XSD_DATE_TIME) => date_time(&value, true),
-        _ if mapping.natural && template.qualifier == XSD_DATE_TIME => date_time(&value, false),
+        _ if template.qualifier == XSD_DATE_TIME => date_time(&value, template.pieces == ["", ""]),
         Some(XSD_BOOLEAN) if is_text => truth(&value),
         _ => value,
     };
@@ -55,6 +55,21 @@ pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: V
         parts[0] = Expr::Call(Function::Resolved, vec![parts[0].as_text(), Expr::text(base)]);
     }
     filled(&template, parts)
+}
+
+/// The last cell has the language. An empty one gives a plain string.
+pub(super) fn in_language(mapping: &Mapping, template: &Arc<Template>, mut cells: Vec<(Expr, &Column)>) -> SqlTerm {
+    let language = cells.pop().map_or(Expr::text(""), |(value, _)| value.as_text());
+    let pieces = ["CASE WHEN trim(", ") = '' THEN 'text' ELSE '@' || lower(replace(trim(", "), ' ', '-')) END"];
+    let tag = Function::Source(pieces.map(str::to_owned).into(), SqlType::computed(Classes::WORDS));
+    SqlTerm::Tagged([Expr::Call(tag, vec![language; 2]), term(mapping, Some(template), cells).value()])
+}
+
+pub(super) fn anonymous(label: &str, cells: Vec<(Expr, &Column)>) -> SqlTerm {
+    let mut pieces = vec![",".to_owned(); cells.len() + 1];
+    pieces[0] = format!("_:{label},");
+    let template = Template { kind: Kind::Blank, qualifier: String::new(), pieces, encoded: false };
+    SqlTerm::Built(Arc::new(template), cells.iter().map(|(value, _)| value.apply(Function::Quote)).collect())
 }
 
 /// The term that a template gives, in the canonical form that [`Value::literal`] would choose.

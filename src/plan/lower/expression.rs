@@ -66,6 +66,7 @@ impl Lowering<'_> {
             Exists(pattern) => {
                 let enclosing = self.given.len();
                 self.given.extend(around);
+                self.given.extend(self.graph_slot());
                 let plan = self.plan(pattern, &Context::default().and(self.given.iter().copied()));
                 self.given.truncate(enclosing);
                 return Ok(Scalar::Exists(Box::new(plan?)));

@@ -2,8 +2,10 @@
 //!
 //! It works out for each basic graph pattern which of its variables are used outside it, and whether its duplicates count.
 
+mod describe;
 mod expression;
 mod fixpoint;
+mod graphs;
 mod operators;
 mod paths;
 mod patterns;
@@ -11,13 +13,14 @@ pub(crate) mod program;
 
 use std::sync::Arc;
 
+use graphs::Active;
 use indexmap::IndexSet;
-use spargebra::algebra::GraphPattern;
+use spargebra::algebra::{GraphPattern, QueryDataset};
 use spargebra::term::{TermPattern, TriplePattern};
 
 use super::{Output, Part, QueryPlan, Slot};
 use crate::error::{Error, Result};
-use crate::logic::{Cq, Pred, Statement, Symbols};
+use crate::logic::{Atom, Cq, Pred, Statement, Symbols, Term, View};
 use crate::source::Source;
 use crate::value::rdf::{RELATIVE, from_term};
 
@@ -34,6 +37,17 @@ pub(crate) trait Host {
     /// The predicates that give triples.
     fn triple_predicates(&self) -> Vec<Pred>;
 
+    /// An atom that holds where `data` does, and where an ontology has this triple itself.
+    fn with_own_triples(&mut self, triple: [Term; 3], data: Atom) -> Atom;
+
+    fn has_blank_nodes(&self) -> bool;
+
+    /// The predicate of the named graphs.
+    fn graph_names(&mut self) -> Pred;
+
+    /// What a predicate is within some named graphs.
+    fn seen_in(&mut self, view: &View, pred: Pred) -> Pred;
+
     fn add_rules(&mut self, rules: Vec<Statement>) -> Result<()>;
 
     /// Checks a pattern's queries, and gives each in normal form. The first is the one to show to users.
@@ -48,6 +62,9 @@ struct Lowering<'a> {
     base: Option<oxiri::Iri<String>>,
     /// The variables that may have a value from the solution of any EXISTS around the part at hand.
     given: Vec<Slot>,
+    active: Active,
+    /// The numbers of the names that FROM NAMED gives. Without a dataset, every graph is named.
+    named_graphs: Option<IndexSet<u32>>,
 }
 
 /// What the rest of the query asks of a part.
@@ -66,11 +83,25 @@ impl Context {
     }
 }
 
-pub(crate) fn sparql(query: spargebra::Query, source: &Arc<Source>, host: &mut dyn Host) -> Result<QueryPlan> {
+/// A dataset takes the place of the one that the query names.
+pub(crate) fn sparql(
+    query: spargebra::Query,
+    dataset: Option<&QueryDataset>,
+    source: &Arc<Source>,
+    host: &mut dyn Host,
+) -> Result<QueryPlan> {
     let base = query.base_iri().filter(|base| !base.starts_with(RELATIVE)).cloned();
-    let mut lowering = Lowering { host, source, names: IndexSet::new(), base, given: Vec::new() };
-    if query.dataset().is_some() {
-        return Err(lowering.refusal("FROM", "there is one graph: that of the files and the database"));
+    let mut lowering = Lowering {
+        host,
+        source,
+        names: IndexSet::new(),
+        base,
+        given: Vec::new(),
+        active: Active::Default,
+        named_graphs: None,
+    };
+    if let Some(dataset) = dataset.or(query.dataset()) {
+        lowering.use_dataset(dataset);
     }
     let mut context = Context::default();
     let (pattern, output) = match query {
@@ -93,8 +124,11 @@ pub(crate) fn sparql(query: spargebra::Query, source: &Arc<Source>, host: &mut d
             }
             (unprojected(pattern), Output::Triples(triples))
         }
-        spargebra::Query::Describe { .. } => {
-            return Err(lowering.refusal("DESCRIBE", "write CONSTRUCT WHERE { <the IRI> ?p ?o }"));
+        spargebra::Query::Describe { pattern, .. } => {
+            let triple = [(); 3].map(|()| lowering.fresh_slot());
+            let root = lowering.describe(&pattern, triple)?;
+            let output = Output::Triples(vec![triple.map(Part::Variable)]);
+            return Ok(QueryPlan { root, names: lowering.names.into_iter().collect(), output });
         }
     };
     let root = lowering.plan(&pattern, &context)?;

@@ -35,6 +35,7 @@ impl Lowering<'_> {
             Join { left, right } | Union { left, right } | Minus { left, right } => (vec![left, right], None),
             LeftJoin { left, right, expression } => (vec![left, right], expression.as_ref()),
             Filter { inner, expr: expression } | Extend { inner, expression, .. } => (vec![inner], Some(expression)),
+            Graph { inner, .. } => return [self.visible(pattern), self.mentioned(inner)].concat(),
             _ => return [self.visible(pattern), self.blanks(pattern)].concat(),
         };
         let mut slots: Vec<Slot> = parts.into_iter().flat_map(|part| self.mentioned(part)).collect();
@@ -69,7 +70,7 @@ impl Lowering<'_> {
             }
             Minus { left, right } => {
                 let Sides { left, right, .. } = self.sides([left, right], None, context, &Context::default())?;
-                Ok(Plan::Minus { left, right })
+                self.minus(left, right)
             }
             Union { left, right } => {
                 let mut arms = match self.plan(left, context)? {
@@ -87,11 +88,15 @@ impl Lowering<'_> {
                 let (input, mut values) = self.with_scalars(inner, &[expression], context)?;
                 Ok(input.extend(self.slot(variable.as_str()), values.remove(0)))
             }
-            Values { variables, bindings } => Ok(self.values(variables, bindings)),
+            Values { variables, bindings } => {
+                let values = self.values(variables, bindings);
+                self.for_each_graph(values)
+            }
             OrderBy { inner, expression } => self.sort(inner, expression, &unlimited()),
             Project { inner, variables } => {
                 let mut slots = self.slots(variables);
                 slots.sort_by_key(|slot| context.used.get_index_of(slot));
+                slots.extend(self.graph_slot());
                 Ok(self.plan(inner, &Context { used: slots.iter().copied().collect(), ..*context })?.project(slots))
             }
             Distinct { inner } | Reduced { inner } => {
@@ -100,10 +105,14 @@ impl Lowering<'_> {
             Slice { inner, start, length } => {
                 let input =
                     self.plan(inner, &Context { counts: true, is_limited: length.is_some(), ..context.clone() })?;
-                Ok(Plan::Slice { input: Box::new(input), offset: *start, limit: *length })
+                let (input, offset, limit) = (Box::new(input), *start, *length);
+                Ok(match self.graph_slot() {
+                    Some(key) => Plan::SliceEach { input, key, offset, limit },
+                    None => Plan::Slice { input, offset, limit },
+                })
             }
             Group { inner, variables, aggregates } => self.group(inner, variables, aggregates),
-            Graph { .. } => Err(self.refusal("GRAPH", "there is one graph: that of the files and the database")),
+            Graph { name, inner } => self.graph(name, inner, context),
             _ => Err(self.refusal("SERVICE", "Piecewise calls no other endpoint")),
         }
     }
@@ -189,7 +198,7 @@ impl Lowering<'_> {
                 aggregate.argument = arguments.next();
             }
         }
-        Ok(Plan::Group { input: Box::new(input), keys, aggregates })
+        self.grouped(input, keys, aggregates)
     }
 
     fn aggregation(&self, function: &AggregateFunction) -> Result<Aggregation> {

@@ -26,9 +26,9 @@ pub(super) struct Closure<'p> {
     to: Term,
 }
 
-struct Definition {
-    head: Atom,
-    body: Vec<Atom>,
+pub(super) struct Definition {
+    pub head: Atom,
+    pub body: Vec<Atom>,
 }
 
 fn may_be_empty(path: &Path) -> bool {
@@ -129,7 +129,7 @@ impl Lowering<'_> {
         self.define(bodies.into_iter().map(|body| Definition { head: Atom::new(pred, [x, z]), body }).collect())
     }
 
-    fn define(&mut self, definitions: Vec<Definition>) -> Result<()> {
+    pub(super) fn define(&mut self, definitions: Vec<Definition>) -> Result<()> {
         let mut rules = Vec::new();
         for Definition { head, body } in definitions {
             let statement = self.statement(Role::Rule, &head.terms, &body);

@@ -6,6 +6,7 @@ use indexmap::IndexSet;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{TermPattern, TriplePattern};
 
+use super::graphs::Active;
 use super::paths::Conjunction;
 use super::{Context, Lowering};
 use crate::error::Result;
@@ -54,11 +55,29 @@ impl Lowering<'_> {
         self.host.symbols().constant(&Value::iri(relative(iri)))
     }
 
-    pub(super) fn fresh(&mut self) -> Term {
-        Term::var(self.slot(&format!("_:-{}", self.names.len())))
+    pub(super) fn fresh_slot(&mut self) -> Slot {
+        self.slot(&format!("_:-{}", self.names.len()))
     }
 
+    pub(super) fn fresh(&mut self) -> Term {
+        Term::var(self.fresh_slot())
+    }
+
+    /// An ontology's own triples answer only a pattern that names their subject, their property, or their class.
     pub(super) fn triple(&mut self, subject: Term, property: Term, object: Term) -> Atom {
+        let data = self.data_triple(subject, property, object);
+        let names_something = match self.host.symbols().value(property) {
+            Some(property) if property.text() == TYPE => object.as_constant().is_some(),
+            property => property.is_some(),
+        };
+        if names_something || subject.as_constant().is_some() {
+            self.host.with_own_triples([subject, property, object], data)
+        } else {
+            data
+        }
+    }
+
+    fn data_triple(&mut self, subject: Term, property: Term, object: Term) -> Atom {
         let symbols = self.host.symbols();
         match [property, object].map(|term| symbols.value(term).map(|value| value.to_string())) {
             [Some(property), _] if property != TYPE => Atom::new(symbols.predicate(&property, 2), [subject, object]),
@@ -86,9 +105,10 @@ impl Lowering<'_> {
         let Cq { answer, atoms, .. } = Cq::new(first.iter().copied(), body.to_vec());
         let names = slots.iter().map(|&slot| self.names[slot].replace("_:", "_").replace('-', "").into()).collect();
         let symbols = self.host.symbols();
-        let offset = |atom: &Atom| match atom.pred.as_comparison() {
-            Some(_) => 0,
-            None => self.source.text.find(symbols.local_name(atom.pred)).unwrap_or(0) as u32,
+        let offset = |atom: &Atom| {
+            let found =
+                if atom.pred.is_builtin() { None } else { self.source.text.find(symbols.local_name(atom.pred)) };
+            found.unwrap_or(0) as u32
         };
         let offsets = atoms.iter().map(offset).collect();
         Statement { answer: answer.to_vec(), body: atoms, names, offsets, ..Statement::new(role, self.source.at(0)) }
@@ -106,6 +126,10 @@ impl Lowering<'_> {
         let mut queries = self.host.add_pattern(statements)?;
         let outer = queries.remove(0);
         Ok(Match { slots, outer, whole: queries.pop(), counts: context.counts, piecemeal: None })
+    }
+
+    pub(super) fn matching(&mut self, atoms: &[Atom], context: &Context) -> Result<Plan> {
+        Ok(Plan::Match(Arc::new(self.pattern(atoms, context)?)))
     }
 
     /// `?s ?p ?o` under a LIMIT asks about one predicate after another, so that the first few settle it.
@@ -154,11 +178,13 @@ impl Lowering<'_> {
                 atoms.extend(self.closure(closure, &atoms)?);
             }
             if atoms.is_empty() {
-                arms.push(Plan::default());
+                arms.push(self.for_each_graph(Plan::default())?);
                 continue;
             }
-            let mut pattern = self.pattern(&atoms, context)?;
+            let atoms = self.in_active_graph(atoms);
+            let mut pattern = self.pattern(&atoms, &context.and(self.graph_slot()))?;
             if let [atom] = &atoms[..]
+                && matches!(self.active, Active::Default)
                 && context.is_limited
                 && pattern.slots.len() == 3
                 && let Ok(slots) = atom.vars().collect::<Vec<_>>().try_into()

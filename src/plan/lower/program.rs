@@ -6,9 +6,10 @@
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
+use super::graphs::no_solution;
 use crate::logic::{Atom, Cq, Limit, Pred, Program, Symbols, Term, UnionFind};
 use crate::plan::block::{AllData, Block, Home, Unfolder, has_no_duplicates};
-use crate::plan::{Aggregate, Blocks, Plan, Scalar, Slot, Values};
+use crate::plan::{Aggregate, Blocks, Plan, Scalar, Slot};
 use crate::value::{Aggregation, Comparison, Datum, Function, Summary};
 
 /// A goal is written out for each call, which could double the plan again and again.
@@ -138,10 +139,6 @@ pub(super) fn slots_of(columns: &[Column]) -> Vec<Slot> {
 
 pub(super) fn same_term(a: Scalar, b: Scalar) -> Scalar {
     Scalar::Call(Function::SameTerm, vec![a, b])
-}
-
-fn no_solution() -> Plan {
-    Plan::Values(Values { slots: Vec::new(), rows: Vec::new() }.into())
 }
 
 fn joined(plan: Option<Plan>, other: Plan) -> Plan {

@@ -114,6 +114,10 @@ impl<'a> Translation<'a> {
                 Relation { order, ..Relation::of(vec![arm]) }
             }
             Plan::Slice { input, offset, limit } => self.relation(input).sliced(writer, *offset, *limit),
+            Plan::SliceEach { .. } => {
+                writer.refuse("a LIMIT within each graph");
+                Relation::default()
+            }
             _ => {
                 writer.refuse("a pattern that needs reasoning in memory");
                 Relation::default()

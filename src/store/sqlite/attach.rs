@@ -79,6 +79,7 @@ impl Sqlite {
         let mut connection = empty_connection(budget)?;
         let mut schema = Schema { dialect: parts[0].1.schema.dialect, ..Schema::default() };
         let (mut attachments, mut sources, mut views_are_traceable) = (Vec::new(), Vec::new(), true);
+        let mut doubts = Vec::new();
         for (schema_name, part) in parts {
             attach(&mut connection, &schema_name, &part.connection(), "main")
                 .map_err(|error| failure(&part.name, &error))?;
@@ -97,10 +98,12 @@ impl Sqlite {
             };
             views_are_traceable &= part.views_are_traceable;
             sources.extend(part.sources);
+            doubts.extend(part.doubts);
             attachments.push(Attachment { schema_name, name: part.name, is_file });
         }
         let name = attachments.iter().map(|attachment| attachment.name.as_str()).collect::<Vec<_>>().join(" or ");
-        let mut whole = Sqlite { schema, attachments, sources, views_are_traceable, ..Sqlite::new(connection, name)? };
+        let mut whole =
+            Sqlite { schema, attachments, sources, doubts, views_are_traceable, ..Sqlite::new(connection, name)? };
         whole.version = whole.current_version()?;
         Ok(whole)
     }

@@ -32,10 +32,11 @@ use schema::{is_traceable, result_columns};
 use super::cell::Cell;
 use super::database::{Database, Missing, has_parameters, rejection};
 use super::{Halt, Sink, file_stamps};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::logic::Budget;
-use crate::mapping::{BrokenView, Column, Engine, Mapping, Schema, Table};
+use crate::mapping::{BrokenView, Column, Engine, Mapping, Schema, Table, quote};
 use crate::sql::{Alternative, Days, Script};
+use crate::value::Value;
 
 pub(crate) struct Sqlite {
     connection: Mutex<Connection>,
@@ -48,6 +49,7 @@ pub(crate) struct Sqlite {
     /// What it was read from, if that is watched.
     sources: Vec<WatchedFile>,
     version: Version,
+    doubts: Vec<Diagnostic>,
     surveys: Mutex<days::Surveys>,
 }
 
@@ -165,6 +167,7 @@ impl Sqlite {
             schema,
             views_are_traceable,
             attachments: Vec::new(),
+            doubts: Vec::new(),
             sources: Vec::new(),
             version: Version::default(),
             surveys: Mutex::default(),
@@ -352,6 +355,42 @@ impl Database for Sqlite {
         let mut surveys = self.surveys.lock().unwrap_or_else(PoisonError::into_inner);
         // Whatever stops the survey will stop the query too, which reports it.
         self.watch.during(budget, || surveys.of(&self.connection(), table, column)).unwrap_or(Days::Irregular)
+    }
+
+    fn sample(
+        &self,
+        table: &Table,
+        column: usize,
+        rows: Option<usize>,
+        budget: &Budget,
+    ) -> Result<Vec<Value<'static>>> {
+        let (name, from) = (quote(&table.columns[column].name), table.reference(Engine::Sqlite));
+        let limit = rows.map_or(-1, |rows| rows as i64);
+        let sql = format!(
+            "SELECT v FROM (SELECT t.{name} AS v FROM {from} t LIMIT {limit}) WHERE typeof(v) NOT IN ('null', 'blob')"
+        );
+        let read = || -> rusqlite::Result<Vec<Value<'static>>> {
+            let (connection, mut values) =
+                (self.connection(), indexmap::IndexSet::<_, rustc_hash::FxBuildHasher>::default());
+            let mut statement = connection.prepare(&sql)?;
+            let mut rows = statement.raw_query();
+            while let Some(row) = rows.next()? {
+                let (cell, mut text) = (Cell::from(row.get_ref(0)?), String::new());
+                // Text that is not UTF-8 is reported by the query that reads it.
+                if cell.push_text(false, &mut text).is_ok() {
+                    values.insert(Value::new(cell.kind().0, "", text));
+                }
+            }
+            Ok(Vec::from_iter(values))
+        };
+        self.watch.during(budget, read).or_else(|error| {
+            budget.check()?;
+            Err(failure(&self.name, &error))
+        })
+    }
+
+    fn doubts(&self) -> &[Diagnostic] {
+        &self.doubts
     }
 
     fn row_identity(&self, table: &Table) -> String {

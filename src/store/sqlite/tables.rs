@@ -15,11 +15,16 @@ use crate::value::{Kind, Value, parse_double};
 
 impl Sqlite {
     pub fn from_csv(path: &Path, layout: Layout, budget: &Budget) -> Result<Sqlite> {
-        Sqlite::in_memory(&path.display().to_string(), budget, |connection| {
-            files(path)?
-                .iter()
-                .try_for_each(|file| load(connection, &stem(file), &Csv::open(file, layout, &[], true)?, budget))
-        })
+        let mut doubts = Vec::new();
+        let database = Sqlite::in_memory(&path.display().to_string(), budget, |connection| {
+            for file in files(path)? {
+                let csv = Csv::open(&file, layout, &[], true)?;
+                load(connection, &stem(&file), &csv, budget)?;
+                doubts.extend(csv.doubts(true)?);
+            }
+            Ok(())
+        })?;
+        Ok(Sqlite { doubts, ..database })
     }
 }
 

@@ -15,12 +15,26 @@ pub(crate) struct DlgpWriter<'a> {
     goal_names: Vec<String>,
     /// Whether the names at hand are those of a statement, which its aggregates share.
     pub(super) is_in_a_statement: bool,
+    /// Whether it writes for people, and not to be read back.
+    is_for_messages: bool,
     pub out: String,
 }
 
 impl<'a> DlgpWriter<'a> {
     pub fn new(symbols: &'a Symbols, prefixes: &'a Prefixes) -> Self {
-        DlgpWriter { symbols, prefixes, goal_names: Vec::new(), is_in_a_statement: false, out: String::new() }
+        DlgpWriter {
+            symbols,
+            prefixes,
+            goal_names: Vec::new(),
+            is_in_a_statement: false,
+            is_for_messages: false,
+            out: String::new(),
+        }
+    }
+
+    /// One that shows no name of our own making.
+    pub fn for_messages(symbols: &'a Symbols, prefixes: &'a Prefixes) -> Self {
+        DlgpWriter { is_for_messages: true, ..DlgpWriter::new(symbols, prefixes) }
     }
 
     /// What `write` writes, as a string of its own.
@@ -55,6 +69,7 @@ impl<'a> DlgpWriter<'a> {
     }
 
     pub fn iri(&mut self, iri: &str) {
+        let iri = if self.is_for_messages { crate::logic::names::outer_name(iri) } else { iri };
         let bare = iri.starts_with(|c: char| c.is_ascii_lowercase())
             && iri.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_');
         match self.prefixes.abbreviate(iri) {

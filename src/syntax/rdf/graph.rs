@@ -35,7 +35,17 @@ pub(super) struct Triple {
     pub subject: Node,
     pub predicate: Node,
     pub object: Node,
+    /// It is `DEFAULT_GRAPH` unless it is in a named one.
+    graph: Node,
     pub offset: u32,
+}
+
+const DEFAULT_GRAPH: Node = Node::MAX;
+
+impl Triple {
+    pub fn named_graph(&self) -> Option<Node> {
+        (self.graph != DEFAULT_GRAPH).then_some(self.graph)
+    }
 }
 
 struct Note {
@@ -64,8 +74,11 @@ pub(super) struct Graph<'a> {
 }
 
 fn short_name(value: &Value) -> Option<String> {
-    if value.kind() != Kind::Iri || !value.text().starts_with("http://www.w3.org/") {
+    if value.kind() != Kind::Iri {
         return None;
+    }
+    if !value.text().starts_with("http://www.w3.org/") {
+        return super::rml::short_name(value.text());
     }
     NAMESPACES.iter().find_map(|(prefix, namespace)| Some(format!("{prefix}{}", value.text().strip_prefix(namespace)?)))
 }
@@ -87,8 +100,8 @@ impl<'a> Graph<'a> {
         }
         let source = self.source;
         let mut labels = FxHashMap::<BlankNode, Node>::default();
-        let prefixes = super::parser::each_triple(source, start, format, &mut |terms, offset| {
-            let nodes = terms.map(|term| match term {
+        let prefixes = super::parser::each_triple(source, start, format, &mut |parsed| {
+            let mut node = |term: &Term| match term {
                 Term::BlankNode(node) if node.as_str().starts_with(UNKNOWN_LABEL) => {
                     self.node(&Value::unknown(node.as_str()))
                 }
@@ -97,8 +110,10 @@ impl<'a> Graph<'a> {
                     None => *labels.entry(node.clone()).or_insert_with(|| self.blank()),
                 },
                 term => self.node(&from_term(term)),
-            });
-            self.add(nodes, offset);
+            };
+            let [subject, predicate, object] = parsed.terms.each_ref().map(&mut node);
+            let graph = parsed.graph.as_deref().map_or(DEFAULT_GRAPH, node);
+            self.triples.push(Triple { subject, predicate, object, graph, offset: parsed.offset as u32 });
         })?;
         for (prefix, namespace) in prefixes {
             self.prefixes.declare(&prefix, relative(&namespace).to_owned());
@@ -134,7 +149,14 @@ impl<'a> Graph<'a> {
     }
 
     pub fn add(&mut self, [subject, predicate, object]: [Node; 3], offset: usize) {
-        self.triples.push(Triple { subject, predicate, object, offset: offset as u32 });
+        self.triples.push(Triple { subject, predicate, object, graph: DEFAULT_GRAPH, offset: offset as u32 });
+    }
+
+    /// `is_own` says of each triple whether it is kept.
+    pub fn into_own_triples(mut self, is_own: &[bool]) -> super::OwnTriples {
+        let mut is_own = is_own.iter();
+        self.triples.retain(|_| is_own.next() == Some(&true));
+        super::OwnTriples { terms: self.terms, triples: self.triples }
     }
 
     pub fn index(&mut self) {

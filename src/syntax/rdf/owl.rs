@@ -9,9 +9,13 @@ use super::axioms::{Asked, Axioms};
 use super::class::{Class, Role};
 use super::graph::{Graph, Node, Triple};
 use crate::error::{Diagnostic, Result};
+use crate::logic::names::in_graphs;
 use crate::logic::{self, Atom, Pred, Statement, Symbols, Term};
 use crate::syntax::{Declaration, Found, Item};
 use crate::value::{Comparison, Kind};
+
+/// With a graph as its one term, it says that the graph holds something.
+const GRAPH: &str = "urn:piecewise:graph";
 
 /// A triple on one of these is part of a larger whole, and is read with that.
 const PARTS: [&str; 25] = [
@@ -76,17 +80,29 @@ fn list_cells(graph: &Graph) -> IndexSet<Node> {
     cells
 }
 
-pub(super) fn read(graph: &Graph, symbols: &mut Symbols, found: Found) -> Result<()> {
+/// Says of each triple whether it is the ontology's own, and no fact.
+pub(super) fn read(graph: &Graph, symbols: &mut Symbols, found: Found) -> Result<Vec<bool>> {
     let cells = list_cells(graph);
     let (mut axioms, mut facts) = (
         Vec::new(),
         Facts { graph, open: Statement::new(logic::Role::Fact, graph.source.at(0)), unknowns: FxHashMap::default() },
     );
-    for about in
-        graph.triples.chunk_by(|a, b| a.subject == b.subject).filter(|about| !cells.contains(&about[0].subject))
-    {
+    for name in graph.triples.iter().filter_map(Triple::named_graph).collect::<IndexSet<Node>>() {
+        let exists = Atom::new(symbols.predicate(&in_graphs(GRAPH), 1), [symbols.constant(&graph.value(name))]);
+        found(
+            Item::Statement(Statement { head: vec![exists], ..Statement::new(logic::Role::Fact, graph.source.at(0)) }),
+            symbols,
+        )?;
+    }
+    let mut is_own = Vec::with_capacity(graph.triples.len());
+    for about in graph.triples.chunk_by(|a, b| a.subject == b.subject) {
+        let start = is_own.len();
+        is_own.resize(start + about.len(), true);
+        if cells.contains(&about[0].subject) {
+            continue;
+        }
         let schema = is_schema(graph, about);
-        for triple in about {
+        for (triple, is_own) in about.iter().zip(&mut is_own[start..]) {
             let (subject, origin) = (graph.value(triple.subject), || graph.source.at(triple.offset as usize));
             let is_declared =
                 || ["owl:ObjectProperty", "owl:DatatypeProperty"].iter().any(|kind| graph.is_a(triple.predicate, kind));
@@ -101,17 +117,20 @@ pub(super) fn read(graph: &Graph, symbols: &mut Symbols, found: Found) -> Result
                 (word, _) if PARTS.contains(&word) => continue,
                 ("rdf:type", "") if graph.kind(triple.object) == Kind::Iri => {
                     if !(schema && graph.is_blank(triple.subject)) {
-                        facts.add(triple.object, &[triple.subject], triple.offset, symbols, found)?;
+                        facts.add(triple.object, &[triple.subject], triple, symbols, found)?;
+                        *is_own = false;
                     }
                     continue;
                 }
-                (word, _) if is_axiom(word) => {
+                ("owl:sameAs", _) if triple.subject == triple.object => continue,
+                (word, _) if is_axiom(word) && word != "owl:sameAs" => {
                     axioms.push(*triple);
                     continue;
                 }
                 _ if schema && !is_declared() => continue,
                 _ => {
-                    facts.add(triple.predicate, &[triple.subject, triple.object], triple.offset, symbols, found)?;
+                    facts.add(triple.predicate, &[triple.subject, triple.object], triple, symbols, found)?;
+                    *is_own = false;
                     continue;
                 }
             };
@@ -122,7 +141,8 @@ pub(super) fn read(graph: &Graph, symbols: &mut Symbols, found: Found) -> Result
         found(Item::Statement(facts.open), symbols)?;
     }
     axioms.sort_by_key(|triple| triple.offset);
-    translate(graph, &axioms, symbols).try_for_each(|item| found(item, symbols))
+    translate(graph, &axioms, symbols).try_for_each(|item| found(item, symbols))?;
+    Ok(is_own)
 }
 
 fn is_axiom(word: &str) -> bool {
@@ -140,8 +160,11 @@ struct Facts<'a> {
 }
 
 impl Facts<'_> {
-    fn add(&mut self, name: Node, nodes: &[Node], offset: u32, symbols: &mut Symbols, found: Found) -> Result<()> {
-        let pred = self.graph.predicate(name, nodes.len(), symbols);
+    fn add(&mut self, name: Node, nodes: &[Node], triple: &Triple, symbols: &mut Symbols, found: Found) -> Result<()> {
+        let pred = match triple.named_graph() {
+            Some(_) => symbols.predicate(&in_graphs(self.graph.value(name).text()), nodes.len() + 1),
+            None => self.graph.predicate(name, nodes.len(), symbols),
+        };
         let term = |&node: &Node| match self.graph.value(node) {
             value if value.kind() == Kind::Unknown => *self.unknowns.entry(node).or_insert_with(|| {
                 self.open.names.push(format!("N{node}").into());
@@ -149,7 +172,7 @@ impl Facts<'_> {
             }),
             value => symbols.constant(&value),
         };
-        let atom = Atom::new(pred, nodes.iter().map(term));
+        let atom = Atom::new(pred, nodes.iter().chain(&triple.named_graph()).map(term));
         if atom.vars().next().is_some() {
             self.open.head.push(atom);
             return Ok(());
@@ -157,7 +180,7 @@ impl Facts<'_> {
         found(
             Item::Statement(Statement {
                 head: vec![atom],
-                ..Statement::new(logic::Role::Fact, self.graph.source.at(offset as usize))
+                ..Statement::new(logic::Role::Fact, self.graph.source.at(triple.offset as usize))
             }),
             symbols,
         )
@@ -265,8 +288,6 @@ impl Axioms<'_> {
             }
             "owl:propertyDisjointWith" => self.apart(&[role(), graph.role(object)]),
             "owl:hasKey" => self.key(&graph.class(subject), object),
-            "owl:sameAs" if subject == object => {}
-            "owl:sameAs" => self.leave_out("sameAs, where distinct names are distinct individuals"),
             _ => self.leave_out("a term that OWL 2 does not have"),
         }
     }

@@ -1,8 +1,8 @@
-//! OWL/XML, turned into the triples that OWL 2's mapping to RDF gives.
+//! OWL/XML, and whatever has its structure, turned into the triples that OWL 2's mapping to RDF gives.
 
-use roxmltree::Node as Element;
 use rustc_hash::FxHashMap;
 
+use super::element::Element;
 use super::graph::{Graph, Node};
 use crate::error::{Error, Result};
 use crate::syntax::xml;
@@ -10,11 +10,10 @@ use crate::value::rdf::is_absolute;
 use crate::value::xsd::XSD_STRING;
 use crate::value::{Kind, Value};
 
-const XML: &str = "http://www.w3.org/XML/1998/namespace";
-
-struct Reader<'g, 'a> {
+pub(super) struct Reader<'g, 'a> {
     graph: &'g mut Graph<'a>,
     base: String,
+    ontology: Node,
     anonymous: FxHashMap<String, Node>,
     offset: usize,
 }
@@ -22,45 +21,60 @@ struct Reader<'g, 'a> {
 pub(super) fn read(graph: &mut Graph) -> Result<()> {
     let document = xml::parse(graph.source)?;
     let root = document.root_element();
-    let base = root.attribute((XML, "base")).or(root.attribute("ontologyIRI")).unwrap_or("").to_owned();
-    let mut reader = Reader { graph, base, anonymous: FxHashMap::default(), offset: 0 };
-    let ontology = reader.iri(root.attribute("ontologyIRI").unwrap_or(""));
-    reader.typed(ontology, "owl:Ontology");
-    for element in xml::elements(root) {
-        reader.offset = element.range().start;
-        match element.tag_name().name() {
-            "Prefix" => {
-                let [name, namespace] = ["name", "IRI"].map(|attribute| element.attribute(attribute).unwrap_or(""));
-                reader.graph.prefixes.declare(name, namespace.to_owned());
-            }
-            "Import" => {
-                let imported = reader.iri(element.text().unwrap_or("").trim());
-                reader.add(ontology, "owl:imports", imported);
-            }
-            "Annotation"
-            | "SubAnnotationPropertyOf"
-            | "AnnotationPropertyDomain"
-            | "AnnotationPropertyRange"
-            | "DifferentIndividuals" => {}
-            _ => reader.axiom(element)?,
-        }
-    }
-    Ok(())
-}
-
-fn parts<'a, 'i>(element: Element<'a, 'i>) -> impl Iterator<Item = Element<'a, 'i>> {
-    xml::elements(element).filter(|part| part.tag_name().name() != "Annotation")
+    let name = root.attribute("ontologyIRI").unwrap_or("");
+    let mut reader =
+        Reader::new(graph, name, root.attribute(("http://www.w3.org/XML/1998/namespace", "base")).unwrap_or(name));
+    xml::elements(root).try_for_each(|element| reader.add_element(&Element::of_xml(element)))
 }
 
 /// `ObjectSomeValuesFrom` and `DataSomeValuesFrom` are one construct in RDF.
-fn construct(element: Element) -> String {
-    match element.tag_name().name() {
+fn construct(element: &Element) -> String {
+    match element.name.as_str() {
         name @ ("Datatype" | "DatatypeDefinition" | "DatatypeRestriction" | "DataComplementOf") => name.to_owned(),
         name => name.replace("Object", "").replace("Data", ""),
     }
 }
 
-impl Reader<'_, '_> {
+impl<'g, 'a> Reader<'g, 'a> {
+    pub fn new(graph: &'g mut Graph<'a>, ontology: &str, base: &str) -> Self {
+        let mut reader =
+            Reader { graph, base: base.to_owned(), ontology: 0, anonymous: FxHashMap::default(), offset: 0 };
+        reader.ontology = reader.iri(ontology);
+        reader.typed(reader.ontology, "owl:Ontology");
+        reader
+    }
+
+    pub fn add_version(&mut self, iri: &str) {
+        let version = self.iri(iri);
+        self.add(self.ontology, "owl:versionIRI", version);
+    }
+
+    /// Takes one of the ontology's own children.
+    pub fn add_element(&mut self, element: &Element) -> Result<()> {
+        self.offset = element.offset;
+        match element.name.as_str() {
+            "Prefix" => {
+                let [name, namespace] = ["name", "IRI"].map(|attribute| element.attribute(attribute).unwrap_or(""));
+                self.graph.prefixes.declare(name, namespace.to_owned());
+            }
+            "Import" => {
+                let imported = self.iri(element.text.trim());
+                self.add(self.ontology, "owl:imports", imported);
+            }
+            "Annotation" => {
+                if let [property, value] = self.nodes(element)?[..] {
+                    self.graph.add([self.ontology, property, value], self.offset);
+                }
+            }
+            "SubAnnotationPropertyOf"
+            | "AnnotationPropertyDomain"
+            | "AnnotationPropertyRange"
+            | "DifferentIndividuals" => {}
+            _ => self.axiom(element)?,
+        }
+        Ok(())
+    }
+
     fn add(&mut self, subject: Node, word: &str, object: Node) {
         let predicate = self.graph.standard(word);
         self.graph.add([subject, predicate, object], self.offset);
@@ -93,27 +107,35 @@ impl Reader<'_, '_> {
         self.graph.node(&Value::iri(format!("{start}{text}")))
     }
 
-    fn unexpected(&self, element: Element) -> Error {
-        let message = format!("OWL/XML has no `{}` of this shape here", element.tag_name().name());
-        Error::at(&xml::origin(self.graph.source, element), message)
+    fn unexpected(&self, element: &Element) -> Error {
+        let message = format!("OWL has no `{}` of this shape here", element.name.as_str());
+        Error::at(&self.graph.source.at(element.offset), message)
     }
 
-    fn abbreviated(&mut self, element: Element, name: &str) -> Result<Node> {
+    fn abbreviated(&mut self, element: &Element, name: &str) -> Result<Node> {
         let (prefix, local) = name.split_once(':').unwrap_or(("", name));
         let undeclared =
-            || Error::at(&xml::origin(self.graph.source, element), format!("the prefix `{prefix}:` is not declared"));
+            || Error::at(&self.graph.source.at(element.offset), format!("the prefix `{prefix}:` is not declared"));
         let iri = format!("{}{local}", self.graph.prefixes.namespace(prefix).ok_or_else(undeclared)?);
         Ok(self.iri(&iri))
     }
 
-    fn nodes(&mut self, element: Element) -> Result<Vec<Node>> {
-        parts(element).map(|part| self.node(part)).collect()
+    fn nodes(&mut self, element: &Element) -> Result<Vec<Node>> {
+        element.parts().map(|part| self.node(part)).collect()
     }
 
-    fn node(&mut self, element: Element) -> Result<Node> {
-        let (name, text) = (construct(element), element.text().unwrap_or(""));
+    fn node(&mut self, element: &Element) -> Result<Node> {
+        let (name, text) = (construct(element), element.text.as_str());
         match (name.as_str(), element.attribute("IRI"), element.attribute("abbreviatedIRI")) {
-            ("BuiltInAtom", ..) => Ok(self.fresh("swrl:BuiltinAtom", &[])),
+            ("BuiltInAtom", iri, short) => {
+                let builtin = match short {
+                    Some(short) => self.abbreviated(element, short)?,
+                    None => self.iri(iri.unwrap_or("")),
+                };
+                let arguments = self.nodes(element)?;
+                let arguments = self.list(&arguments);
+                Ok(self.fresh("swrl:BuiltinAtom", &[("swrl:builtin", builtin), ("swrl:arguments", arguments)]))
+            }
             ("Variable", iri, short) => {
                 let variable = self.iri(&format!("urn:variable:{}", iri.or(short).unwrap_or("")));
                 self.typed(variable, "swrl:Variable");
@@ -132,22 +154,18 @@ impl Reader<'_, '_> {
                     .attribute("datatypeIRI")
                     .filter(|iri| !iri.ends_with("#PlainLiteral"))
                     .unwrap_or(XSD_STRING);
-                Ok(self.graph.node(&match element.attribute((XML, "lang")).filter(|tag| !tag.is_empty()) {
+                Ok(self.graph.node(&match element.attribute("lang").filter(|tag| !tag.is_empty()) {
                     Some(language) => {
                         Value::new(Kind::LangString, language.to_ascii_lowercase().replace(' ', ""), text)
                     }
                     None => Value::literal(text.into(), &datatype.replace(' ', "%20")),
                 }))
             }
-            ("DatatypeRestriction" | "DataComplementOf", ..) => {
-                let nothing = self.list(&[]);
-                Ok(self.fresh("rdfs:Datatype", &[("owl:withRestrictions", nothing)]))
-            }
             _ => self.expression(element, &name),
         }
     }
 
-    fn expression(&mut self, element: Element, name: &str) -> Result<Node> {
+    fn expression(&mut self, element: &Element, name: &str) -> Result<Node> {
         let nodes = self.nodes(element)?;
         let word = name.get(..1).map_or(String::new(), |first| format!("owl:{}{}", first.to_lowercase(), &name[1..]));
         let arguments = |first: Node, second: Node| [("swrl:argument1", first), ("swrl:argument2", second)];
@@ -156,6 +174,16 @@ impl Reader<'_, '_> {
             ("IntersectionOf" | "UnionOf" | "OneOf", _) => {
                 let list = self.list(&nodes);
                 self.fresh("owl:Class", &[(&word, list)])
+            }
+            ("DataComplementOf", &[inner]) => self.fresh("rdfs:Datatype", &[("owl:datatypeComplementOf", inner)]),
+            ("DatatypeRestriction", &[base, ref facets @ ..]) => {
+                let facets = self.list(facets);
+                self.fresh("rdfs:Datatype", &[("owl:onDatatype", base), ("owl:withRestrictions", facets)])
+            }
+            ("FacetRestriction", &[bound]) => {
+                let (facet, node) = (self.iri(element.attribute("facet").unwrap_or("")), self.graph.blank());
+                self.graph.add([node, facet, bound], self.offset);
+                node
             }
             ("ComplementOf" | "InverseOf", &[inner]) => self.fresh("owl:Class", &[(&word, inner)]),
             ("SomeValuesFrom" | "AllValuesFrom" | "HasValue", &[property, filler])
@@ -183,9 +211,9 @@ impl Reader<'_, '_> {
         })
     }
 
-    fn axiom(&mut self, element: Element) -> Result<()> {
+    fn axiom(&mut self, element: &Element) -> Result<()> {
         let (name, nodes) = (construct(element), self.nodes(element)?);
-        let first = parts(element).next().map_or("", |part| part.tag_name().name());
+        let first = element.parts().next().map_or("", |part| part.name.as_str());
         let between = match name.as_str() {
             "SubClassOf" => "rdfs:subClassOf",
             "EquivalentClasses" | "DatatypeDefinition" => "owl:equivalentClass",
@@ -200,9 +228,10 @@ impl Reader<'_, '_> {
         match (name.as_str(), &nodes[..]) {
             // An inverse on the left would read as part of its own description.
             ("InverseProperties", &[a, b]) if self.graph.is_blank(a) => {
-                let inner = parts(element)
+                let inner = element
+                    .parts()
                     .next()
-                    .and_then(|part| parts(part).next())
+                    .and_then(|part| part.parts().next())
                     .ok_or_else(|| self.unexpected(element))?;
                 let inner = self.node(inner)?;
                 self.add(inner, "owl:equivalentProperty", b);
@@ -223,9 +252,10 @@ impl Reader<'_, '_> {
             }
             ("ClassAssertion", &[class, individual]) => self.add(individual, "rdf:type", class),
             ("PropertyAssertion", &[_, subject, object]) if first == "ObjectInverseOf" => {
-                let inner = parts(element)
+                let inner = element
+                    .parts()
                     .next()
-                    .and_then(|part| parts(part).next())
+                    .and_then(|part| part.parts().next())
                     .ok_or_else(|| self.unexpected(element))?;
                 let property = self.node(inner)?;
                 self.graph.add([object, property, subject], self.offset);

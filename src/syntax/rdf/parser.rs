@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::io::Read;
 use std::sync::{Arc, mpsc};
 
-use oxrdf::Term;
+use oxrdf::{GraphName, Term};
 use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
 
 use crate::error::{Error, Result};
@@ -18,8 +18,15 @@ use crate::value::rdf::RELATIVE;
 const LEAST_THREADED: usize = 1 << 20;
 const BATCH_SIZE: usize = 2048;
 
-/// Triples, each with the offset of its line.
-type Batch = Vec<([Term; 3], usize)>;
+pub(super) struct Parsed {
+    pub terms: [Term; 3],
+    /// None for the default graph.
+    pub graph: Option<Box<Term>>,
+    /// That of its line.
+    pub offset: usize,
+}
+
+type Batch = Vec<Parsed>;
 
 /// The namespace of each prefix. The parser keeps them in no fixed order.
 type Namespaces = BTreeMap<String, String>;
@@ -54,13 +61,9 @@ pub(super) fn each_triple(
     source: &Arc<Source>,
     start: usize,
     format: RdfFormat,
-    visit: &mut dyn FnMut([&Term; 3], usize),
+    visit: &mut dyn FnMut(&Parsed),
 ) -> Result<Namespaces> {
-    let mut visit_all = |batch: &Batch| {
-        for (terms, offset) in batch {
-            visit(terms.each_ref(), *offset);
-        }
-    };
+    let mut visit_all = |batch: &Batch| batch.iter().for_each(&mut *visit);
     if source.text.len() < LEAST_THREADED {
         return each_batch(source, start, format, &mut |batch| {
             visit_all(&batch);
@@ -102,7 +105,16 @@ fn each_batch(
     let mut batch = Batch::new();
     for quad in parser.by_ref() {
         let quad = quad.map_err(|error| syntax_error(source, &error, format, current.get()))?;
-        batch.push(([quad.subject.into(), quad.predicate.into(), quad.object], current.get()));
+        let graph = match quad.graph_name {
+            GraphName::NamedNode(name) => Some(Box::new(name.into())),
+            GraphName::BlankNode(name) => Some(Box::new(name.into())),
+            GraphName::DefaultGraph => None,
+        };
+        batch.push(Parsed {
+            terms: [quad.subject.into(), quad.predicate.into(), quad.object],
+            graph,
+            offset: current.get(),
+        });
         if batch.len() == BATCH_SIZE {
             batch = exchange(batch);
             batch.clear();
@@ -120,5 +132,9 @@ fn syntax_error(source: &Arc<Source>, error: &RdfParseError, format: RdfFormat, 
         _ => &message,
     };
     let origin = source.at(place.map_or(offset, |place| place.start.offset as usize));
+    if matches!(format, RdfFormat::JsonLd { .. }) && message.contains("LoadDocumentCallback") {
+        return Error::at(&origin, "this JSON-LD has its context elsewhere, and nothing is fetched")
+            .hint("put the context itself under \"@context\"");
+    }
     Error::at(&origin, format!("this is not valid {}: {message}", format.name()))
 }

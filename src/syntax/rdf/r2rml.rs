@@ -1,19 +1,22 @@
-//! R2RML's triples maps, as mappings.
+//! The triples maps of R2RML and of RML, as mappings.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
 use super::graph::{Graph, Node};
-use crate::error::{Diagnostic, Error, Result, nearest};
-use crate::logic::names::{TRIPLE, TYPE};
+use super::rml::{LogicalSource, logical_source};
+use crate::error::{Error, Result, nearest};
+use crate::logic::names::{TRIPLE, TYPE, in_graphs};
 use crate::logic::{Pred, Symbols};
 use crate::mapping::{ColumnName, Mapping, Template, TermMap, quote};
 use crate::source::Origin;
-use crate::syntax::{Found, Item};
+use crate::syntax::{Found, Item, csv};
 use crate::value::rdf::is_absolute;
 use crate::value::xsd::XSD_STRING;
 use crate::value::{Kind, Value};
+
+const DEFAULT_GRAPHS: [&str; 2] = ["http://www.w3.org/ns/r2rml#defaultGraph", "http://w3id.org/rml/defaultGraph"];
 
 const PROPERTIES: [&str; 25] = [
     "rr:logicalTable",
@@ -44,7 +47,7 @@ const PROPERTIES: [&str; 25] = [
 ];
 
 /// A triple of term maps as an atom: on its class or property, unless that comes from a column.
-pub(in crate::syntax) fn atom(
+fn atom(
     [subject, predicate, object]: [TermMap; 3],
     symbols: &mut Symbols,
 ) -> (Pred, Vec<TermMap>) {
@@ -57,6 +60,29 @@ pub(in crate::syntax) fn atom(
         }
         _ => (symbols.predicate(TRIPLE, 3), vec![subject, predicate, object]),
     }
+}
+
+/// The same in a graph. R2RML has a name for the default one.
+pub(in crate::syntax) fn atom_in(
+    triple: [TermMap; 3],
+    graph: Option<&TermMap>,
+    symbols: &mut Symbols,
+) -> (Pred, Vec<TermMap>) {
+    let is_default =
+        |graph: &&TermMap| matches!(graph, TermMap::Constant(name) if DEFAULT_GRAPHS.contains(&name.text()));
+    let (pred, mut terms) = atom(triple, symbols);
+    let Some(graph) = graph.filter(|graph| !is_default(graph)) else { return (pred, terms) };
+    terms.push(graph.clone());
+    let name = in_graphs(symbols.name(pred));
+    (symbols.predicate(&name, terms.len()), terms)
+}
+
+/// An atom for each graph. With none, the triple is in the default one.
+fn atoms_in(triple: [TermMap; 3], graphs: &[TermMap], symbols: &mut Symbols) -> Vec<(Pred, Vec<TermMap>)> {
+    if graphs.is_empty() {
+        return vec![atom(triple, symbols)];
+    }
+    graphs.iter().map(|graph| atom_in(triple.clone(), Some(graph), symbols)).collect()
 }
 
 fn column(name: &str, origin: &Origin) -> ColumnName {
@@ -129,19 +155,27 @@ pub(super) fn read(graph: &mut Graph, base: Option<&str>, symbols: &mut Symbols,
     let mut seen = FxHashSet::default();
     for triple in &graph.triples {
         let (word, origin) = (graph.word(triple.predicate), || graph.source.at(triple.offset as usize));
-        if word.starts_with("rr:") || graph.word(triple.object).starts_with("rr:") {
+        if word.starts_with("rr:") || word.starts_with("rml:") || graph.word(triple.object).starts_with("rr:") {
             described.insert(triple.subject);
         }
+        // What is said of a database, its password included, is no data.
+        if word == "rml:source" {
+            described.insert(triple.object);
+        }
         let name = graph.value(triple.predicate);
-        if !seen.insert(triple.predicate) || PROPERTIES.contains(&word) {
+        if !seen.insert(triple.predicate) || PROPERTIES.contains(&word) || word.starts_with("rml:") {
         } else if word.starts_with("rr:") {
-            let error = Error::at(&origin(), format!("R2RML has no property {word}"));
+            let error =
+                Error::at(&origin(), format!("neither R2RML nor RML over tables has a property {}", &word[3..]));
             return Err(nearest(word, PROPERTIES)
                 .into_iter()
                 .fold(error, |error, near| error.hint(format!("did you mean {near}?"))));
         } else if ["logicalTable", "logicalSource", "subjectMap"].iter().any(|local| name.text().ends_with(local)) {
-            let error = Error::at(&origin(), format!("<{name}> is not R2RML, so this file yields no mapping"));
-            return Err(error.hint("R2RML's namespace is http://www.w3.org/ns/r2rml#; RML's sources are not read"));
+            let error =
+                Error::at(&origin(), format!("<{name}> is neither R2RML nor RML, so this file yields no mapping"));
+            return Err(
+                error.hint("R2RML's namespace is http://www.w3.org/ns/r2rml#, and RML's is http://w3id.org/rml/")
+            );
         }
     }
     let reader = Reader { graph, base };
@@ -162,19 +196,8 @@ pub(super) fn read(graph: &mut Graph, base: Option<&str>, symbols: &mut Symbols,
             .hint("a triples map needs a class, or a predicate and an object"));
     }
     mappings.into_iter().try_for_each(|mapping| found(Item::Mapping(mapping), symbols))?;
-    let names_graph = |triple: &&super::graph::Triple| {
-        let named = graph.object(triple.object, "rr:constant").unwrap_or(triple.object);
-        matches!(graph.word(triple.predicate), "rr:graph" | "rr:graphMap") && graph.word(named) != "rr:defaultGraph"
-    };
-    if let Some(triple) = graph.triples.iter().find(names_graph) {
-        let origin = graph.source.at(triple.offset as usize);
-        found(
-            Item::Warning(Diagnostic::new(
-                Some(&origin),
-                "named graphs are not kept apart: their triples go into the one graph",
-            )),
-            symbols,
-        )?;
+    for &map in &maps {
+        reader.csv_file(map)?.map(|path| found(Item::Table(path), symbols)).transpose()?;
     }
     if !described.is_empty() {
         graph.triples.retain(|triple| !described.contains(&triple.subject));
@@ -198,13 +221,33 @@ impl Reader<'_> {
         }
     }
 
+    fn source(&self, table: Node) -> Result<LogicalSource> {
+        let words = ["rr:tableName", "rr:sqlQuery"];
+        let has = |word: &str| self.graph.object(table, word).is_some();
+        if has("rml:source") && !words.into_iter().any(has) {
+            return logical_source(self.graph, table);
+        }
+        let (word, text) = self.sole(table, &words)?;
+        let text = self.graph.value(text).to_string();
+        Ok(if word == "rr:sqlQuery" { LogicalSource::Query(text) } else { LogicalSource::Table(text) })
+    }
+
+    fn csv_file(&self, map: Node) -> Result<Option<std::path::PathBuf>> {
+        let source = self.source(self.sole(map, &["rr:logicalTable"])?.1)?;
+        Ok(if let LogicalSource::Csv(path) = source { Some(path) } else { None })
+    }
+
     /// The table's name or the query in parentheses, and where it stands.
     fn table(&self, map: Node) -> Result<(String, Origin)> {
         let table = self.sole(map, &["rr:logicalTable"])?.1;
-        let (word, text) = self.sole(table, &["rr:tableName", "rr:sqlQuery"])?;
-        let text = self.graph.value(text).text().trim().trim_end_matches(';').replace("\r\n", "\n");
+        let (text, is_query) = match self.source(table)? {
+            LogicalSource::Csv(path) => (quote(&csv::stem(&path)), false),
+            LogicalSource::Table(name) => (name, false),
+            LogicalSource::Query(sql) => (sql, true),
+        };
+        let text = text.trim().trim_end_matches(';').replace("\r\n", "\n");
         let is_plain = !text.contains(['"', '`', '[', '.']);
-        let from = if word == "rr:sqlQuery" {
+        let from = if is_query {
             format!("({text}\n)")
         } else if is_plain {
             quote(&text.to_lowercase())
@@ -228,6 +271,19 @@ impl Reader<'_> {
     }
 
     fn term(&self, node: Node, is_constant: bool, place: Place) -> Result<TermMap> {
+        let term = self.unqualified_term(node, is_constant, place)?;
+        let by_column = |word: &str| {
+            self.graph.object(node, word).filter(|&map| !is_constant && self.graph.object(map, "rr:constant").is_none())
+        };
+        if by_column("rml:datatypeMap").is_some() {
+            return Err(self.error(node, "a datatype cannot come from a column"));
+        }
+        let Some(map) = by_column("rml:languageMap") else { return Ok(term) };
+        let language = column(self.graph.value(self.sole(map, &["rr:column"])?.1).text(), &self.graph.origin(map));
+        term.in_language(language).ok_or_else(|| self.error(node, "only a literal takes a language"))
+    }
+
+    fn unqualified_term(&self, node: Node, is_constant: bool, place: Place) -> Result<TermMap> {
         let (word, content) = if is_constant {
             ("rr:constant", node)
         } else {
@@ -240,17 +296,20 @@ impl Reader<'_> {
             return Err(self.error(node, format!("a term map takes at most one {word}")));
         }
         let option = |word| graph.object(node, word).filter(|_| !is_constant);
-        let [language, datatype] =
-            ["rr:language", "rr:datatype"].map(|word| option(word).map(|node| graph.value(node).to_string()));
+        let qualifier = |word, map| {
+            let node = option(word).or_else(|| graph.object(option(map)?, "rr:constant"))?;
+            Some(graph.value(node).to_string())
+        };
+        let (language, datatype) =
+            (qualifier("rr:language", "rml:languageMap"), qualifier("rr:datatype", "rml:datatypeMap"));
+        let is_qualified = language.is_some() || datatype.is_some() || option("rml:languageMap").is_some();
         let kind = match option("rr:termType").map(|node| graph.word(node)) {
             _ if word == "rr:constant" => content.kind(),
             Some("rr:IRI") => Kind::Iri,
             Some("rr:BlankNode") => Kind::Blank,
             Some("rr:Literal") => Kind::Typed,
             Some(_) => return Err(self.error(node, "rr:termType is rr:IRI, rr:BlankNode or rr:Literal")),
-            None if place == Place::Object && (word == "rr:column" || language.is_some() || datatype.is_some()) => {
-                Kind::Typed
-            }
+            None if place == Place::Object && (word == "rr:column" || is_qualified) => Kind::Typed,
             None => Kind::Iri,
         };
         if !(kind == Kind::Iri || place == Place::Object || place == Place::Subject && kind == Kind::Blank) {
@@ -301,20 +360,29 @@ impl Reader<'_> {
             base: self.base.map(str::to_owned),
             ..Mapping::new(label.clone(), atoms, sql, origin.clone())
         };
-        let (mut atoms, mut joins) = (Vec::new(), Vec::new());
+        let (mut atoms, mut joins, mut subject_graphs) = (Vec::new(), Vec::new(), Vec::new());
         for subject_map in graph.objects(map, "rr:subjectMap") {
-            self.terms(subject_map, "rr:graph", Place::Graph)?;
+            subject_graphs = self.terms(subject_map, "rr:graph", Place::Graph)?;
             for class in graph.objects(subject_map, "rr:class") {
-                atoms.push(atom(
+                atoms.extend(atoms_in(
                     [subject.clone(), TermMap::Constant(Value::iri(TYPE)), self.term(class, true, Place::Predicate)?],
+                    &subject_graphs,
                     symbols,
                 ));
             }
         }
         for pair in graph.objects(map, "rr:predicateObjectMap") {
-            self.terms(pair, "rr:graph", Place::Graph)?;
-            let (predicates, objects) =
+            let graphs = [subject_graphs.clone(), self.terms(pair, "rr:graph", Place::Graph)?].concat();
+            let (predicates, mut objects) =
                 (self.terms(pair, "rr:predicate", Place::Predicate)?, self.terms(pair, "rr:object", Place::Object)?);
+            // To RML, every cell of a CSV file is a string.
+            if self.csv_file(map)?.is_some() {
+                for object in &mut objects {
+                    if let TermMap::Column(column) = object {
+                        *object = TermMap::Template(Template::verbatim(Kind::Typed, XSD_STRING), vec![column.clone()]);
+                    }
+                }
+            }
             let references: Vec<Node> = graph
                 .objects(pair, "rr:objectMap")
                 .filter(|&node| graph.object(node, "rr:parentTriplesMap").is_some())
@@ -323,18 +391,19 @@ impl Reader<'_> {
                 return Err(self.error(pair, "a predicate-object map needs a predicate and an object"));
             }
             for predicate in &predicates {
-                atoms.extend(
-                    objects.iter().map(|object| atom([subject.clone(), predicate.clone(), object.clone()], symbols)),
-                );
+                for object in &objects {
+                    atoms.extend(atoms_in([subject.clone(), predicate.clone(), object.clone()], &graphs, symbols));
+                }
                 for &reference in &references {
                     let mut terms = [
                         subject.clone(),
                         predicate.clone(),
                         self.subject(self.sole(reference, &["rr:parentTriplesMap"])?.1)?,
                     ];
-                    match self.join(reference, &from, &mut terms)? {
-                        Some(sql) => joins.push(mapping(vec![atom(terms, symbols)], sql)),
-                        None => atoms.push(atom(terms, symbols)),
+                    let mut graphs = graphs.clone();
+                    match self.join(reference, &from, &mut terms, &mut graphs)? {
+                        Some(sql) => joins.push(mapping(atoms_in(terms, &graphs, symbols), sql)),
+                        None => atoms.extend(atoms_in(terms, &graphs, symbols)),
                     }
                 }
             }
@@ -348,10 +417,19 @@ impl Reader<'_> {
     }
 
     /// The SQL that joins a child to its parent, if they need a join. The terms' columns are renamed for it.
-    fn join(&self, reference: Node, child: &str, terms: &mut [TermMap; 3]) -> Result<Option<String>> {
+    fn join(
+        &self,
+        reference: Node,
+        child: &str,
+        terms: &mut [TermMap; 3],
+        graphs: &mut [TermMap],
+    ) -> Result<Option<String>> {
         let parent = self.table(self.sole(reference, &["rr:parentTriplesMap"])?.1)?.0;
         let side = |condition: Node, side: &str| -> Result<String> {
-            let name = self.graph.value(self.sole(condition, &[&format!("rr:{side}")])?.1);
+            let name = self.graph.value(match self.graph.object(condition, &format!("rml:{side}Map")) {
+                Some(map) => self.sole(map, &["rr:column"])?.1,
+                None => self.sole(condition, &[&format!("rr:{side}")])?.1,
+            });
             Ok(format!("{side}.{}", written(name.text())))
         };
         let equality = |condition| Ok(format!("{} = {}", side(condition, "child")?, side(condition, "parent")?));
@@ -364,7 +442,8 @@ impl Reader<'_> {
             };
         }
         let mut selected = indexmap::IndexSet::new();
-        for (term, side) in terms.iter_mut().zip(["child", "child", "parent"]) {
+        let of_graphs = graphs.iter_mut().map(|graph| (graph, "child"));
+        for (term, side) in terms.iter_mut().zip(["child", "child", "parent"]).chain(of_graphs) {
             for column in if let TermMap::Template(_, columns) = term { &mut columns[..] } else { &mut [] } {
                 let alias = format!("{side}_{}", column.name);
                 selected.insert(format!(

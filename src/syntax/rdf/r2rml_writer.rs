@@ -4,15 +4,15 @@ use std::fmt::Write;
 
 use crate::error::{Error, Result};
 use crate::logic::Symbols;
-use crate::logic::names::{TRIPLE, TYPE};
+use crate::logic::names::{TRIPLE, TYPE, outside_graphs};
 use crate::mapping::{ColumnName, Mapping, Template, TermMap, quote};
 use crate::syntax::Prefixes;
 use crate::syntax::prefixes::WELL_KNOWN;
 use crate::value::xsd::XSD_STRING;
 use crate::value::{Kind, Value};
 
-/// A mapping's atoms as RDF's triples.
-fn triples(mapping: &Mapping, symbols: &Symbols) -> Result<Vec<[TermMap; 3]>> {
+/// A mapping's atoms as RDF's triples, each with its named graph if it is in one.
+fn triples(mapping: &Mapping, symbols: &Symbols) -> Result<Vec<([TermMap; 3], Option<TermMap>)>> {
     let named = |iri: &str| TermMap::Constant(Value::iri(iri.to_owned()));
     let is_resource = |term: &TermMap| match term {
         TermMap::Constant(value) => matches!(value.kind(), Kind::Iri | Kind::Blank),
@@ -20,16 +20,26 @@ fn triples(mapping: &Mapping, symbols: &Symbols) -> Result<Vec<[TermMap; 3]>> {
         _ => false,
     };
     let triple = |(pred, terms): &(_, Vec<TermMap>)| {
-        let name = symbols.name(*pred);
-        let why = match &terms[..] {
+        let (name, terms, graph) = match (outside_graphs(symbols.name(*pred)), &terms[..]) {
+            (Some(name), [terms @ .., graph]) => (name, terms, Some(graph.clone())),
+            (_, terms) => (symbols.name(*pred), terms, None),
+        };
+        let why = match terms {
+            _ if terms.iter().any(|term| matches!(term, TermMap::Anonymous(..) | TermMap::InLanguage(..))) => {
+                let error = Error::at(
+                    &mapping.origin,
+                    "`[ … ]`, and a language from a column, cannot be written in this format",
+                );
+                return Err(error.hint("keep this mapping as it is; files of all formats work together"));
+            }
             _ if terms.iter().any(|term| matches!(term, TermMap::Existential(_))) => {
                 "it has an unknown individual, which a blank node is not"
             }
             [subject, ..] if !is_resource(subject) => "its first term is a literal",
-            [subject] => return Ok([subject.clone(), named(TYPE), named(name)]),
-            [subject, object] => return Ok([subject.clone(), named(name), object.clone()]),
+            [subject] => return Ok(([subject.clone(), named(TYPE), named(name)], graph)),
+            [subject, object] => return Ok(([subject.clone(), named(name), object.clone()], graph)),
             [subject, predicate, object] if name == TRIPLE => {
-                return Ok([subject.clone(), predicate.clone(), object.clone()]);
+                return Ok(([subject.clone(), predicate.clone(), object.clone()], graph));
             }
             _ => "a triple takes one or two terms",
         };
@@ -147,8 +157,10 @@ impl<'a> Turtle<'a> {
         let mut names = rustc_hash::FxHashSet::default();
         for (mapping, number) in mappings.iter().zip(1..) {
             let mut subjects = indexmap::IndexMap::<String, (String, String)>::new();
-            for [subject, predicate, object] in triples(mapping, symbols)? {
-                let (classes, pairs) = subjects.entry(self.term_map(&subject)).or_default();
+            for ([subject, predicate, object], graph) in triples(mapping, symbols)? {
+                let graph =
+                    graph.map_or(String::new(), |graph| format!(" ; rr:graphMap [ {} ]", self.term_map(&graph)));
+                let (classes, pairs) = subjects.entry(self.term_map(&subject) + &graph).or_default();
                 let _ = match (&predicate, &object) {
                     (TermMap::Constant(p), TermMap::Constant(class)) if p.text() == TYPE => {
                         write!(classes, " ; rr:class {}", self.iri(class.text()))
@@ -227,11 +239,14 @@ impl<'a> Turtle<'a> {
         let mut names = rustc_hash::FxHashSet::default();
         for (mapping, number) in mappings.iter().zip(1..) {
             let triples = triples(mapping, symbols)?;
-            if triples.iter().flatten().any(|term| matches!(term, TermMap::Template(template, _) if template.encoded && template.pieces == ["", ""])) {
+            if triples.iter().flat_map(|(triple, graph)| triple.iter().chain(graph)).any(|term| matches!(term, TermMap::Template(template, _) if template.encoded && template.pieces == ["", ""])) {
                 return Err(Error::at(&mapping.origin, "in .obda, `<{column}>` is not percent-encoded, as it is here").hint("put some text before the column"));
             }
-            let target: Vec<String> =
-                triples.iter().map(|triple| triple.each_ref().map(|term| self.target(term)).join(" ") + " .").collect();
+            let sentence = |(triple, graph): &([TermMap; 3], Option<TermMap>)| {
+                let text = triple.each_ref().map(|term| self.target(term)).join(" ") + " .";
+                graph.as_ref().map_or(text.clone(), |graph| format!("GRAPH {} {{ {text} }}", self.target(graph)))
+            };
+            let target: Vec<String> = triples.iter().map(sentence).collect();
             let name = mapping
                 .label
                 .clone()

@@ -1,8 +1,8 @@
-//! Writes triples as N-Triples or Turtle.
+//! Writes triples and quads in RDF's syntaxes.
 
 use std::io::Write;
 
-use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple};
+use oxrdf::{BlankNode, GraphName, Literal, NamedNode, NamedOrBlankNode, Quad, Term};
 use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
 
 use super::graph::UNKNOWN_LABEL;
@@ -36,7 +36,7 @@ pub(crate) fn blank_node(prefix: &str, value: &Value) -> BlankNode {
 impl<'a> TripleWriter<'a> {
     pub fn new(out: &'a mut dyn Write, format: RdfFormat, prefixes: &Prefixes, base: Option<&'a str>) -> Self {
         let mut serializer = RdfSerializer::from_format(format);
-        for (prefix, namespace) in prefixes.iter().filter(|_| format == RdfFormat::Turtle) {
+        for (prefix, namespace) in prefixes.iter().filter(|_| matches!(format, RdfFormat::Turtle | RdfFormat::TriG)) {
             serializer = serializer.clone().with_prefix(prefix, namespace).unwrap_or(serializer);
         }
         TripleWriter { out: serializer.for_writer(out), base: base.unwrap_or("") }
@@ -67,13 +67,19 @@ impl<'a> TripleWriter<'a> {
     }
 
     /// What is no triple of RDF is an input error, and nothing is written for it.
-    pub fn write(&mut self, [subject, predicate, object]: [&Value; 3]) -> Result<()> {
+    pub fn write(&mut self, [subject, predicate, object]: [&Value; 3], graph: Option<&Value>) -> Result<()> {
         let misplaced =
             || Error::input(format!("RDF has no triple with the subject `{subject}` and the predicate `{predicate}`"));
         let first = NamedOrBlankNode::try_from(self.term(subject)?)
             .map_err(|_| misplaced().hint("a literal cannot be a subject"))?;
         let second = NamedNode::try_from(self.term(predicate)?).map_err(|_| misplaced())?;
-        Ok(self.out.serialize_triple(&Triple::new(first, second, self.term(object)?))?)
+        let graph = match graph.map(|name| self.term(name)).transpose()? {
+            None => GraphName::DefaultGraph,
+            Some(name) => {
+                NamedOrBlankNode::try_from(name).map_err(|_| Error::input("a literal cannot name a graph"))?.into()
+            }
+        };
+        Ok(self.out.serialize_quad(&Quad::new(first, second, self.term(object)?, graph))?)
     }
 
     pub fn finish(self) -> Result<()> {
