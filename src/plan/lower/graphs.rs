@@ -115,7 +115,7 @@ impl Lowering<'_> {
                     Some(names) if !names.contains(&name) => no_solution(),
                     None if !has_a_triple => {
                         let exists = Atom::new(self.host.graph_names(), [Term::constant(name)]);
-                        self.matching(&[exists], &Context::default())?.join(plan)
+                        self.matching(&[exists], &Context { counts: true, ..Context::default() })?.join(plan)
                     }
                     _ => plan,
                 }

@@ -1,4 +1,4 @@
-//! A safe face for the few functions of DuckDB's C interface that we call. No other file has unsafe code.
+//! A safe face for the few functions of DuckDB's C interface that we call. The library has no other unsafe code.
 
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::path::{Path, PathBuf};

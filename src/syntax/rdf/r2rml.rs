@@ -47,10 +47,7 @@ const PROPERTIES: [&str; 25] = [
 ];
 
 /// A triple of term maps as an atom: on its class or property, unless that comes from a column.
-fn atom(
-    [subject, predicate, object]: [TermMap; 3],
-    symbols: &mut Symbols,
-) -> (Pred, Vec<TermMap>) {
+fn atom([subject, predicate, object]: [TermMap; 3], symbols: &mut Symbols) -> (Pred, Vec<TermMap>) {
     match (&predicate, &object) {
         (TermMap::Constant(property), _) if property.text() != TYPE => {
             (symbols.predicate(property.text(), 2), vec![subject, object])
