@@ -48,13 +48,11 @@ fn the_protocol_takes_three_kinds_of_request_and_negotiates() {
     }
     let get = |query: &str| format!("GET /sparql?query={}", encoded(query));
     for (line, headers, status) in [
-        ("GET /sparql".to_owned(), "", 400),
+        ("GET /sparql?timeout=1".to_owned(), "", 400),
         (format!("GET /sparql?{form}&{form}"), "", 400),
-        (format!("GET /sparql?{form}&default-graph-uri=http://e/"), "", 400),
         ("GET /sparql?query=ASK%7B%FF%7D".to_owned(), "", 400),
         (get("SELECT ?x {"), "", 400),
         (get("INSERT DATA { <a> <b> <c> }"), "", 400),
-        (get("SELECT * FROM <file:///etc/passwd> { ?s ?p ?o }"), "", 400),
         (get("SELECT * { SERVICE <http://127.0.0.1:1/> { ?s ?p ?o } }"), "", 400),
         ("GET /../kb.dlgp".to_owned(), "", 404),
         (format!("PUT /sparql?{form}"), "", 405),
@@ -64,6 +62,38 @@ fn the_protocol_takes_three_kinds_of_request_and_negotiates() {
     ] {
         assert_eq!(server.send(&line, headers, "").status, status, "{line}");
     }
+}
+
+#[test]
+fn a_request_chooses_among_the_named_graphs_and_reads_no_file() {
+    let folder = Folder::with(&[]);
+    folder.write("kb.trig", "PREFIX : <http://e/> :g { :a a :C } :h { :b a :C }");
+    folder.write("other.ttl", "<http://e/c> a <http://e/C> .");
+    let server = Served::start(folder.command("serve kb.trig"));
+    assert_eq!(server.ask("SELECT ?x { ?x a :C }", "").rows(), ["http://e/a", "http://e/b"]);
+    assert_eq!(server.ask("SELECT ?x { ?x a :C }", "&default-graph-uri=http://e/g").rows(), ["http://e/a"]);
+    assert_eq!(server.ask("SELECT ?x { GRAPH ?g { ?x a :C } }", "&named-graph-uri=http://e/h").rows(), ["http://e/b"]);
+    let from_a_file = format!("SELECT ?x FROM <file://{}> {{ ?x a :C }}", folder.path("other.ttl").display());
+    assert!(server.ask(&from_a_file, "").rows().is_empty());
+    let description = server.send("GET /sparql", "Accept: text/turtle\r\n", "");
+    assert!(description.status == 200 && description.body.contains("SPARQL11Query"), "{description:?}");
+}
+
+#[test]
+fn xml_keeps_a_carriage_return_and_refuses_what_it_cannot_hold() {
+    let folder = Folder::with(&[]);
+    folder.write("kb.ttl", r#"PREFIX : <http://e/> :a :lines "x\ry" ; :bell "\u0007" ."#);
+    let server = Served::start(folder.command("serve kb.ttl"));
+    let get = |query: &str, accept: &str| {
+        server.send(&format!("GET /sparql?query={}", encoded(query)), &format!("Accept: {accept}\r\n"), "")
+    };
+    let results = get("SELECT ?o { :a :lines ?o }", "image/png,\tapplication/sparql-results+xml");
+    assert!(results.body.contains("x&#13;y"), "{results:?}");
+    let graph = get("CONSTRUCT WHERE { :a :lines ?o }", "application/rdf+xml");
+    assert!(graph.body.contains("x&#13;y"), "{graph:?}");
+    assert_eq!(get("CONSTRUCT WHERE { :a :bell ?o }", "application/rdf+xml").status, 400);
+    assert_eq!(get("CONSTRUCT WHERE { :a :bell ?o }", "application/ld+json").status, 200);
+    assert_eq!(get("CONSTRUCT { <near> :lines ?o } { :a :lines ?o }", "text/turtle").status, 200);
 }
 
 #[test]
