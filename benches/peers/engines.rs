@@ -51,9 +51,10 @@ fn load_into_mariadb(server: &str, name: &str) -> String {
     let mut client = by_hand::connect_to_mysql(server);
     if client.query_drop(format!("CREATE DATABASE {name}")).is_ok() {
         client.query_drop(format!("USE {name}; SET foreign_key_checks = 0, sql_mode = 'ANSI'")).unwrap();
+        let reference = regex::Regex::new(r"REFERENCES \w+").unwrap();
         for statement in std::fs::read_to_string("university.sql").unwrap().split(';') {
             // It wants the column that a key refers to.
-            let statement = regex::Regex::new(r"REFERENCES \w+").unwrap().replace_all(statement, "$0 (id)");
+            let statement = reference.replace_all(statement, "$0 (id)");
             client.query_drop(statement.replace(" TEXT", " VARCHAR(100)")).unwrap();
         }
         for table in TABLES {

@@ -63,7 +63,7 @@ impl Target {
 pub(crate) fn saturate(
     kb: &mut KnowledgeBase,
     out: Option<&Path>,
-    mut skipped: Option<&mut usize>,
+    skipped: Option<&mut usize>,
     options: &Options,
     budget: &Budget,
 ) -> Result<(Outcome, Vec<(String, usize)>)> {
@@ -120,13 +120,7 @@ pub(crate) fn saturate(
         (_, Some(folder)) => write_csv(kb, model, &preds, folder, budget)?,
         (Some((out, Target::Dlgp)), _) => output::write_file(out, |file| write_dlgp(kb, model, &preds, file, budget))?,
         (Some((out, Target::Rdf(format))), _) => output::write_file(out, |file| {
-            let mut output = RdfOutput {
-                kb,
-                model,
-                writer: kb.triple_writer(file, format),
-                skipped: skipped.as_deref_mut(),
-                budget,
-            };
+            let mut output = RdfOutput { kb, model, writer: kb.triple_writer(file, format), skipped, budget };
             preds.iter().try_for_each(|pred| output.write_predicate(*pred, in_graphs.get(pred).copied()))?;
             output.writer.finish()
         })?,

@@ -123,12 +123,10 @@ fn an_ontologys_own_triples_answer_only_the_patterns_that_ask_for_them() {
 fn describe_follows_blank_nodes() {
     let folder = rooms();
     let objects = |query: &str| -> Rows {
-        let found = ask(&folder, "o.ttl", query);
-        found
-            .iter()
-            .map(|row| row.rsplit('\t').next().unwrap().to_owned())
-            .filter(|object| !object.starts_with("_:"))
-            .collect()
+        let run = folder.run(&format!("query o.ttl --format nt -q '{query}'"));
+        let object = |line: &str| line.split(' ').nth(2).unwrap().replace("urn:x:", "");
+        let plain = |term: String| term.split(['<', '>', '"']).nth(1).map(str::to_owned);
+        run.text().lines().map(object).filter_map(plain).collect()
     };
     assert_eq!(objects("DESCRIBE :r1"), rows(["Room", "Place", "attic", "3"]));
     assert_eq!(objects("DESCRIBE ?x { :r2 :near ?x }"), objects("DESCRIBE :r1"));

@@ -1,6 +1,6 @@
 //! Several sources in one query. `engines` and `analytical` split random data over them.
 
-use crate::support::{Folder, plain_sql, rows};
+use crate::support::{Folder, Rows, plain_sql, rows};
 
 /// A UTF-16 file cannot be attached to others, so it is a database of its own, as a server is.
 const APART: &str = "PRAGMA encoding = 'UTF-16le';";
@@ -53,8 +53,15 @@ fn attached_files_run_as_one_statement_and_others_in_parts() {
     let folder = two_sources(APART);
     let printed = folder.run(&command);
     let (of_crm, of_shop) = printed.text().split_once("-- In shop:").unwrap();
-    assert_eq!(plain_sql(&folder.open("people.db"), of_crm), ["ann\tAnn", "cy\tCy"]);
-    assert_eq!(plain_sql(&folder.open("shop.db"), of_shop), ["ann\t30", "bo\t5"]);
+    // A part may give its columns in any order.
+    let cells = |database: &str, sql: &str| -> Vec<Rows> {
+        let found = plain_sql(&folder.open(database), sql);
+        let mut found: Vec<Rows> = found.iter().map(|row| row.split('\t').map(str::to_owned).collect()).collect();
+        found.sort();
+        found
+    };
+    assert_eq!(cells("people.db", of_crm), [rows(["ann", "Ann"]), rows(["cy", "Cy"])]);
+    assert_eq!(cells("shop.db", of_shop), [rows(["ann", "30"]), rows(["bo", "5"])]);
 }
 
 #[test]

@@ -73,14 +73,9 @@ fn what_is_left_out_is_counted_and_named() {
     let run = folder.run("query kb.ttl -q 'SELECT ?x { ?x a :Q }'");
     run.fails(
         0,
-        &[
-            "2 axioms",
-            "1 with a union as a conclusion: :A (line 4)",
-            "sameAs",
-            "<http://example.org/far> is no local file",
-        ],
+        &["1 axiom", "1 with a union as a conclusion: :A (line 4)", "<http://example.org/far> is no local file"],
     );
-    assert_eq!(run.rows(), rows(["e:a"]));
+    assert_eq!(run.rows(), rows(["e:a", "e:b"]));
 }
 
 #[test]

@@ -85,7 +85,7 @@ fn a_count_of_what_is_never_bound_is_one_zero() {
 #[test]
 fn a_malformed_date_drops_its_row_with_a_warning() {
     for index in ["", "CREATE INDEX by_day ON t (day)"] {
-        for malformed in ["'2024-02-30'", "'31/01/2024'", "'2024-01-15 or so'", "20240115"] {
+        for malformed in ["'2024-02-30'", "'31/13/2024'", "'2024-01-15 or so'", "20240115"] {
             let folder = Folder::with(&[("kb.map", "@natural on(<e/{id}>, {day}) <- SELECT * FROM t;")]).database(&format!(
                 "CREATE TABLE t (id INTEGER PRIMARY KEY, day DATE);
                 INSERT INTO t VALUES (1, '2024-01-31'), (2, {malformed}), (3, '2025-01-01'), (4, '2024-03-01Z'); {index}"

@@ -161,9 +161,8 @@ pub(super) fn read(graph: &mut Graph, base: Option<&str>, symbols: &mut Symbols,
         }
         let name = graph.value(triple.predicate);
         if !seen.insert(triple.predicate) || PROPERTIES.contains(&word) || word.starts_with("rml:") {
-        } else if word.starts_with("rr:") {
-            let error =
-                Error::at(&origin(), format!("neither R2RML nor RML over tables has a property {}", &word[3..]));
+        } else if let Some(local) = word.strip_prefix("rr:") {
+            let error = Error::at(&origin(), format!("neither R2RML nor RML over tables has a property {local}"));
             return Err(nearest(word, PROPERTIES)
                 .into_iter()
                 .fold(error, |error, near| error.hint(format!("did you mean {near}?"))));
