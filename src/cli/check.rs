@@ -35,8 +35,8 @@ impl Command {
                 constrain_equalities(&mut kb);
                 let mut report = format!("{}\n", clash.diagnostic().message());
                 report.extend(verdict_on(&kb)?.violations.iter().map(|violation| format!("{violation}\n")));
-                console.print(None, &report)?;
-                return Err(clash);
+                console.note("inconsistent: an equality rule is broken; --ignore-clashes answers all the same");
+                (report, Status::Failed(ErrorKind::Inconsistent))
             }
             Err(error) => return Err(error),
             Ok(verdict) if !verdict.violations.is_empty() => {

@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::{KnowledgeBase, Query};
 use crate::analysis::{Position, Producers, producers, productive};
 use crate::error::{Diagnostic, nearest};
-use crate::logic::names::{OWL, RDFS};
+use crate::logic::names::{AUXILIARY, OWL, RDFS};
 use crate::logic::{Atom, Pred};
 use crate::source::Origin;
 use crate::syntax::DlgpWriter;
@@ -59,7 +59,7 @@ fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
         } else if let Some(warning) = inspector.undefined(pred, &origin) {
             found.push(warning);
         } else if let Some(holding) = holding.as_ref().filter(|holding| !holding.contains(&pred)) {
-            found.push(inspector.starved(pred, holding, &origin));
+            found.extend(inspector.starved(pred, holding, &origin));
         } else {
             found.extend(inspector.constants(atom, &origin));
         }
@@ -136,7 +136,7 @@ impl Inspector<'_> {
     }
 
     /// For a predicate whose every rule waits for something that never comes.
-    fn starved(&mut self, pred: Pred, holding: &FxHashSet<Pred>, origin: &Origin) -> Diagnostic {
+    fn starved(&mut self, pred: Pred, holding: &FxHashSet<Pred>, origin: &Origin) -> Vec<Diagnostic> {
         let mut missing = IndexSet::from([pred]);
         let mut next = 0;
         while let Some(pred) = missing.get_index(next) {
@@ -147,13 +147,17 @@ impl Inspector<'_> {
             next += 1;
         }
         missing.retain(|&pred| !self.is_defined(pred));
+        // A predicate that stands for a path has no name that the user knows, so its steps are named.
+        if self.kb.symbols.name(pred).starts_with(AUXILIARY) && !missing.is_empty() {
+            return missing.iter().take(5).filter_map(|&step| self.undefined(step, origin)).collect();
+        }
         let names: Vec<String> = missing.iter().take(5).map(|&pred| format!("`{}`", self.name(pred))).collect();
         let reason = if names.is_empty() {
             "its rules only feed each other".to_owned()
         } else {
             format!("its rules need {}, which nothing defines", names.join(" or "))
         };
-        Diagnostic::new(Some(origin), format!("`{}` matches nothing: {reason}", self.name(pred)))
+        vec![Diagnostic::new(Some(origin), format!("`{}` matches nothing: {reason}", self.name(pred)))]
     }
 
     /// The positions whose values can flow to this one, and the constants that rules put there.

@@ -135,6 +135,18 @@ fn describe_follows_blank_nodes() {
 }
 
 #[test]
+fn a_fault_is_told_once() {
+    let folder = Folder::with(&[("kb.dlgp", "Y = Z :- mother(X,Y), mother(X,Z). mother(ann,bea). mother(ann,cy).")]);
+    for pattern in ["?x <aunt>+ ?y", "?x <aunt>+ ?y . ?y <aunt> ?x"] {
+        let run = folder.run(&format!("query kb.dlgp -q 'SELECT ?x {{ {pattern} }}'"));
+        assert!(run.err.matches("matches nothing").count() == 1 && run.err.contains("`aunt` matches"), "{run:#?}");
+    }
+    let checked = folder.run("check kb.dlgp");
+    checked.fails(4, &["--ignore-clashes"]);
+    assert!(checked.out.contains("equates bea and cy") && !checked.err.contains("equates"), "{checked:#?}");
+}
+
+#[test]
 fn no_message_shows_a_name_of_ours() {
     let folder = rooms();
     folder.write("same.trig", format!("{PREFIXES}:g {{ :r1 owl:sameAs :r9 }}"));
