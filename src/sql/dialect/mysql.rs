@@ -11,7 +11,7 @@ const SETTINGS: &str = "\
 SET NAMES utf8mb4 /*!80000 COLLATE utf8mb4_0900_bin */ /*M! COLLATE utf8mb4_nopad_bin */;
 SET sql_mode = 'ANSI_QUOTES,PIPES_AS_CONCAT,NO_BACKSLASH_ESCAPES,NO_UNSIGNED_SUBTRACTION', time_zone = '+00:00',
   sql_select_limit = 18446744073709551615, sql_auto_is_null = 0, group_concat_max_len = 1073741824,
-  max_sort_length = 32768, sort_buffer_size = greatest(@@sort_buffer_size, 4194304)
+  max_sort_length = 32768, sort_buffer_size = CAST(greatest(@@sort_buffer_size, 4194304) AS unsigned)
   /*!80000 , cte_max_recursion_depth = 4294967295 */ /*M! , max_recursive_iterations = 4294967295 */;
 ";
 
