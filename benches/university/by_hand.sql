@@ -7,7 +7,7 @@ SELECT 'http://example.org/u/person/' || id FROM (
   SELECT id FROM person UNION ALL
   SELECT * FROM (
     SELECT student FROM enrolment WHERE student NOT IN (SELECT id FROM person)
-    UNION SELECT teacher FROM course WHERE teacher NOT IN (SELECT id FROM person)));
+    UNION SELECT teacher FROM course WHERE teacher NOT IN (SELECT id FROM person)) strays) people;
 -- everyone, trusting
 SELECT 'http://example.org/u/person/' || id FROM person;
 -- long_join

@@ -285,7 +285,11 @@ impl<'w> Placed<'w> {
 
     fn exists(&self, arguments: &[Expr], inner: &Block) -> Sql {
         let order = if arguments.is_empty() { JoinOrder::DrivenIfClear } else { JoinOrder::Planner };
-        Sql::Exists(Box::new(self.subquery(arguments, inner, self.is_narrow).select(order).into()))
+        let mut select = self.subquery(arguments, inner, self.is_narrow).select(order);
+        if let Some(most_tables) = super::dialect::of(self.writer.catalog.dialect).flat_exists() {
+            select = flattened(select, most_tables);
+        }
+        Sql::Exists(Box::new(select.into()))
     }
 
     fn link(&self, inner: &Block) -> Link {
@@ -342,4 +346,20 @@ impl<'w> Placed<'w> {
             affinities,
         })
     }
+}
+
+/// The select of an EXISTS, with each EXISTS among its conditions as a join. It has a row exactly if it had one before.
+fn flattened(mut select: Select, most_tables: usize) -> Select {
+    for condition in std::mem::take(&mut select.conditions) {
+        if let Sql::Exists(query) = &condition
+            && let super::tree::Body::Select(inner) = &query.body
+            && select.from.len() + inner.from.len() <= most_tables
+        {
+            select.from.extend(inner.from.iter().cloned());
+            select.conditions.extend(inner.conditions.iter().cloned());
+        } else {
+            select.conditions.push(condition);
+        }
+    }
+    select
 }

@@ -142,3 +142,21 @@ fn limits_cancel_the_statement_and_a_dropped_connection_is_an_error() {
         "{output:?}"
     );
 }
+
+/// MariaDB runs an EXISTS within an EXISTS once for each row, whatever narrows it.
+#[test]
+fn a_chain_of_tests_for_existence_is_one_subquery() {
+    let Some(mut server) = Server::new("chain") else { return };
+    server.run(
+        "CREATE TABLE person (id int PRIMARY KEY, name text, town int);
+        CREATE TABLE course (id int PRIMARY KEY, teacher int, KEY (teacher));
+        CREATE TABLE enrolment (student int, course int, PRIMARY KEY (student, course), KEY (course));
+        INSERT INTO person VALUES (1, 'ann', 1), (2, 'bo', 2), (3, 'cy', 2), (4, 'di', 2);
+        INSERT INTO course VALUES (10, 3), (11, 4), (12, 3);
+        INSERT INTO enrolment VALUES (1, 10), (1, 12), (2, 11)",
+    );
+    let query = "?(N) :- person(S,_,1), enrolment(S,C), course(C,P), person(P,N,_).";
+    let run = |command: &str| Folder::with(&[]).run(&format!("{command} --db {} -q '{query}'", server.url));
+    assert_eq!(run("query").text(), "N\ncy\n");
+    assert_eq!(run("sql").text().matches("EXISTS").count(), 1);
+}

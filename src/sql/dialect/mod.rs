@@ -52,6 +52,11 @@ pub(super) trait Dialect: Sync {
         ""
     }
 
+    /// Where an EXISTS within an EXISTS runs once for each row, the most tables to join in one instead.
+    fn flat_exists(&self) -> Option<usize> {
+        None
+    }
+
     /// Whether a double can be infinite or NaN. Where it cannot, an overflow is an error.
     fn has_infinities(&self) -> bool {
         true

@@ -40,6 +40,11 @@ impl Dialect for MySql {
         "<=>"
     }
 
+    fn flat_exists(&self) -> Option<usize> {
+        // The time to plan a join grows steeply with its tables.
+        Some(8)
+    }
+
     fn has_infinities(&self) -> bool {
         false
     }
