@@ -286,7 +286,7 @@ impl<'w> Placed<'w> {
     fn exists(&self, arguments: &[Expr], inner: &Block) -> Sql {
         let order = if arguments.is_empty() { JoinOrder::DrivenIfClear } else { JoinOrder::Planner };
         let mut select = self.subquery(arguments, inner, self.is_narrow).select(order);
-        if let Some(most_tables) = super::dialect::of(self.writer.catalog.dialect).flat_exists() {
+        if let Some(most_tables) = self.writer.dialect.flat_exists() {
             select = flattened(select, most_tables);
         }
         Sql::Exists(Box::new(select.into()))
