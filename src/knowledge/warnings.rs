@@ -30,18 +30,19 @@ struct Inspector<'a> {
 
 /// Predicates and constants in or behind the query that can match nothing, each with the reason.
 pub(crate) fn warnings(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
-    let mut seen = FxHashSet::default();
-    let all = query.patterns().iter().flat_map(|pattern| about_pattern(kb, pattern));
-    all.filter(|warning| seen.insert(warning.message().to_owned())).collect()
-}
-
-fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
     let producers = producers(&kb.rules);
     let mut stored = kb.stored();
     stored.extend(kb.names.tables.keys());
     let mut inspector =
         Inspector { kb, stored, producers, writer: DlgpWriter::for_messages(&kb.symbols, &kb.prefixes) };
     let holding = (kb.rules.len() <= MOST_TRACED).then(|| productive(&kb.rules, inspector.stored.iter().copied()).1);
+    let mut seen = FxHashSet::default();
+    let all = query.patterns().iter().flat_map(|pattern| about_pattern(&mut inspector, holding.as_ref(), pattern));
+    all.filter(|warning| seen.insert(warning.message().to_owned())).collect()
+}
+
+fn about_pattern(inspector: &mut Inspector, holding: Option<&FxHashSet<Pred>>, query: &Query) -> Vec<Diagnostic> {
+    let kb = inspector.kb;
     let mut found = Vec::new();
     let mut behind = IndexSet::<Pred, FxBuildHasher>::default();
     let mut written = Vec::new();
@@ -58,7 +59,7 @@ fn about_pattern(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
             found.extend(inspector.constants(atom, &origin));
         } else if let Some(warning) = inspector.undefined(pred, &origin) {
             found.push(warning);
-        } else if let Some(holding) = holding.as_ref().filter(|holding| !holding.contains(&pred)) {
+        } else if let Some(holding) = holding.filter(|holding| !holding.contains(&pred)) {
             found.extend(inspector.starved(pred, holding, &origin));
         } else {
             found.extend(inspector.constants(atom, &origin));
