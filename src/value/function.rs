@@ -9,7 +9,9 @@ use spargebra::algebra::Function as Named;
 use super::rdf::is_absolute;
 use super::strings::{self, Regexes};
 use super::xsd::{LANG_STRING, XSD, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_FLOAT, XSD_INTEGER, XSD_STRING, belongs};
-use super::{Arithmetic, Calendar, Comparison, Datum, Exact, Kind, Math, Moment, Number, Value, library, math};
+use super::{
+    Arithmetic, Calendar, Comparison, Datum, Exact, Extension, Kind, Math, Moment, Number, Value, library, math,
+};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Function {
@@ -23,6 +25,7 @@ pub(crate) enum Function {
     /// The same as a rule reads it.
     Checked(Arithmetic),
     Math(Math),
+    Extension(Extension),
     /// Whether the argument is of this datatype.
     Is(String),
     UnaryPlus,
@@ -48,6 +51,7 @@ impl fmt::Display for Function {
             Function::Compare(comparison) | Function::Order(comparison) => f.write_str(comparison.symbol()),
             Function::Arithmetic(operator) | Function::Checked(operator) => f.write_str(operator.symbol()),
             Function::Math(function) => f.write_str(&format!("{function:?}").to_uppercase()),
+            Function::Extension(function) => f.write_str(&format!("{function:?}").to_uppercase()),
             Function::Is(datatype) => write!(f, "is {}", datatype.replace(XSD, "xsd:")),
             Function::UnaryPlus => f.write_str("+"),
             Function::UnaryMinus => f.write_str("-"),
@@ -112,6 +116,7 @@ impl Calculator {
                 let numbers = arguments.iter().map(|argument| Some(argument.number()?.into_owned()));
                 function.apply(&numbers.collect::<Option<SmallVec<[Number; 2]>>>()?).map(Datum::Number)
             }
+            (Function::Extension(function), _) => function.apply(arguments, &self.regexes),
             (Function::Is(datatype), [argument]) => {
                 let value = argument.value();
                 Some(Datum::Boolean(belongs(value.kind(), value.qualifier(), datatype)))

@@ -285,6 +285,22 @@ fn swrl_builtins_give_their_values() {
         ("subtractDates", ":y \"2024-03-01\"^^xsd:date \"2024-02-28\"^^xsd:date", "P2D"),
         ("addYearMonthDurationToDate", ":y \"2024-01-31\"^^xsd:date \"P1M\"^^xsd:yearMonthDuration", "2024-02-29"),
         ("equal", ":y 4", "4"),
+        ("translate", ":y \"--aaa-b\" \"ab-\" \"AB\"", "AAAB"),
+        ("tokenize", ":y \"b, a,b,c\" \", ?\"", "a|b|c"),
+        ("yearMonthDuration", ":y -1 -14", "-P2Y2M"),
+        ("yearMonthDuration", "\"P26M\"^^xsd:yearMonthDuration 2 :y", "2"),
+        ("dayTimeDuration", ":y 1 25 0 1.5", "P2DT1H1.5S"),
+        ("dayTimeDuration", "\"PT1505M\"^^xsd:dayTimeDuration 1 1 :y 0", "5"),
+        ("multiplyYearMonthDuration", ":y \"P2Y11M\"^^xsd:yearMonthDuration 2.3", "P6Y9M"),
+        ("divideYearMonthDurations", ":y \"P2Y11M\"^^xsd:yearMonthDuration 1.5", "P1Y11M"),
+        ("multiplyDayTimeDurations", ":y \"PT2H10M\"^^xsd:dayTimeDuration 2.1", "PT4H33M"),
+        ("divideDayTimeDuration", ":y \"P1DT2H30M10.5S\"^^xsd:dayTimeDuration 1.5", "PT17H40M7S"),
+        ("divideDayTimeDuration", ":y \"PT3H\"^^xsd:dayTimeDuration \"PT2H\"^^xsd:dayTimeDuration", "1.5"),
+        (
+            "subtractDateTimesYieldingYearMonthDuration",
+            ":y \"2000-10-27T11:12:00\"^^xsd:dateTime \"1999-11-28T09:00:00\"^^xsd:dateTime",
+            "P10M",
+        ),
     ] {
         let ontology = format!(
             "{OWL_PREFIXES} :y a swrl:Variable . [] a swrl:Imp ;
@@ -295,7 +311,11 @@ fn swrl_builtins_give_their_values() {
         folder.write("kb.dlgp", folder.run("convert kb.ttl --to dlgp").text());
         for file in ["kb.ttl", "kb.dlgp"] {
             let run = folder.run(&format!("query {file} -q '?(Y) :- :is(_, Y).'"));
-            assert_eq!((run.rows(), run.err.as_str()), (rows([expected]), ""), "{builtin}");
+            assert_eq!(
+                (run.rows(), run.err.as_str()),
+                (expected.split('|').map(str::to_owned).collect(), ""),
+                "{builtin}"
+            );
         }
     }
 }

@@ -226,6 +226,10 @@ fn apply(writer: &Writer, function: &Function, operands: &[Operand]) -> Vec<Oper
         (Function::Arithmetic(operator), [left, right]) => arithmetic::binary(writer, *operator, left, right),
         (Function::Checked(operator), [left, right]) => checked::binary(writer, *operator, left, right),
         (Function::Math(function), _) => checked::math(writer, *function, operands),
+        (Function::Extension(_), _) => {
+            writer.refuse("this function");
+            None
+        }
         (Function::UnaryPlus | Function::UnaryMinus, [number]) => arithmetic::unary(writer, function, number),
         (Function::Named(Named::Abs | Named::Ceil | Named::Floor | Named::Round), [number]) => {
             arithmetic::unary(writer, function, number)

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use spargebra::algebra::Function as Named;
 
 use crate::value::xsd::{CASTS, XSD};
-use crate::value::{Comparison, Function, Math, Operation};
+use crate::value::{Comparison, Extension, Function, Math, Operation};
 
 pub(in crate::syntax) struct Signature {
     /// What follows the `#`.
@@ -84,6 +84,14 @@ const MATH: [(&str, Math, usize); 9] = [
     ("tan", Math::Tan, 1),
 ];
 
+const EXTENSIONS: [(&str, Extension, usize); 5] = [
+    ("translate", Extension::Translate, 3),
+    ("token", Extension::Token, 3),
+    ("totalmonths", Extension::TotalMonths, 1),
+    ("totalseconds", Extension::TotalSeconds, 1),
+    ("monthsbetween", Extension::MonthsBetween, 2),
+];
+
 /// Of two names for one function, the first is written.
 pub(super) static SIGNATURES: LazyLock<Vec<Signature>> = LazyLock::new(|| {
     let mut all = Vec::new();
@@ -99,6 +107,9 @@ pub(super) static SIGNATURES: LazyLock<Vec<Signature>> = LazyLock::new(|| {
     }
     for (name, function, arguments) in MATH {
         add(name, Operation::Call(Function::Math(function)), arguments..=arguments, false);
+    }
+    for (name, function, arguments) in EXTENSIONS {
+        add(name, Operation::Call(Function::Extension(function)), arguments..=arguments, false);
     }
     for name in CASTS {
         let datatype = oxrdf::NamedNode::new_unchecked(format!("{XSD}{name}"));

@@ -69,6 +69,12 @@ impl<'a> Axioms<'a> {
         Term::var(self.vars - 1)
     }
 
+    /// A new predicate that users do not see.
+    pub fn helper(&mut self, arity: usize) -> Pred {
+        self.helpers += 1;
+        self.symbols.predicate(&format!("{INTERNAL}class:{}:{}", self.graph.scope, self.helpers), arity)
+    }
+
     pub fn constant(&mut self, node: Node) -> Term {
         self.symbols.constant(&self.graph.value(node))
     }
@@ -249,9 +255,7 @@ impl<'a> Axioms<'a> {
             }
             // What an unknown individual must satisfy beyond atoms hangs on a class of our own.
             _ => {
-                self.helpers += 1;
-                let helper =
-                    self.symbols.predicate(&format!("{INTERNAL}class:{}:{}", self.graph.scope, self.helpers), 1);
+                let helper = self.helper(1);
                 let (before, y) = (self.statements.len(), self.var());
                 self.conclude(class, y, &vec![Atom::new(helper, [y])]);
                 head.extend((self.statements.len() > before).then(|| Atom::new(helper, [x])));

@@ -1,5 +1,6 @@
 //! SWRL's built-ins, as formulas.
 
+use super::durations;
 use crate::syntax::dlgp::functions::by_name;
 use crate::value::xsd::XSD_DECIMAL;
 use crate::value::{Arithmetic, Comparison, Formula, Function, Value};
@@ -23,20 +24,25 @@ pub(super) fn text(text: &str) -> Formula {
     Formula::Constant(Value::string(text.to_owned()))
 }
 
-fn integer(number: i64) -> Formula {
+pub(super) fn integer(number: i64) -> Formula {
     Formula::Constant(Value::integer(number))
 }
 
 fn folded(operator: Arithmetic, arguments: &[Formula]) -> Option<Formula> {
     const MOST_ARGUMENTS: usize = 100;
-    let few = arguments.get(..MOST_ARGUMENTS + 1).is_none().then_some(arguments)?;
-    few.iter().cloned().reduce(|left, right| left.arithmetic(operator, right))
+    if arguments.len() > MOST_ARGUMENTS {
+        return None;
+    }
+    arguments.iter().cloned().reduce(|left, right| left.arithmetic(operator, right))
 }
 
 /// None if there is no such built-in here. `is_first_bound` says whether other atoms give the first argument a value.
 pub(super) fn claims(name: &str, arguments: &[Formula], is_first_bound: bool) -> Option<Vec<Claim>> {
     if let Some(fields) = fields_of(name) {
         return moment(name, fields, arguments, is_first_bound);
+    }
+    if let Some(claims) = durations::claims(name, arguments, is_first_bound) {
+        return Some(claims);
     }
     if name == "equal" && !is_first_bound && arguments.len() == 2 {
         return Some(vec![Claim::Equals(0, call("coalesce", &arguments[1..])?)]);
@@ -74,7 +80,6 @@ fn value(name: &str, arguments: &[Formula]) -> Option<Formula> {
         (_, [_, _]) if name.starts_with("add") && name.contains("DurationTo") => {
             return folded(Arithmetic::Add, arguments);
         }
-        ("subtractDateTimesYieldingYearMonthDuration", _) => return None,
         (_, [_, _]) if name.starts_with("subtract") => return folded(Arithmetic::Subtract, arguments),
         // The quotient of two integers is a decimal in SWRL.
         ("divide", [dividend, divisor]) => {
@@ -93,19 +98,7 @@ fn value(name: &str, arguments: &[Formula]) -> Option<Formula> {
             let trimmed = call("replace", &[spaced.clone(), text("^[ \t\r\n]+|[ \t\r\n]+$"), text("")])?;
             return call("replace", &[trimmed, text("[ \t\r\n]+"), text(" ")]);
         }
-        ("yearMonthDuration", [years, months]) => {
-            let months =
-                years.clone().arithmetic(Arithmetic::Multiply, integer(12)).arithmetic(Arithmetic::Add, months.clone());
-            return call("yearmonthduration", &[call("concat", &[text("P"), call("str", &[months])?, text("M")])?]);
-        }
-        ("dayTimeDuration", [_, _, _, _]) => {
-            let mut parts = vec![text("P")];
-            for (number, unit) in arguments.iter().zip(["DT", "H", "M", "S"]) {
-                parts.extend([call("str", std::slice::from_ref(number))?, text(unit)]);
-            }
-            return call("daytimeduration", &[call("concat", &parts)?]);
-        }
-        ("mod" | "pow" | "abs" | "floor" | "round" | "sin" | "cos" | "tan" | "replace", _) => name,
+        ("mod" | "pow" | "abs" | "floor" | "round" | "sin" | "cos" | "tan" | "replace" | "translate", _) => name,
         ("integerDivide", _) => "div",
         ("ceiling", _) => "ceil",
         ("booleanNot", _) => "not",

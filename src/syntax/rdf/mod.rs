@@ -3,6 +3,7 @@
 mod axioms;
 mod builtins;
 mod class;
+mod durations;
 mod element;
 mod facets;
 mod functional;

@@ -7,7 +7,7 @@ use super::builtins::{self, Claim};
 use super::class::Class;
 use super::graph::Node;
 use crate::logic::{Atom, Pred, Term};
-use crate::value::{Comparison, Formula, Function};
+use crate::value::{Arithmetic, Comparison, Formula, Function, Value};
 
 enum Part {
     Member(Class, Term),
@@ -83,7 +83,15 @@ impl Axioms<'_> {
         let is_bound = |term: Term| term.as_var().is_none() || body.iter().any(|atom| binds(atom, term));
         let formulas: Vec<Formula> = arguments.iter().map(|&term| self.symbols.as_formula(term)).collect();
         let mut atoms = Vec::new();
-        for claim in builtins::claims(name, &formulas, is_bound(*arguments.first()?))? {
+        let claims = match arguments[..] {
+            [_, text, pattern] if name == "tokenize" && is_bound(text) && is_bound(pattern) => {
+                let place = self.var();
+                atoms.push(self.token_places([text, pattern, place], body)?);
+                vec![Claim::Equals(0, self.token([text, pattern, place])?)]
+            }
+            _ => builtins::claims(name, &formulas, is_bound(*arguments.first()?))?,
+        };
+        for claim in claims {
             atoms.push(match claim {
                 Claim::Holds(test) => self.symbols.test(test),
                 // A built-in speaks of values, so 100 is the product of 10.0 and 10.
@@ -94,7 +102,30 @@ impl Axioms<'_> {
                 Claim::Equals(place, value) => self.symbols.assignment(arguments[place], value),
             });
         }
-        atoms.iter().flat_map(Atom::inputs).all(|&term| is_bound(term)).then_some(atoms)
+        let is_listed = |term: Term| atoms.iter().any(|atom| !atom.pred.is_filter() && atom.terms.contains(&term));
+        atoms.iter().flat_map(Atom::inputs).all(|&term| is_bound(term) || is_listed(term)).then_some(atoms)
+    }
+
+    fn token(&self, terms: [Term; 3]) -> Option<Formula> {
+        builtins::call("token", &terms.map(|term| self.symbols.as_formula(term)))
+    }
+
+    /// A function has one value and a text has many tokens, so two rules count through their places.
+    fn token_places(&mut self, [text, pattern, place]: [Term; 3], body: &Body) -> Option<Atom> {
+        let places = self.helper(3);
+        let first = self.symbols.constant(&Value::integer(1));
+        self.rule(vec![Atom::new(places, [text, pattern, first])], body.clone(), &[]);
+
+        let (next, token) = (self.var(), self.var());
+        let successor = self.symbols.as_formula(place).arithmetic(Arithmetic::Add, builtins::integer(1));
+        let next_token = self.token([text, pattern, next])?;
+        let step = vec![
+            Atom::new(places, [text, pattern, place]),
+            self.symbols.assignment(next, successor),
+            self.symbols.assignment(token, next_token),
+        ];
+        self.rule(vec![Atom::new(places, [text, pattern, next])], step, &[]);
+        Some(Atom::new(places, [text, pattern, place]))
     }
 
     fn parts(&mut self, rule: Node, side: &str, variables: &mut FxHashMap<Node, Term>) -> Option<Vec<Part>> {
