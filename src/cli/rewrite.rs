@@ -36,7 +36,7 @@ pub(super) struct Rewrite {
 #[derive(Args)]
 pub(super) struct Sql {
     /// The engine that is to run it; --db may then be a file of its CREATE TABLE statements [default: that of --db]
-    #[arg(long, value_parser = one_of(&[("sqlite", Engine::Sqlite), ("postgres", Engine::Postgres), ("mysql", Engine::MySql), ("duckdb", Engine::DuckDb), ("spark", Engine::Spark)]))]
+    #[arg(long, value_parser = one_of(&crate::sql::dialect::ENGINES))]
     dialect: Option<Engine>,
     /// Print a CREATE VIEW for each predicate, in place of a query's SQL
     #[arg(long, conflicts_with_all = ["query", "label", "explain", "patterns", "steps"])]

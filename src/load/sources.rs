@@ -8,9 +8,7 @@ use crate::error::{Error, Result};
 use crate::logic::Budget;
 use crate::source::Source;
 use crate::store::duckdb::DuckDb;
-use crate::store::mysql::{self, MySql};
-use crate::store::postgres::{self, Postgres};
-use crate::store::{Database, Databases, MOST_ATTACHED, Member, Server, Sqlite, Url};
+use crate::store::{Address, Database, Databases, MOST_ATTACHED, Member, Server, Sqlite};
 use crate::syntax::csv;
 use crate::text_file;
 
@@ -24,8 +22,7 @@ pub(crate) struct TableSource {
 #[derive(Clone, Debug)]
 pub(crate) enum Place {
     Local(Input),
-    Postgres(Url),
-    MySql(Url),
+    Server(Address),
 }
 
 enum Opened {
@@ -35,11 +32,10 @@ enum Opened {
 
 impl TableSource {
     pub fn new(given_name: Option<&str>, path: &Path) -> TableSource {
-        let text = path.to_str().unwrap_or("");
-        let server = Url::new(text, &postgres::SCHEME)
-            .map(Place::Postgres)
-            .or_else(|| Url::new(text, &mysql::SCHEME).map(Place::MySql));
-        let place = server.unwrap_or_else(|| Place::Local(Input::Path(path.to_owned())));
+        let place = match path.to_str().and_then(Address::parse) {
+            Some(address) => Place::Server(address),
+            None => Place::Local(Input::Path(path.to_owned())),
+        };
         TableSource { given_name: given_name.map(str::to_owned), place }
     }
 
@@ -58,7 +54,7 @@ impl TableSource {
     pub fn name(&self) -> String {
         match (&self.given_name, &self.place) {
             (Some(name), _) => name.clone(),
-            (None, Place::Postgres(url) | Place::MySql(url)) => url.stem(),
+            (None, Place::Server(address)) => address.url.stem(),
             (None, Place::Local(Input::Path(path))) if path.file_stem().is_some() => csv::stem(path),
             (None, Place::Local(Input::Path(path))) => csv::stem(&path.canonicalize().unwrap_or(path.clone())),
             (None, Place::Local(Input::Text(_))) => "script".to_owned(),
@@ -68,7 +64,7 @@ impl TableSource {
     /// As an argument of `--db`, without any password.
     pub fn shown(&self) -> String {
         let place = match &self.place {
-            Place::Postgres(url) | Place::MySql(url) => url.shown(),
+            Place::Server(address) => address.url.shown(),
             Place::Local(Input::Path(path)) => path.display().to_string(),
             Place::Local(Input::Text(source)) => source.name.clone(),
         };
@@ -90,10 +86,10 @@ impl TableSource {
         let (name, is_watched) = (self.shown(), loader.is_served);
         let about_it = |error: Error| if loader.sources.len() > 1 { error.about(&self.name()) } else { error };
         let mut database: Box<dyn Database> = match &self.place {
-            Place::Postgres(url) => {
-                Box::new(Server::open(Postgres::new(url).map_err(about_it)?, name, is_watched, budget)?)
+            Place::Server(address) => {
+                let connect = address.configure().map_err(about_it)?;
+                connect(name, is_watched, budget)?
             }
-            Place::MySql(url) => Box::new(Server::open(MySql::new(url).map_err(about_it)?, name, is_watched, budget)?),
             Place::Local(Input::Path(path)) if DuckDb::reads(path) => {
                 Box::new(Server::open(DuckDb::new(path)?, name, is_watched, budget)?)
             }
@@ -122,7 +118,7 @@ fn open_sqlite(loader: &Loader, input: &Input, budget: &Budget) -> Result<Sqlite
     let mut database = match input {
         Input::Text(source) => from_script(source)?,
         Input::Path(url) if url.to_string_lossy().contains("://") => {
-            return Err(Error::input("--db takes no URL but a postgres:// or a mysql:// one")
+            return Err(Error::input(format!("--db takes no URL but {} one", Address::kinds()))
                 .hint("give a SQLite or DuckDB file, a .sql script, a CSV or Parquet file, or a folder of those"));
         }
         Input::Path(path) if path.is_dir() || csv::is_table(path) => Sqlite::from_csv(path, loader.layout, budget)?,

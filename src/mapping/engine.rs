@@ -5,17 +5,41 @@ use std::ops::Range;
 use sqlparser::dialect::{self as grammar};
 use sqlparser::tokenizer::{Location, Token, Tokenizer, Word};
 
-use super::quote;
+use super::{SqlType, quote};
 
+/// The planner has rules of its own for the engines that are named here.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Engine {
     #[default]
     Sqlite,
     Postgres,
-    MySql,
     DuckDb,
     Spark,
+    /// All that is known of such an engine stands in its file in `sql/dialect`.
+    Described(&'static Conventions),
 }
+
+/// Where an engine's names, strings and types depart from the standard's.
+#[derive(Debug)]
+pub(crate) struct Conventions {
+    pub name: &'static str,
+    /// Whether a plain name that sqlparser does not reserve may still be a keyword.
+    pub may_reserve: fn(&str) -> bool,
+    /// The expression for the character NUL.
+    pub nul: &'static str,
+    /// The type of a declaration in lower case, where it is not the standard's.
+    pub own_type: fn(&str) -> Option<SqlType>,
+    /// Whether a statement can ask for the type of a value.
+    pub tells_types: bool,
+}
+
+impl PartialEq for Conventions {
+    fn eq(&self, other: &Conventions) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Eq for Conventions {}
 
 /// Reserved somewhere, and perhaps unknown to sqlparser.
 const ALSO_RESERVED: [&str; 12] = [
@@ -38,9 +62,17 @@ impl Engine {
         match self {
             Engine::Sqlite => "SQLite",
             Engine::Postgres => "PostgreSQL",
-            Engine::MySql => "MySQL",
             Engine::DuckDb => "DuckDB",
             Engine::Spark => "Spark",
+            Engine::Described(conventions) => conventions.name,
+        }
+    }
+
+    /// Whether a statement can ask for the type of a value.
+    pub fn tells_types(self) -> bool {
+        match self {
+            Engine::Described(conventions) => conventions.tells_types,
+            _ => true,
         }
     }
 
@@ -49,13 +81,13 @@ impl Engine {
         self != Engine::Sqlite
     }
 
-    /// What mappings are parsed with. In those for MySQL and Spark too, `"name"` is a name.
+    /// What mappings are parsed with. In all of them, `"name"` is a name.
     pub fn grammar(self) -> &'static dyn grammar::Dialect {
         match self {
             Engine::Sqlite => &grammar::SQLiteDialect {},
             Engine::Postgres => &grammar::PostgreSqlDialect {},
             Engine::DuckDb => &grammar::DuckDbDialect {},
-            Engine::MySql | Engine::Spark => &grammar::GenericDialect {},
+            Engine::Spark | Engine::Described(_) => &grammar::GenericDialect {},
         }
     }
 
@@ -68,8 +100,7 @@ impl Engine {
         let reserved = sqlparser::keywords::ALL_KEYWORDS.binary_search(&upper.as_str()).is_ok()
             || ALSO_RESERVED.contains(&upper.as_str());
         match self {
-            // Each version reserves further words, but none with a digit.
-            Engine::MySql if !plain || !name.ends_with(|c: char| c.is_ascii_digit()) || reserved => quote(name),
+            Engine::Described(conventions) if (conventions.may_reserve)(name) => quote(name),
             _ if plain && (!reserved || matches!(upper.as_str(), "ID" | "NAME")) => name.to_owned(),
             Engine::Spark => format!("`{}`", name.replace('`', "``")),
             _ => quote(name),
@@ -91,11 +122,11 @@ impl Engine {
             // SQL text ends at a NUL.
             _ if text.contains('\0') => {
                 let nul = match self {
-                    Engine::Sqlite => "' || char(0) || '",
-                    Engine::MySql => "' || CAST(x'00' AS char) || '",
-                    _ => "' || chr(0) || '",
+                    Engine::Sqlite => "char(0)",
+                    Engine::Described(conventions) => conventions.nul,
+                    _ => "chr(0)",
                 };
-                format!("('{}')", doubled.replace('\0', nul))
+                format!("('{}')", doubled.replace('\0', &format!("' || {nul} || '")))
             }
             _ => format!("'{doubled}'"),
         })

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub use dates::DateSpelling;
 pub(crate) use dates::{DateFinding, find_date_spelling};
-pub(crate) use engine::Engine;
+pub(crate) use engine::{Conventions, Engine};
 pub(crate) use native::{Native, Shape};
 pub(crate) use references::{NamePart, dotted_names, table_references, with_columns};
 pub(crate) use schema::{

@@ -118,22 +118,17 @@ impl SqlType {
     /// The type that a strict engine gives a declaration, such as `numeric(10,2)`.
     pub fn strict(declared: &str, dialect: Engine) -> SqlType {
         let declared = declared.to_ascii_lowercase();
+        if let Engine::Described(conventions) = dialect
+            && let Some(own) = (conventions.own_type)(&declared)
+        {
+            return own;
+        }
         let (before, rest) = declared.split_once('(').unwrap_or((&declared, ""));
         let (sizes, after) = rest.split_once(')').unwrap_or_default();
         let sizes: Vec<u32> = sizes.split(',').map_while(|size| size.trim().parse().ok()).collect();
         let name = before.split_whitespace().chain(after.split_whitespace()).collect::<Vec<_>>().join(" ");
         let number = Classes::INTEGER | Classes::FRACTION;
         let (native, classes) = match name.as_str() {
-            _ if dialect == Engine::MySql
-                && let Some(own) = of_mysql(&name) =>
-            {
-                own
-            }
-            _ if dialect == Engine::MySql
-                && let Some((signed, _)) = declared.split_once(" unsigned") =>
-            {
-                return SqlType::strict(signed, dialect);
-            }
             "tinyint" | "smallint" | "mediumint" | "int" | "integer" | "int2" | "int4" | "smallserial" | "serial"
             | "utinyint" | "usmallint" => {
                 return SqlType { is_short: true, ..SqlType::of_native(Native::Plain, Classes::INTEGER) };
@@ -177,28 +172,6 @@ impl SqlType {
             _ => self,
         }
     }
-}
-
-/// The types that mean something else in MySQL, or that only it has. Arithmetic on an unsigned type fails below zero, so
-/// such a number is cast first, as a whole decimal is. A collation is seldom by bytes.
-fn of_mysql(name: &str) -> Option<(Native, Classes)> {
-    let base = name.split(' ').next().unwrap_or(name);
-    Some(match base {
-        "bigint" if name.contains("unsigned") => (Native::LongDecimal, Classes::INTEGER | Classes::LONG),
-        "tinyint" | "smallint" | "mediumint" | "int" | "integer" if name.contains("unsigned") => {
-            (Native::Decimal, Classes::INTEGER)
-        }
-        "signed" | "bool" | "boolean" => (Native::Plain, Classes::INTEGER),
-        "bit" | "year" => (Native::Coded, Classes::INTEGER),
-        "float" => (Native::Single, Classes::REAL),
-        "double" | "real" => (Native::Plain, Classes::REAL),
-        "char" | "varchar" | "tinytext" | "text" | "mediumtext" | "longtext" | "enum" | "set" | "json" | "time"
-        | "uuid" => (Native::Other, Classes::TEXT),
-        "tinyblob" | "mediumblob" | "longblob" | "geometry" | "point" | "linestring" | "polygon" => {
-            (Native::Plain, Classes::BLOB)
-        }
-        _ => return None,
-    })
 }
 
 impl Column {

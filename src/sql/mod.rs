@@ -7,7 +7,7 @@
 mod algebra;
 mod block;
 mod callback;
-mod dialect;
+pub(crate) mod dialect;
 mod expression;
 mod layout;
 mod portable;

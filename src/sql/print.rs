@@ -1,5 +1,6 @@
 //! The one printer of SQL: brackets by precedence, line breaks, and nesting that keeps under SQLite's limits.
 
+use super::dialect::{self, Clauses};
 use super::tree::{Body, Definition, Join, Operator, OrderKey, Precedence, Query, Select, Source, Sql, Table};
 use crate::mapping::Engine;
 
@@ -12,13 +13,15 @@ const MOST_INLINE_NODES: usize = 10;
 const MOST_INDENT: usize = 20;
 
 pub(super) fn print(query: &Query, engine: Engine) -> String {
-    let mut printer = Printer { engine, text: String::new(), depth: 0, is_inline: false };
+    let mut printer =
+        Printer { engine, clauses: dialect::of(engine).clauses(), text: String::new(), depth: 0, is_inline: false };
     printer.query(query);
     printer.text
 }
 
 struct Printer {
     engine: Engine,
+    clauses: Clauses,
     text: String,
     depth: usize,
     is_inline: bool,
@@ -151,12 +154,7 @@ impl Printer {
             self.push("ORDER BY ");
             self.separated(&query.order, |printer, _, key| printer.order_key(key));
         }
-        // These have no OFFSET without a LIMIT.
-        let limit = match self.engine {
-            Engine::Sqlite if query.offset > 0 => query.limit.or(Some(-1)),
-            Engine::MySql if query.offset > 0 => query.limit.or(Some(i64::MAX)),
-            _ => query.limit,
-        };
+        let limit = if query.offset > 0 { query.limit.or(self.clauses.endless_limit) } else { query.limit };
         if limit.is_some() || query.offset > 0 {
             self.line();
             let limit = limit.map(|limit| format!("LIMIT {limit}"));
@@ -177,14 +175,13 @@ impl Printer {
     fn order_key(&mut self, key: &OrderKey) {
         self.expression(&key.value);
         self.push(if key.descends { " DESC" } else { "" });
-        if key.may_be_null && !matches!(self.engine, Engine::Sqlite | Engine::MySql) {
+        if key.may_be_null && !self.clauses.sorts_nulls_first {
             self.push(if key.descends { " NULLS LAST" } else { " NULLS FIRST" });
         }
     }
 
     fn values(&mut self, rows: &[Vec<Sql>]) {
-        // MySQL and MariaDB spell a list of rows differently, and both take a union.
-        if self.engine == Engine::MySql {
+        if !self.clauses.has_values {
             let arms = rows.iter().map(|row| Select { columns: row.clone(), ..Select::default() }.into());
             return self.union(&arms.collect::<Vec<Query>>(), false);
         }
@@ -230,8 +227,7 @@ impl Printer {
             printer.expression(column);
             if let Some(name) = select.names.get(index) {
                 printer.push(&format!(" AS {}", printer.engine.identifier(name)));
-            } else if printer.engine == Engine::MySql && *column != Sql::word("*") {
-                // It would name a column by its text, and refuse two of one name in a subquery.
+            } else if printer.clauses.names_every_column && *column != Sql::word("*") {
                 printer.push(&format!(" AS v{index}"));
             }
         });
@@ -239,8 +235,10 @@ impl Printer {
             self.line();
             self.push("FROM ");
             self.sources(&select.from, false);
-        } else if self.engine == Engine::MySql && !select.conditions.is_empty() {
-            self.push(" FROM DUAL");
+        } else if let Some(table) = self.clauses.one_row_table
+            && !select.conditions.is_empty()
+        {
+            self.push(&format!(" FROM {table}"));
         }
         if !select.conditions.is_empty() {
             self.line();

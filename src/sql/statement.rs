@@ -125,8 +125,7 @@ pub(super) fn recursive_union(writer: &Writer, name: &str, starts: Vec<Query>, s
         let start = Query::union(starts, false);
         return Query::union([start].into_iter().chain(steps).collect(), true);
     }
-    // MySQL wants each recursive arm in the union itself.
-    if writer.catalog.dialect == Engine::MySql {
+    if !writer.dialect.clauses().nests_recursive_arms {
         return Query::union(starts.into_iter().chain(steps).collect(), true);
     }
     let has_several = steps.len() > 1;

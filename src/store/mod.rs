@@ -6,10 +6,11 @@ mod databases;
 mod decode;
 mod distinct;
 pub(crate) mod duckdb;
-pub(crate) mod mysql;
+mod mysql;
 pub(crate) mod output;
-pub(crate) mod postgres;
+mod postgres;
 mod server;
+mod servers;
 mod sqlite;
 mod stamps;
 
@@ -18,7 +19,8 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 pub(crate) use database::{Database, Snapshot};
 pub(crate) use databases::{Databases, Member, TableId, TableIndex};
 pub(crate) use distinct::Distinct;
-pub(crate) use server::{Server, Url};
+pub(crate) use server::Server;
+pub(crate) use servers::Address;
 pub(crate) use sqlite::{MOST_ATTACHED, Rows, Saver, Sqlite};
 use stamps::file_stamps;
 

@@ -107,10 +107,10 @@ impl Data {
         if let Some(arms) = self.sources.get(sql) {
             return Arc::clone(arms);
         }
-        // MySQL cannot be asked for a value's type, and tells only those of the whole union's columns.
+        // An engine that cannot be asked for a value's type tells only those of the whole union's columns.
         let is_typed = |arms: &[Block]| {
             let is_known = |term: &SqlTerm| term.value().ty().native != Native::Unknown;
-            self.dialect() != Engine::MySql || arms.len() == 1 || arms.iter().flat_map(|arm| &arm.terms).all(is_known)
+            self.dialect().tells_types() || arms.len() == 1 || arms.iter().flat_map(|arm| &arm.terms).all(is_known)
         };
         let arms = match flatten(sql, &self.catalog, &self.functions) {
             Some(mut arms) if arms.iter().all(|arm| arm.terms.len() == columns.len()) && is_typed(&arms) => {

@@ -37,7 +37,7 @@ fn respelt(mut tokens: &[Token], dialect: Engine) -> Vec<Token> {
     };
     let operator = |text: &str| Token::CustomBinaryOperator(text.to_owned());
     let is_sqlite = dialect == Engine::Sqlite;
-    let has_postfix_tests = !matches!(dialect, Engine::MySql | Engine::Spark);
+    let has_postfix_tests = matches!(dialect, Engine::Sqlite | Engine::Postgres | Engine::DuckDb);
     let mut known = Vec::with_capacity(tokens.len());
     while !tokens.is_empty() {
         let (replacement, length) = match tokens {

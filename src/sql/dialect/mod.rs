@@ -5,11 +5,13 @@
 
 mod duckdb;
 mod idiom;
-mod mysql;
+pub(crate) mod mysql;
 mod postgres;
 mod spark;
 mod sqlite;
 mod strict;
+
+use std::sync::LazyLock;
 
 pub(super) use idiom::{Idiom, Spelling};
 pub(crate) use sqlite::{ENCODE_FUNCTION, MOMENT_FUNCTION, ODD_DAY_FUNCTION, TEXT_FUNCTION, UTF8_COLLATION};
@@ -29,6 +31,32 @@ pub(super) struct Equality {
     pub pairs: Vec<[Sql; 2]>,
 }
 
+/// Which forms of statement an engine takes.
+#[derive(Clone, Copy)]
+pub(super) struct Clauses {
+    /// The LIMIT that stands for none, where an OFFSET needs one.
+    pub endless_limit: Option<i64>,
+    pub sorts_nulls_first: bool,
+    /// Without VALUES, a list of rows is a union.
+    pub has_values: bool,
+    pub names_every_column: bool,
+    /// The table to select from, where a WHERE needs one.
+    pub one_row_table: Option<&'static str>,
+    /// Whether the recursive arms of a definition may stand in a union of their own.
+    pub nests_recursive_arms: bool,
+}
+
+impl Clauses {
+    const STANDARD: Clauses = Clauses {
+        endless_limit: None,
+        sorts_nulls_first: false,
+        has_values: true,
+        names_every_column: false,
+        one_row_table: None,
+        nests_recursive_arms: true,
+    };
+}
+
 /// The defaults are those of the strict engines, in which each expression has one type.
 pub(super) trait Dialect: Sync {
     /// None if the engine has no way to say it.
@@ -36,6 +64,19 @@ pub(super) trait Dialect: Sync {
 
     /// The SQL type in which the engine holds such values.
     fn type_name(&self, ty: SqlType) -> &'static str;
+
+    fn clauses(&self) -> Clauses {
+        Clauses::STANDARD
+    }
+
+    fn calculates_in_recursion(&self) -> bool {
+        true
+    }
+
+    /// What matches at the very end of a text, and not before a last line break.
+    fn regex_end(&self) -> &'static str {
+        "$"
+    }
 
     /// The type of a cast to a small integer.
     fn short_integer(&self) -> &'static str {
@@ -126,14 +167,21 @@ pub(super) trait Dialect: Sync {
     }
 }
 
+/// Each engine under its name on the command line, with its dialect.
+const ALL: [(&str, Engine, &dyn Dialect); 5] = [
+    ("sqlite", Engine::Sqlite, &sqlite::Sqlite),
+    ("postgres", Engine::Postgres, &postgres::Postgres),
+    ("mysql", mysql::ENGINE, &mysql::MySql),
+    ("duckdb", Engine::DuckDb, &duckdb::DuckDb),
+    ("spark", Engine::Spark, &spark::Spark),
+];
+
+pub(crate) static ENGINES: LazyLock<Vec<(&str, Engine)>> =
+    LazyLock::new(|| ALL.iter().map(|&(name, engine, _)| (name, engine)).collect());
+
 pub(super) fn of(engine: Engine) -> &'static dyn Dialect {
-    match engine {
-        Engine::Sqlite => &sqlite::Sqlite,
-        Engine::Postgres => &postgres::Postgres,
-        Engine::MySql => &mysql::MySql,
-        Engine::DuckDb => &duckdb::DuckDb,
-        Engine::Spark => &spark::Spark,
-    }
+    let (_, _, dialect) = ALL.into_iter().find(|(_, listed, _)| *listed == engine).expect("every engine is listed");
+    dialect
 }
 
 pub(crate) fn preamble(engine: Engine) -> &'static str {

@@ -1,9 +1,41 @@
 //! MySQL, from version 8.0.17, and MariaDB, from 10.5.
 
-use super::{Dialect, Idiom, Spelling, strict};
-use crate::mapping::{Native, Shape, SqlType};
+use super::{Clauses, Dialect, Idiom, Spelling, strict};
+use crate::mapping::{Classes, Conventions, Engine, Native, Shape, SqlType};
 
 pub(super) struct MySql;
+
+pub(crate) const ENGINE: Engine = Engine::Described(&Conventions {
+    name: "MySQL",
+    // Each version reserves further words, but none with a digit.
+    may_reserve: |name| !name.ends_with(|c: char| c.is_ascii_digit()),
+    nul: "CAST(x'00' AS char)",
+    own_type,
+    tells_types: false,
+});
+
+/// The types that mean something else here, or that only it has. Arithmetic on an unsigned type fails below zero, so
+/// such a number is cast first, as a whole decimal is. A collation is seldom by bytes.
+fn own_type(declared: &str) -> Option<SqlType> {
+    let signed = declared.split_once(" unsigned").map(|(signed, _)| signed);
+    let (native, classes) = match declared.trim_start().split(['(', ' ']).next()? {
+        "bigint" if signed.is_some() => (Native::LongDecimal, Classes::INTEGER | Classes::LONG),
+        "tinyint" | "smallint" | "mediumint" | "int" | "integer" if signed.is_some() => {
+            (Native::Decimal, Classes::INTEGER)
+        }
+        "signed" | "bool" | "boolean" => (Native::Plain, Classes::INTEGER),
+        "bit" | "year" => (Native::Coded, Classes::INTEGER),
+        "float" => (Native::Single, Classes::REAL),
+        "double" | "real" => (Native::Plain, Classes::REAL),
+        "char" | "varchar" | "tinytext" | "text" | "mediumtext" | "longtext" | "enum" | "set" | "json" | "time"
+        | "uuid" => (Native::Other, Classes::TEXT),
+        "tinyblob" | "mediumblob" | "longblob" | "geometry" | "point" | "linestring" | "polygon" => {
+            (Native::Plain, Classes::BLOB)
+        }
+        _ => return signed.map(|signed| SqlType::strict(signed, ENGINE)),
+    };
+    Some(SqlType::of_native(native, classes))
+}
 
 /// Each server runs the comments that are meant for it. Under these settings quotes, `||` and backslashes are as the
 /// standard has them, a cast to text compares byte for byte, and no result is cut short in silence.
@@ -18,6 +50,27 @@ SET sql_mode = 'ANSI_QUOTES,PIPES_AS_CONCAT,NO_BACKSLASH_ESCAPES,NO_UNSIGNED_SUB
 impl Dialect for MySql {
     fn preamble(&self) -> &'static str {
         SETTINGS
+    }
+
+    fn clauses(&self) -> Clauses {
+        Clauses {
+            endless_limit: Some(i64::MAX),
+            sorts_nulls_first: true,
+            // MySQL and MariaDB spell a list of rows differently.
+            has_values: false,
+            // It would name a column by its text, and refuse two of one name in a subquery.
+            names_every_column: true,
+            one_row_table: Some("DUAL"),
+            nests_recursive_arms: false,
+        }
+    }
+
+    fn calculates_in_recursion(&self) -> bool {
+        false
+    }
+
+    fn regex_end(&self) -> &'static str {
+        "\\z"
     }
 
     fn type_name(&self, ty: SqlType) -> &'static str {

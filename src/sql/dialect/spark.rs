@@ -6,6 +6,14 @@ use crate::mapping::{Shape, SqlType};
 pub(super) struct Spark;
 
 impl Dialect for Spark {
+    fn calculates_in_recursion(&self) -> bool {
+        false
+    }
+
+    fn regex_end(&self) -> &'static str {
+        "\\z"
+    }
+
     fn type_name(&self, ty: SqlType) -> &'static str {
         match (strict::native_type_name(ty), ty.shape()) {
             (Some("timestamp" | "timestamptz"), _) => "timestamp_ntz",

@@ -5,7 +5,6 @@
 use regex_syntax::ParserBuilder;
 use regex_syntax::hir::{Class, ClassUnicode, Hir, HirKind, Look, Repetition};
 
-use crate::mapping::Engine;
 use crate::sql::dialect::Idiom;
 use crate::sql::tree::Sql;
 use crate::sql::writer::Writer;
@@ -70,10 +69,7 @@ fn spelt(writer: &Writer, hir: &Hir) -> Option<String> {
         HirKind::Empty | HirKind::Literal(_) => literal(hir)?.chars().map(spell).collect(),
         HirKind::Class(_) => bracketed(class(hir)?, &spell),
         HirKind::Look(Look::Start) => Some("^".to_owned()),
-        // Java's `$` also matches before a last line break.
-        HirKind::Look(Look::End) => {
-            Some(if matches!(writer.catalog.dialect, Engine::Spark | Engine::MySql) { "\\z" } else { "$" }.to_owned())
-        }
+        HirKind::Look(Look::End) => Some(writer.dialect.regex_end().to_owned()),
         HirKind::Look(_) => None,
         HirKind::Capture(capture) => Some(format!("({})", spelt(writer, &capture.sub)?)),
         HirKind::Concat(parts) => Some(all(parts)?.concat()),

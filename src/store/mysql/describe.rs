@@ -7,7 +7,8 @@ use mysql::prelude::Queryable;
 use super::{BINARY, MySql, catalog};
 use crate::error::Result;
 use crate::logic::Budget;
-use crate::mapping::{Column, Engine, Mapping, Native, Schema, table_references};
+use crate::mapping::{Column, Mapping, Native, Schema, table_references};
+use crate::sql::dialect::mysql::ENGINE;
 use crate::store::Database;
 use crate::store::database::{Missing, has_parameters, rejection};
 use crate::store::server::{Done, Server};
@@ -65,13 +66,13 @@ fn respelt(sql: &str, schema: &Schema) -> String {
         }
     }
     let mut text = sql.to_owned();
-    for (range, word) in Engine::MySql.words(sql).into_iter().rev() {
+    for (range, word) in ENGINE.words(sql).into_iter().rev() {
         let name = respellings.iter().find(|name| name.eq_ignore_ascii_case(&word.value) && ***name != word.value);
         // A column may have the name of a table, and its spelling names the result.
         let is_a_table =
             sql[range.end..].starts_with('.') || references.iter().any(|reference| reference.parts[0].bytes == range);
         if let Some(name) = name.filter(|_| is_a_table) {
-            text.replace_range(range, &Engine::MySql.identifier(name));
+            text.replace_range(range, &ENGINE.identifier(name));
         }
     }
     text
@@ -99,7 +100,7 @@ pub(super) fn columns(server: &Server<MySql>, mapping: &mut Mapping, budget: &Bu
         UNKNOWN_COLUMN => Some(Missing::Column(name)),
         _ => None,
     };
-    let culprit = Engine::MySql.words(&mapping.sql).into_iter().find(|(_, word)| word.value == name);
+    let culprit = ENGINE.words(&mapping.sql).into_iter().find(|(_, word)| word.value == name);
     let offset = culprit.map_or(0, |(range, _)| range.start);
     Err(rejection(mapping, offset, &complaint.message, missing, server.schema()))
 }

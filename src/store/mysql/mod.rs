@@ -18,7 +18,8 @@ use super::cell::Cell;
 use super::server::{Complaint, Connected, Done, Driver, Server, Url};
 use crate::error::Result;
 use crate::logic::Budget;
-use crate::mapping::{Column, Engine, Mapping, Schema, Table};
+use crate::mapping::{Column, Mapping, Schema, Table};
+use crate::sql::dialect::mysql::ENGINE;
 use crate::sql::preamble;
 
 const QUERY_INTERRUPTED: u16 = 1317;
@@ -83,7 +84,7 @@ impl Driver for MySql {
 
     fn connect(&self) -> Done<Connected<Conn>> {
         let mut client = self.reach()?;
-        Self::execute(&mut client, preamble(Engine::MySql).trim_end())?;
+        Self::execute(&mut client, preamble(ENGINE).trim_end())?;
         // The server waits while a slow reader of our output holds us up.
         Self::execute(
             &mut client,
@@ -134,7 +135,7 @@ impl Driver for MySql {
     }
 
     fn row_identity(table: &Table) -> String {
-        let quoted = table.columns.iter().map(|column| format!("quote(\0{})", Engine::MySql.identifier(&column.name)));
+        let quoted = table.columns.iter().map(|column| format!("quote(\0{})", ENGINE.identifier(&column.name)));
         format!("concat_ws(',', {})", quoted.collect::<Vec<_>>().join(", "))
     }
 }

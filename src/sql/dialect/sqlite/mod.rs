@@ -5,7 +5,7 @@
 
 mod operands;
 
-use super::{Dialect, Equality, Idiom, Spelling};
+use super::{Clauses, Dialect, Equality, Idiom, Spelling};
 use crate::mapping::{Affinity, Classes, Collation, Shape, SqlType};
 use crate::plan::block::{Expr, Function, Literal, SqlTerm};
 use crate::sql::expression::Operand;
@@ -79,6 +79,10 @@ fn text(writer: &Writer, expr: &Expr) -> Sql {
 }
 
 impl Dialect for Sqlite {
+    fn clauses(&self) -> Clauses {
+        Clauses { endless_limit: Some(-1), sorts_nulls_first: true, nests_recursive_arms: false, ..Clauses::STANDARD }
+    }
+
     fn type_name(&self, ty: SqlType) -> &'static str {
         match ty.shape() {
             Shape::Integer => "INTEGER",
