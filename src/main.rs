@@ -1,9 +1,11 @@
 //! The `piecewise` command.
 
-/// An ontology is millions of small objects, which this allocator makes and frees much faster than the system's.
+mod allocator;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::BySize = allocator::BySize;
 
 fn main() -> std::process::ExitCode {
+    allocator::tune();
     piecewise::run_command_line()
 }

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::source::Source;
 
 /// Offsets are 32 bits wide, and a text file is held whole.
-const MOST_BYTES: u64 = 2 << 30;
+pub(crate) const MOST_BYTES: u64 = 2 << 30;
 
 /// `legacy` is the encoding of a file that is neither UTF-8 nor UTF-16.
 pub(crate) fn read(path: &Path, legacy: Option<&'static Encoding>) -> Result<Arc<Source>> {

@@ -162,7 +162,7 @@ impl Loader {
     /// # Errors
     /// With the file, line and column of the first thing that is wrong.
     pub fn load(&self) -> Result<KnowledgeBase> {
-        load::load(self, &Budget::default())
+        load::load(self, &Budget::on_all_cores())
     }
 
     /// Reads the files as conceptual graphs, to operate on. DLGP statements become graphs too.

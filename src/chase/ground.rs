@@ -99,8 +99,7 @@ impl Model<'_> {
         for (table, pending) in
             self.tables.iter_mut().zip(&mut self.pending).filter(|(_, pending)| !pending.cells.is_empty())
         {
-            table.advance(std::mem::take(pending).cells);
-            table.advance(Vec::new());
+            table.insert(std::mem::take(pending).cells, 1);
         }
     }
 }

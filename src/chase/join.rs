@@ -1,257 +1,283 @@
-//! Runs a plan: nested lookups in sorted batches.
+//! Runs a plan on one thread: nested lookups and intersections in sorted batches.
 
-use std::borrow::Cow;
-use std::cell::{Cell, Ref, RefCell};
-use std::cmp::Ordering;
+use std::ops::Range;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
+use super::batch::Batch;
+use super::calculate::Calculations;
+use super::collect::Collector;
 use super::is_unknown;
-use super::plan::{Calculation, Lookup, Method, Outcome, Plan, Step, Version};
+use super::plan::{Intersection, Lookup, Plan, Probe, Route, Step};
+use super::rows::gallop;
+use super::sieve::Sieve;
 use super::table::Table;
 use crate::logic::index::Cells;
 use crate::logic::{Budget, Dictionary, Limited};
-use crate::value::{Accumulator, Calculator, Comparison, Datum, Summary};
+use crate::value::Comparison;
 
-/// The offset of the first row that is not before `key`. Keys often come in order, so the rows
-/// just after the offset `hint` are tried first.
-#[inline]
-pub(super) fn seek(cells: &[u32], width: usize, key: &[u32], hint: usize) -> usize {
-    let before = |row: usize| {
-        let start = &cells[row * width..][..key.len()];
-        start.iter().zip(key).map(|(a, b)| a.cmp(b)).find(|order| order.is_ne()) == Some(Ordering::Less)
-    };
-    let (mut low, mut high) = (0, cells.len() / width);
-    let hint = hint / width;
-    if hint > 0 && !before(hint - 1) {
-        high = hint - 1;
-    } else {
-        low = hint;
-        for stride in [0, 3, 24] {
-            if low + stride >= high {
-                break;
-            } else if before(low + stride) {
-                low += stride + 1;
-            } else {
-                high = low + stride;
-                break;
-            }
-        }
-    }
-    while low < high {
-        let middle = (low + high) / 2;
-        (low, high) = std::hint::select_unpredictable(before(middle), (middle + 1, high), (low, middle));
-    }
-    low * width
+/// The batches of one of a plan's sources.
+pub(super) type Input<'a> = Vec<&'a Batch<'a>>;
+
+/// The indexes must have been prepared.
+pub(super) fn inputs<'a>(plan: &Plan, tables: &'a [Table<'a>]) -> Vec<Input<'a>> {
+    plan.sources.iter().map(|source| tables[source.table].batches(source.index, source.version).collect()).collect()
 }
 
-struct Batch<'a> {
-    cells: Ref<'a, [u32]>,
-    /// Where the last lookup ended up.
-    hint: Cell<usize>,
+pub(super) enum Values<'a, 'v> {
+    Fixed(&'a Dictionary),
+    Growing(Calculations<'a, 'v>),
 }
 
 pub(super) struct Join<'a, 'v> {
-    plan: &'a Plan,
-    /// For each step, the width of its rows and the batches that it reads.
-    inputs: Vec<(usize, Vec<Batch<'a>>)>,
-    /// The values at each [`Step::Recall`] that can add nothing.
-    exhausted: RefCell<FxHashSet<(usize, Cells)>>,
-    /// The result of the aggregate at each step, for each group so far.
-    totals: RefCell<FxHashMap<(usize, Cells), Option<u32>>>,
-    values: RefCell<&'a mut Cow<'v, Dictionary>>,
+    route: &'a Route,
+    inputs: &'a [Input<'a>],
+    values: Values<'a, 'v>,
     budget: &'a Budget,
+    pub registers: Vec<u32>,
+    /// One for each output.
+    pub collectors: Vec<Collector<'a>>,
+    /// The values at each [`Step::Recall`] that can add nothing.
+    exhausted: FxHashSet<(usize, Cells)>,
+    /// By depth, up to the last [`Step::Sift`].
+    sieves: Vec<Sieve>,
+}
+
+/// The rows of one batch that fit one probe of an intersection.
+#[derive(Clone)]
+struct Stretch<'a> {
+    probe: usize,
+    batch: &'a Batch<'a>,
+    rows: Range<usize>,
+    /// The place of the variable.
+    place: usize,
+    /// No row before this one has the value that is looked for, or a greater one.
+    cursor: usize,
+}
+
+impl Stretch<'_> {
+    #[inline(always)]
+    fn reaches(&mut self, value: u32) -> bool {
+        self.cursor = gallop(self.cursor, self.rows.end, |number| self.batch.value(number, self.place) < value);
+        self.cursor < self.rows.end && self.batch.value(self.cursor, self.place) == value
+    }
 }
 
 impl<'a, 'v> Join<'a, 'v> {
-    pub fn new(plan: &'a Plan, tables: &'a [Table], values: &'a mut Cow<'v, Dictionary>, budget: &'a Budget) -> Self {
-        let input = |step: &Step| {
-            let (table, index, version) = match step {
-                Step::Find(lookup) | Step::Miss(lookup) => (lookup.table, lookup.index, lookup.version),
-                Step::Calculate(calculation) if let Method::Aggregate(_, table) = calculation.method => {
-                    (table, 0, Version::All)
-                }
-                _ => return (0, Vec::new()),
-            };
-            let rows = &tables[table].indexes[index].rows;
-            let mut batches = if version == Version::Recent { Vec::new() } else { rows.stable() };
-            batches.extend((version != Version::Stable).then(|| rows.recent()));
-            let batches =
-                batches.into_iter().filter(|cells| !cells.is_empty()).map(|cells| Batch { cells, hint: Cell::new(0) });
-            (tables[table].width, batches.collect())
-        };
-        let (exhausted, totals) = Default::default();
-        Join { plan, inputs: plan.steps.iter().map(input).collect(), exhausted, totals, values: values.into(), budget }
+    pub fn new(route: &'a Route, inputs: &'a [Input<'a>], values: Values<'a, 'v>, budget: &'a Budget) -> Self {
+        let (collectors, exhausted, mut sieves): (_, _, Vec<Sieve>) = Default::default();
+        if let Some(last) = route.steps.iter().rposition(|step| matches!(step, Step::Sift(_))) {
+            sieves.resize_with(last + 1, Sieve::default);
+        }
+        Join { route, inputs, values, budget, registers: route.registers.clone(), collectors, exhausted, sieves }
     }
 
-    /// Calls `emit` for the matches, and says whether there was one. Matches that agree on all
-    /// that the outputs need may be reported only once.
-    pub fn run(&self, registers: &mut [u32], emit: &mut impl FnMut(&[u32]) -> Limited<()>) -> Limited<bool> {
-        self.descend(0, registers, emit)
+    /// Gives the matches to the collectors, and says whether there was one. Matches that agree on all
+    /// that the outputs need may be given only once.
+    pub fn run(&mut self) -> Limited<bool> {
+        self.descend(0)
+    }
+
+    /// The same for some of the rows that the first step finds.
+    pub fn run_from(&mut self, lookup: &Lookup, cells: &[u32], width: usize) -> Limited<()> {
+        self.visit(0, lookup, cells, width)?;
+        self.collectors.iter_mut().try_for_each(Collector::pause)
     }
 
     #[inline(always)]
-    fn descend(
-        &self,
-        depth: usize,
-        registers: &mut [u32],
-        emit: &mut impl FnMut(&[u32]) -> Limited<()>,
-    ) -> Limited<bool> {
-        if depth == self.plan.steps.len() { emit(registers).map(|()| true) } else { self.step(depth, registers, emit) }
-    }
-
-    fn step(&self, depth: usize, registers: &mut [u32], emit: &mut impl FnMut(&[u32]) -> Limited<()>) -> Limited<bool> {
-        let passes = match &self.plan.steps[depth] {
-            Step::Find(lookup) => {
-                let mut found = false;
-                self.scan(depth, lookup, registers, |registers| {
-                    found |= self.descend(depth + 1, registers, emit)?;
-                    Ok(lookup.once || found && depth >= self.plan.decided)
-                })?;
-                return Ok(found);
-            }
-            Step::Miss(lookup) => !self.scan(depth, lookup, registers, |_| Ok(true))?,
-            Step::Compare(comparison, left, right) => self.compare(*comparison, registers[*left], registers[*right]),
-            Step::Calculate(calculation) => self.calculate(depth, calculation, registers)?,
-            Step::Recall(live) => return self.recall(depth, live, registers, emit),
-        };
-        if passes { self.descend(depth + 1, registers, emit) } else { Ok(false) }
-    }
-
-    #[inline(never)]
-    fn recall(
-        &self,
-        depth: usize,
-        live: &[usize],
-        registers: &mut [u32],
-        emit: &mut impl FnMut(&[u32]) -> Limited<()>,
-    ) -> Limited<bool> {
-        const MOST_REMEMBERED: usize = 800_000;
-        let key = (depth, live.iter().map(|&register| registers[register]).collect());
-        if self.exhausted.borrow().contains(&key) {
-            return Ok(false);
+    fn descend(&mut self, depth: usize) -> Limited<bool> {
+        if depth < self.route.steps.len() {
+            return self.step(depth);
         }
-        let found = self.descend(depth + 1, registers, emit)?;
-        // Once the outputs are decided, the key leaves them out, so only a failure holds for all of them.
-        if !found || depth < self.plan.decided {
-            let mut exhausted = self.exhausted.borrow_mut();
-            if exhausted.len() == MOST_REMEMBERED {
-                exhausted.clear();
+        for collector in &mut self.collectors {
+            collector.add(&self.registers)?;
+        }
+        Ok(true)
+    }
+
+    fn step(&mut self, depth: usize) -> Limited<bool> {
+        let route = self.route;
+        let passes = match &route.steps[depth] {
+            Step::Find(lookup) => return self.find(depth, lookup),
+            Step::Intersect(intersection) => return self.intersect(depth, intersection),
+            Step::Recall(live) => return self.recall(depth, live),
+            Step::Miss(lookup) => !self.exists(lookup)?,
+            Step::Compare(comparison, left, right) => self.compare(*comparison, *left, *right),
+            Step::Sift(live) => self.sift(depth, live),
+            Step::Calculate(number) => match &mut self.values {
+                Values::Growing(calculations) => calculations.apply(*number, self.inputs, &mut self.registers)?,
+                Values::Fixed(_) => unreachable!("a plan that calculates may add values"),
+            },
+        };
+        if passes { self.descend(depth + 1) } else { Ok(false) }
+    }
+
+    #[inline(always)]
+    fn rows_of(&self, probe: &Probe, batch: &Batch) -> Range<usize> {
+        batch.starting_with(probe.key.iter().map(|&register| self.registers[register]))
+    }
+
+    #[inline(always)]
+    fn find(&mut self, depth: usize, lookup: &Lookup) -> Limited<bool> {
+        let (inputs, mut found) = (self.inputs, false);
+        self.budget.tick()?;
+        for batch in &inputs[lookup.probe.source] {
+            let rows = self.rows_of(&lookup.probe, batch);
+            if rows.is_empty() {
+                continue;
             }
-            exhausted.insert(key);
+            if lookup.once && lookup.checks.is_empty() {
+                return self.descend(depth + 1);
+            }
+            match self.visit(depth, lookup, batch.rows(rows), batch.width())? {
+                Visit::Final(is_match) => return Ok(is_match),
+                Visit::Open(has_matches) => found |= has_matches,
+            }
         }
         Ok(found)
     }
 
-    fn compare(&self, comparison: Comparison, left: u32, right: u32) -> bool {
-        match comparison {
-            _ if is_unknown(left) || is_unknown(right) => false,
-            Comparison::NotEqual => left != right,
-            _ => {
-                let values = self.values.borrow();
-                comparison.holds(&values.get(left), &values.get(right))
-            }
-        }
-    }
-
-    /// Says whether the match goes on.
-    #[inline(never)]
-    fn calculate(&self, depth: usize, calculation: &Calculation, registers: &mut [u32]) -> Limited<bool> {
-        let inputs: Cells = calculation.inputs.iter().map(|&register| registers[register]).collect();
-        if inputs.iter().any(|&cell| is_unknown(cell)) {
-            return Ok(false);
-        }
-        self.budget.spend(8)?;
-        let result = match &calculation.method {
-            Method::Aggregate(summary, _) => self.total(depth, *summary, inputs)?,
-            Method::Formula(evaluator) => {
-                let values = self.values.borrow();
-                let Some(datum) = evaluator.value(inputs.iter().map(|&cell| values.get(cell))) else {
-                    return Ok(false);
-                };
-                match calculation.outcome {
-                    Outcome::MustBeTrue => return Ok(datum.truth() == Some(true)),
-                    Outcome::MustEqual(register) if is_unknown(registers[register]) => return Ok(false),
-                    Outcome::MustEqual(register) => return Ok(datum.value() == values.get(registers[register])),
-                    Outcome::Fills(_) => drop(values),
-                }
-                Some(self.intern(&datum)?)
-            }
-        };
-        Ok(match (result, calculation.outcome) {
-            (Some(cell), Outcome::Fills(register)) => {
-                registers[register] = cell;
-                true
-            }
-            (Some(cell), Outcome::MustEqual(register)) => registers[register] == cell,
-            _ => false,
-        })
-    }
-
-    fn intern(&self, datum: &Datum) -> Limited<u32> {
-        let mut values = self.values.borrow_mut();
-        let cell = values.to_mut().intern_datum(datum);
-        // A text that doubles in each round soon needs room for two more copies.
-        self.budget.fits(3 * values.bytes()).map(|()| cell)
-    }
-
-    fn total(&self, depth: usize, summary: Summary, group: Cells) -> Limited<Option<u32>> {
-        let key = (depth, group);
-        if let Some(&known) = self.totals.borrow().get(&key) {
-            return Ok(known);
-        }
-        let ((width, batches), group, values) = (&self.inputs[depth], &key.1, self.values.borrow());
-        let (aggregation, calculator) = (summary.aggregation(), Calculator::default());
-        let mut accumulator = Accumulator::default();
-        for batch in batches {
-            batch.hint.set(seek(&batch.cells, *width, group, batch.hint.get()));
-            for row in batch.cells[batch.hint.get()..].chunks_exact(*width).take_while(|row| row.starts_with(group)) {
-                self.budget.tick()?;
-                if !row.iter().any(|&cell| is_unknown(cell)) {
-                    accumulator.add(&aggregation, false, Some(&values.get(row[group.len()]).into()), &calculator);
-                }
-            }
-        }
-        drop(values);
-        let result = accumulator.finish(&aggregation).map(|datum| self.intern(&datum)).transpose()?;
-        self.totals.borrow_mut().insert(key, result);
-        Ok(result)
-    }
-
-    /// Binds each matching row and calls `visit`, until that returns true. Says whether it did.
+    /// Goes on from each of these rows.
     #[inline(always)]
-    fn scan(
-        &self,
-        depth: usize,
-        lookup: &Lookup,
-        registers: &mut [u32],
-        mut visit: impl FnMut(&mut [u32]) -> Limited<bool>,
-    ) -> Limited<bool> {
-        let (width, batches) = &self.inputs[depth];
-        let key: smallvec::SmallVec<[u32; 8]> = lookup.key.iter().map(|&register| registers[register]).collect();
-        for batch in batches {
-            let start = match key[..] {
-                [] => 0,
-                // Constant lengths let the compiler unroll the common cases.
-                [first] if *width == 1 => seek(&batch.cells, 1, &[first], batch.hint.get()),
-                [first] if *width == 2 => seek(&batch.cells, 2, &[first], batch.hint.get()),
-                [first, second] if *width == 2 => seek(&batch.cells, 2, &[first, second], batch.hint.get()),
-                _ => seek(&batch.cells, *width, &key, batch.hint.get()),
-            };
-            batch.hint.set(start);
-            let mut rest = &batch.cells[start..];
-            while let Some((row, after)) =
-                rest.split_at_checked(*width).filter(|(row, _)| key.iter().zip(*row).all(|(a, b)| a == b))
-            {
-                rest = after;
+    fn visit(&mut self, depth: usize, lookup: &Lookup, mut cells: &[u32], width: usize) -> Limited<Visit> {
+        let one_is_enough = depth >= self.route.decided;
+        if depth + 1 == self.route.steps.len() && lookup.checks.is_empty() && !one_is_enough {
+            for collector in &mut self.collectors {
+                collector.add_found(&self.registers, cells, width, lookup)?;
+            }
+            return self.budget.spend(cells.len() / 2).map(|()| Visit::Open(true));
+        }
+        let mut found = false;
+        while let Some((row, rest)) = cells.split_at_checked(width) {
+            cells = rest;
+            self.budget.tick()?;
+            if self.bind(lookup, row) {
+                found |= self.descend(depth + 1)?;
+                if lookup.once || found && one_is_enough {
+                    return Ok(Visit::Final(found));
+                }
+            }
+        }
+        Ok(Visit::Open(found))
+    }
+
+    /// Says whether the row fits.
+    #[inline(always)]
+    fn bind(&mut self, lookup: &Lookup, row: &[u32]) -> bool {
+        lookup.binds.iter().for_each(|&(place, register)| self.registers[register] = row[place]);
+        lookup.checks.iter().all(|&(place, register)| self.registers[register] == row[place])
+    }
+
+    #[inline(never)]
+    fn exists(&mut self, lookup: &Lookup) -> Limited<bool> {
+        let inputs = self.inputs;
+        for batch in &inputs[lookup.probe.source] {
+            for row in batch.rows(self.rows_of(&lookup.probe, batch)).chunks_exact(batch.width()) {
                 self.budget.tick()?;
-                lookup.binds.iter().for_each(|&(place, register)| registers[register] = row[place]);
-                if lookup.checks.iter().all(|&(place, register)| registers[register] == row[place]) && visit(registers)?
-                {
+                if self.bind(lookup, row) {
                     return Ok(true);
                 }
             }
         }
         Ok(false)
     }
+
+    /// The probe with the fewest rows proposes values, and the others gallop to each.
+    #[inline(never)]
+    fn intersect(&mut self, depth: usize, intersection: &Intersection) -> Limited<bool> {
+        let Intersection { probes, register, once } = intersection;
+        let (mut stretches, mut proposer, mut fewest) = (SmallVec::<[Stretch; 8]>::new(), 0, usize::MAX);
+        for (number, probe) in probes.iter().enumerate() {
+            let mut count = 0;
+            for &batch in &self.inputs[probe.source] {
+                let rows = self.rows_of(probe, batch);
+                count += rows.len();
+                if !rows.is_empty() {
+                    stretches.push(Stretch { probe: number, batch, cursor: rows.start, rows, place: probe.key.len() });
+                }
+            }
+            if count == 0 {
+                return Ok(false);
+            } else if count < fewest {
+                (proposer, fewest) = (number, count);
+            }
+        }
+        let (stretches, mut found) = (&mut stretches[..], false);
+        for own in 0..stretches.len() {
+            let Stretch { probe, batch, mut rows, place, .. } = stretches[own].clone();
+            if probe != proposer {
+                continue;
+            }
+            stretches.iter_mut().for_each(|stretch| stretch.cursor = stretch.rows.start);
+            while let Some(number) = rows.next() {
+                let value = batch.value(number, place);
+                if place + 1 < batch.width() {
+                    rows.start = gallop(rows.start, rows.end, |next| batch.value(next, place) == value);
+                }
+                self.budget.tick()?;
+                let mut of_each_probe = stretches.chunk_by_mut(|a, b| a.probe == b.probe);
+                if of_each_probe.all(|own| own[0].probe == proposer || own.iter_mut().any(|own| own.reaches(value))) {
+                    self.registers[*register] = value;
+                    found |= self.descend(depth + 1)?;
+                    if *once || found && depth >= self.route.decided {
+                        return Ok(found);
+                    }
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    #[inline(never)]
+    fn recall(&mut self, depth: usize, live: &[usize]) -> Limited<bool> {
+        const MOST_REMEMBERED: usize = 800_000;
+        let key = (depth, live.iter().map(|&register| self.registers[register]).collect());
+        if self.exhausted.contains(&key) {
+            return Ok(false);
+        }
+        let found = self.descend(depth + 1)?;
+        // Once the outputs are decided, the key leaves them out, so only a failure holds for all of them.
+        if !found || depth < self.route.decided {
+            if self.exhausted.len() == MOST_REMEMBERED {
+                self.exhausted.clear();
+            }
+            self.exhausted.insert(key);
+        }
+        Ok(found)
+    }
+
+    #[inline(never)]
+    fn sift(&mut self, depth: usize, live: &[usize]) -> bool {
+        let (sieve, registers) = (&mut self.sieves[depth], &self.registers);
+        let passes = match *live {
+            [a] => sieve.passes([registers[a]]),
+            [a, b] => sieve.passes([registers[a], registers[b]]),
+            [a, b, c] => sieve.passes([registers[a], registers[b], registers[c]]),
+            [a, b, c, d] => sieve.passes([registers[a], registers[b], registers[c], registers[d]]),
+            _ => return true,
+        };
+        sieve.note(1, live.len());
+        passes
+    }
+
+    #[inline(never)]
+    fn compare(&self, comparison: Comparison, left: usize, right: usize) -> bool {
+        let (left, right) = (self.registers[left], self.registers[right]);
+        let values: &Dictionary = match &self.values {
+            Values::Fixed(values) => values,
+            Values::Growing(calculations) => calculations.values,
+        };
+        match comparison {
+            _ if is_unknown(left) || is_unknown(right) => false,
+            Comparison::NotEqual => left != right,
+            _ => comparison.holds(&values.get(left), &values.get(right)),
+        }
+    }
+}
+
+/// Whether some rows led to a match, and whether further rows could add anything.
+enum Visit {
+    Open(bool),
+    Final(bool),
 }

@@ -1,26 +1,39 @@
-//! Forward chaining, semi-naive, over datafrog's sorted batches.
+//! Forward chaining, semi-naive, over sorted batches that datafrog merges.
 //!
 //! Values are 32-bit numbers: a constant's number in the dictionary, or an unknown individual.
-//! Rules are known only at run time, so each body is compiled to index lookups over flat rows, and
-//! only sorting and merging are specialized by width.
+//! Rules are known only at run time, so each body is compiled to index lookups over flat rows.
+//! Each round ends with sorted sets, so nothing depends on the number of threads.
 
-mod batches;
+mod batch;
+mod calculate;
+mod collect;
+mod derive;
 mod equality;
 pub(crate) mod ground;
 mod horizon;
 mod join;
 mod model;
 pub(crate) mod network;
+mod order;
 mod plan;
 mod ranking;
+mod reorder;
+mod replan;
+mod rows;
 mod saturate;
+mod shortcuts;
+mod sieve;
+mod sketch;
+mod sort;
 mod stable;
 mod stages;
 mod table;
+mod tests;
 
 pub(crate) use horizon::Horizon;
-pub(crate) use model::{Model, best_goals};
+pub(crate) use model::{Answers, Model, best_goals};
 pub(crate) use saturate::{Clash, Server, Stopped};
+pub(crate) use sort::sort;
 
 /// When an existential rule invents an individual.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

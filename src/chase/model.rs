@@ -4,11 +4,13 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 
+use super::plan::Plan;
+use super::rows::ascend;
 use super::saturate::{Server, Stopped, saturate};
-use super::table::{Pending, Table};
+use super::table::{Pending, Table, Version};
 use super::{Chase, Horizon, INVENTED, UNKNOWN, is_unknown};
 use crate::analysis::{Best, best_places};
-use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Program, Rule, Symbols};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Program, Rule, Symbols, Term};
 use crate::plan::Evaluator;
 use crate::value::{Kind, Malformed, Value};
 
@@ -17,7 +19,7 @@ pub(crate) struct Model<'a> {
     pub values: Cow<'a, Dictionary>,
     symbols: &'a Symbols,
     numbers: FxHashMap<Pred, usize>,
-    pub(super) tables: Vec<Table>,
+    pub(super) tables: Vec<Table<'a>>,
     /// One for each table.
     pub(super) pending: Vec<Pending>,
     pub(super) next_unknown: u32,
@@ -30,6 +32,21 @@ pub(crate) struct Model<'a> {
     pub best: Vec<Best>,
     /// Where formulas note a malformed literal.
     pub malformed: Malformed,
+}
+
+/// Many rows of answers at once. Those with an unknown individual are yet to be left out.
+pub(crate) struct Answers<'a> {
+    pub values: &'a Dictionary,
+    pub cells: &'a [u32],
+    pub arity: usize,
+}
+
+impl<'a> Answers<'a> {
+    pub fn rows(&self) -> impl Iterator<Item = &'a [u32]> + use<'a> {
+        let arity = self.arity;
+        let rows = self.cells.chunks_exact(arity.max(1)).map(move |row| &row[..arity]);
+        rows.filter(|row| !row.iter().any(|&value| is_unknown(value)))
+    }
 }
 
 impl<'a> Model<'a> {
@@ -59,14 +76,9 @@ impl<'a> Model<'a> {
         let Model { next_unknown, derived, bytes, .. } = *self;
         let mut copy = Model { values: self.values.clone(), next_unknown, derived, bytes, ..Model::new(self.symbols) };
         for (&pred, &table) in &self.numbers {
-            let (table, mut cells) = (&self.tables[table], Vec::new());
-            let Ok(()) = table.try_for_each(|row| -> Result<(), std::convert::Infallible> {
-                cells.extend_from_slice(row);
-                Ok(())
-            });
+            let table = &self.tables[table];
             let own = copy.table(pred, table.width);
-            copy.tables[own].advance(cells);
-            copy.tables[own].advance(Vec::new());
+            copy.tables[own].insert(table.rows().flatten().copied().collect(), 1);
         }
         copy
     }
@@ -78,6 +90,22 @@ impl<'a> Model<'a> {
     /// How many facts it holds.
     pub fn size(&self) -> usize {
         self.numbers.values().map(|&table| self.tables[table].len).sum()
+    }
+
+    pub(super) fn table_of(&self, pred: Pred) -> Option<&Table<'a>> {
+        self.numbers.get(&pred).map(|&table| &self.tables[table])
+    }
+
+    /// Fills the indexes that a plan reads, and returns the bytes that this adds.
+    pub(super) fn prepare(&mut self, plan: &Plan, threads: usize) -> usize {
+        let mut added = 0;
+        for source in plan.sources.iter().filter(|source| source.index > 0) {
+            let table = &mut self.tables[source.table];
+            let before = table.bytes();
+            table.prepare(source.index, source.version, threads);
+            added += table.bytes() - before;
+        }
+        added
     }
 
     pub(super) fn table(&mut self, pred: Pred, arity: usize) -> usize {
@@ -100,14 +128,17 @@ impl<'a> Model<'a> {
         tables
     }
 
-    /// Adds `rows` facts, given as dictionary numbers. `may_be_unknown` asks to look for unknown individuals.
-    pub fn load(&mut self, pred: Pred, arity: usize, rows: usize, mut cells: Vec<u32>, may_be_unknown: bool) {
-        for cell in cells.iter_mut().filter(|cell| may_be_unknown && self.values.get(**cell).kind() == Kind::Unknown) {
-            *cell |= UNKNOWN;
-        }
+    /// Adds `rows` facts, given as dictionary numbers.
+    pub fn load(&mut self, pred: Pred, arity: usize, rows: usize, cells: Cow<'a, [u32]>, threads: usize) {
         let table = self.table(pred, arity);
-        self.tables[table].advance(if arity == 0 { vec![0; rows.min(1)] } else { cells });
-        self.tables[table].advance(Vec::new());
+        let table = &mut self.tables[table];
+        if arity == 0 {
+            table.insert(vec![0; rows.min(1)], 1);
+        } else if table.len == 0 && ascend(&cells, arity) {
+            table.start_with(cells);
+        } else {
+            table.insert(cells.into_owned(), threads);
+        }
         self.bytes += 4 * rows * arity;
     }
 
@@ -134,7 +165,7 @@ impl<'a> Model<'a> {
         arity: usize,
         mut visit: impl FnMut(&[u32]) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.numbers.get(&pred).map_or(Ok(()), |&table| self.tables[table].try_for_each(|row| visit(&row[..arity])))
+        self.table_of(pred).map_or(Ok(()), |table| table.rows().try_for_each(|row| visit(&row[..arity])))
     }
 
     /// Applies each group of rules until nothing is new, one group after another.
@@ -211,22 +242,59 @@ impl<'a> Model<'a> {
         &mut self,
         program: &Program,
         budget: &Budget,
-        mut visit: impl FnMut(&Model, &[u32]) -> Result<(), E>,
+        mut visit: impl FnMut(&[u32]) -> Result<(), E>,
     ) -> Result<Option<Limit>, E> {
+        self.answer_in_bulk(program, budget, |answers| answers.rows().try_for_each(&mut visit))
+    }
+
+    pub fn answer_in_bulk<E>(
+        &mut self,
+        program: &Program,
+        budget: &Budget,
+        mut visit: impl FnMut(Answers) -> Result<(), E>,
+    ) -> Result<Option<Limit>, E> {
+        // So few rows cost nothing to put in one order, which is easier to read.
+        const MOST_ORDERED: usize = 1 << 16;
         let (tables, derived, bytes) = (self.tables.len(), self.derived, self.bytes);
-        // The chase may have used up its own allowance.
-        self.bytes = 0;
-        let mut budget = budget.clone();
-        budget.most_facts = None;
-        let limit = self.run(program, &budget);
-        let known = |row: &[u32]| if row.iter().any(|&value| is_unknown(value)) { Ok(()) } else { visit(self, row) };
-        let visited = self.try_for_each(Pred::goal(0), program.goals[0].arity, known);
+        let (mut pred, mut limit) = (Pred::goal(0), None);
+        if let Some(whole) = whole_predicate(program) {
+            pred = whole;
+        } else {
+            // The chase may have used up its own allowance.
+            self.bytes = 0;
+            let mut budget = budget.clone();
+            budget.most_facts = None;
+            limit = self.run(program, &budget);
+        }
+        let mut visited = Ok(());
+        if let Some(&table) = self.numbers.get(&pred) {
+            let (table, values, arity) = (&mut self.tables[table], &*self.values, program.goals[0].arity);
+            if table.len <= MOST_ORDERED {
+                table.compact(1);
+            }
+            let mut batches = table.batches(0, Version::All);
+            visited = batches.try_for_each(|batch| visit(Answers { values, cells: batch.cells(), arity }));
+        }
         self.numbers.retain(|_, table| *table < tables);
         self.tables.truncate(tables);
         self.pending.truncate(tables);
         (self.derived, self.bytes) = (derived, bytes);
         visited.map(|()| limit)
     }
+}
+
+/// The predicate whose rows, as they stand, are the program's answers.
+fn whole_predicate(program: &Program) -> Option<Pred> {
+    let [goal] = &program.goals[..] else { return None };
+    let [clause] = &goal.clauses[..] else { return None };
+    let [atom] = &clause.atoms[..] else { return None };
+    (is_whole(atom) && clause.answer[..] == atom.terms[..]).then_some(atom.pred)
+}
+
+/// Whether the atom matches every row of a table.
+pub(super) fn is_whole(atom: &Atom) -> bool {
+    let is_first_use = |(place, term): (usize, &Term)| term.as_var().is_some() && !atom.terms[..place].contains(term);
+    !atom.pred.is_filter() && !atom.pred.is_builtin() && atom.terms.iter().enumerate().all(is_first_use)
 }
 
 /// The goals of which only the best rows matter.

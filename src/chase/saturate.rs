@@ -8,12 +8,19 @@ use std::collections::{BTreeMap, VecDeque};
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use smallvec::{SmallVec, smallvec};
 
+use super::calculate::Calculations;
+use super::collect::Usage;
+use super::derive::{Targets, derive};
 use super::equality::Merges;
 use super::horizon::{Fate, Horizon};
-use super::join::Join;
+use super::join::{Join, Values, inputs};
+use super::model::is_whole;
 use super::plan::{Plan, Request};
 use super::ranking::Ranking;
+use super::replan::KeptPlan;
+use super::table::{Pending, Table, Version};
 use super::{Chase, Model};
 use crate::logic::{Atom, Budget, Limit, Limited, Pred, Rule, Term};
 use crate::value::Value;
@@ -43,7 +50,7 @@ struct Compiled<'r> {
     /// The table of each atom of the head.
     heads: Vec<usize>,
     /// By the atom that reads recent rows.
-    plans: FxHashMap<Option<usize>, Plan>,
+    plans: FxHashMap<Option<usize>, KeptPlan>,
     head_check: Option<Plan>,
     queued: bool,
 }
@@ -127,10 +134,7 @@ impl Run<'_, '_, '_> {
             let Some((_, &table)) = heads.find(|(atom, _)| atom.pred == best.pred) else { continue };
             if self.readers.contains_key(&table) {
                 let ranking = self.rankings.entry(table).or_insert(Ranking::new(best));
-                let Ok(()) = self.model.tables[table].try_for_each(|row| -> Result<(), std::convert::Infallible> {
-                    ranking.note(row, &self.model.values);
-                    Ok(())
-                });
+                self.model.tables[table].rows().for_each(|row| ranking.note(row, &self.model.values));
             }
         }
     }
@@ -140,7 +144,11 @@ impl Run<'_, '_, '_> {
     }
 
     fn until_fixpoint(&mut self, mut server: Option<&mut dyn Server>) -> Result<(), Stopped> {
-        (0..self.rules.len()).try_for_each(|rule| self.apply(rule, None))?;
+        for rule in 0..self.rules.len() {
+            if !self.try_sharing(rule)? {
+                self.apply(rule, None)?;
+            }
+        }
         loop {
             if !self.active.is_empty() {
                 self.round()?;
@@ -168,18 +176,39 @@ impl Run<'_, '_, '_> {
         }
     }
 
+    /// A rule that only renames a predicate need copy nothing, if its rows are the first and nobody waits for them.
+    fn try_sharing(&mut self, number: usize) -> Limited<bool> {
+        let Compiled { rule, scratch: None, heads, .. } = &self.rules[number] else { return Ok(false) };
+        let ([head], [body], &[target]) = (&rule.head[..], &rule.body[..], &heads[..]) else { return Ok(false) };
+        let is_awaited = self.readers.contains_key(&target) || self.watched.contains_key(&target);
+        let is_untouched = self.model.tables[target].len == 0 && self.model.pending[target].is_empty();
+        if is_awaited || !is_untouched || head.terms != body.terms || !is_whole(body) {
+            return Ok(false);
+        }
+        let source = self.model.table(body.pred, body.terms.len());
+        let Ok([source, target]) = self.model.tables.get_disjoint_mut([source, target]) else { return Ok(false) };
+        target.share(source);
+        self.model.derived += target.len;
+        self.budget.tick()?;
+        within(self.budget, self.model.derived, self.bytes).map(|()| true)
+    }
+
     /// Leaves no row recent or pending, and frees the triggers.
     fn close(mut self) {
         // After a limit there is no time to sort much, but a little may well hold answers.
         const MOST_KEPT: usize = 1 << 20;
         for table in std::mem::take(&mut self.active) {
-            self.model.pending[table].cells.truncate(MOST_KEPT * self.model.tables[table].width);
+            let (pending, mut room) = (&mut self.model.pending[table], MOST_KEPT * self.model.tables[table].width);
+            for cells in std::iter::once(&mut pending.cells).chain(&mut pending.runs) {
+                cells.truncate(room);
+                room -= cells.len();
+            }
             self.model.derived += self.advance(table);
             self.advance(table);
         }
         for table in self.rules.iter().filter_map(|rule| rule.scratch) {
             self.bytes = self.bytes.saturating_sub(self.model.tables[table].bytes());
-            (self.model.tables[table], self.model.pending[table]) = (super::table::Table::new(0), Default::default());
+            (self.model.tables[table], self.model.pending[table]) = (Table::new(0), Default::default());
         }
         self.model.bytes = self.bytes;
     }
@@ -187,26 +216,34 @@ impl Run<'_, '_, '_> {
     /// Returns how many rows are new.
     fn advance(&mut self, table: usize) -> usize {
         let before = self.model.tables[table].bytes();
-        let mut cells = std::mem::take(&mut self.model.pending[table]).cells;
+        let (mut pending, threads) = (std::mem::take(&mut self.model.pending[table]), self.budget.threads());
         if let Some(ranking) = self.rankings.get_mut(&table) {
-            cells = ranking.sift(&cells, self.model.tables[table].width, &self.model.values);
+            // What a ranking holds back depends on the order of the rows, which must not depend on the threads.
+            let (mut cells, width) = (pending.into_cells(), self.model.tables[table].width);
+            super::sort(&mut cells, width, threads);
+            self.model.tables[table].subtract_from(&mut cells);
+            pending = Pending::of(ranking.sift(&cells, width, &self.model.values));
         }
-        self.model.tables[table].advance(cells);
-        self.bytes += self.model.tables[table].bytes() - before;
-        self.model.tables[table].recent
+        self.model.tables[table].advance(pending, threads);
+        self.bytes = (self.bytes + self.model.tables[table].bytes()).saturating_sub(before);
+        self.recent(table)
+    }
+
+    fn recent(&self, table: usize) -> usize {
+        self.model.tables[table].count(Version::Recent)
     }
 
     fn round(&mut self) -> Limited<()> {
         let tables: Vec<usize> = self.active.iter().copied().collect();
         for &table in &tables {
-            let work = self.model.pending[table].cells.len();
+            let work = self.model.pending[table].len();
             self.model.derived += self.advance(table);
-            if let Some(&number) = self.watched.get(&table).filter(|_| self.model.tables[table].recent > 0) {
-                self.requests.entry(number).or_default().extend(&*self.model.tables[table].indexes[0].rows.recent());
+            if let Some(&number) = self.watched.get(&table).filter(|_| self.recent(table) > 0) {
+                self.requests.entry(number).or_default().extend(self.model.tables[table].recent().cells());
             }
             self.budget.spend(16 + work)?;
         }
-        self.active.retain(|&table| self.model.tables[table].recent > 0);
+        self.active.retain(|&table| self.model.tables[table].count(Version::Recent) > 0);
         within(
             self.budget,
             self.model.derived,
@@ -215,7 +252,7 @@ impl Run<'_, '_, '_> {
         self.budget.progress.count(self.model.derived);
         let mut applied_whole = FxHashSet::default();
         for table in tables {
-            let readers = self.readers.get(&table).filter(|_| self.model.tables[table].recent > 0).cloned();
+            let readers = self.readers.get(&table).filter(|_| self.recent(table) > 0).cloned();
             for (rule, atom) in readers.into_iter().flatten() {
                 if applied_whole.contains(&rule) {
                     continue;
@@ -232,13 +269,11 @@ impl Run<'_, '_, '_> {
     }
 
     /// Whether so many of a rule's atoms have recent rows that one whole join is cheaper than one from each.
-    fn is_flooded(&mut self, number: usize) -> bool {
+    fn is_flooded(&self, number: usize) -> bool {
         const MOST_DELTAS: usize = 16;
         let rule = self.rules[number].rule;
-        let is_recent = |atom: &&Atom| {
-            let table = self.model.table(atom.pred, atom.terms.len());
-            self.model.tables[table].recent > 0
-        };
+        let is_recent =
+            |atom: &&Atom| self.model.table_of(atom.pred).is_some_and(|table| table.count(Version::Recent) > 0);
         rule.body.len() > MOST_DELTAS && rule.positive().filter(is_recent).count() > MOST_DELTAS
     }
 
@@ -246,46 +281,36 @@ impl Run<'_, '_, '_> {
         let compiled = &mut self.rules[number];
         let (rule, model) = (compiled.rule, &mut *self.model);
         for (index, atom) in rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
-            let table = model.table(atom.pred, atom.terms.len());
-            let table = &model.tables[table];
-            if table.len == if delta.is_some_and(|delta| index < delta) { table.recent } else { 0 } {
+            let version = if delta.is_some_and(|delta| index < delta) { Version::Stable } else { Version::All };
+            if model.table_of(atom.pred).is_none_or(|table| table.count(version) == 0) {
                 return Ok(());
             }
         }
         self.budget.spend(rule.body.len().pow(if compiled.plans.contains_key(&delta) { 1 } else { 2 }))?;
-        let plan = compiled.plans.entry(delta).or_insert_with(|| {
-            let frontier: Vec<Term> = rule.frontier().into_iter().map(Term::var).collect();
-            let outputs: Vec<&[Term]> =
-                if rule.invents() { vec![&frontier] } else { rule.head.iter().map(|atom| &atom.terms[..]).collect() };
-            Plan::new(Request { body: &rule.body, vars: rule.body_vars, outputs: &outputs, given: &[], delta }, model)
-        });
+        let frontier: Vec<Term> =
+            if rule.invents() { rule.frontier().into_iter().map(Term::var).collect() } else { Vec::new() };
+        let outputs: SmallVec<[&[Term]; 2]> = if rule.invents() {
+            smallvec![&frontier[..]]
+        } else {
+            rule.head.iter().map(|atom| &atom.terms[..]).collect()
+        };
+        let request = Request { body: &rule.body, vars: rule.body_vars, outputs: &outputs, given: &[], delta };
+        let kept = compiled.plans.entry(delta).and_modify(|kept| kept.refresh(&request, model));
+        let plan = &kept.or_insert_with(|| KeptPlan::new(&request, model)).plan;
+        self.bytes += model.prepare(plan, self.budget.threads());
+
         let targets = if compiled.scratch.is_some() { compiled.scratch.as_slice() } else { &compiled.heads };
-        let (tables, pending, derived, bytes, budget) =
-            (&model.tables, &mut model.pending, model.derived, self.bytes, self.budget);
-        let equates = rule.equality().is_some();
-        let result =
-            Join::new(plan, tables, &mut model.values, budget).run(&mut plan.registers.clone(), &mut |registers| {
-                for (&table, output) in targets.iter().zip(&plan.outputs) {
-                    if equates && registers[output[0]] == registers[output[1]] {
-                        continue;
-                    }
-                    let pending = &mut pending[table];
-                    output.iter().for_each(|&register| pending.cells.push(registers[register]));
-                    if pending.compact(output.len()) {
-                        let surely_new = (pending.cells.len() / output.len()).saturating_sub(tables[table].len);
-                        within(budget, derived + surely_new, bytes + 4 * 4 * pending.cells.len())?;
-                    }
-                }
-                Ok(())
-            });
-        for &table in targets.iter().filter(|&&table| !model.pending[table].cells.is_empty()) {
+        let (equates, usage) = (rule.equality().is_some(), Usage { facts: model.derived, bytes: self.bytes });
+        let Model { tables, values, pending, .. } = model;
+        let result = derive(plan, Targets { tables, numbers: targets, equates, usage }, values, pending, self.budget);
+        for &table in targets.iter().filter(|&&table| !model.pending[table].is_empty()) {
             if compiled.scratch.is_none() {
                 self.active.insert(table);
             } else if !std::mem::replace(&mut compiled.queued, true) {
                 if equates { self.to_merge.push(number) } else { self.to_fire.push_back(number) }
             }
         }
-        result.map(drop)
+        result
     }
 
     fn fire(&mut self, number: usize) -> Limited<()> {
@@ -302,22 +327,27 @@ impl Run<'_, '_, '_> {
         let could_hold =
             self.chase == Chase::Restricted && compiled.heads.iter().all(|&table| model.tables[table].len > 0);
         if could_hold && compiled.head_check.is_none() {
-            compiled.head_check = Some(Plan::new(
-                Request { body: &rule.head, vars: rule.vars, outputs: &[], given: &frontier, delta: None },
-                model,
-            ));
+            let request = Request { body: &rule.head, vars: rule.vars, outputs: &[], given: &frontier, delta: None };
+            compiled.head_check = Some(Plan::new(&request, &[], model));
         }
-        let check =
-            compiled.head_check.as_ref().map(|plan| Join::new(plan, &model.tables, &mut model.values, self.budget));
-        let mut registers =
-            compiled.head_check.as_ref().map_or_else(|| vec![0; rule.vars], |plan| plan.registers.clone());
+        let head_check = compiled.head_check.as_ref();
+        self.bytes += head_check.map_or(0, |plan| model.prepare(plan, self.budget.threads()));
+        let sources = head_check.map(|plan| inputs(plan, &model.tables)).unwrap_or_default();
+        let mut check = head_check.map(|plan| {
+            let values = Values::Growing(Calculations::new(&plan.calculations, &mut model.values, self.budget));
+            Join::new(&plan.route, &sources, values, self.budget)
+        });
+        let mut registers = vec![0; rule.vars];
         self.active.extend(&compiled.heads);
         let mut fired = 0;
-        for trigger in model.tables[scratch].indexes[0].rows.recent().chunks_exact(model.tables[scratch].width) {
+        for trigger in model.tables[scratch].recent().cells().chunks_exact(model.tables[scratch].width) {
             self.budget.tick()?;
             frontier.iter().zip(trigger).for_each(|(&v, &value)| registers[v] = value);
-            if check.as_ref().map_or(Ok(false), |check| check.run(&mut registers, &mut |_| Ok(())))? {
-                continue;
+            if let Some(check) = &mut check {
+                frontier.iter().zip(trigger).for_each(|(&v, &value)| check.registers[v] = value);
+                if check.run()? {
+                    continue;
+                }
             }
             within(self.budget, model.derived + fired, 0)?;
             let invented = &mut registers[rule.body_vars..rule.vars];
@@ -351,8 +381,12 @@ impl Run<'_, '_, '_> {
         for number in std::mem::take(&mut self.to_merge) {
             let compiled = &mut self.rules[number];
             compiled.queued = false;
-            let pairs =
-                compiled.scratch.map(|table| std::mem::take(&mut self.model.pending[table]).cells).unwrap_or_default();
+            let mut pairs = compiled
+                .scratch
+                .map(|table| std::mem::take(&mut self.model.pending[table]).into_cells())
+                .unwrap_or_default();
+            // The first clash that is met must not depend on the threads.
+            super::sort(&mut pairs, 2, self.budget.threads());
             for pair in pairs.chunks_exact(2) {
                 if let Err((a, b)) = merges.merge(pair[0], pair[1])
                     && !self.model.ignores_clashes()
@@ -365,24 +399,25 @@ impl Run<'_, '_, '_> {
         let triggers: Vec<usize> = self.rules.iter().filter_map(|rule| rule.scratch).collect();
         for table in self.model.predicate_tables().into_iter().chain(triggers.iter().copied()) {
             self.budget.spend(self.model.tables[table].len)?;
-            let (rows, pending) = (&mut self.model.tables[table], &mut self.model.pending[table].cells);
-            rows.advance(Vec::new());
+            let (rows, threads) = (&mut self.model.tables[table], self.budget.threads());
+            let mut pending = std::mem::take(&mut self.model.pending[table]).into_cells();
+            rows.advance(Pending::default(), threads);
             let mut moved = rows.extract(|value| merges.is_stale(value));
             moved.iter_mut().chain(pending.iter_mut()).for_each(|value| *value = merges.find(*value));
             if triggers.contains(&table) {
                 // A trigger that has fired must not fire again under its new name.
-                rows.advance(moved);
+                rows.advance(Pending::of(moved), threads);
             } else if !moved.is_empty() {
                 self.model.derived = self.model.derived.saturating_sub(moved.len() / rows.width);
-                *pending = moved;
+                pending = moved;
                 self.active.insert(table);
             }
+            self.model.pending[table] = Pending::of(pending);
         }
         Ok(())
     }
 }
 
 fn within(budget: &Budget, facts: usize, bytes: usize) -> Limited<()> {
-    // Merging two batches needs room for both and for the result.
-    if budget.most_facts.is_some_and(|most| facts > most) { Err(Limit::Facts) } else { budget.fits(2 * bytes) }
+    Usage { facts, bytes }.check(budget)
 }

@@ -93,6 +93,9 @@ pub(super) struct Limits {
     /// Stop the chase or the rewriting at about this much memory: megabytes, or with K, M or G
     #[arg(long, value_name = "SIZE", value_parser = bytes, default_value = "4G")]
     max_memory: usize,
+    /// How many threads work in memory [default: one for each core]
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
 }
 
 #[derive(Args)]
@@ -272,12 +275,19 @@ pub(super) fn query_names(queries: &[Query]) -> Vec<String> {
 
 impl Limits {
     pub fn options(&self) -> Options {
-        Options { timeout: self.timeout, max_facts: self.max_facts, max_memory: self.max_memory, ..Options::default() }
+        Options {
+            timeout: self.timeout,
+            max_facts: self.max_facts,
+            max_memory: self.max_memory,
+            threads: self.threads.map_or(0, usize::from),
+            ..Options::default()
+        }
     }
 
     pub fn size_arguments(&self) -> Vec<OsString> {
         flag("max-facts", self.max_facts.map(|n| n.to_string()))
             .chain(flag("max-memory", [format!("{}K", self.max_memory.div_ceil(1024))]))
+            .chain(flag("threads", self.threads.map(|count| count.to_string())))
             .collect()
     }
 }

@@ -27,7 +27,7 @@ pub(super) struct Command {
     /// Let pages from this origin, or from any with `*`, read /sparql
     #[arg(long, value_name = "ORIGIN")]
     cors: Vec<String>,
-    /// How many queries run at once; they share --max-memory equally
+    /// How many queries run at once; they share --max-memory and --threads equally
     #[arg(long, value_name = "COUNT", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..=256))]
     workers: u16,
     #[command(flatten)]

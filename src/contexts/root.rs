@@ -113,11 +113,11 @@ impl<'d, 'v> Root<'d, 'v> {
     }
 
     /// Hands the waiting rows to the chase. Returns whether any is new to it.
-    fn flush(&mut self) -> bool {
+    fn flush(&mut self, budget: &Budget) -> bool {
         let mut has_news = false;
         for (pred, Batch { arity, rows, cells }) in std::mem::take(&mut self.batches) {
             let before = self.model.count(pred);
-            self.model.load(pred, arity, rows, cells, false);
+            self.model.load(pred, arity, rows, cells.into(), budget.threads());
             has_news |= self.model.count(pred) > before;
         }
         self.cells_in_batches = 0;
@@ -136,12 +136,12 @@ impl<'d, 'v> Root<'d, 'v> {
                 return Err(Stopped::Clash(Box::new(Clash { rule: rule.to_owned(), values })));
             }
             let exported = self.export(for_results);
-            self.flush();
+            self.flush(budget);
             exported?;
             self.model.chase(lower, &together, Chase::Skolem, for_results)?;
             saturated?;
             self.import(budget)?;
-            if !self.flush() && !self.individuals.has_work() {
+            if !self.flush(budget) && !self.individuals.has_work() {
                 break;
             }
         }

@@ -83,6 +83,8 @@ pub(crate) struct Budget {
     pub most_facts: Option<usize>,
     pub most_bytes: Option<usize>,
     pub progress: Arc<Progress>,
+    /// How many threads a step may use. With 0 it uses one.
+    pub most_threads: usize,
     /// A limit in ticks, which unlike time is the same on every run.
     most_ticks: Option<u64>,
     ticks: Cell<u64>,
@@ -91,6 +93,11 @@ pub(crate) struct Budget {
 impl Budget {
     /// Reading the clock costs as much as some twenty cheap steps.
     const STRIDE: u64 = 1024;
+
+    /// It has no limit.
+    pub fn on_all_cores() -> Budget {
+        Budget { most_threads: super::threads::cores(), ..Budget::default() }
+    }
 
     #[inline]
     pub fn tick(&self) -> Limited<()> {
@@ -113,6 +120,15 @@ impl Budget {
         } else {
             Ok(())
         }
+    }
+
+    pub fn ticks(&self) -> u64 {
+        self.ticks.get()
+    }
+
+    /// Ticks are counted for each thread, so work that they limit stays on one.
+    pub fn threads(&self) -> usize {
+        if self.most_ticks.is_some() { 1 } else { self.most_threads.max(1) }
     }
 
     pub fn fits(&self, bytes: usize) -> Limited<()> {

@@ -1,6 +1,7 @@
 //! Values numbered from zero, packed in one buffer.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
@@ -10,12 +11,44 @@ use crate::value::{Datum, Kind, Value};
 #[derive(Clone, Default)]
 pub(crate) struct Dictionary {
     text: String,
-    ends: Vec<usize>,
-    /// A value's number beside its hash, so that growing and most misses never touch the text.
-    table: HashTable<(u32, u32)>,
+    ends: Ends,
+    table: HashTable<u32>,
     /// The number of each small natural number that has been interned lately, or `ABSENT`. Keys are mostly such, and this
     /// finds one in a single step.
     naturals: Vec<u32>,
+}
+
+/// Where each value ends in the text, in four bytes.
+#[derive(Clone, Default)]
+struct Ends {
+    low: Vec<u32>,
+    /// The number of the first value that ends beyond each multiple of 4 GiB.
+    wraps: Vec<u32>,
+}
+
+impl Ends {
+    fn len(&self) -> usize {
+        self.low.len()
+    }
+
+    /// Returns the value's number.
+    fn push(&mut self, end: usize) -> u32 {
+        let id = self.low.len() as u32;
+        self.wraps.resize((end as u64 >> 32) as usize, id);
+        self.low.push(end as u32);
+        id
+    }
+
+    #[inline]
+    fn end(&self, id: u32) -> usize {
+        let high = self.wraps.partition_point(|&first| first <= id) as u64;
+        (high << 32 | u64::from(self.low[id as usize])) as usize
+    }
+
+    #[inline]
+    fn span(&self, id: u32) -> Range<usize> {
+        id.checked_sub(1).map_or(0, |previous| self.end(previous))..self.end(id)
+    }
 }
 
 const ABSENT: u32 = u32::MAX;
@@ -30,23 +63,40 @@ fn natural(encoded: &str) -> Option<usize> {
     Some(digits.iter().fold(0, |number, digit| 10 * number + usize::from(digit - b'0')))
 }
 
-/// hashbrown reads the top bits for its tags and the low bits for the slot.
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
+fn hash_of(encoded: &[u8]) -> u64 {
+    FxBuildHasher.hash_one(encoded)
 }
 
 impl Dictionary {
     pub fn bytes(&self) -> usize {
-        self.text.len() + 8 * self.ends.len() + 9 * self.table.capacity() + 4 * self.naturals.len()
+        self.text.len() + 4 * self.ends.len() + 6 * self.table.capacity() + 4 * self.naturals.len()
     }
 
-    fn encoded(&self, id: u32) -> &str {
-        let start = id.checked_sub(1).map_or(0, |previous| self.ends[previous as usize]);
-        &self.text[start..self.ends[id as usize]]
+    /// The value in the form of [`Value::encode`].
+    #[inline]
+    pub fn encoded(&self, id: u32) -> &str {
+        &self.text[self.ends.span(id)]
     }
 
+    #[inline]
     pub fn get(&self, id: u32) -> Value<'_> {
         Value::decode(self.encoded(id))
+    }
+
+    /// Appends what [`Value::text`] gives.
+    #[inline]
+    pub fn push_text(&self, id: u32, out: &mut Vec<u8>) {
+        const SHORT: usize = 16;
+        let Range { start, end } = self.ends.span(id);
+        let (bytes, length) = (self.text.as_bytes(), end - start - 1);
+        match bytes[start + 1..].first_chunk::<SHORT>() {
+            // A copy of a fixed length is one instruction, and any other a call.
+            Some(chunk) if length <= SHORT && bytes[start] <= b'0' + Kind::Double as u8 => {
+                out.extend_from_slice(chunk);
+                out.truncate(out.len() - SHORT + length);
+            }
+            _ => out.extend_from_slice(self.get(id).text().as_bytes()),
+        }
     }
 
     pub fn intern(&mut self, value: &Value) -> u32 {
@@ -67,9 +117,9 @@ impl Dictionary {
         self.look_up(&encoded).1
     }
 
-    fn look_up(&self, encoded: &str) -> (u32, Option<u32>) {
-        let hash = FxBuildHasher.hash_one(encoded.as_bytes()) as u32;
-        (hash, self.table.find(spread(hash), |&(id, h)| h == hash && self.encoded(id) == encoded).map(|entry| entry.0))
+    fn look_up(&self, encoded: &str) -> (u64, Option<u32>) {
+        let (hash, text) = (hash_of(encoded.as_bytes()), self.text.as_bytes());
+        (hash, self.table.find(hash, |&id| text[self.ends.span(id)] == *encoded.as_bytes()).copied())
     }
 
     /// Takes a value in the form of [`Value::encode`].
@@ -90,8 +140,7 @@ impl Dictionary {
     /// Adds a value that it does not have, and that nobody will look for.
     pub fn push_unlisted(&mut self, value: &Value) -> u32 {
         value.encode(&mut self.text);
-        self.ends.push(self.text.len());
-        self.ends.len() as u32 - 1
+        self.ends.push(self.text.len())
     }
 
     fn intern_tail(&mut self, start: usize) -> u32 {
@@ -123,10 +172,21 @@ impl Dictionary {
         }
     }
 
-    fn close(&mut self, hash: u32) -> u32 {
-        let id = self.ends.len() as u32;
-        self.ends.push(self.text.len());
-        self.table.insert_unique(spread(hash), (id, hash), |&(_, h)| spread(h));
+    fn close(&mut self, hash: u64) -> u32 {
+        let Dictionary { text, ends, table, .. } = self;
+        let id = ends.push(text.len());
+        let hash_again = |&id: &u32| hash_of(&text.as_bytes()[ends.span(id)]);
+        if table.len() == table.capacity() {
+            // The table would hash its values again in its own order, and so jump all over the text.
+            let mut is_listed = vec![false; ends.len()];
+            let capacity = 2 * table.len().max(8);
+            std::mem::take(table).into_iter().for_each(|listed| is_listed[listed as usize] = true);
+            *table = HashTable::with_capacity(capacity);
+            for listed in (0..id).filter(|&listed| is_listed[listed as usize]) {
+                table.insert_unique(hash_again(&listed), listed, hash_again);
+            }
+        }
+        table.insert_unique(hash, id, hash_again);
         id
     }
 }
@@ -134,6 +194,13 @@ impl Dictionary {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn ends_count_on_past_four_gibibytes() {
+        let (mut ends, offsets) = (Ends::default(), [7, (1 << 32) - 1, 1 << 32, (3 << 32) + 5, (3 << 32) + 6]);
+        let ids = offsets.map(|offset| ends.push(offset));
+        assert_eq!(ids.map(|id| ends.end(id)), offsets);
+    }
 
     #[test]
     fn numbers_are_given_as_by_a_plain_set() {

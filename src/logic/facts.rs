@@ -23,6 +23,17 @@ impl Facts {
         if cells.is_empty() { *cells = more } else { cells.append(&mut more) }
     }
 
+    /// Lets `change` reorder or remove a predicate's rows, given their cells and their width.
+    pub fn rearrange(&mut self, pred: Pred, change: impl FnOnce(&mut Vec<u32>, usize)) {
+        if let Some((count, cells)) = self.tables.get_mut(&pred)
+            && !cells.is_empty()
+        {
+            let width = cells.len() / *count;
+            change(cells, width);
+            *count = cells.len() / width;
+        }
+    }
+
     /// Gives all the facts of one predicate to another.
     pub fn rename(&mut self, from: Pred, to: Pred) {
         if let Some((rows, cells)) = self.tables.remove(&from) {

@@ -131,7 +131,7 @@ fn budget() -> Budget {
 impl Case<'_> {
     fn read(&self, mut model: Model, program: &Program) -> Option<Answers> {
         let mut rows = BTreeSet::new();
-        let read = model.answer(program, &budget(), |_, row| -> Limited<()> {
+        let read = model.answer(program, &budget(), |row| -> Limited<()> {
             rows.insert(row.to_vec());
             Ok(())
         });

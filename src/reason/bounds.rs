@@ -10,7 +10,7 @@ use super::task::Task;
 use super::{Outcome, Phase, Step};
 use crate::chase::{Chase, Horizon, Model, Stopped};
 use crate::knowledge::KnowledgeBase;
-use crate::logic::{Budget, Cq, Limit, Limited};
+use crate::logic::{Budget, Cq, Dictionary, Limit, Limited};
 use crate::store::Row;
 use crate::value::Value;
 
@@ -22,8 +22,8 @@ pub(super) struct Bounds {
 }
 
 impl Bounds {
-    pub fn add_sure(&mut self, model: &Model, row: &[u32]) {
-        self.sure.insert(row.iter().map(|&cell| model.value(cell).to_static()).collect());
+    pub fn add_sure(&mut self, values: &Dictionary, row: &[u32]) {
+        self.sure.insert(row.iter().map(|&cell| values.get(cell).to_static()).collect());
     }
 
     pub fn add_ceiling(&mut self, answers: usize) {
@@ -88,8 +88,8 @@ impl<'kb> Deepening<'_, 'kb> {
                 let upper = if waiting.is_empty() { Vec::new() } else { self.task.upper_rules(self.lower) };
                 return Ok(Ending::Chased(Box::new(Chased::new(model, self.task, Chase::Restricted, upper))));
             }
-            let unread = model.answer(&program, self.if_unfinished, |model, row| -> Limited<()> {
-                bounds.add_sure(model, row);
+            let unread = model.answer_in_bulk(&program, self.if_unfinished, |answers| -> Limited<()> {
+                answers.rows().for_each(|row| bounds.add_sure(answers.values, row));
                 Ok(())
             })?;
             if let Some(limit) = limit.or(unread) {
@@ -124,7 +124,7 @@ impl<'kb> Deepening<'_, 'kb> {
         folded.horizon = Some(horizon);
         folded.chase(&self.task.rules, &[Vec::from_iter(0..self.task.rules.len())], Chase::Restricted, &budget).ok()?;
         let mut answers = 0;
-        let counted = folded.answer(&as_program(self.query), &budget, |_, _| -> Limited<()> {
+        let counted = folded.answer(&as_program(self.query), &budget, |_| -> Limited<()> {
             answers += 1;
             Ok(())
         });

@@ -1,5 +1,7 @@
 //! Brings the facts and the mapped rows of predicates into memory.
 
+use std::borrow::Cow;
+
 use indexmap::IndexSet;
 
 use super::Step;
@@ -45,11 +47,11 @@ pub(super) fn model<'kb>(
     let mut cells_loaded = 0;
     for &pred in preds {
         let (mut rows, facts) = kb.facts.cells(pred);
-        let mut cells = facts.to_vec();
+        let mut cells = Cow::from(facts);
         if data.has(pred) {
             mapped_rows(kb, data, pred, &[], budget, &mut |row| {
                 let values = model.values.to_mut();
-                cells.extend(row.encoded().map(|value| values.intern_encoded(value)));
+                cells.to_mut().extend(row.encoded().map(|value| values.intern_encoded(value)));
                 rows += 1;
                 Ok(budget.fits(values.bytes() + 8 * (cells_loaded + cells.len()))?)
             })?;
@@ -59,8 +61,10 @@ pub(super) fn model<'kb>(
         if rows > 0 {
             let arity = kb.symbols.arity(pred);
             let mut mapped_terms = (0..arity).flat_map(|place| kb.data.terms(pred, place));
-            let may_have_unknowns = kb.unknowns > 0 || mapped_terms.any(|term| term.could_be_unknown());
-            model.load(pred, arity, rows, cells, may_have_unknowns);
+            if kb.unknowns > 0 || mapped_terms.any(|term| term.could_be_unknown()) {
+                cells.to_mut().iter_mut().for_each(|cell| *cell = model.cell_of(*cell));
+            }
+            model.load(pred, arity, rows, cells, budget.threads());
         }
     }
     Ok(model)

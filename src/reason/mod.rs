@@ -21,6 +21,7 @@ pub(crate) mod planning;
 mod race;
 pub(crate) mod rewriting;
 mod session;
+mod skew;
 pub(crate) mod task;
 pub(crate) mod typing;
 pub(crate) mod unfolding;

@@ -3,9 +3,11 @@
 use std::time::{Duration, Instant};
 
 use crate::chase::Chase;
-use crate::logic::{Budget, Cancel, Limit};
+use crate::logic::{Budget, Cancel, Limit, threads};
 use crate::rewrite::Form;
 use crate::rewrite::resolution::Search;
+
+const MOST_THREADS: usize = 1024;
 
 /// A way to find the certain answers. All give the same ones when they finish.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -63,6 +65,8 @@ pub struct Options {
     pub max_facts: Option<usize>,
     /// Roughly the most bytes that the chase or the rewriting may take; 4 GiB by default.
     pub max_memory: usize,
+    /// How many threads work in memory; with 0, the default, one for each core. The answers do not depend on it.
+    pub threads: usize,
     /// Stops the call from another thread.
     pub cancel: Cancel,
 }
@@ -80,6 +84,7 @@ impl Default for Options {
             timeout: None,
             max_facts: None,
             max_memory: 4 << 30,
+            threads: 0,
             cancel,
         }
     }
@@ -92,6 +97,7 @@ impl Options {
         budget.deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         budget.switches.push(self.cancel.clone());
         (budget.most_facts, budget.most_bytes) = (self.max_facts, Some(self.max_memory));
+        budget.most_threads = if self.threads == 0 { threads::cores() } else { self.threads.min(MOST_THREADS) };
         budget
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::Strategy;
 use super::rewriting::named_predicates;
+use super::skew::has_a_crowded_cycle;
 use super::task::RuleScope;
 use super::unfolding::unfold_program;
 use crate::chase::best_goals;
@@ -31,6 +32,7 @@ pub(crate) enum WhyInMemory {
     NoTables,
     UnseededRecursion,
     Branching,
+    Skew,
     Refused(Refusal),
 }
 
@@ -56,6 +58,7 @@ impl fmt::Display for WhyInMemory {
             WhyInMemory::NoTables => "its facts are there already",
             WhyInMemory::UnseededRecursion => "no constant narrows its recursion",
             WhyInMemory::Branching => "SQL would follow every path of a long join that no key bounds",
+            WhyInMemory::Skew => "SQL would follow every path around a cycle over skewed data",
             WhyInMemory::Refused(refusal) => return write!(f, "SQL cannot express {refusal}"),
         })
     }
@@ -79,6 +82,8 @@ pub(crate) fn place(scope: &RuleScope, program: &mut Program, budget: &Budget) -
         Placement::Memory(WhyInMemory::UnseededRecursion)
     } else if branches_too_often(scope.kb, program, budget)? {
         Placement::Memory(WhyInMemory::Branching)
+    } else if has_a_crowded_cycle(scope.kb, program, budget)? {
+        Placement::Memory(WhyInMemory::Skew)
     } else {
         Placement::Sql
     })

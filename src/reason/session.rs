@@ -1,9 +1,11 @@
 //! Answers queries over one snapshot of each database, by the strategy asked for or the best one.
 
+use std::cell::Cell;
+
 use super::chasing::{self, Chased};
 use super::task::{RuleScope, Task};
 use super::{Options, Outcome, Phase, Semantics, Strategy, auto, backward, goals, negation, planning, rewriting};
-use crate::chase::{Clash, Model};
+use crate::chase::{Answers, Clash, Model};
 use crate::error::{Error, Result};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::{Atom, Budget, Cq, Limit, Pred, Program};
@@ -24,6 +26,9 @@ pub(crate) struct Session<'kb> {
     _snapshots: Vec<Snapshot<'kb>>,
 }
 
+/// Takes many answers at once, where a model has them so, and returns how many those were.
+pub(crate) type BulkSink<'a> = &'a mut dyn FnMut(Answers) -> Step<usize>;
+
 /// One query's way to its answers.
 pub(super) struct Run<'a> {
     pub query: &'a Cq,
@@ -31,6 +36,7 @@ pub(super) struct Run<'a> {
     pub narrowing: &'a [OneOf],
     pub outcome: Outcome,
     pub sink: Sink<'a>,
+    bulk: Option<BulkSink<'a>>,
     /// Rows that may come twice go through this on their way to the sink.
     pub distinct: Distinct,
 }
@@ -51,6 +57,11 @@ impl<'kb> Session<'kb> {
     }
 
     pub fn answer(&mut self, query: &Query, sink: Sink) -> Result<Outcome> {
+        self.answer_in_bulk(query, sink, None)
+    }
+
+    /// Each answer goes to one of the two sinks.
+    pub fn answer_in_bulk(&mut self, query: &Query, sink: Sink, bulk: Option<BulkSink>) -> Result<Outcome> {
         let semantics = self.scope.options.semantics;
         if semantics != Semantics::WellFounded
             && query.sparql.as_ref().is_some_and(|sparql| sparql.plan.lone_pattern().is_none())
@@ -62,7 +73,7 @@ impl<'kb> Session<'kb> {
         self.semantics = semantics;
         let outcome = match &query.sparql {
             Some(sparql) => planning::answer(self, &sparql.plan, sink),
-            None => self.answer_cq(&query.cq, sink),
+            None => self.run(&query.cq, &[], sink, bulk),
         };
         self.semantics = Semantics::WellFounded;
         outcome
@@ -74,18 +85,28 @@ impl<'kb> Session<'kb> {
 
     /// Gives at least the answers that fit the narrowing.
     pub fn answer_narrowed(&mut self, query: &Cq, narrowing: &[OneOf], sink: Sink) -> Result<Outcome> {
-        let mut answers = 0;
-        let progress = self.budget.progress.clone();
+        self.run(query, narrowing, sink, None)
+    }
+
+    fn run(&mut self, query: &Cq, narrowing: &[OneOf], sink: Sink, bulk: Option<BulkSink>) -> Result<Outcome> {
+        let (answers, progress) = (Cell::new(0), self.budget.progress.clone());
+        let count = |more: usize| {
+            answers.set(answers.get() + more);
+            progress.count(answers.get());
+        };
+        let mut counted_bulk = bulk
+            .filter(|_| !query.answer.is_empty())
+            .map(|bulk| move |many: Answers| bulk(many).inspect(|&more| count(more)));
         let mut counted = |row: &Row| {
             sink(row)?;
-            answers += 1;
-            progress.count(answers);
+            count(1);
             // One row settles a Boolean query, whatever else was left undone.
             if query.answer.is_empty() { Err(Halt::Enough) } else { Ok(()) }
         };
         let strategy = self.scope.options.strategy;
         let outcome = Outcome { strategy, reason: "it was asked for".to_owned(), ..Outcome::default() };
-        let mut run = Run { query, narrowing, outcome, sink: &mut counted, distinct: Distinct::default() };
+        let bulk = counted_bulk.as_mut().map(|bulk| bulk as BulkSink);
+        let mut run = Run { query, narrowing, outcome, sink: &mut counted, bulk, distinct: Distinct::default() };
         let mut result = self.apply_strategy(&mut run);
         let Run { mut outcome, distinct, sink, .. } = run;
         if result.is_ok() {
@@ -97,7 +118,7 @@ impl<'kb> Session<'kb> {
             Err(Halt::Limit(limit)) => outcome.limit = Some(limit),
             Err(Halt::Error(error)) => return Err(error),
         }
-        Ok(Outcome { answers, ..outcome })
+        Ok(Outcome { answers: answers.get(), ..outcome })
     }
 
     fn apply_strategy(&mut self, run: &mut Run) -> Step {
@@ -175,15 +196,18 @@ impl Run<'_> {
     pub fn in_memory(&mut self, model: &mut Model, program: &Program, budget: &Budget) -> Step {
         // Only an unfinished run has several sources of answers, which may repeat each other.
         let is_only_source = self.outcome.limit.is_none();
-        let Run { outcome, distinct, sink, .. } = self;
+        let Run { outcome, distinct, sink, bulk, .. } = self;
         let mut row = Row::default();
         let limit = outcome.timed(Phase::Evaluate, budget, || {
-            model.answer(program, budget, |model, values| {
-                row.clear();
-                for &value in values {
-                    row.push(&model.value(value));
+            model.answer_in_bulk(program, budget, |answers| {
+                if is_only_source && let Some(bulk) = bulk {
+                    return bulk(answers).map(drop);
                 }
-                if is_only_source { sink(&row) } else { distinct.push(&row, *sink) }
+                answers.rows().try_for_each(|cells| {
+                    row.clear();
+                    cells.iter().for_each(|&cell| row.push_encoded(answers.values.encoded(cell)));
+                    if is_only_source { sink(&row) } else { distinct.push(&row, *sink) }
+                })
             })
         })?;
         outcome.limit = outcome.limit.or(limit);

@@ -189,7 +189,7 @@ pub(super) fn try_answer(session: &Session, run: &mut Run, bounds: &mut Bounds, 
         return Ok(true);
     }
     each_answer(&model, query, |row| {
-        bounds.add_sure(&model, row);
+        bounds.add_sure(&model.values, row);
         Ok(())
     })?;
     drop(model);

@@ -1,17 +1,21 @@
 //! Prints answers as they come, in each format.
 
+mod bulk;
 mod table;
 
+use std::cell::RefCell;
 use std::io::{Result, Write};
 
 use clap::ValueEnum;
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 pub(crate) use table::Table;
 
+use crate::chase::Answers;
 use crate::knowledge::outline::query_graph;
 use crate::knowledge::{KnowledgeBase, Query};
+use crate::logic::Budget;
 use crate::reason::{Outcome, Session};
-use crate::store::Row;
+use crate::store::{Row, Step};
 use crate::syntax::csv_writer;
 use crate::syntax::rdf::TripleWriter;
 use crate::value::{Kind, Value};
@@ -66,8 +70,11 @@ pub(crate) fn print(
     if format == Format::Cg {
         printer.graph = query_graph(kb, query)?;
     }
-    let outcome = session.answer(query, &mut |row| Ok(printer.row(row)?))?;
-    printer.finish(outcome.limit.is_none())?;
+    let (printer, budget) = (RefCell::new(printer), session.budget.clone());
+    let mut many = |answers: Answers| printer.borrow_mut().many(&answers, &budget);
+    let bulk = if matches!(format, Format::Tsv | Format::Csv) { Some(&mut many as _) } else { None };
+    let outcome = session.answer_in_bulk(query, &mut |row| Ok(printer.borrow_mut().row(row)?), bulk)?;
+    printer.into_inner().finish(outcome.limit.is_none())?;
     Ok(outcome)
 }
 
@@ -159,6 +166,18 @@ impl<'a> Printer<'a> {
         }
     }
 
+    fn many(&mut self, answers: &Answers, budget: &Budget) -> Step<usize> {
+        if answers.rows().next().is_none() {
+            return Ok(0);
+        }
+        if self.rows == 0 {
+            self.header()?;
+        }
+        let count = bulk::write(answers, self.format, budget, self.out)?;
+        self.rows += count;
+        Ok(count)
+    }
+
     /// A Boolean query that is not `complete` and has no row gets no verdict, since `false` might be wrong.
     pub fn finish(mut self, complete: bool) -> Result<()> {
         let truth = self.rows > 0;
@@ -178,15 +197,21 @@ impl<'a> Printer<'a> {
     }
 }
 
+/// Counts the bytes that TSV may have to escape. One pass over much text is vectorized, and mostly finds only separators.
+fn special_bytes(text: &[u8]) -> usize {
+    let count = |chunk: &[u8]| chunk.iter().map(|&byte| u8::from((byte <= b'\r') | (byte == b'\\'))).sum::<u8>();
+    text.chunks(128).map(|chunk| usize::from(count(chunk))).sum()
+}
+
+fn escaped_for_tsv(text: &str) -> String {
+    text.replace('\\', r"\\").replace('\t', r"\t").replace('\n', r"\n").replace('\r', r"\r")
+}
+
 fn tab_separated(row: &Row, line: &mut String) {
     line.clear();
     row.values().for_each(|value| line.extend([value.text(), "\t"]));
-    // One pass over the whole line is vectorized, and mostly finds nothing but our own tabs.
-    if line.bytes().map(|byte| u32::from((byte <= b'\r') | (byte == b'\\'))).sum::<u32>() as usize > row.encoded().len()
-    {
-        let escaped =
-            |text: &str| text.replace('\\', r"\\").replace('\t', r"\t").replace('\n', r"\n").replace('\r', r"\r");
-        *line = row.values().map(|value| escaped(value.text()) + "\t").collect();
+    if special_bytes(line.as_bytes()) > row.encoded().len() {
+        *line = row.values().map(|value| escaped_for_tsv(value.text()) + "\t").collect();
     }
     line.pop();
     line.push('\n');

@@ -109,6 +109,8 @@ impl Workers {
         let admission = Arc::clone(&self.admitted).try_acquire_owned().map_err(|_| busy())?;
         let turn = tokio::time::timeout(options.timeout.unwrap_or_default(), Arc::clone(&self.running).acquire_owned());
         let (turn, workers) = (turn.await.map_err(|_| busy())?, Arc::clone(self));
+        let busy_workers = self.count - self.running.available_permits();
+        budget.most_threads /= busy_workers.max(1);
         let work = move || {
             let _permits = (admission, turn);
             let (mut replica, loaded) = workers.replica(&budget)?;

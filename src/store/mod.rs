@@ -93,7 +93,7 @@ impl Row {
         self.close();
     }
 
-    fn with_same_room(&self) -> Row {
+    pub fn with_same_room(&self) -> Row {
         Row { text: String::with_capacity(self.text.capacity()), ends: Vec::with_capacity(self.ends.capacity()) }
     }
 

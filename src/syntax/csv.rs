@@ -73,7 +73,16 @@ pub(crate) struct Csv {
 impl Csv {
     /// With no delimiter given, takes the one that gives rows of one width, best of all an `expected` one.
     pub fn open(path: &Path, layout: Layout, expected: &[usize], has_header: bool) -> Result<Csv> {
-        let source = text_file::read(path, layout.encoding)?;
+        Csv::of_source(text_file::read(path, layout.encoding)?, path, layout, expected, has_header)
+    }
+
+    pub(super) fn of_source(
+        source: Arc<Source>,
+        path: &Path,
+        layout: Layout,
+        expected: &[usize],
+        has_header: bool,
+    ) -> Result<Csv> {
         let (start, declared) = match source.text.as_bytes() {
             // Excel's way to name the separator.
             [b's', b'e', b'p', b'=', separator @ ..0x80, b'\r' | b'\n', ..] => (6, Some(*separator)),
@@ -121,6 +130,17 @@ impl Csv {
                 (csv.tallies(has_header)?.iter().map(Tally::can_be_read_loosely).collect(), usize::from(has_header));
         }
         Ok(csv)
+    }
+
+    /// Whether its cells are just what stands between separators, as they would be in any further lines like these.
+    pub(super) fn is_plain(&self) -> bool {
+        let may_have_decimal_commas = self.delimiter != b',' && self.source.text.contains(',');
+        self.start == 0 && !self.is_spaced && !may_have_decimal_commas && !self.source.text.contains('"')
+    }
+
+    /// Goes on with the next lines of the same file.
+    pub(super) fn move_on(&mut self, lines: String) {
+        self.source = Source::verbatim(&self.source.name, lines);
     }
 
     /// Spaces between a separator and an opening quote show that spaces after separators are no part of the cells.

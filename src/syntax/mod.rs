@@ -2,6 +2,7 @@
 
 pub(crate) mod csv;
 mod csv_doubts;
+pub(crate) mod csv_windows;
 pub(crate) mod csv_writer;
 mod cursor;
 pub(crate) mod diagram;

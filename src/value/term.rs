@@ -171,6 +171,7 @@ impl<'a> Value<'a> {
         out.push_str(&self.text);
     }
 
+    #[inline]
     pub(crate) fn decode(encoded: &'a str) -> Self {
         use Kind::*;
         let kind = [Iri, String, Integer, Double, LangString, Typed, Unknown, Blank, Unbound]

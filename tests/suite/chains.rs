@@ -132,3 +132,25 @@ fn a_join_of_six_tables_on_their_keys_runs_as_sql() {
     assert_eq!(run.rows(), Rows::from(["Japan\tAsia".to_owned()]));
     assert_in_sql(&run);
 }
+
+#[test]
+fn a_cycle_runs_in_memory_only_if_its_data_is_skewed() {
+    const TRIANGLES: &str = "?(X,Y,Z) :- edge(X,Y), edge(Y,Z), edge(Z,X).";
+    let folder = Folder::with(&[]).database(
+        "CREATE TABLE edge (a INTEGER NOT NULL, b INTEGER NOT NULL);
+         WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 600)
+         INSERT INTO edge SELECT i, i + 1000 FROM n;
+         INSERT INTO edge VALUES (1001, 5000), (5000, 1);",
+    );
+    let even = ask(&folder, "", TRIANGLES);
+    assert_eq!(even.rows().len(), 3);
+    assert_in_sql(&even);
+
+    let hub = "INSERT INTO edge SELECT 0, a FROM edge WHERE a <= 600 UNION ALL SELECT b, 0 FROM edge WHERE a <= 600";
+    folder.open("data.db").execute_batch(hub).unwrap();
+    let skewed = ask(&folder, "", TRIANGLES);
+    assert_eq!(skewed.rows().len(), 3 + 3 * 600);
+    assert!(skewed.err.contains("cycle over skewed data"), "{}", skewed.err);
+    assert_eq!(skewed.rows(), ask(&folder, "--strategy rewrite", TRIANGLES).rows());
+    assert_in_sql(&ask(&folder, "", "?(Y,Z) :- edge(1,Y), edge(Y,Z), edge(Z,1)."));
+}

@@ -38,4 +38,5 @@ mod sparql;
 mod sql;
 mod strategies;
 mod support;
+mod threads;
 mod values;

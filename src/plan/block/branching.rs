@@ -49,22 +49,22 @@ fn of_block(block: &Block, catalog: &Catalog, passed_on: &[usize]) -> usize {
 }
 
 /// A block in terms of variables, each of which is a class of columns that the block equates.
-struct Join {
-    sources: Vec<Source>,
-    variables: FxHashMap<Place, usize>,
+pub(super) struct Join {
+    pub sources: Vec<Source>,
+    pub variables: FxHashMap<Place, usize>,
     /// The variables that its results, its constants and its parameters make known.
     given: Vec<usize>,
 }
 
-struct Source {
-    reads: Vec<usize>,
+pub(super) struct Source {
+    pub reads: Vec<usize>,
     keys: Vec<Vec<usize>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Place {
-    source: usize,
-    column: usize,
+pub(super) struct Place {
+    pub source: usize,
+    pub column: usize,
 }
 
 /// What is settled so far.
@@ -81,7 +81,7 @@ fn places<'a>(leaves: impl IntoIterator<Item = &'a Expr>) -> Vec<Place> {
 }
 
 impl Join {
-    fn new(block: &Block, catalog: &Catalog) -> Join {
+    pub fn new(block: &Block, catalog: &Catalog) -> Join {
         let mut given = places(block.terms.iter().flat_map(SqlTerm::parts).flat_map(Expr::leaves));
         let mut read: IndexSet<Place> = given.iter().copied().collect();
         read.extend(places(block.conditions.iter().flat_map(Condition::leaves)));
