@@ -159,6 +159,15 @@ impl From<Limit> for Error {
     }
 }
 
+/// The choice of this name, or an error that lists them all.
+pub(crate) fn choice<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> Result<T> {
+    let Some(&(_, chosen)) = choices.iter().find(|(known, _)| *known == name) else {
+        let names: Vec<&str> = choices.iter().map(|(known, _)| *known).collect();
+        return Err(Error::usage(format!("there is no {what} `{name}`")).hint(format!("try {}", names.join(", "))));
+    };
+    Ok(chosen)
+}
+
 /// The candidate that `name` is most likely a misspelling of.
 pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     // Only the last segment of an IRI counts, so that a wrong namespace is found too.

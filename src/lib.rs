@@ -1,4 +1,4 @@
-//! Query an existing SQLite or PostgreSQL database through an ontology.
+//! Query existing databases through an ontology.
 //!
 //! Rules and mappings go in; the query is rewritten by piece unification and run as SQL, or the
 //! facts are materialized in memory; the certain answers come out.
@@ -56,15 +56,16 @@ mod value;
 pub use api::Answers;
 pub use chase::Chase;
 #[doc(hidden)]
-pub use cli::main as run_command_line;
+pub use cli::{main as run_command_line, run_arguments};
 pub use error::{Diagnostic, Error, ErrorKind, Result};
 pub use explain::Explanation;
 pub use knowledge::{KnowledgeBase, Query};
 pub use live::{Change, Live, Subject};
-pub use load::Loader;
+pub use load::{Lease, Loader, Pool, Table};
 pub use logic::{Cancel, Limit};
 pub use mapping::DateSpelling;
 pub use reason::{Options, Outcome, Semantics, Strategy};
 pub use rewrite::Form;
 pub use rewrite::resolution::Search;
+pub use syntax::parameters::bind_parameters;
 pub use value::{Kind, Value};

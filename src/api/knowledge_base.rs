@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use smallvec::SmallVec;
+
 use crate::error::{Diagnostic, Result};
 use crate::explain::check::require_consistency;
 use crate::explain::{Explanation, explain};
@@ -9,6 +11,7 @@ use crate::export::complete;
 use crate::export::materialize::saturate;
 use crate::export::rewritings::write_rewritings;
 use crate::export::statements::{SqlRequest, write_sql};
+use crate::knowledge::report::report_on;
 use crate::knowledge::warnings::warnings;
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::text::add_query;
@@ -53,7 +56,7 @@ impl KnowledgeBase {
         mut row: impl FnMut(&[Value]) -> std::io::Result<()>,
     ) -> Result<Outcome> {
         let mut session = Session::new(self, options, options.budget(), std::slice::from_ref(query))?;
-        session.answer(query, &mut |found| Ok(row(&found.values().collect::<Vec<_>>())?))
+        session.answer(query, &mut |found| Ok(row(&found.values().collect::<SmallVec<[Value; 8]>>())?))
     }
 
     /// Collects the certain answers.
@@ -126,6 +129,31 @@ impl KnowledgeBase {
     /// If SQL cannot express the rules, or a limit is reached.
     pub fn sql(&self, query: &Query, options: &Options) -> Result<String> {
         complete(write_sql(self, query, options, SqlRequest::default(), &options.budget())?)
+    }
+
+    /// For Spark, the JSON that `piecewise sql --steps` prints: each recursion as its start and its step, then the select.
+    ///
+    /// # Errors
+    /// As for [`KnowledgeBase::sql`].
+    pub fn sql_steps(&self, query: &Query, options: &Options) -> Result<String> {
+        let request = SqlRequest { steps: true, ..SqlRequest::default() };
+        complete(write_sql(self, query, options, request, &options.budget())?)
+    }
+
+    /// The graph of rule dependencies, drawn as SVG.
+    ///
+    /// # Errors
+    /// If a limit is reached.
+    pub fn dependencies_svg(&self, options: &Options) -> Result<String> {
+        Ok(report_on(self, &options.budget())?.diagram().svg())
+    }
+
+    /// Applies the rules to all the data, and gives each predicate, as DLGP writes it, with its number of facts.
+    ///
+    /// # Errors
+    /// If a constraint is broken, or a limit is reached.
+    pub fn count_facts(&mut self, options: &Options) -> Result<Vec<(String, usize)>> {
+        Ok(saturate(self, None, None, options, &options.budget())?.1)
     }
 
     /// Writes every fact that follows: as a SQLite file (`.db`), `.dlgp`, `.nt`, `.ttl`, or a new folder of CSV files.

@@ -1,17 +1,19 @@
 //! The public methods of [`Loader`].
 
 use std::path::Path;
+use std::sync::Arc;
 
 use crate::cg::{GraphBase, Vocabulary};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, choice};
 use crate::export::convert::Document;
 use crate::knowledge::KnowledgeBase;
 use crate::load::sources::{Place, TableSource};
-use crate::load::{self, Input, Loader};
+use crate::load::{self, Input, Loader, Pool, Table};
 use crate::logic::Budget;
 use crate::mapping::DateSpelling;
 use crate::reason::Options;
 use crate::source::Source;
+use crate::sql::dialect::ENGINES;
 
 impl Loader {
     /// A loader with nothing in it.
@@ -74,6 +76,37 @@ impl Loader {
     pub fn facts(mut self, path: impl AsRef<Path>) -> Self {
         self.facts.push(path.as_ref().to_owned());
         self
+    }
+
+    /// Adds a table that is in memory. Mappings can read it by this name; if none does, it is the predicate of this name.
+    ///
+    /// ```
+    /// use piecewise::{Loader, Table, Value};
+    ///
+    /// let mut pets = Table::new(vec!["name".into(), "age".into()]);
+    /// pets.push(&[Value::string("Tom"), Value::integer(3)])?;
+    /// pets.push(&[Value::string("Rex"), Value::unbound()])?;
+    /// let mut kb = Loader::new().table("pet", pets).load()?;
+    /// for (query, count) in [("?(N) :- pet(N, _).", 2), ("?(N, A) :- pet(N, A).", 1)] {
+    ///     let query = kb.parse_query(query)?;
+    ///     assert_eq!(kb.answers(&query, &Default::default())?.rows.len(), count);
+    /// }
+    /// # Ok::<(), piecewise::Error>(())
+    /// ```
+    pub fn table(mut self, name: &str, table: Table) -> Self {
+        self.tables.retain(|(earlier, _)| earlier != name);
+        self.tables.push((name.to_owned(), Arc::new(table)));
+        self
+    }
+
+    /// Has [`KnowledgeBase::sql`] write for `sqlite`, `postgres`, `mysql`, `duckdb` or `spark`. Such a knowledge base is
+    /// only for printing SQL.
+    ///
+    /// # Errors
+    /// If there is no such engine.
+    pub fn dialect(mut self, name: &str) -> Result<Self> {
+        self.dialect = Some(choice("dialect", name, &ENGINES)?);
+        Ok(self)
     }
 
     /// Sets the base for relative IRIs in mappings.
@@ -163,6 +196,22 @@ impl Loader {
     /// With the file, line and column of the first thing that is wrong.
     pub fn load(&self) -> Result<KnowledgeBase> {
         load::load(self, &Budget::on_all_cores())
+    }
+
+    /// The same, within the time, the threads and the switch of the options.
+    ///
+    /// # Errors
+    /// As for [`Loader::load`]; and if a limit is reached.
+    pub fn load_within(&self, options: &Options) -> Result<KnowledgeBase> {
+        load::load(self, &options.budget())
+    }
+
+    /// The same, for use from several threads.
+    ///
+    /// # Errors
+    /// As for [`Loader::load_within`].
+    pub fn pool(&self, options: &Options) -> Result<Pool> {
+        Pool::new(self.clone(), &options.budget())
     }
 
     /// Reads the files as conceptual graphs, to operate on. DLGP statements become graphs too.

@@ -5,5 +5,6 @@
 mod graphs;
 mod knowledge_base;
 mod loader;
+mod pool;
 
 pub use knowledge_base::Answers;

@@ -1,17 +1,16 @@
 //! A sorted set of rows that never changes, in which the rows with a given first value are found in one step.
 
-use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::rows::{bisect, gallop, is_before, row, with_width};
 
 /// Fewer rows than this are searched without a directory.
 const LEAST_LISTED: usize = 32;
 
-pub(super) struct Batch<'a> {
-    /// The facts of the knowledge base are borrowed, if they are in order.
-    cells: Cow<'a, [u32]>,
+pub(super) struct Batch {
+    /// The facts of the knowledge base are shared, if they are in order.
+    cells: Arc<Vec<u32>>,
     width: usize,
     len: usize,
     directory: OnceLock<Box<Directory>>,
@@ -33,9 +32,9 @@ fn quarter_of(value: u32) -> usize {
     (value >> 30) as usize
 }
 
-impl<'a> Batch<'a> {
+impl Batch {
     /// The rows must ascend.
-    pub fn new(cells: impl Into<Cow<'a, [u32]>>, width: usize) -> Batch<'a> {
+    pub fn new(cells: impl Into<Arc<Vec<u32>>>, width: usize) -> Batch {
         let cells = cells.into();
         Batch { len: cells.len() / width, cells, width, directory: OnceLock::new() }
     }

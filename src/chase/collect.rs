@@ -32,7 +32,7 @@ impl Usage {
 }
 
 pub(super) struct Collector<'a> {
-    table: &'a Table<'a>,
+    table: &'a Table,
     /// The register of each column.
     output: &'a [usize],
     /// Whether the rows are pairs to be equated, so that a value beside itself says nothing.
@@ -47,7 +47,7 @@ pub(super) struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(table: &'a Table<'a>, output: &'a [usize], equates: bool, usage: Usage, budget: &'a Budget) -> Self {
+    pub fn new(table: &'a Table, output: &'a [usize], equates: bool, usage: Usage, budget: &'a Budget) -> Self {
         let (sieve, found) = Default::default();
         Collector { table, output, equates, usage, budget, sieve, found, cells_in_runs: 0, merged: 0 }
     }

@@ -21,7 +21,7 @@ const MOST_SHARED_STEPS: usize = 64;
 /// Where a join's rows go.
 #[derive(Clone, Copy)]
 pub(super) struct Targets<'a> {
-    pub tables: &'a [Table<'a>],
+    pub tables: &'a [Table],
     /// The table of each output.
     pub numbers: &'a [usize],
     pub equates: bool,

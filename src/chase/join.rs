@@ -18,10 +18,10 @@ use crate::logic::{Budget, Dictionary, Limited};
 use crate::value::Comparison;
 
 /// The batches of one of a plan's sources.
-pub(super) type Input<'a> = Vec<&'a Batch<'a>>;
+pub(super) type Input<'a> = Vec<&'a Batch>;
 
 /// The indexes must have been prepared.
-pub(super) fn inputs<'a>(plan: &Plan, tables: &'a [Table<'a>]) -> Vec<Input<'a>> {
+pub(super) fn inputs<'a>(plan: &Plan, tables: &'a [Table]) -> Vec<Input<'a>> {
     plan.sources.iter().map(|source| tables[source.table].batches(source.index, source.version).collect()).collect()
 }
 
@@ -48,7 +48,7 @@ pub(super) struct Join<'a, 'v> {
 #[derive(Clone)]
 struct Stretch<'a> {
     probe: usize,
-    batch: &'a Batch<'a>,
+    batch: &'a Batch,
     rows: Range<usize>,
     /// The place of the variable.
     place: usize,

@@ -12,6 +12,7 @@ mod equality;
 pub(crate) mod ground;
 mod horizon;
 mod join;
+mod lasting;
 mod model;
 pub(crate) mod network;
 mod order;
@@ -31,6 +32,7 @@ mod table;
 mod tests;
 
 pub(crate) use horizon::Horizon;
+pub(crate) use lasting::Lasting;
 pub(crate) use model::{Answers, Model, best_goals};
 pub(crate) use saturate::{Clash, Server, Stopped};
 pub(crate) use sort::sort;

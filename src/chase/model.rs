@@ -1,14 +1,14 @@
 //! The facts known so far, and queries over them.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::plan::Plan;
-use super::rows::ascend;
 use super::saturate::{Server, Stopped, saturate};
 use super::table::{Pending, Table, Version};
-use super::{Chase, Horizon, INVENTED, UNKNOWN, is_unknown};
+use super::{Chase, Horizon, INVENTED, Lasting, UNKNOWN, is_unknown};
 use crate::analysis::{Best, best_places};
 use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Program, Rule, Symbols, Term};
 use crate::plan::Evaluator;
@@ -19,7 +19,7 @@ pub(crate) struct Model<'a> {
     pub values: Cow<'a, Dictionary>,
     symbols: &'a Symbols,
     numbers: FxHashMap<Pred, usize>,
-    pub(super) tables: Vec<Table<'a>>,
+    pub(super) tables: Vec<Table>,
     /// One for each table.
     pub(super) pending: Vec<Pending>,
     pub(super) next_unknown: u32,
@@ -92,7 +92,7 @@ impl<'a> Model<'a> {
         self.numbers.values().map(|&table| self.tables[table].len).sum()
     }
 
-    pub(super) fn table_of(&self, pred: Pred) -> Option<&Table<'a>> {
+    pub(super) fn table_of(&self, pred: Pred) -> Option<&Table> {
         self.numbers.get(&pred).map(|&table| &self.tables[table])
     }
 
@@ -129,17 +129,17 @@ impl<'a> Model<'a> {
     }
 
     /// Adds `rows` facts, given as dictionary numbers.
-    pub fn load(&mut self, pred: Pred, arity: usize, rows: usize, cells: Cow<'a, [u32]>, threads: usize) {
+    pub fn load(&mut self, pred: Pred, arity: usize, rows: usize, cells: Vec<u32>, threads: usize) {
         let table = self.table(pred, arity);
-        let table = &mut self.tables[table];
-        if arity == 0 {
-            table.insert(vec![0; rows.min(1)], 1);
-        } else if table.len == 0 && ascend(&cells, arity) {
-            table.start_with(cells);
-        } else {
-            table.insert(cells.into_owned(), threads);
-        }
+        self.tables[table].insert(if arity == 0 { vec![0; rows.min(1)] } else { cells }, threads);
         self.bytes += 4 * rows * arity;
+    }
+
+    /// Gives a predicate its first facts, without copying them.
+    pub fn load_lasting(&mut self, pred: Pred, facts: Arc<Lasting>) {
+        let table = self.table(pred, facts.batch.width());
+        self.tables[table].start_with(facts);
+        self.bytes += self.tables[table].bytes();
     }
 
     pub fn count(&self, pred: Pred) -> usize {

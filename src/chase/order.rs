@@ -28,10 +28,10 @@ pub(super) struct Choice {
     pub price: f64,
 }
 
-struct Input<'a, 'm> {
+struct Input<'a> {
     number: usize,
     atom: &'a Atom,
-    table: &'a Table<'m>,
+    table: &'a Table,
     version: Version,
     distinct: Vec<f64>,
 }
@@ -47,9 +47,9 @@ struct Partial {
     building: f64,
 }
 
-struct Search<'a, 'm> {
+struct Search<'a> {
     request: &'a Request<'a>,
-    inputs: Vec<Input<'a, 'm>>,
+    inputs: Vec<Input<'a>>,
 }
 
 /// `lost` is what the lack of indexes has cost so far.
@@ -72,7 +72,7 @@ pub(super) fn choose(request: &Request, model: &mut Model, lost: f64) -> Choice 
     Choice { loss: (chosen.running - ideal.running).max(0.0), price: ideal.building, order: chosen.order }
 }
 
-impl Search<'_, '_> {
+impl Search<'_> {
     /// The cheapest order, when this much of the cost of building indexes is forgiven.
     fn best(&self, forgiven: f64) -> Partial {
         let cost = |partial: &Partial| partial.running + (partial.building - forgiven).max(0.0);

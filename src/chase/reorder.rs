@@ -12,7 +12,7 @@ const BUCKET_BITS: u32 = 9;
 const WITHIN_QUARTER: u32 = (1 << 30) - 1;
 
 /// The rows must be distinct. `order` says which column stands at each place.
-pub(super) fn reordered<'a>(runs: &[&[u32]], order: &[usize], threads: usize) -> Batch<'a> {
+pub(super) fn reordered(runs: &[&[u32]], order: &[usize], threads: usize) -> Batch {
     let width = order.len();
     let rows = || runs.iter().flat_map(|run| run.chunks_exact(width));
     let length: usize = runs.iter().map(|run| run.len()).sum();

@@ -3,10 +3,10 @@
 //! A row is *recent* for the one round after it first appears, and *stable* from then on. Each stable batch is several
 //! times as large as the next, as in a datafrog variable, so there are few of them.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::batch::Batch;
+use super::lasting::Lasting;
 use super::reorder::reordered;
 use super::sketch::distinct_values;
 use super::sort::{sort, union};
@@ -15,7 +15,7 @@ use super::sort::{sort, union};
 const GROWTH: usize = 4;
 
 /// A table that is a copy of another shares its batches.
-type Stable<'a> = Vec<Arc<Batch<'a>>>;
+type Stable = Vec<Arc<Batch>>;
 
 /// Which rows of its table a step reads, as semi-naive evaluation needs.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,26 +26,28 @@ pub(super) enum Version {
 }
 
 /// The rows in another order of columns. Each half is made when a join asks for it.
-struct Index<'a> {
+struct Index {
     /// Which column stands at each place of its rows.
     order: Vec<usize>,
-    stable: Option<Stable<'a>>,
-    recent: Option<Batch<'a>>,
+    stable: Option<Stable>,
+    recent: Option<Batch>,
     /// How many rows it has taken in since a join last read the stable ones.
     unread: usize,
 }
 
-pub(super) struct Table<'a> {
+pub(super) struct Table {
     /// At least 1: a predicate without terms has a column of zeros.
     pub width: usize,
     pub len: usize,
-    stable: Stable<'a>,
-    recent: Batch<'a>,
+    stable: Stable,
+    recent: Batch,
     /// Index 0 is the table itself, and these follow.
-    indexes: Vec<Index<'a>>,
+    indexes: Vec<Index>,
     /// About how many distinct values each column had, when the table had `surveyed` rows.
     distinct: Vec<f64>,
     surveyed: usize,
+    /// Its rows, for as long as they are just the facts of the knowledge base.
+    lasting: Option<Arc<Lasting>>,
 }
 
 /// Rows that have been derived, and are not yet in their table.
@@ -90,12 +92,12 @@ pub(super) fn united(mut runs: Vec<Vec<u32>>, width: usize, threads: usize) -> V
     union(&Vec::from_iter(runs.iter().map(Vec::as_slice)), width, threads)
 }
 
-fn merged<'a>(batches: &[Arc<Batch>], width: usize, threads: usize) -> Arc<Batch<'a>> {
+fn merged(batches: &[Arc<Batch>], width: usize, threads: usize) -> Arc<Batch> {
     Arc::new(Batch::new(union(&Vec::from_iter(batches.iter().map(|batch| batch.cells())), width, threads), width))
 }
 
 /// Adds a batch to the stable ones, merged with those that are not much larger.
-fn settle<'a>(stable: &mut Stable<'a>, batch: Batch<'a>, threads: usize) {
+fn settle(stable: &mut Stable, batch: Batch, threads: usize) {
     if batch.len() == 0 {
         return;
     }
@@ -112,22 +114,33 @@ fn settle<'a>(stable: &mut Stable<'a>, batch: Batch<'a>, threads: usize) {
     }
 }
 
-impl<'a> Table<'a> {
-    pub fn new(arity: usize) -> Table<'a> {
+impl Table {
+    pub fn new(arity: usize) -> Table {
         let width = arity.max(1);
         let recent = Batch::new(Vec::new(), width);
-        Table { width, len: 0, stable: Vec::new(), recent, indexes: Vec::new(), distinct: Vec::new(), surveyed: 0 }
+        Table {
+            width,
+            len: 0,
+            stable: Vec::new(),
+            recent,
+            indexes: Vec::new(),
+            distinct: Vec::new(),
+            surveyed: 0,
+            lasting: None,
+        }
     }
 
-    /// Gives an empty table its stable rows, which must ascend.
-    pub fn start_with(&mut self, run: Cow<'a, [u32]>) {
-        self.stable = vec![Arc::new(Batch::new(run, self.width))];
+    /// Gives an empty table its stable rows.
+    pub fn start_with(&mut self, facts: Arc<Lasting>) {
+        self.stable = vec![Arc::clone(&facts.batch)];
+        self.lasting = Some(facts);
         self.restart();
     }
 
     /// Gives an empty table the stable rows of another.
-    pub fn share(&mut self, other: &Table<'a>) {
+    pub fn share(&mut self, other: &Table) {
         self.stable = other.stable.clone();
+        self.lasting = other.lasting.clone();
         self.restart();
     }
 
@@ -140,7 +153,7 @@ impl<'a> Table<'a> {
         4 * self.len * self.width * (1 + self.indexes.iter().filter(|index| index.stable.is_some()).count())
     }
 
-    pub fn recent(&self) -> &Batch<'a> {
+    pub fn recent(&self) -> &Batch {
         &self.recent
     }
 
@@ -181,6 +194,9 @@ impl<'a> Table<'a> {
         }
         settle(&mut self.stable, old, threads);
         self.len += self.recent.len();
+        if self.recent.len() > 0 {
+            self.lasting = None;
+        }
     }
 
     /// Adds rows as stable ones, outside any chase.
@@ -225,6 +241,9 @@ impl<'a> Table<'a> {
         if version != Version::Recent {
             index.unread = 0;
             index.stable.get_or_insert_with(|| {
+                if let Some(lasting) = &self.lasting {
+                    return vec![lasting.in_order(&index.order, threads)];
+                }
                 let runs: Vec<&[u32]> = self.stable.iter().map(|batch| batch.cells()).collect();
                 vec![Arc::new(reordered(&runs, &index.order, threads))]
             });
@@ -232,7 +251,7 @@ impl<'a> Table<'a> {
     }
 
     /// The batches of an index that has been prepared. None of them is empty.
-    pub fn batches(&self, index: usize, version: Version) -> impl Iterator<Item = &Batch<'a>> {
+    pub fn batches(&self, index: usize, version: Version) -> impl Iterator<Item = &Batch> {
         const UNPREPARED: &str = "an index is prepared before it is read";
         let other = index.checked_sub(1).map(|other| &self.indexes[other]);
         let stable = match (version, other) {
@@ -250,6 +269,9 @@ impl<'a> Table<'a> {
 
     /// About how many distinct values each column has. They are counted again whenever the table has doubled.
     pub fn distinct(&mut self) -> &[f64] {
+        if let Some(lasting) = &self.lasting {
+            return lasting.distinct();
+        }
         if self.len >= 2 * self.surveyed {
             let batches: Vec<&Batch> = self.batches(0, Version::All).collect();
             self.distinct = (0..self.width).map(|column| distinct_values(&batches, column)).collect();
@@ -271,6 +293,7 @@ impl<'a> Table<'a> {
                 *batch = Arc::new(Batch::new(Vec::from_iter(kept.flatten().copied()), width));
             }
             self.len -= taken.len() / width;
+            self.lasting = None;
         }
         taken
     }

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
-use super::{Chase, Model};
+use super::{Chase, Lasting, Model};
 use crate::Loader;
 use crate::knowledge::KnowledgeBase;
 use crate::logic::index::{UNBOUND, bind, row_of};
@@ -101,8 +101,7 @@ fn by_the_chase(kb: &KnowledgeBase, chase: Chase, threads: usize) -> Vec<(Pred, 
     let (mut model, mut budget) = (Model::new(&kb.symbols), Budget::default());
     budget.most_threads = threads;
     for pred in kb.facts.predicates() {
-        let (rows, cells) = kb.facts.cells(pred);
-        model.load(pred, kb.symbols.arity(pred), rows, cells.into(), threads);
+        model.load_lasting(pred, Lasting::new(kb.facts.shared(pred).unwrap(), 2, threads).into());
     }
     assert!(model.chase(&kb.rules, &[Vec::from_iter(0..kb.rules.len())], chase, &budget).is_ok());
     let rows = |pred: Pred| {

@@ -1,8 +1,10 @@
 //! The terminal: standard output, messages, a progress bar, and Ctrl-C.
 
 use std::cell::Cell;
+use std::ffi::OsString;
 use std::io::{BufWriter, IsTerminal, Write};
 use std::path::Path;
+use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,6 +18,7 @@ use crate::reason::Options;
 use crate::store::output;
 
 pub(super) struct Console {
+    launcher: Vec<OsString>,
     cancel: Cancel,
     progress: Arc<Progress>,
     bar: ProgressBar,
@@ -43,8 +46,9 @@ impl Write for Stdout<'_> {
 }
 
 impl Console {
-    pub fn start() -> Console {
+    pub fn start(launcher: Vec<OsString>) -> Console {
         let console = Console {
+            launcher,
             cancel: Cancel::default(),
             progress: Arc::default(),
             bar: ProgressBar::hidden(),
@@ -60,6 +64,16 @@ impl Console {
             std::thread::spawn(move || show_progress(&bar, &progress));
         }
         console
+    }
+
+    /// Another process of this same command.
+    pub fn relaunch(&self) -> std::io::Result<Command> {
+        let Some((program, arguments)) = self.launcher.split_first() else {
+            return std::env::current_exe().map(Command::new);
+        };
+        let mut command = Command::new(program);
+        command.args(arguments);
+        Ok(command)
     }
 
     pub fn stop(&self) {

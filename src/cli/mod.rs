@@ -1,7 +1,6 @@
 //! The command line: a file for each command, and what they share.
 
 mod analyze;
-
 mod arguments;
 mod bootstrap;
 mod cg;
@@ -18,6 +17,7 @@ mod serve;
 mod shell;
 
 use std::borrow::Cow;
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -26,7 +26,7 @@ use crate::error::{ErrorKind, Result, without_password};
 use crate::logic::Limit;
 use console::Console;
 
-/// Query an existing SQLite or PostgreSQL database through an ontology.
+/// Query existing databases through an ontology.
 #[derive(Parser)]
 #[command(name = "piecewise", version, after_help = AFTER_HELP)]
 struct Cli {
@@ -140,22 +140,29 @@ fn run(command: &Command, console: &Console) -> Result<Status> {
 
 /// Runs the `piecewise` command on the process's arguments.
 pub fn main() -> ExitCode {
-    let Cli { command } = Cli::try_parse().unwrap_or_else(|error| {
-        if let Cow::Owned(message) = without_password(&error.to_string())
-            && error.use_stderr()
-        {
-            eprint!("{message}");
-            std::process::exit(error.exit_code());
-        }
-        error.exit()
-    });
-    let console = Console::start();
+    ExitCode::from(run_arguments(Vec::new(), std::env::args_os().skip(1).collect()))
+}
+
+/// Runs the command and gives its exit status. `launcher` is the command line that starts it again, unless this
+/// process's own program does.
+pub fn run_arguments(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    let Cli { command } =
+        Cli::try_parse_from(std::iter::once("piecewise".into()).chain(arguments)).unwrap_or_else(|error| {
+            if let Cow::Owned(message) = without_password(&error.to_string())
+                && error.use_stderr()
+            {
+                eprint!("{message}");
+                std::process::exit(error.exit_code());
+            }
+            error.exit()
+        });
+    let console = Console::start(launcher);
     let result = run(&command, &console);
     console.stop();
     let kind = match result {
-        Ok(Status::Complete) => return ExitCode::SUCCESS,
+        Ok(Status::Complete) => return 0,
         // The reader, such as `head`, has all it wants.
-        Err(_) if console.is_closed() => return ExitCode::SUCCESS,
+        Err(_) if console.is_closed() => return 0,
         Ok(Status::Incomplete(limit)) => {
             console
                 .note(&format!("incomplete: {limit}; what was printed is right, but more may exist{}", advice(limit)));
@@ -167,12 +174,12 @@ pub fn main() -> ExitCode {
             error.kind()
         }
     };
-    ExitCode::from(match kind {
+    match kind {
         ErrorKind::Input | ErrorKind::Unsupported | ErrorKind::Output => 1,
         ErrorKind::Usage => 2,
         ErrorKind::Limit => 3,
         ErrorKind::Inconsistent => 4,
-    })
+    }
 }
 
 fn advice(limit: Limit) -> &'static str {

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::explain::check::check;
 use crate::knowledge::Query;
 use crate::reason::{Outcome, Phase, Semantics, Session};
-use crate::render::{self, Format, caveats};
+use crate::render::{self, Format};
 use crate::store::output::refuse_overwriting;
 
 const MANY_RULES: usize = 50_000;
@@ -104,7 +104,7 @@ impl Command {
                 }
                 render::print(&kb, &mut session, query, format_for(query), out)
             })?;
-            caveats(&outcome).iter().for_each(|caveat| console.note(&format!("warning: {name}: {caveat}")));
+            outcome.caveats().iter().for_each(|caveat| console.note(&format!("warning: {name}: {caveat}")));
             if self.stats {
                 console.note(&stats(name, &outcome, loading));
             }

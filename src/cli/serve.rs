@@ -8,6 +8,7 @@ use clap::Args;
 use super::arguments::{Inputs, Reasoning};
 use super::{Console, Status};
 use crate::error::{Error, Result};
+use crate::load::Pool;
 use crate::server::{Guard, Workers, serve};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -39,12 +40,12 @@ pub(super) struct Command {
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
         self.inputs.require_some()?;
-        let (mut options, mut loader) = (self.reasoning.options(), self.inputs.loader(None)?);
-        loader.is_served = true;
-        let kb = console.load(&loader, &console.budget(&options).without_deadline())?;
+        let mut options = self.reasoning.options();
+        let pool = Pool::new(self.inputs.loader(None)?, &console.budget(&options).without_deadline())?;
+        console.warn(pool.original().notes().iter().cloned());
         console.stop();
         (options.timeout, options.cancel) = (options.timeout.or(Some(DEFAULT_TIMEOUT)), console.switch());
-        let workers = Workers::new(loader, kb, options, self.workers.into())?;
+        let workers = Workers::new(pool, options, self.workers.into())?;
         let cannot = |error| {
             Error::input(format!("cannot listen on port {} of {}: {error}", self.port, self.bind))
                 .hint("choose another with --port")

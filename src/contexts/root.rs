@@ -117,7 +117,7 @@ impl<'d, 'v> Root<'d, 'v> {
         let mut has_news = false;
         for (pred, Batch { arity, rows, cells }) in std::mem::take(&mut self.batches) {
             let before = self.model.count(pred);
-            self.model.load(pred, arity, rows, cells.into(), budget.threads());
+            self.model.load(pred, arity, rows, cells, budget.threads());
             has_news |= self.model.count(pred) > before;
         }
         self.cells_in_batches = 0;

@@ -105,6 +105,11 @@ impl Explanation {
         self.json().to_string()
     }
 
+    /// The steps drawn as SVG.
+    pub fn to_svg(&self) -> String {
+        self.diagram().svg()
+    }
+
     pub(crate) fn json(&self) -> Json {
         let cited = |cited: &Cited| json!({ "label": cited.label, "place": cited.place, "text": cited.text });
         let step = |step: &Step| {

@@ -93,7 +93,9 @@ impl Writer<'_> {
             let error = Error::unsupported(format!(
                 "Spark cannot express the recursion of `{name}`: its own does not end on a cycle"
             ));
-            return Err(error.hint("--steps prints it for a program to run round by round, as examples/spark.py does"));
+            return Err(
+                error.hint("--steps prints it for a program to run round by round, as Python's piecewise.spark does")
+            );
         }
         self.made += portable.temporaries.len() + portable.recursions.len();
         Ok(portable)

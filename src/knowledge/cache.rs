@@ -1,12 +1,13 @@
-//! The rewritings and the SQL of earlier queries, for a process that answers many.
+//! The rewritings, the SQL and the sorted facts of earlier queries, for a process that answers many.
 //!
-//! Neither depends on the database's rows, so only a change of rules, facts or schema outdates them.
+//! None depends on the database's rows, so only a change of rules, facts or schema outdates them.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use crate::logic::{Cq, Program};
+use crate::chase::Lasting;
+use crate::logic::{Cq, Pred, Program};
 use crate::rewrite::{Form, Rewriting};
 use crate::sql::Script;
 
@@ -25,6 +26,7 @@ struct Entries {
     rewritings: FxHashMap<RewritingKey, Program>,
     scripts: FxHashMap<Program, Arc<Script>>,
     branchings: FxHashMap<Program, usize>,
+    facts: FxHashMap<Pred, Arc<Lasting>>,
     bytes: usize,
 }
 
@@ -39,7 +41,7 @@ fn size(program: &Program) -> usize {
 impl Entries {
     fn make_room(&mut self, bytes: usize) {
         if self.bytes + bytes > MOST_BYTES {
-            *self = Entries::default();
+            *self = Entries { facts: std::mem::take(&mut self.facts), ..Entries::default() };
         }
         self.bytes += bytes;
     }
@@ -93,6 +95,15 @@ impl Cache {
             entries.scripts.insert(program.clone(), Arc::clone(&script));
         }
         Ok(script)
+    }
+
+    /// The facts as they were sorted before, if their cells are still the same, or else what `sort` gives.
+    pub fn facts(&self, pred: Pred, cells: &Arc<Vec<u32>>, sort: impl FnOnce() -> Lasting) -> Arc<Lasting> {
+        let Some(mut entries) = self.entries() else { return Arc::new(sort()) };
+        if !entries.facts.get(&pred).is_some_and(|kept| kept.is_made_of(cells)) {
+            entries.facts.insert(pred, Arc::new(sort()));
+        }
+        Arc::clone(&entries.facts[&pred])
     }
 
     /// How often a program's SQL was found to branch, or else what `count` gives.

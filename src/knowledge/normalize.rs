@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::aggregates::tuple_rules;
 use super::implicit::add_implicit_rules;
 use super::safety::check_safety;
-use super::tables::{BoundTable, bind_tables, refuse_ambiguous_tables};
+use super::tables::{BoundTable, NULL, bind_tables, refuse_ambiguous_tables};
 use super::{KnowledgeBase, Query};
 use crate::error::{Error, Result};
 use crate::logic::{About, Atom, Cq, Partition, Pred, Role, Rule, Statement, Symbols, Term};
@@ -89,7 +89,9 @@ pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>)
 
 /// Whether it is a rule with nothing to check or to change, as nearly all of an ontology's are.
 fn is_normal_rule(kb: &KnowledgeBase, statement: &Statement) -> bool {
-    let is_plain = |atom: &Atom| !atom.pred.is_filter() && !kb.names.tables.contains_key(&atom.pred);
+    let is_plain = |atom: &Atom| {
+        !atom.pred.is_filter() && !kb.names.tables.contains_key(&atom.pred) && !kb.names.gapped.contains_key(&atom.pred)
+    };
     statement.role == Role::Rule
         && (1..=MOST_ATOMS).contains(&statement.head.len())
         && statement.body.len() <= MOST_ATOMS
@@ -144,8 +146,11 @@ fn at_this_moment(symbols: &mut Symbols, atom: &Atom) -> Atom {
 fn projected(kb: &mut KnowledgeBase, atom: &Atom, is_lone: impl Fn(Term) -> bool) -> Atom {
     let pred = atom.pred.positive();
     let tables = kb.names.tables.get(&pred).map_or(&[][..], Vec::as_slice);
-    let matches_null =
-        |place: usize| tables.iter().any(|bound| kb.databases.table(bound.table).columns[place].ty.nullable);
+    let gapped = kb.names.gapped.get(&pred);
+    let matches_null = |place: usize| {
+        tables.iter().any(|bound| kb.databases.table(bound.table).columns[place].ty.nullable)
+            || gapped.is_some_and(|rows| rows.has_null[place])
+    };
     if !(0..atom.terms.len()).any(|place| is_lone(atom.terms[place]) && (atom.pred.is_negated() || matches_null(place)))
     {
         return atom.clone();
@@ -157,6 +162,11 @@ fn projected(kb: &mut KnowledgeBase, atom: &Atom, is_lone: impl Fn(Term) -> bool
         for BoundTable { table, places } in tables {
             let kept_places: Vec<Stored> = kept.iter().map(|&place| places[place].clone()).collect();
             kb.data.parts[table.database].add_table(projection, kb.databases.table(*table), &kept_places);
+        }
+        for row in gapped.iter().flat_map(|rows| rows.cells.chunks_exact(atom.terms.len())) {
+            if kept.iter().all(|&place| row[place] != NULL) {
+                kb.facts.push(projection, kept.iter().map(|&place| row[place]));
+            }
         }
         kb.names.unlinked.push(projection);
     }

@@ -16,6 +16,16 @@ pub(crate) struct BoundTable {
     pub places: Vec<Stored>,
 }
 
+/// The cell of a NULL.
+pub(crate) const NULL: u32 = u32::MAX;
+
+/// The rows of a table in memory that have a NULL. They are no facts, but some of their projections are.
+pub(crate) struct GappedRows {
+    pub cells: Vec<u32>,
+    /// For each column.
+    pub has_null: Vec<bool>,
+}
+
 /// What predicates' names mean beyond the statements that use them.
 #[derive(Clone, Default)]
 pub(crate) struct Names {
@@ -23,6 +33,7 @@ pub(crate) struct Names {
     index: Arc<TableIndex>,
     /// The tables behind a predicate. It has several only if `materialize` wrote them.
     pub tables: FxHashMap<Pred, Vec<BoundTable>>,
+    pub gapped: FxHashMap<Pred, Arc<GappedRows>>,
     /// The predicates that are named as tables of several sources are, with two of those.
     ambiguous: FxHashMap<Pred, [String; 2]>,
     /// How many predicates have been looked for among the tables.

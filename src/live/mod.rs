@@ -87,6 +87,11 @@ impl Live {
         &mut self.kb
     }
 
+    /// The limits of the next calls.
+    pub fn options_mut(&mut self) -> &mut Options {
+        &mut self.options
+    }
+
     /// Sets whether changes include the facts and goals that come and go.
     pub fn trace(&mut self, on: bool) {
         self.traces = on;

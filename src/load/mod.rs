@@ -2,11 +2,14 @@
 
 mod database;
 mod fact_files;
+mod pool;
 pub(crate) mod read;
+mod replica;
 mod routing;
 pub(crate) mod sources;
 mod sparql;
 mod surveys;
+mod table;
 pub(crate) mod text;
 
 use std::path::{Path, PathBuf};
@@ -27,8 +30,12 @@ use crate::plan::block::Data;
 use crate::source::Source;
 use crate::syntax::{Declaration, Item, csv};
 use crate::value::Value;
+pub use pool::{Lease, Pool};
+pub(crate) use replica::Replica;
 use sources::{Place, TableSource};
 pub(crate) use sparql::add_sparql;
+pub use table::Table;
+use table::{NamedTables, add_tables};
 
 /// Says what a [`KnowledgeBase`] is made of. Nothing is read before [`Loader::load`].
 #[derive(Clone, Debug, Default)]
@@ -37,6 +44,7 @@ pub struct Loader {
     pub(crate) files: Vec<Input>,
     pub(crate) sources: Vec<TableSource>,
     pub(crate) facts: Vec<PathBuf>,
+    pub(crate) tables: NamedTables,
     pub(crate) base: Option<String>,
     pub(crate) layout: csv::Layout,
     pub(crate) trusts_foreign_keys: bool,
@@ -164,7 +172,12 @@ pub(crate) fn load(loader: &Loader, budget: &Budget) -> Result<KnowledgeBase> {
     add_csv_facts(&mut kb, &loader.facts, loader.layout, budget)?;
 
     kb.mapped = contents.mappings.iter().flat_map(|mapping| &mapping.atoms).map(|(pred, _)| *pred).collect();
-    let loader = &loader.with_tables(&contents.tables);
+    let mut loader = loader.with_tables(&contents.tables);
+    let read_by_mappings = add_tables(&mut kb, &loader.tables, &contents.mappings, budget)?;
+    if !read_by_mappings.is_empty() {
+        loader.sources.push(TableSource { given_name: None, place: Place::Memory(read_by_mappings) });
+    }
+    let loader = &loader;
     if loader.sources.is_empty() {
         kb.data.parts[0] = Data::new(&Schema { dialect: loader.dialect.unwrap_or_default(), ..Schema::default() });
     } else {

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::table::NamedTables;
 use super::{Input, Loader};
 use crate::error::{Error, Result};
 use crate::logic::Budget;
@@ -23,6 +24,7 @@ pub(crate) struct TableSource {
 pub(crate) enum Place {
     Local(Input),
     Server(Address),
+    Memory(NamedTables),
 }
 
 enum Opened {
@@ -58,6 +60,7 @@ impl TableSource {
             (None, Place::Local(Input::Path(path))) if path.file_stem().is_some() => csv::stem(path),
             (None, Place::Local(Input::Path(path))) => csv::stem(&path.canonicalize().unwrap_or(path.clone())),
             (None, Place::Local(Input::Text(_))) => "script".to_owned(),
+            (None, Place::Memory(_)) => "tables".to_owned(),
         }
     }
 
@@ -67,6 +70,7 @@ impl TableSource {
             Place::Server(address) => address.url.shown(),
             Place::Local(Input::Path(path)) => path.display().to_string(),
             Place::Local(Input::Text(source)) => source.name.clone(),
+            Place::Memory(_) => "the tables in memory".to_owned(),
         };
         match &self.given_name {
             Some(name) => format!("{name}={place}"),
@@ -92,6 +96,14 @@ impl TableSource {
             }
             Place::Local(Input::Path(path)) if DuckDb::reads(path) => {
                 Box::new(Server::open(DuckDb::new(path)?, name, is_watched, budget)?)
+            }
+            Place::Memory(tables) => {
+                let rows = tables.iter().map(|(name, table)| (name.as_str(), &table.columns[..], table.rows()));
+                let mut database = Sqlite::from_values(&name, rows, budget)?;
+                if let Some(dialect) = loader.dialect.filter(|dialect| dialect.is_strict()) {
+                    database.stand_in_for(dialect)?;
+                }
+                return Ok(Opened::Sqlite(Box::new(database)));
             }
             Place::Local(input) => {
                 let mut database = open_sqlite(loader, input, budget)?;

@@ -83,6 +83,11 @@ impl Dictionary {
         Value::decode(self.encoded(id))
     }
 
+    /// Each value in the form of [`Value::encode`], by its number.
+    pub fn all_encoded(&self) -> impl Iterator<Item = &str> {
+        (0..self.ends.len() as u32).map(|id| self.encoded(id))
+    }
+
     /// Appends what [`Value::text`] gives.
     #[inline]
     pub fn push_text(&self, id: u32, out: &mut Vec<u8>) {

@@ -1,26 +1,27 @@
 //! Ground atoms, held as flat rows of dictionary numbers.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::Pred;
 
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
-    /// The number of rows is kept apart because a row may be empty.
-    tables: BTreeMap<Pred, (usize, Vec<u32>)>,
+    /// The number of rows is kept apart because a row may be empty. Copies share the cells until one changes them.
+    tables: BTreeMap<Pred, (usize, Arc<Vec<u32>>)>,
 }
 
 impl Facts {
     pub fn push(&mut self, pred: Pred, row: impl IntoIterator<Item = u32>) {
         let (count, cells) = self.tables.entry(pred).or_default();
         *count += 1;
-        cells.extend(row);
+        Arc::make_mut(cells).extend(row);
     }
 
     pub fn append(&mut self, pred: Pred, rows: usize, mut more: Vec<u32>) {
         let (count, cells) = self.tables.entry(pred).or_default();
         *count += rows;
-        if cells.is_empty() { *cells = more } else { cells.append(&mut more) }
+        if cells.is_empty() { *cells = Arc::new(more) } else { Arc::make_mut(cells).append(&mut more) }
     }
 
     /// Lets `change` reorder or remove a predicate's rows, given their cells and their width.
@@ -29,7 +30,7 @@ impl Facts {
             && !cells.is_empty()
         {
             let width = cells.len() / *count;
-            change(cells, width);
+            change(Arc::make_mut(cells), width);
             *count = cells.len() / width;
         }
     }
@@ -37,14 +38,14 @@ impl Facts {
     /// Gives all the facts of one predicate to another.
     pub fn rename(&mut self, from: Pred, to: Pred) {
         if let Some((rows, cells)) = self.tables.remove(&from) {
-            self.append(to, rows, cells);
+            self.append(to, rows, Arc::unwrap_or_clone(cells));
         }
     }
 
     /// Takes out every copy of the row, and says whether there was one.
     pub fn remove(&mut self, pred: Pred, row: &[u32]) -> bool {
         let Some((count, cells)) = self.tables.get_mut(&pred) else { return false };
-        let before = *count;
+        let (before, cells) = (*count, Arc::make_mut(cells));
         // Testing the first cell alone passes over most rows at once.
         while let Some(found) =
             cells.chunks_exact(row.len().max(1)).rposition(|other| other[0] == row[0] && other == row)
@@ -64,6 +65,11 @@ impl Facts {
     /// The number of rows, and their cells.
     pub fn cells(&self, pred: Pred) -> (usize, &[u32]) {
         self.tables.get(&pred).map_or((0, &[]), |(count, cells)| (*count, cells))
+    }
+
+    /// None unless there is a cell.
+    pub fn shared(&self, pred: Pred) -> Option<&Arc<Vec<u32>>> {
+        self.tables.get(&pred).map(|(_, cells)| cells).filter(|cells| !cells.is_empty())
     }
 
     pub fn rows(&self, pred: Pred) -> impl Iterator<Item = &[u32]> {

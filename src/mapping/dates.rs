@@ -76,6 +76,15 @@ pub(crate) fn find_date_spelling(values: &[Value]) -> DateFinding {
     }
 }
 
+impl std::str::FromStr for DateSpelling {
+    type Err = crate::error::Error;
+
+    /// Takes its name on the command line.
+    fn from_str(name: &str) -> Result<DateSpelling, Self::Err> {
+        crate::error::choice("spelling of dates", name, &DateSpelling::NAMED)
+    }
+}
+
 impl DateSpelling {
     pub(crate) const NAMED: [(&str, DateSpelling); 6] = [
         ("dmy", DateSpelling::DayFirst),

@@ -1,13 +1,11 @@
 //! Brings the facts and the mapped rows of predicates into memory.
 
-use std::borrow::Cow;
-
 use indexmap::IndexSet;
 
 use super::Step;
 use super::rewriting::as_program;
 use super::unfolding::unfold_over;
-use crate::chase::Model;
+use crate::chase::{Lasting, Model};
 use crate::knowledge::KnowledgeBase;
 use crate::logic::index::Cells;
 use crate::logic::{Atom, Budget, Cq, Dictionary, Pred};
@@ -47,11 +45,21 @@ pub(super) fn model<'kb>(
     let mut cells_loaded = 0;
     for &pred in preds {
         let (mut rows, facts) = kb.facts.cells(pred);
-        let mut cells = Cow::from(facts);
+        if kb.unknowns == 0
+            && !data.has(pred)
+            && let Some(shared) = kb.facts.shared(pred)
+        {
+            let sort = || Lasting::new(shared, facts.len() / rows, budget.threads());
+            model.load_lasting(pred, kb.cache.facts(pred, shared, sort));
+            cells_loaded += facts.len();
+            budget.tick()?;
+            continue;
+        }
+        let mut cells = facts.to_vec();
         if data.has(pred) {
             mapped_rows(kb, data, pred, &[], budget, &mut |row| {
                 let values = model.values.to_mut();
-                cells.to_mut().extend(row.encoded().map(|value| values.intern_encoded(value)));
+                cells.extend(row.encoded().map(|value| values.intern_encoded(value)));
                 rows += 1;
                 Ok(budget.fits(values.bytes() + 8 * (cells_loaded + cells.len()))?)
             })?;
@@ -62,7 +70,7 @@ pub(super) fn model<'kb>(
             let arity = kb.symbols.arity(pred);
             let mut mapped_terms = (0..arity).flat_map(|place| kb.data.terms(pred, place));
             if kb.unknowns > 0 || mapped_terms.any(|term| term.could_be_unknown()) {
-                cells.to_mut().iter_mut().for_each(|cell| *cell = model.cell_of(*cell));
+                cells.iter_mut().for_each(|cell| *cell = model.cell_of(*cell));
             }
             model.load(pred, arity, rows, cells, budget.threads());
         }

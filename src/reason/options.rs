@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::chase::Chase;
+use crate::error::{Error, choice};
 use crate::logic::{Budget, Cancel, Limit, threads};
 use crate::rewrite::Form;
 use crate::rewrite::resolution::Search;
@@ -148,6 +149,27 @@ impl Phase {
 }
 
 impl Outcome {
+    /// What a reader of the answers should know about `not`, about the data, and about the rows that may be missing.
+    pub fn caveats(&self) -> Vec<String> {
+        let mut caveats = Vec::new();
+        if self.no_stable_model {
+            caveats.push("there is no stable model, so these are the answers of the well-founded model".to_owned());
+        }
+        if self.undefined > 0 {
+            caveats
+                .push(format!("undefined answers, neither true nor false: {}; --undefined lists them", self.undefined));
+        }
+        if let Some(what) = &self.malformed {
+            caveats.push(format!("{what}, so expressions on it have no value, and filters drop it"));
+        }
+        match (self.limit, self.most_answers.map(|most| most.saturating_sub(self.answers))) {
+            (Some(_), Some(1)) => caveats.push("at most 1 more row may exist".to_owned()),
+            (Some(_), Some(more)) => caveats.push(format!("at most {more} more rows may exist")),
+            _ => {}
+        }
+        caveats
+    }
+
     /// Adds the work of one part of a query.
     pub(crate) fn absorb(&mut self, part: &Outcome) {
         (self.strategy, self.reason) = (part.strategy, part.reason.clone());
@@ -177,7 +199,16 @@ impl Strategy {
         ("backward", Strategy::Backward),
     ];
 
-    pub(crate) fn name(self) -> &'static str {
+    /// Its name on the command line.
+    pub fn name(self) -> &'static str {
         Strategy::NAMED[self as usize].0
+    }
+}
+
+impl std::str::FromStr for Strategy {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Strategy, Error> {
+        choice("strategy", name, &Strategy::NAMED)
     }
 }

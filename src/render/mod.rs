@@ -238,20 +238,3 @@ fn write_term(out: &mut dyn Write, value: &Value) -> Result<()> {
     }
     out.write_all(b"}")
 }
-
-/// What a reader of the answers should know about `not`, and about the data.
-pub(crate) fn caveats(outcome: &Outcome) -> Vec<String> {
-    let unstable = outcome
-        .no_stable_model
-        .then(|| "there is no stable model, so these are the answers of the well-founded model".to_owned());
-    let undefined = (outcome.undefined > 0)
-        .then(|| format!("undefined answers, neither true nor false: {}; --undefined lists them", outcome.undefined));
-    let malformed =
-        outcome.malformed.iter().map(|what| format!("{what}, so expressions on it have no value, and filters drop it"));
-    let doubt = match (outcome.limit, outcome.most_answers.map(|most| most.saturating_sub(outcome.answers))) {
-        (Some(_), Some(1)) => Some("at most 1 more row may exist".to_owned()),
-        (Some(_), Some(more)) => Some(format!("at most {more} more rows may exist")),
-        _ => None,
-    };
-    unstable.into_iter().chain(undefined).chain(malformed).chain(doubt).collect()
-}

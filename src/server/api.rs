@@ -74,7 +74,7 @@ fn summary(outcome: &Outcome, start: Instant) -> Json {
         "limit": outcome.limit.map(|limit| limit.to_string()),
         "strategy": outcome.strategy.name(),
         "reason": outcome.reason,
-        "caveats": render::caveats(outcome),
+        "caveats": outcome.caveats(),
         "milliseconds": start.elapsed().as_secs_f64() * 1e3,
         "phases": Vec::from_iter(phases),
     })

@@ -6,7 +6,6 @@ mod api;
 mod description;
 mod guard;
 mod protocol;
-mod replica;
 mod reply;
 mod request;
 mod workers;

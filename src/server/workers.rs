@@ -1,17 +1,16 @@
 //! Runs requests on a bounded number of threads, each with a replica of the knowledge base.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use hyper::StatusCode;
 use tokio::sync::Semaphore;
 
-use super::replica::Replica;
 use super::reply::{Refusal, Reply};
 use super::request::Asked;
 use crate::analysis::Grd;
 use crate::error::Result;
 use crate::knowledge::{KnowledgeBase, Query};
-use crate::load::{Loader, load};
+use crate::load::{Pool, Replica};
 use crate::logic::{Budget, Cancel};
 use crate::reason::{Options, Session};
 
@@ -26,10 +25,8 @@ pub(super) struct Loaded {
 pub(crate) struct Workers {
     pub(super) options: Options,
     pub(super) count: usize,
-    loader: Loader,
+    pool: Pool,
     loaded: Mutex<Arc<Loaded>>,
-    /// The last one used is on top, so that one client alone keeps to one replica and its cache.
-    idle: Mutex<Vec<Replica>>,
     admitted: Arc<Semaphore>,
     running: Arc<Semaphore>,
 }
@@ -51,14 +48,6 @@ impl Drop for CancelOnDrop {
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-fn loaded(kb: KnowledgeBase) -> Arc<Loaded> {
-    Arc::new(Loaded { kb: Arc::new(kb), dependencies: OnceLock::new() })
-}
-
 impl Work<'_> {
     pub fn query(&mut self) -> std::result::Result<Query, Refusal> {
         self.replica.query(self.asked.query()?, self.asked.dataset()?).map_err(Refusal::malformed)
@@ -70,30 +59,23 @@ impl Work<'_> {
 }
 
 impl Workers {
-    pub fn new(loader: Loader, kb: KnowledgeBase, mut options: Options, count: usize) -> Result<Workers> {
+    pub fn new(pool: Pool, mut options: Options, count: usize) -> Result<Workers> {
         options.max_memory /= count;
-        let loaded = loaded(kb);
-        let idle = Mutex::new(vec![Replica::new(Arc::clone(&loaded.kb), &options.budget())?]);
+        let kb = pool.original();
+        kb.require_database()?;
+        pool.lease_within(&options.budget())?;
+        let loaded = Mutex::new(Arc::new(Loaded { kb, dependencies: OnceLock::new() }));
         let [admitted, running] = [count + MOST_WAITING, count].map(|permits| Arc::new(Semaphore::new(permits)));
-        Ok(Workers { options, count, loader, loaded: Mutex::new(loaded), idle, admitted, running })
+        Ok(Workers { options, count, pool, loaded, admitted, running })
     }
 
-    /// If the database's schema has changed, everything is read again, since plans rest on its keys and types.
-    fn replica(&self, budget: &Budget) -> Result<(Replica, Arc<Loaded>)> {
-        loop {
-            budget.check()?;
-            let current = Arc::clone(&lock(&self.loaded));
-            let idle = lock(&self.idle).pop().filter(|replica| Arc::ptr_eq(&replica.original, &current.kb));
-            let replica = idle.map_or_else(|| Replica::new(Arc::clone(&current.kb), budget), Ok)?;
-            if !replica.is_outdated(budget)? {
-                return Ok((replica, current));
-            }
-            let mut slot = lock(&self.loaded);
-            if Arc::ptr_eq(&slot, &current) {
-                *slot = loaded(load(&self.loader, budget)?);
-                lock(&self.idle).clear();
-            }
+    /// What is known of the knowledge base that the replica is a copy of.
+    fn loaded(&self, replica: &Replica) -> Arc<Loaded> {
+        let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
+        if !Arc::ptr_eq(&loaded.kb, &replica.original) {
+            *loaded = Arc::new(Loaded { kb: Arc::clone(&replica.original), dependencies: OnceLock::new() });
         }
+        Arc::clone(&loaded)
     }
 
     /// The time limit includes the wait for a worker. Dropping the future cancels the job.
@@ -113,11 +95,9 @@ impl Workers {
         budget.most_threads /= busy_workers.max(1);
         let work = move || {
             let _permits = (admission, turn);
-            let (mut replica, loaded) = workers.replica(&budget)?;
-            let reply =
-                job(Work { asked: &asked, replica: &mut replica, loaded: &loaded, options: &options, budget: &budget });
-            lock(&workers.idle).push(replica);
-            reply
+            let mut lease = workers.pool.lease_within(&budget)?;
+            let loaded = workers.loaded(lease.replica());
+            job(Work { asked: &asked, replica: lease.replica(), loaded: &loaded, options: &options, budget: &budget })
         };
         let failed = |_| Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the query met a fault in Piecewise"));
         tokio::task::spawn_blocking(work).await.unwrap_or_else(failed)

@@ -12,6 +12,7 @@ pub(crate) mod graphs;
 mod map;
 mod map_writer;
 mod obda;
+pub(crate) mod parameters;
 mod prefixes;
 mod query_list;
 pub(crate) mod rdf;

@@ -44,11 +44,13 @@ impl<'a> Value<'a> {
         Value { kind, qualifier: qualifier.into(), text: text.into() }
     }
 
-    pub(crate) fn iri(text: impl Into<Cow<'a, str>>) -> Self {
+    /// An IRI, without its brackets. A constant of DLGP such as `tom` is a relative one.
+    pub fn iri(text: impl Into<Cow<'a, str>>) -> Self {
         Value::new(Kind::Iri, "", text)
     }
 
-    pub(crate) fn string(text: impl Into<Cow<'a, str>>) -> Self {
+    /// Plain text.
+    pub fn string(text: impl Into<Cow<'a, str>>) -> Self {
         Value::new(Kind::String, "", text)
     }
 
@@ -60,11 +62,18 @@ impl<'a> Value<'a> {
         Value::new(Kind::Unknown, "", label)
     }
 
-    pub(crate) fn integer(number: i64) -> Self {
+    /// No value.
+    pub fn unbound() -> Self {
+        Value::new(Kind::Unbound, "", "")
+    }
+
+    /// An integer.
+    pub fn integer(number: i64) -> Self {
         Value::new(Kind::Integer, "", number.to_string())
     }
 
-    pub(crate) fn double(number: f64) -> Self {
+    /// A floating-point number.
+    pub fn double(number: f64) -> Self {
         Value::new(Kind::Double, "", double_text(number))
     }
 
@@ -73,6 +82,11 @@ impl<'a> Value<'a> {
         const UP_TO_MICROSECONDS: usize = "2024-01-31T10:20:30.123456".len();
         let text = oxsdatatypes::DateTime::now().to_string();
         Value::new(Kind::Typed, XSD_DATE_TIME, format!("{:.UP_TO_MICROSECONDS$}Z", text.trim_end_matches('Z')))
+    }
+
+    /// A literal of a datatype, which is given as an IRI.
+    pub fn typed(text: impl Into<Cow<'a, str>>, datatype: &str) -> Self {
+        Value::literal(text.into(), &datatype.replace(' ', "%20"))
     }
 
     /// A literal in its canonical form. An ill-formed one keeps its text and datatype.

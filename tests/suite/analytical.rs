@@ -273,7 +273,7 @@ fn printed_sql_gives_the_answers_on_duckdb() {
 
 #[test]
 fn printed_sql_gives_the_answers_on_spark() {
-    if has_python("duckdb") && has_python("pyspark") {
+    if has_python("duckdb") && has_python("pyspark") && has_python("piecewise.spark") {
         check_printed_on("spark", &Vec::from_iter(seeds(1).map(|seed| Case::new(seed, 8))));
     }
 }

@@ -402,7 +402,7 @@ fn duckdb_gives_sqlites_answers() {
 
 #[test]
 fn spark_gives_sqlites_answers() {
-    if has_python("duckdb") && has_python("pyspark") {
+    if has_python("duckdb") && has_python("pyspark") && has_python("piecewise.spark") {
         agrees("spark", jobs(8, 2).chain([random_calculations(0, false)]).collect());
     }
 }

@@ -82,6 +82,7 @@ impl Command {
                         cell / variants.len(),
                         variants[cell % variants.len()],
                         left.min(self.run_timeout),
+                        console,
                         &budget,
                     )?);
                 }
@@ -112,7 +113,14 @@ impl Command {
         Ok(Status::Failed(ErrorKind::Input))
     }
 
-    fn measure(&self, query: usize, variant: Variant, timeout: Duration, budget: &Budget) -> Result<Measurement> {
+    fn measure(
+        &self,
+        query: usize,
+        variant: Variant,
+        timeout: Duration,
+        console: &Console,
+        budget: &Budget,
+    ) -> Result<Measurement> {
         let cannot = |error: std::io::Error| Error::input(format!("cannot start a run: {error}"));
         let own =
             format!("measure --number={query} --timeout={} {}", timeout.as_secs_f64().max(1e-3), variant.arguments());
@@ -122,11 +130,8 @@ impl Command {
             .chain(self.limits.size_arguments())
             .chain(self.selection.arguments())
             .chain(self.inputs.arguments());
-        let output = std::process::Command::new(std::env::current_exe().map_err(cannot)?)
-            .args(arguments)
-            .stdin(Stdio::null())
-            .output()
-            .map_err(cannot)?;
+        let output =
+            console.relaunch().map_err(cannot)?.args(arguments).stdin(Stdio::null()).output().map_err(cannot)?;
         budget.without_deadline().check()?;
         let message = String::from_utf8_lossy(&output.stderr).trim().trim_start_matches("error: ").to_owned();
         match (serde_json::from_slice(&output.stdout), output.status.code()) {

@@ -10,7 +10,7 @@ use input::Input;
 use super::arguments::{Inputs, Reasoning};
 use crate::explain::check::check;
 use crate::knowledge::outline::predicate_list;
-use crate::render::{self, Format, caveats};
+use crate::render::{self, Format};
 
 use super::{Console, Status};
 use crate::error::{Error, ErrorKind, Result};
@@ -125,7 +125,7 @@ fn execute(live: &mut Live, command: &str, on_terminal: bool, console: &Console,
                 if on_terminal { Format::Table } else { Format::Tsv },
                 out,
             )?;
-            caveats(&outcome).iter().for_each(|caveat| console.note(&format!("warning: {caveat}")));
+            outcome.caveats().iter().for_each(|caveat| console.note(&format!("warning: {caveat}")));
             return outcome.limit.map_or(Ok(()), |limit| Err(limit.into()));
         }
         _ => live.add(command)?,

@@ -12,6 +12,7 @@ mod schema;
 mod script;
 mod shell_functions;
 mod tables;
+mod values;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

@@ -23,11 +23,16 @@ const MOST_REREAD_BYTES: u64 = 1 << 22;
 
 /// The text with its comments, strings and IRIs blanked out, byte for byte.
 pub(crate) fn code(text: &str) -> String {
+    code_with_comments(text, '#')
+}
+
+/// The same where comments start with this mark.
+pub(super) fn code_with_comments(text: &str, mark: char) -> String {
     let (mut code, mut rest) = (String::with_capacity(text.len()), text);
-    while let Some(at) = rest.find(['#', '"', '\'', '<', '\\']) {
+    while let Some(at) = rest.find([mark, '"', '\'', '<', '\\']) {
         let (before, from) = rest.split_at(at);
         let length = match from.as_bytes()[0] {
-            b'#' => from.find(['\n', '\r']).unwrap_or(from.len()),
+            b'#' | b'%' => from.find(['\n', '\r']).unwrap_or(from.len()),
             b'\\' => from.ceil_char_boundary(2),
             b'<' => from[1..]
                 .find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c))

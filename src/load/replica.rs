@@ -8,10 +8,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use spargebra::algebra::QueryDataset;
 
+use super::add_sparql;
+use super::text::add_query;
 use crate::error::Result;
 use crate::knowledge::cache::Cache;
 use crate::knowledge::{KnowledgeBase, Query};
-use crate::load::add_sparql;
 use crate::logic::Budget;
 use crate::source::Source;
 use crate::store::Databases;
@@ -33,7 +34,7 @@ fn copied(kb: &KnowledgeBase, databases: Databases) -> KnowledgeBase {
         prefixes: kb.prefixes.clone(),
         rules: kb.rules.clone(),
         constraints: kb.constraints.clone(),
-        queries: Vec::new(),
+        queries: kb.queries.clone(),
         facts: kb.facts.clone(),
         unknowns: kb.unknowns,
         databases,
@@ -69,7 +70,6 @@ fn influence(kb: &KnowledgeBase) -> impl PartialEq + use<> {
 
 impl Replica {
     pub fn new(original: Arc<KnowledgeBase>, budget: &Budget) -> Result<Replica> {
-        original.require_database()?;
         let databases = original.databases.reopen(budget)?;
         Ok(Replica { kb: copied(&original, databases), original, queries: FxHashMap::default(), read: (0, 0) })
     }
@@ -89,7 +89,7 @@ impl Replica {
     pub fn query(&mut self, text: &str, dataset: Option<QueryDataset>) -> Result<Query> {
         let parse = |kb: &mut KnowledgeBase| match &dataset {
             Some(dataset) => add_sparql(kb, &Source::new("the query", text), None, Some(dataset)),
-            None => kb.parse_query(text),
+            None => add_query(kb, text),
         };
         let key = (text.to_owned(), dataset.clone());
         if let Some(query) = self.queries.get(&key) {

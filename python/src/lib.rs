@@ -1,0 +1,32 @@
+//! The native part of the Python package. It converts arguments and results, and leaves all else to the library.
+
+#![deny(unsafe_code)]
+
+mod answers;
+mod column;
+mod knowledge;
+mod live;
+mod loader;
+mod tables;
+mod values;
+mod work;
+
+use std::ffi::OsString;
+
+use pyo3::prelude::*;
+
+/// Runs the `piecewise` command, and returns its exit status.
+#[pyfunction]
+fn run_command(py: Python, launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| piecewise::run_arguments(launcher, arguments))
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<answers::Answers>()?;
+    module.add_class::<knowledge::Knowledge>()?;
+    module.add_class::<live::Live>()?;
+    module.add_class::<loader::Loader>()?;
+    module.add_function(wrap_pyfunction!(run_command, module)?)
+}
