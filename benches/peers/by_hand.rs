@@ -30,6 +30,7 @@ pub fn run_if_asked() -> bool {
         [mode, url, query] if mode == "by-hand-as-text" => as_text_on_postgres(url, query),
         [mode, database, query] if mode == "by-hand" => sql(database, query),
         [mode, edges] if mode == "by-hand" => closure(edges),
+        [mode, name] if mode.starts_with("ascent") => crate::datalog::on_ascent(name, mode == "ascent-parallel"),
         _ => return false,
     }
     true

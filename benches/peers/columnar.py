@@ -24,6 +24,7 @@ def seconds(work: Callable[[str], object], label: str) -> str:
 
 def main(piecewise: str, sqlite_file: str, *labels: str) -> None:
     import duckdb
+    from piecewise.spark import add_parquet
     from pyspark.sql import SparkSession
 
     sys.path.insert(0, str(Path(__file__).parents[2] / "examples"))
@@ -48,7 +49,7 @@ def main(piecewise: str, sqlite_file: str, *labels: str) -> None:
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     builder = SparkSession.builder.master("local-cluster[2,1,2048]").config("spark.sql.shuffle.partitions", 2)
     spark = builder.config("spark.ui.enabled", False).config("spark.ui.showConsoleProgress", False).getOrCreate()
-    example.add_parquet(spark, ["parquet"])
+    add_parquet(spark, ["parquet"])
     for label in labels:
         times = [seconds(on_duckdb, label), seconds(on_spark, label)]
         expected = sorted(printed("query", "--db", sqlite_file, "--label", label).splitlines()[1:])
@@ -59,7 +60,7 @@ def main(piecewise: str, sqlite_file: str, *labels: str) -> None:
     spark.stop()
 
 
-if all(map(importlib.util.find_spec, ["duckdb", "pyspark"])):
+if all(map(importlib.util.find_spec, ["duckdb", "piecewise", "pyspark"])):
     main(*sys.argv[1:])
 else:
-    print("\nDuckDB and Spark are skipped without the Python packages duckdb and pyspark.")
+    print("\nDuckDB and Spark are skipped without the Python packages duckdb, piecewise and pyspark.")

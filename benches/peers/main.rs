@@ -5,6 +5,7 @@ mod by_hand;
 mod calculation;
 mod chart;
 mod chase;
+mod datalog;
 mod engines;
 mod federation;
 mod goals;
@@ -12,6 +13,7 @@ mod goals;
 mod http;
 mod npd;
 mod ontology;
+mod python;
 mod queries;
 mod rewriting;
 mod run;
@@ -32,6 +34,7 @@ enum Section {
     Calculation,
     Rewriting,
     Chase,
+    Datalog,
     Scaling,
     Ontology,
     Npd,
@@ -39,6 +42,7 @@ enum Section {
     Engines,
     Federation,
     Serve,
+    Python,
 }
 
 #[derive(Parser)]
@@ -102,6 +106,8 @@ fn main() {
             Section::Calculation => calculation::run(),
             Section::Rewriting => rewriting::run(&settings, &mut bars),
             Section::Chase => chase::run(&settings, &mut bars),
+            Section::Datalog => datalog::run(&settings, &mut bars),
+            Section::Python => python::run(&settings),
             Section::Ontology => ontology::run(&settings),
             Section::Npd => npd::run(&settings),
             Section::Goals => goals::run(),

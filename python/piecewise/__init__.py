@@ -11,6 +11,7 @@ from ._answers import Answers
 from ._comparison import Comparison, Run
 from ._errors import Error, IncompleteWarning, Inconsistent, PiecewiseWarning, Unsupported
 from ._knowledge import KnowledgeBase, load
+from ._learning import Learned, Rule
 from ._live import Change, Live, Watch
 from ._native import VERSION
 from ._options import LoadOptions, Options
@@ -29,12 +30,14 @@ __all__ = [
     "IncompleteWarning",
     "Inconsistent",
     "KnowledgeBase",
+    "Learned",
     "Live",
     "LoadOptions",
     "Options",
     "Picture",
     "PiecewiseWarning",
     "Row",
+    "Rule",
     "Run",
     "Unsupported",
     "Value",

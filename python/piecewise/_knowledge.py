@@ -10,10 +10,11 @@ from . import _native
 from ._answers import Answers
 from ._comparison import Comparison, Run
 from ._errors import Error, Unsupported, warn
+from ._learning import Learned, Rule
 from ._live import Live
 from ._options import LoadOptions, Options
 from ._pictures import Explanation, Picture
-from ._tables import with_table
+from ._tables import table_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -52,7 +53,7 @@ def load(
     for path in [facts] if isinstance(facts, str | os.PathLike) else facts:
         loader = loader.facts(path)
     for table_name, table in (tables or {}).items():
-        loader = with_table(loader, table_name, table)
+        loader = loader.table(table_name, table_of(table_name, table))
     return KnowledgeBase(loader)
 
 
@@ -141,7 +142,7 @@ class KnowledgeBase:
         **options: Unpack[Options],
     ) -> Explanation:
         """A proof that the row is an answer, or why it is none. Without a row, the first answer is proved."""
-        row = [answer] if isinstance(answer, str) else list(answer)
+        row: list[object] = [answer] if isinstance(answer, str) else list(answer)
         holds, text, json, svg = self._native.explain(self._asked(query, parameters, label), row, options)
         return Explanation(svg=svg, holds=holds, text=text, json=json)
 
@@ -191,6 +192,50 @@ class KnowledgeBase:
                 runs.append(Run(strategy, "complete", seconds, answers.count, ""))
                 digests.add(answers.digest())
         return Comparison(runs, agree=len(digests) <= 1)
+
+    def learn(
+        self,
+        target: str | None = None,
+        positive: object = None,
+        negative: object = None,
+        *,
+        use: Iterable[str] = (),
+        ignore: Iterable[str] = (),
+        max_atoms: int | None = None,
+        sufficiency: float | None = None,
+        necessity: float | None = None,
+        **options: Unpack[Options],
+    ) -> Learned:
+        """Induces rules for a target, or without one suggests rules that the data bears out.
+
+        Args:
+            target: The predicate to define.
+            positive: A table or a CSV file of tuples that hold. By default, the target's own facts.
+            negative: The same of tuples that do not. By default, all that is not known to hold.
+            use: The only predicates that rules may use.
+            ignore: Predicates that they may not use.
+            max_atoms: The most atoms in a rule's body.
+            sufficiency: The share of the positive examples to cover.
+            necessity: The precision that a rule needs.
+            options: At a `timeout`, the best rules so far are returned.
+        """
+
+        def examples(name: str, given: object) -> object:
+            return given if given is None or isinstance(given, str | os.PathLike) else table_of(name, given)
+
+        request = {
+            "target": target,
+            "positive": examples("positive", positive),
+            "negative": examples("negative", negative),
+            "used": [use] if isinstance(use, str) else list(use),
+            "ignored": [ignore] if isinstance(ignore, str) else list(ignore),
+            "max_atoms": max_atoms,
+            "sufficiency": sufficiency,
+            "necessity": necessity,
+        }
+        text, rules, notes = self._native.learn(request, options)
+        warn(notes)
+        return Learned(text, [Rule(*rule) for rule in rules])
 
     def dependencies(self, **options: Unpack[Options]) -> Picture:
         """The graph of rule dependencies."""

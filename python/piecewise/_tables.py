@@ -7,33 +7,33 @@ from itertools import chain
 from typing import Any
 
 from ._errors import Error
-from ._native import Loader
+from ._native import Table
 
 
-def with_table(loader: Loader, name: str, table: Any) -> Loader:
+def table_of(name: str, table: Any) -> Table:
     try:
         pandas = sys.modules.get("pandas")
         if pandas and isinstance(table, pandas.DataFrame):
-            return _with_frame(loader, name, table)
+            return _of_frame(table)
         if hasattr(table, "__arrow_c_stream__"):
-            return loader.arrow_table(name, table.__arrow_c_stream__())
-        return _with_rows(loader, name, table)
+            return Table.of_arrow(table.__arrow_c_stream__())
+        return _of_rows(table)
     except Error as error:
         raise Error(f"the table `{name}`: {error}") from None
 
 
-def _with_frame(loader: Loader, name: str, frame: Any) -> Loader:
+def _of_frame(frame: Any) -> Table:
     """Arrow would refuse a column of mixed objects, and take an IRI for text. The index is no column."""
     has_objects = any(dtype.name == "object" for dtype in frame.dtypes)
     if not has_objects and frame.columns.is_unique and importlib.util.find_spec("pyarrow"):
         import pyarrow
 
-        return loader.arrow_table(name, pyarrow.Table.from_pandas(frame, preserve_index=False).__arrow_c_stream__())
+        return Table.of_arrow(pyarrow.Table.from_pandas(frame, preserve_index=False).__arrow_c_stream__())
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    return loader.row_table(name, [str(column) for column in frame.columns], rows)
+    return Table.of_rows([str(column) for column in frame.columns], rows)
 
 
-def _with_rows(loader: Loader, name: str, table: object) -> Loader:
+def _of_rows(table: object) -> Table:
     if isinstance(table, str | bytes | Mapping) or not isinstance(table, Iterable):
         raise Error(f"a {type(table).__name__} is no table: give a data frame, an Arrow table, or a list of tuples")
     rows = iter(table)
@@ -42,8 +42,8 @@ def _with_rows(loader: Loader, name: str, table: object) -> Loader:
             columns = list(first)
         else:
             columns = getattr(first, "_fields", None) or [f"c{n + 1}" for n in range(len(_cells(first, [])))]
-        return loader.row_table(name, list(map(str, columns)), _tuples(chain([first], rows), columns))
-    return loader.row_table(name, [], [])
+        return Table.of_rows(list(map(str, columns)), _tuples(chain([first], rows), columns))
+    return Table.of_rows([], [])
 
 
 def _tuples(rows: Iterable[object], columns: list[Any]) -> Iterator[tuple[object, ...]]:

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::answers::Answers;
+use crate::learning::{self, Request};
 use crate::loader::Loader;
 use crate::values::{Converter, bound};
 use crate::work::{self, Error};
@@ -139,6 +140,11 @@ impl Knowledge {
 
     fn count_facts(&self, options: &Bound<PyDict>) -> PyResult<Vec<(String, usize)>> {
         self.apart(options, KnowledgeBase::count_facts)
+    }
+
+    fn learn(&self, request: Request, options: &Bound<PyDict>) -> PyResult<learning::Reply> {
+        let learning = request.into();
+        self.apart(options, |kb, options| kb.learn(&learning, options)).map(learning::reply)
     }
 
     fn dependencies(&self, options: &Bound<PyDict>) -> PyResult<String> {

@@ -5,6 +5,7 @@
 mod answers;
 mod column;
 mod knowledge;
+mod learning;
 mod live;
 mod loader;
 mod tables;
@@ -28,5 +29,6 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<knowledge::Knowledge>()?;
     module.add_class::<live::Live>()?;
     module.add_class::<loader::Loader>()?;
+    module.add_class::<tables::Table>()?;
     module.add_function(wrap_pyfunction!(run_command, module)?)
 }

@@ -1,12 +1,12 @@
 //! What a knowledge base is made of.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::PyCapsule;
 
-use crate::tables;
+use crate::tables::Table;
 use crate::work::{Error, raised};
 
 /// Each method returns another loader.
@@ -43,12 +43,8 @@ impl Loader {
         Loader(self.0.clone().database_script(sql))
     }
 
-    fn arrow_table(&self, name: &str, stream: &Bound<PyCapsule>) -> PyResult<Loader> {
-        Ok(Loader(self.0.clone().table(name, tables::of_arrow(stream)?)))
-    }
-
-    fn row_table(&self, name: &str, columns: Vec<String>, rows: &Bound<PyAny>) -> PyResult<Loader> {
-        Ok(Loader(self.0.clone().table(name, tables::of_rows(columns, rows)?)))
+    fn table(&self, name: &str, table: &Table) -> Loader {
+        Loader(self.0.clone().table(name, Arc::clone(&table.0)))
     }
 
     fn dialect(&self, name: &str) -> PyResult<Loader> {

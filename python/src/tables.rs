@@ -1,12 +1,14 @@
 //! Tables from Python: any object with Arrow's stream interface, or rows of Python values.
 
+use std::sync::Arc;
+
 use arrow_array::cast::AsArray;
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_array::types::*;
 use arrow_array::{Array, RecordBatchReader};
 use arrow_schema::{DataType, TimeUnit};
 use chrono::{DateTime, NaiveDate};
-use piecewise::{Table, Value};
+use piecewise::Value;
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyTuple};
 
@@ -16,8 +18,24 @@ use crate::work::{Error, raised};
 /// So many rows are converted between two looks at Ctrl-C.
 const STRETCH: usize = 1 << 14;
 
-pub fn of_rows(columns: Vec<String>, rows: &Bound<PyAny>) -> PyResult<Table> {
-    let (mut table, converter) = (Table::new(columns), Converter::new(rows.py())?);
+#[pyclass(frozen)]
+pub struct Table(pub Arc<piecewise::Table>);
+
+#[pymethods]
+impl Table {
+    #[staticmethod]
+    fn of_rows(columns: Vec<String>, rows: &Bound<PyAny>) -> PyResult<Table> {
+        Ok(Table(Arc::new(of_rows(columns, rows)?)))
+    }
+
+    #[staticmethod]
+    fn of_arrow(stream: &Bound<PyCapsule>) -> PyResult<Table> {
+        Ok(Table(Arc::new(of_arrow(stream)?)))
+    }
+}
+
+fn of_rows(columns: Vec<String>, rows: &Bound<PyAny>) -> PyResult<piecewise::Table> {
+    let (mut table, converter) = (piecewise::Table::new(columns), Converter::new(rows.py())?);
     for row in rows.try_iter()? {
         let row = row?.cast_into::<PyTuple>()?;
         let values = row.iter().map(|cell| converter.to_value(&cell)).collect::<PyResult<Vec<_>>>()?;
@@ -34,10 +52,10 @@ fn reader(stream: &Bound<PyCapsule>) -> PyResult<RecordBatchStreamReader> {
     unsafe { RecordBatchStreamReader::from_raw(pointer.as_ptr()) }.map_err(|error| Error::new_err(error.to_string()))
 }
 
-pub fn of_arrow(stream: &Bound<PyCapsule>) -> PyResult<Table> {
+fn of_arrow(stream: &Bound<PyCapsule>) -> PyResult<piecewise::Table> {
     let (py, batches) = (stream.py(), reader(stream)?);
     let names: Vec<String> = batches.schema().fields().iter().map(|field| field.name().clone()).collect();
-    let mut table = Table::new(names.clone());
+    let mut table = piecewise::Table::new(names.clone());
     for batch in batches {
         let batch = batch.map_err(|error| Error::new_err(error.to_string()))?;
         for start in (0..batch.num_rows()).step_by(STRETCH) {
@@ -49,7 +67,7 @@ pub fn of_arrow(stream: &Bound<PyCapsule>) -> PyResult<Table> {
     Ok(table)
 }
 
-fn push_rows(table: &mut Table, names: &[String], arrays: &[arrow_array::ArrayRef]) -> PyResult<()> {
+fn push_rows(table: &mut piecewise::Table, names: &[String], arrays: &[arrow_array::ArrayRef]) -> PyResult<()> {
     let readers: Vec<Cells> = arrays.iter().map(|array| Cells::new(array)).collect();
     let mut row = Vec::new();
     for number in 0..arrays.first().map_or(0, Array::len) {

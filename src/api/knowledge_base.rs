@@ -14,6 +14,7 @@ use crate::export::statements::{SqlRequest, write_sql};
 use crate::knowledge::report::report_on;
 use crate::knowledge::warnings::warnings;
 use crate::knowledge::{KnowledgeBase, Query};
+use crate::learn::{Learned, Learning, learn};
 use crate::load::text::add_query;
 use crate::logic::Limit;
 use crate::reason::{Options, Outcome, Session};
@@ -177,6 +178,25 @@ impl KnowledgeBase {
     /// If a constraint is broken, a limit is reached, or the format cannot hold a fact. Nothing is written then.
     pub fn materialize(&mut self, out: impl AsRef<Path>, options: &Options) -> Result<Outcome> {
         Ok(saturate(self, Some(out.as_ref()), None, options, &options.budget())?.0)
+    }
+
+    /// Induces rules for a target from its examples, or without one suggests rules that the data bears out.
+    ///
+    /// ```
+    /// let facts = "cat(tom). cat(kit). cat(max). dog(rex). dog(bo). purrs(tom). purrs(kit). purrs(max).";
+    /// let mut kb = piecewise::Loader::new().text("pets.dlgp", facts).load()?;
+    /// let mut learning = piecewise::Learning::default();
+    /// learning.target = Some("purrs".into());
+    /// let learned = kb.learn(&learning, &Default::default())?;
+    /// assert_eq!(learned.rules[0].text, "purrs(X) :- cat(X).");
+    /// # Ok::<(), piecewise::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the target or the examples are wrong, or a limit is reached before the background is whole.
+    /// After that, a time limit only cuts the search short.
+    pub fn learn(&mut self, learning: &Learning, options: &Options) -> Result<Learned> {
+        learn(self, learning, options, &options.budget())
     }
 
     /// A proof that `answer` answers the query, or else the nearest rules and the atom where each fails.

@@ -93,9 +93,9 @@ impl Loader {
     /// }
     /// # Ok::<(), piecewise::Error>(())
     /// ```
-    pub fn table(mut self, name: &str, table: Table) -> Self {
+    pub fn table(mut self, name: &str, table: impl Into<Arc<Table>>) -> Self {
         self.tables.retain(|(earlier, _)| earlier != name);
-        self.tables.push((name.to_owned(), Arc::new(table)));
+        self.tables.push((name.to_owned(), table.into()));
         self
     }
 

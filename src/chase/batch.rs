@@ -8,7 +8,7 @@ use super::rows::{bisect, gallop, is_before, row, with_width};
 /// Fewer rows than this are searched without a directory.
 const LEAST_LISTED: usize = 32;
 
-pub(super) struct Batch {
+pub(crate) struct Batch {
     /// The facts of the knowledge base are shared, if they are in order.
     cells: Arc<Vec<u32>>,
     width: usize,

@@ -11,7 +11,7 @@ use super::sort::sort;
 pub(crate) struct Lasting {
     /// The cells that it was made of.
     source: Arc<Vec<u32>>,
-    pub(super) batch: Arc<Batch>,
+    pub batch: Arc<Batch>,
     reordered: Mutex<Vec<(Vec<usize>, Arc<Batch>)>>,
     distinct: OnceLock<Vec<f64>>,
 }
@@ -30,7 +30,10 @@ impl Lasting {
         Arc::ptr_eq(&self.source, cells)
     }
 
-    pub(super) fn in_order(&self, order: &[usize], threads: usize) -> Arc<Batch> {
+    pub fn in_order(&self, order: &[usize], threads: usize) -> Arc<Batch> {
+        if order.is_sorted() {
+            return Arc::clone(&self.batch);
+        }
         let mut known = self.reordered.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, batch)) = known.iter().find(|(own, _)| own == order) {
             return Arc::clone(batch);

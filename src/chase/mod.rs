@@ -31,6 +31,7 @@ mod stages;
 mod table;
 mod tests;
 
+pub(crate) use batch::Batch;
 pub(crate) use horizon::Horizon;
 pub(crate) use lasting::Lasting;
 pub(crate) use model::{Answers, Model, best_goals};
@@ -52,6 +53,11 @@ pub enum Chase {
 const UNKNOWN: u32 = 1 << 31;
 /// The first unknown individual that a rule invents.
 const INVENTED: u32 = UNKNOWN | 1 << 30;
+
+/// An unknown individual for a model that has none from the data.
+pub(crate) fn stand_in(number: usize) -> u32 {
+    UNKNOWN | number as u32
+}
 
 pub(crate) fn is_unknown(value: u32) -> bool {
     value & UNKNOWN != 0

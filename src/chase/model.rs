@@ -10,7 +10,7 @@ use super::saturate::{Server, Stopped, saturate};
 use super::table::{Pending, Table, Version};
 use super::{Chase, Horizon, INVENTED, Lasting, UNKNOWN, is_unknown};
 use crate::analysis::{Best, best_places};
-use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Program, Rule, Symbols, Term};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Program, Rule, Symbols};
 use crate::plan::Evaluator;
 use crate::value::{Kind, Malformed, Value};
 
@@ -293,8 +293,7 @@ fn whole_predicate(program: &Program) -> Option<Pred> {
 
 /// Whether the atom matches every row of a table.
 pub(super) fn is_whole(atom: &Atom) -> bool {
-    let is_first_use = |(place, term): (usize, &Term)| term.as_var().is_some() && !atom.terms[..place].contains(term);
-    !atom.pred.is_filter() && !atom.pred.is_builtin() && atom.terms.iter().enumerate().all(is_first_use)
+    !atom.pred.is_filter() && atom.is_general()
 }
 
 /// The goals of which only the best rows matter.

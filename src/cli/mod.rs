@@ -9,6 +9,7 @@ mod compare;
 mod console;
 mod convert;
 mod explain;
+mod learn;
 mod manual;
 mod materialize;
 mod query;
@@ -87,6 +88,11 @@ enum Command {
     /// Draft an ontology and mappings from a database's schema
     #[command(after_help = "Example:\n  piecewise bootstrap --db shop.db --base http://example.org/shop/")]
     Bootstrap(bootstrap::Command),
+    /// Learn rules from examples, or suggest those that the data bears out
+    #[command(
+        after_help = "Example:\n  piecewise learn --db data.db --target eastbound --positive yes.csv --negative no.csv"
+    )]
+    Learn(learn::Command),
     /// Operate on conceptual graphs
     #[command(after_help = "Example:\n  piecewise cg project family.cg -g '[PERSON]->(CHILD)->[PERSON]'")]
     Cg(cg::Command),
@@ -130,6 +136,7 @@ fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Bootstrap(command) => command.run(console),
         Command::Explain(command) => command.run(console),
         Command::Shell(command) => command.run(console),
+        Command::Learn(command) => command.run(console),
         Command::Cg(command) => command.run(console),
         Command::Serve(command) => command.run(console),
         Command::Completions(command) => command.run(console),

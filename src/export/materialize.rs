@@ -12,17 +12,15 @@ use crate::knowledge::KnowledgeBase;
 use crate::knowledge::graphs::seen_in;
 use crate::knowledge::implicit::name_all_tables;
 use crate::knowledge::normalize::add_statements;
-use crate::logic::names::{TRIPLE, TYPE, in_graphs};
 use crate::logic::{Budget, Pred, View};
 use crate::reason::allowance::Allowance;
 use crate::reason::chasing::chase_task;
-use crate::reason::fetch::mapped_rows;
+use crate::reason::fetch::name_mapped_predicates;
 use crate::reason::negation::{WellFounded, well_founded};
 use crate::reason::{Options, Outcome, Session, Strategy};
 use crate::store::output::{self, Folder};
 use crate::store::{Database, Halt, Sqlite};
 use crate::syntax::DlgpWriter;
-use crate::value::Value;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Target {
@@ -134,20 +132,4 @@ pub(crate) fn saturate(
             .map(|&pred| (writer.text(|writer| writer.iri(kb.symbols.name(pred))), model.count(pred)))
             .collect(),
     ))
-}
-
-/// Makes a predicate of each class and property that a mapping takes from a column.
-fn name_mapped_predicates(kb: &mut KnowledgeBase, budget: &Budget) -> Result<()> {
-    let Some(mapped) = kb.symbols.find_predicate(TRIPLE, 3) else { return Ok(()) };
-    let mut names = std::collections::BTreeSet::new();
-    for stored in [kb.identity.stated(mapped)].into_iter().chain(kb.symbols.find_predicate(&in_graphs(TRIPLE), 4)) {
-        mapped_rows(kb, &kb.data, stored, &[], budget, &mut |row| {
-            let terms: Vec<Value> = row.values().collect();
-            names.insert(if terms[1].text() == TYPE { (terms[2].to_string(), 1) } else { (terms[1].to_string(), 2) });
-            Ok(())
-        })
-        .map_err(Halt::into_error)?;
-    }
-    names.iter().for_each(|(name, arity)| _ = kb.symbols.predicate(name, *arity));
-    add_statements(kb, Vec::new()).map(drop)
 }

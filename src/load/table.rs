@@ -50,7 +50,7 @@ impl Table {
         Ok(())
     }
 
-    pub(super) fn rows(&self) -> impl Iterator<Item = Vec<Option<Value<'_>>>> + Clone {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = Vec<Option<Value<'_>>>> + Clone {
         let value = |&cell: &u32| (cell != NULL).then(|| self.values.get(cell));
         self.cells.chunks(self.columns.len().max(1)).map(move |row| row.iter().map(value).collect())
     }

@@ -83,6 +83,10 @@ impl Dictionary {
         Value::decode(self.encoded(id))
     }
 
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
     /// Each value in the form of [`Value::encode`], by its number.
     pub fn all_encoded(&self) -> impl Iterator<Item = &str> {
         (0..self.ends.len() as u32).map(|id| self.encoded(id))

@@ -6,12 +6,16 @@ use super::Step;
 use super::rewriting::as_program;
 use super::unfolding::unfold_over;
 use crate::chase::{Lasting, Model};
+use crate::error::Result;
 use crate::knowledge::KnowledgeBase;
+use crate::knowledge::normalize::add_statements;
 use crate::logic::index::Cells;
+use crate::logic::names::{TRIPLE, TYPE, in_graphs};
 use crate::logic::{Atom, Budget, Cq, Dictionary, Pred};
 use crate::plan::block::{AllData, OneOf, Unknowns};
 use crate::sql::refused;
-use crate::store::Sink;
+use crate::store::{Halt, Sink};
+use crate::value::Value;
 
 /// Streams what `data` gives a predicate, with unknown individuals and duplicates. Says whether an index served it.
 pub(crate) fn mapped_rows(
@@ -98,4 +102,20 @@ pub(crate) fn each_fact(
         })?;
     }
     Ok(())
+}
+
+/// Makes a predicate of each class and property that a mapping takes from a column.
+pub(crate) fn name_mapped_predicates(kb: &mut KnowledgeBase, budget: &Budget) -> Result<()> {
+    let Some(mapped) = kb.symbols.find_predicate(TRIPLE, 3) else { return Ok(()) };
+    let mut names = std::collections::BTreeSet::new();
+    for stored in [kb.identity.stated(mapped)].into_iter().chain(kb.symbols.find_predicate(&in_graphs(TRIPLE), 4)) {
+        mapped_rows(kb, &kb.data, stored, &[], budget, &mut |row| {
+            let terms: Vec<Value> = row.values().collect();
+            names.insert(if terms[1].text() == TYPE { (terms[2].to_string(), 1) } else { (terms[1].to_string(), 2) });
+            Ok(())
+        })
+        .map_err(Halt::into_error)?;
+    }
+    names.iter().for_each(|(name, arity)| _ = kb.symbols.predicate(name, *arity));
+    add_statements(kb, Vec::new()).map(drop)
 }

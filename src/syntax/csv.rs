@@ -169,7 +169,7 @@ impl Csv {
         }
     }
 
-    pub(super) fn origin(&self, raw: &str) -> Origin {
+    pub fn origin(&self, raw: &str) -> Origin {
         self.source.at(raw.as_ptr().addr() - self.source.text.as_ptr().addr())
     }
 
@@ -303,7 +303,7 @@ impl Csv {
     }
 
     /// The same, with each row's text.
-    pub(super) fn each_located_row(&self, mut visit: impl FnMut(&[&str], &str) -> Result<()>) -> Result<()> {
+    pub fn each_located_row(&self, mut visit: impl FnMut(&[&str], &str) -> Result<()>) -> Result<()> {
         let (mut width, separator, mut numbers) = (None, char::from(self.delimiter), 0..);
         self.records(self.delimiter, |cells, raw| {
             let origin = || self.origin(raw);

@@ -20,6 +20,7 @@ mod identity;
 mod imported;
 mod infinite;
 mod layers;
+mod learn;
 mod limits;
 mod live;
 mod manual;

@@ -40,8 +40,10 @@ fn the_commands_shown_print_what_is_shown() {
                 .unwrap();
             assert!(output.status.success() && output.stderr.is_empty(), "{command}: {output:?}");
             let mut printed: Vec<&str> = str::from_utf8(&output.stdout).unwrap().lines().collect();
-            printed.sort_unstable();
-            shown.sort_unstable();
+            if !command.contains("ORDER BY") && !command.contains("piecewise learn") {
+                printed.sort_unstable();
+                shown.sort_unstable();
+            }
             assert_eq!(printed, shown, "{}: {command}", path.display());
             count += 1;
         }

@@ -1,0 +1,315 @@
+//! Learns a target from its examples. The search works on a window of them, to which those that its rules get wrong
+//! are added, as in Quinlan's windowing.
+
+use super::background::{Background, Relation};
+use super::bindings::Language;
+use super::columns::Columns;
+use super::coverage::Counts;
+use super::covering::search;
+use super::examples::{Examples, Rows, Window, drawn};
+use super::features::Features;
+use super::recursion::{Clause, Judge};
+use super::theory::{Criteria, Theory};
+use super::verify::Verifier;
+use super::{Learned, LearnedRule, Learning, text};
+use crate::knowledge::KnowledgeBase;
+use crate::logic::{Atom, Budget, Cq, Limit, Limited, Rule};
+
+/// The rows that a search may go through, in all and for each example. That takes a few seconds.
+const MOST_WORK: usize = 400_000_000;
+const MOST_WORK_FOR_AN_EXAMPLE: usize = 4_000_000;
+const MOST_WINDOWS: usize = 6;
+const ADDED_TO_A_WINDOW: usize = 200;
+const DEFAULT_MOST_ATOMS: usize = 9;
+/// The steps to one feature, unless the user allows longer rules.
+const DEFAULT_MOST_STEPS: usize = 6;
+const DEFAULT_NECESSITY: f64 = 0.5;
+/// Deriving all that rules imply stops at this size.
+const MOST_DERIVED_BYTES: usize = 400 << 20;
+
+struct Inducer<'a> {
+    background: &'a Background,
+    examples: &'a Examples,
+    /// The background's relations, and then the positive examples.
+    relations: Vec<Relation>,
+    columns: Columns,
+    criteria: Criteria,
+    most_steps: usize,
+    verifier: Verifier<'a>,
+    work_left: usize,
+    /// The best so far.
+    rules: Vec<Clause>,
+}
+
+pub(super) fn induce(
+    kb: &KnowledgeBase,
+    background: &Background,
+    examples: &Examples,
+    learning: &Learning,
+    budget: &Budget,
+) -> Limited<Learned> {
+    budget.progress.enter("learn");
+    let mut budget = budget.clone();
+    budget.most_bytes = budget.most_bytes.map(|most| most.min(MOST_DERIVED_BYTES));
+    let mut inducer = Inducer::new(kb, background, examples, learning, budget.threads());
+    let mut notes = Vec::new();
+    // The rest of the time is for counting what the rules cover.
+    match inducer.run(&budget.share(0.85)) {
+        Err(Limit::Cancelled) => return Err(Limit::Cancelled),
+        Err(limit) => notes.push(format!("{limit}, so these are the best rules so far")),
+        Ok(()) => {}
+    }
+    inducer.report(kb, notes, &budget.without_deadline())
+}
+
+impl<'a> Inducer<'a> {
+    fn new(
+        kb: &'a KnowledgeBase,
+        background: &'a Background,
+        examples: &'a Examples,
+        learning: &Learning,
+        threads: usize,
+    ) -> Self {
+        let relation = |cells: Vec<u32>| Relation::new(examples.target, examples.arity, cells, threads);
+        let granted = examples.granted.iter().flat_map(|granted| granted.rows().flatten());
+        let true_ones = relation(examples.positive.iter().flatten().chain(granted).copied().collect());
+        let of_both_signs =
+            relation(examples.positive.iter().chain(examples.negative.iter().flatten()).flatten().copied().collect());
+        let mut relations = [&background.relations[..], &[of_both_signs]].concat();
+        let columns = Columns::new(&relations, &kb.symbols.values);
+        relations[background.relations.len()] = true_ones;
+        let criteria = Criteria {
+            sufficiency: learning.sufficiency,
+            necessity: learning.necessity.unwrap_or(DEFAULT_NECESSITY),
+            most_atoms: learning.max_atoms.unwrap_or(DEFAULT_MOST_ATOMS),
+        };
+        // A constant is a step, and no atom.
+        let most_steps = match learning.max_atoms {
+            Some(most) if most > DEFAULT_MOST_STEPS => most,
+            Some(most) => (most + 2).min(DEFAULT_MOST_STEPS),
+            None => DEFAULT_MOST_STEPS,
+        };
+        let verifier = Verifier::new(background, &kb.symbols, examples);
+        Inducer {
+            background,
+            examples,
+            relations,
+            columns,
+            criteria,
+            most_steps,
+            verifier,
+            work_left: MOST_WORK,
+            rules: Vec::new(),
+        }
+    }
+
+    fn head_column(&self, place: usize) -> usize {
+        self.columns.id(self.background.relations.len(), place)
+    }
+
+    /// The values of the sort that each of the target's places has.
+    fn domains(&self) -> Vec<Vec<u32>> {
+        let domain = |place: usize| {
+            let mut values = Vec::new();
+            for (number, relation) in self.relations.iter().enumerate() {
+                let fits = |own: &usize| self.columns.can_join(self.head_column(place), self.columns.id(number, *own));
+                (0..relation.arity).filter(fits).for_each(|own| values.extend(relation.rows().map(|row| row[own])));
+            }
+            crate::chase::sort(&mut values, 1, 1);
+            values
+        };
+        (0..self.examples.arity).map(domain).collect()
+    }
+
+    /// A recursive rule needs an atom that leads from one value of the target's sorts to another.
+    fn may_recur(&self) -> bool {
+        let is_of_head = |column: usize| {
+            (0..self.examples.arity).any(|place| self.columns.can_join(self.head_column(place), column))
+        };
+        let mut relations = self.background.relations.iter().enumerate();
+        relations.any(|(number, relation)| {
+            (0..relation.arity).filter(|&place| is_of_head(self.columns.id(number, place))).count() > 1
+        })
+    }
+
+    fn language(&self, window: &Window, is_recursive: bool) -> Language<'_> {
+        let relations = &self.relations[..self.background.relations.len() + usize::from(is_recursive)];
+        Language {
+            relations,
+            columns: &self.columns,
+            target: self.examples.target,
+            head: (0..self.examples.arity).map(|place| self.head_column(place)).collect(),
+            all: window.all(),
+            // One of the predicates, and a bit for its arguments.
+            atom_bits: (self.relations.len() as f64).log2() + 1.0,
+        }
+    }
+
+    fn clauses(&self) -> Vec<Cq> {
+        self.rules.iter().map(|rule| rule.clause.clone()).collect()
+    }
+
+    fn run(&mut self, budget: &Budget) -> Limited<()> {
+        let mut random = fastrand::Rng::with_seed(1);
+        let domains = if self.examples.negative.is_none() { self.domains() } else { Vec::new() };
+        let mut window = self.examples.first_window(&domains, &mut random);
+        for _ in 0..MOST_WINDOWS {
+            let (mut rules, mut work) = (std::mem::take(&mut self.rules), 0);
+            let searched = self.search_window(&window, &mut rules, &mut work, budget);
+            self.rules = rules;
+            self.work_left = self.work_left.saturating_sub(work).max(MOST_WORK / 10);
+            searched?;
+            let Window { positive, negative } = self.errors_outside(&window, &mut random, budget)?;
+            if positive.is_empty() && negative.is_empty() {
+                break;
+            }
+            window.positive.extend(positive);
+            window.negative.extend(negative);
+        }
+        Ok(())
+    }
+
+    fn search_window(
+        &self,
+        window: &Window,
+        rules: &mut Vec<Clause>,
+        work: &mut usize,
+        budget: &Budget,
+    ) -> Limited<()> {
+        let most_work = self.work_left.min(MOST_WORK_FOR_AN_EXAMPLE * (window.positive.len() + window.negative.len()));
+        let (language, mut theory) = (self.language(window, false), Theory::default());
+        let mut features = Features::new(&language, window.numbered(), self.criteria.most_atoms, self.most_steps);
+        // No search without recursion would settle on a recursive target, so recursion is tried early, and again at the end.
+        let stages = if self.may_recur() { vec![most_work / 64, most_work] } else { vec![most_work] };
+        for stage in stages {
+            let searched = search(&mut features, &mut theory, &self.criteria, stage, &budget.share(0.9));
+            if searched.is_ok() || !theory.rules.is_empty() {
+                *rules = Clause::all_of(&theory, &features);
+            }
+            *work = features.work;
+            let is_plain = theory.rules.len() == 1 && theory.is_exact(&language.all);
+            if self.may_recur() && !is_plain && self.try_recursion(window, &theory, rules, stage / 8, budget)? {
+                return Ok(());
+            }
+            searched?;
+        }
+        Ok(())
+    }
+
+    /// Says whether it has made the rules shorter, and exact.
+    fn try_recursion(
+        &self,
+        window: &Window,
+        theory: &Theory,
+        rules: &mut Vec<Clause>,
+        most_work: usize,
+        budget: &Budget,
+    ) -> Limited<bool> {
+        const MOST_STEPS: usize = 4;
+        let (language, steps) = (self.language(window, true), self.most_steps.min(MOST_STEPS));
+        let mut features = Features::new(&language, window.numbered(), self.criteria.most_atoms, steps);
+        let open = [language.all.without_positives_of(&theory.coverage(&language.all, |number| number == 0))];
+        for width in [4, 16] {
+            features.sweep(&open, width, most_work, budget)?;
+        }
+        Judge { verifier: &self.verifier, window, budget }.improve(rules, &features, &self.criteria)
+    }
+
+    /// Some of the examples that the rules get wrong, and that the window lacks.
+    fn errors_outside(&self, window: &Window, random: &mut fastrand::Rng, budget: &Budget) -> Limited<Window> {
+        let (clauses, mut errors) = (self.clauses(), Window { positive: Rows::default(), negative: Rows::default() });
+        let inside = self.verifier.coverage(&clauses, &clauses, window, budget)?.counts();
+        let is_exact = inside == Counts { positive: window.positive.len(), negative: 0 };
+        // On noisy data, a window of errors would hold mostly noise.
+        if is_exact {
+            let everything = self.everything();
+            let covered = self.verifier.coverage(&clauses, &clauses, &everything, budget)?;
+            for (example, row) in
+                everything.all().examples().zip(everything.positive.iter().chain(&everything.negative))
+            {
+                match (covered.is_positive(example), covered.has(example)) {
+                    (true, false) => _ = errors.positive.insert(row.clone()),
+                    (false, true) => _ = errors.negative.insert(row.clone()),
+                    _ => {}
+                }
+            }
+        }
+        if self.examples.negative.is_none() {
+            let (count, sample) = self.verifier.unfounded(&clauses, &clauses, ADDED_TO_A_WINDOW, budget)?;
+            // The window must hold about as many false tuples for each true one as the rules derive.
+            let in_proportion = count * window.positive.len() / self.examples.positive.len();
+            if is_exact || in_proportion > 2 * inside.negative + 1 {
+                errors.negative = sample
+                    .into_iter()
+                    .take(in_proportion.max(1))
+                    .filter(|row| !window.negative.contains(row))
+                    .collect();
+            }
+        }
+        let Window { positive, negative } = errors;
+        Ok(Window {
+            positive: drawn(&positive, ADDED_TO_A_WINDOW, random),
+            negative: drawn(&negative, ADDED_TO_A_WINDOW, random),
+        })
+    }
+
+    fn everything(&self) -> Window {
+        Window {
+            positive: self.examples.positive.clone(),
+            negative: self.examples.negative.clone().unwrap_or_default(),
+        }
+    }
+
+    /// What some of the theory's rules cover, of all examples. None if they derive too much to count.
+    fn counts(&self, rules: &[Cq], theory: &[Cq], budget: &Budget) -> Limited<Option<Counts>> {
+        let count = || {
+            let mut counts = self.verifier.coverage(rules, theory, &self.everything(), budget)?.counts();
+            if self.examples.negative.is_none() {
+                counts.negative = self.verifier.unfounded(rules, theory, 0, budget)?.0;
+            }
+            Ok(counts)
+        };
+        match count() {
+            Err(Limit::Memory) => Ok(None),
+            counts => counts.map(Some),
+        }
+    }
+
+    fn report(&self, kb: &KnowledgeBase, mut notes: Vec<String>, budget: &Budget) -> Limited<Learned> {
+        let mut theory = self.clauses();
+        let mut counted = Vec::new();
+        // The window may have flattered a rule. Without it, a recursive one may cover less.
+        while let Some(clause) = theory.get(counted.len()) {
+            match self.counts(std::slice::from_ref(clause), &theory, budget)? {
+                Some(counts) if counts.positive > 0 && counts.precision() >= self.criteria.necessity => {
+                    counted.push(counts)
+                }
+                _ => {
+                    theory.remove(counted.len());
+                    counted.clear();
+                }
+            }
+        }
+        let rule = |(clause, counts): (&Cq, &Counts)| LearnedRule {
+            text: text::rule(
+                kb,
+                &Rule::new(vec![Atom::new(self.examples.target, clause.answer.clone())], clause.atoms.clone(), None),
+            ),
+            support: counts.positive,
+            errors: counts.negative,
+            counterexample: None,
+        };
+        let rules: Vec<LearnedRule> = theory.iter().zip(&counted).map(rule).collect();
+        let together = self.counts(&theory, &theory, budget)?.ok_or(Limit::Memory)?;
+        let (positives, negatives) = (self.examples.positive.len(), self.examples.negative.as_ref().map(Rows::len));
+        if rules.is_empty() {
+            notes.push(
+                "no rule was found that tells the examples apart; try more background, --max-atoms or --necessity"
+                    .into(),
+            );
+        } else if self.criteria.sufficiency.is_some_and(|share| (together.positive as f64) < share * positives as f64) {
+            notes.push(format!("the rules cover only {} of the {positives} positive examples", together.positive));
+        }
+        Ok(Learned { text: text::induced(kb, &rules, together, positives, negatives), rules, notes })
+    }
+}
