@@ -10,7 +10,7 @@ use piecewise::{KnowledgeBase, Options, Query};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyTuple};
 
-use crate::column::Column;
+use crate::column::{Column, ColumnBuilder};
 use crate::values::Converter;
 use crate::work::Error;
 
@@ -34,10 +34,10 @@ pub struct Answers {
 impl Answers {
     pub fn collect(kb: &KnowledgeBase, query: &Query, options: &Options) -> piecewise::Result<Answers> {
         let mut warnings: Vec<String> = kb.warnings(query).iter().map(ToString::to_string).collect();
-        let mut columns: Vec<Column> = query.columns().iter().map(|_| Column::default()).collect();
+        let mut columns: Vec<ColumnBuilder> = query.columns().iter().map(|_| ColumnBuilder::new()).collect();
         let outcome = kb.stream(query, options, |row| {
             columns.iter_mut().zip(row).for_each(|(column, value)| column.push(value));
-            if columns.iter().map(Column::bytes).sum::<usize>() > options.max_memory {
+            if columns.iter().map(ColumnBuilder::bytes).sum::<usize>() > options.max_memory {
                 return Err(std::io::Error::other("the answers take more than `max_memory`"));
             }
             Ok(())
@@ -49,7 +49,7 @@ impl Answers {
             limit: outcome.limit.map(|limit| limit.to_string()),
             strategy: outcome.strategy.name(),
             warnings,
-            columns,
+            columns: columns.into_iter().map(ColumnBuilder::finish).collect(),
             arrays: OnceLock::new(),
         })
     }

@@ -6,6 +6,7 @@ use arrow_array::types::{
     ArrowPrimitiveType, Date32Type, Decimal128Type, Float64Type, Int64Type, TimestampMicrosecondType,
 };
 use arrow_array::{ArrayRef, BooleanArray, LargeStringArray, PrimitiveArray};
+use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
 use piecewise::{Kind, Value};
 
@@ -19,13 +20,19 @@ pub struct Sort {
     pub datatype: String,
 }
 
-#[derive(Default)]
+pub struct ColumnBuilder {
+    sorts: Vec<Sort>,
+    sort_of: Vec<u32>,
+    offsets: Vec<i64>,
+    text: String,
+    present: NullBufferBuilder,
+}
+
 pub struct Column {
     sorts: Vec<Sort>,
-    /// For each row, the place of its sort, and where its text ends.
+    /// For each row, the place of its sort.
     sort_of: Vec<u32>,
-    ends: Vec<usize>,
-    text: String,
+    texts: LargeStringArray,
 }
 
 /// Which Arrow type can hold a sort.
@@ -55,7 +62,12 @@ impl Sort {
     }
 }
 
-impl Column {
+impl ColumnBuilder {
+    pub fn new() -> ColumnBuilder {
+        let present = NullBufferBuilder::new(0);
+        ColumnBuilder { sorts: Vec::new(), sort_of: Vec::new(), offsets: vec![0], text: String::new(), present }
+    }
+
     pub fn push(&mut self, value: &Value) {
         let (kind, datatype) = (value.kind(), value.datatype().unwrap_or(""));
         let fits = |sort: &Sort| sort.kind == kind && (kind != Kind::Typed || sort.datatype == datatype);
@@ -65,26 +77,34 @@ impl Column {
         });
         self.sort_of.push(place as u32);
         self.text.push_str(value.text());
-        self.ends.push(self.text.len());
+        self.offsets.push(self.text.len() as i64);
+        self.present.append(kind != Kind::Unbound);
     }
 
     pub fn bytes(&self) -> usize {
-        self.text.len() + 12 * self.ends.len()
+        self.text.len() + 12 * self.sort_of.len()
     }
 
+    /// The text is not copied again, now or on its way to Arrow.
+    pub fn finish(mut self) -> Column {
+        let (offsets, text) = (OffsetBuffer::new(self.offsets.into()), self.text.into_bytes().into());
+        Column {
+            sorts: self.sorts,
+            sort_of: self.sort_of,
+            texts: LargeStringArray::new(offsets, text, self.present.finish()),
+        }
+    }
+}
+
+impl Column {
     pub fn get(&self, row: usize) -> (&Sort, &str) {
-        let start = row.checked_sub(1).map_or(0, |before| self.ends[before]);
-        (&self.sorts[self.sort_of[row] as usize], &self.text[start..self.ends[row]])
-    }
-
-    fn texts(&self) -> impl Iterator<Item = Option<&str>> {
-        (0..self.ends.len()).map(|row| self.get(row)).map(|(sort, text)| (sort.kind != Kind::Unbound).then_some(text))
+        (&self.sorts[self.sort_of[row] as usize], self.texts.value(row))
     }
 
     /// None unless every value can be parsed.
     fn parsed<T: ArrowPrimitiveType>(&self, parse: impl Fn(&str) -> Option<T::Native>) -> Option<PrimitiveArray<T>> {
-        let mut builder = PrimitiveArray::<T>::builder(self.ends.len());
-        for text in self.texts() {
+        let mut builder = PrimitiveArray::<T>::builder(self.sort_of.len());
+        for text in &self.texts {
             match text {
                 Some(text) => builder.append_value(parse(text)?),
                 None => builder.append_null(),
@@ -95,7 +115,7 @@ impl Column {
 
     /// Values that no one type holds exactly are given as their texts.
     pub fn to_arrow(&self) -> ArrayRef {
-        self.typed().unwrap_or_else(|| Arc::new(LargeStringArray::from_iter(self.texts())))
+        self.typed().unwrap_or_else(|| Arc::new(self.texts.clone()))
     }
 
     fn typed(&self) -> Option<ArrayRef> {
@@ -111,7 +131,7 @@ impl Column {
         } else if are_all(&[Family::Integer, Family::Decimal, Family::Double]) {
             self.doubles()
         } else if are_all(&[Family::Boolean]) {
-            let truths = self.texts().map(|text| text.map(str::parse::<bool>).transpose());
+            let truths = self.texts.iter().map(|text| text.map(str::parse::<bool>).transpose());
             Some(Arc::new(truths.collect::<Result<BooleanArray, _>>().ok()?))
         } else if are_all(&[Family::Date]) {
             Some(Arc::new(
@@ -130,15 +150,19 @@ impl Column {
             let (sort, text) = self.get(row);
             sort.family() == Family::Integer && !text.parse::<i128>().is_ok_and(|own| own.unsigned_abs() <= MOST_EXACT)
         };
-        if self.sorts.len() > 1 && (0..self.ends.len()).any(is_rounded) {
+        if self.sorts.len() > 1 && (0..self.sort_of.len()).any(is_rounded) {
             return None;
         }
         Some(Arc::new(self.parsed::<Float64Type>(|text| text.parse().ok())?))
     }
 
     fn decimals(&self) -> Option<ArrayRef> {
-        let scale =
-            self.texts().flatten().map(|text| Some(digits(text)?.1)).try_fold(0, |most, own| Some(own?.max(most)))?;
+        let scale = self
+            .texts
+            .iter()
+            .flatten()
+            .map(|text| Some(digits(text)?.1))
+            .try_fold(0, |most, own| Some(own?.max(most)))?;
         let scaled = |text: &str| {
             let (digits, own) = digits(text)?;
             let scaled = digits.checked_mul(10_i128.checked_pow((scale - own).try_into().ok()?)?)?;

@@ -12,7 +12,7 @@ use crate::logic::{Budget, Limit, Limited};
 /// Fewer rows than this are left to be sorted with those of other rules.
 const LEAST_RUN: usize = PIECE_ROWS / 8;
 /// Runs may share rows. They are merged when they have this many cells, and again whenever they have grown fourfold.
-const LEAST_MERGED: usize = 16 * PIECE_ROWS;
+const LEAST_MERGED: usize = 8 * PIECE_ROWS;
 
 /// What counts against the limits already.
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ use crate::logic::{Budget, Limited, threads};
 
 const MOST_RULES: usize = 40;
 /// The reward and the penalty of each taste in bits, and its own necessity: from clean data to noisy.
-const TASTES: [(f64, f64, f64); 4] = [(8.0, 24.0, 1.0), (8.0, 24.0, 0.0), (6.0, 9.0, 0.0), (3.0, 3.0, 0.0)];
+const TASTES: [(f64, f64, f64); 4] = [(8.0, 24.0, 1.0), (3.0, 3.0, 1.0), (6.0, 9.0, 0.0), (3.0, 3.0, 0.0)];
 
 struct Attempt<'a> {
     features: &'a Features<'a>,

@@ -13,7 +13,7 @@ use super::theory::{Criteria, Theory};
 use super::verify::Verifier;
 use super::{Learned, LearnedRule, Learning, text};
 use crate::knowledge::KnowledgeBase;
-use crate::logic::{Atom, Budget, Cq, Limit, Limited, Rule};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Limited, Rule};
 
 /// The rows that a search may go through, in all and for each example. That takes a few seconds.
 const MOST_WORK: usize = 400_000_000;
@@ -54,12 +54,19 @@ pub(super) fn induce(
     let mut inducer = Inducer::new(kb, background, examples, learning, budget.threads());
     let mut notes = Vec::new();
     // The rest of the time is for counting what the rules cover.
-    match inducer.run(&budget.share(0.85)) {
+    match inducer.run(&kb.symbols.values, &budget.share(0.85)) {
         Err(Limit::Cancelled) => return Err(Limit::Cancelled),
         Err(limit) => notes.push(format!("{limit}, so these are the best rules so far")),
         Ok(()) => {}
     }
     inducer.report(kb, notes, &budget.without_deadline())
+}
+
+/// The target's columns hold the examples of both signs, since an atom may fit only the negative ones.
+fn columns_of(background: &Background, examples: &Examples, negative: &Rows, values: &Dictionary) -> Columns {
+    let cells = examples.positive.iter().chain(negative).flatten().copied().collect();
+    let target = Relation::new(examples.target, examples.arity, cells, 1);
+    Columns::new(&[&background.relations[..], &[target]].concat(), values)
 }
 
 impl<'a> Inducer<'a> {
@@ -70,14 +77,16 @@ impl<'a> Inducer<'a> {
         learning: &Learning,
         threads: usize,
     ) -> Self {
-        let relation = |cells: Vec<u32>| Relation::new(examples.target, examples.arity, cells, threads);
         let granted = examples.granted.iter().flat_map(|granted| granted.rows().flatten());
-        let true_ones = relation(examples.positive.iter().flatten().chain(granted).copied().collect());
-        let of_both_signs =
-            relation(examples.positive.iter().chain(examples.negative.iter().flatten()).flatten().copied().collect());
-        let mut relations = [&background.relations[..], &[of_both_signs]].concat();
-        let columns = Columns::new(&relations, &kb.symbols.values);
-        relations[background.relations.len()] = true_ones;
+        let cells = examples.positive.iter().flatten().chain(granted).copied().collect();
+        let relations =
+            [&background.relations[..], &[Relation::new(examples.target, examples.arity, cells, threads)]].concat();
+        let columns = columns_of(
+            background,
+            examples,
+            examples.negative.as_ref().unwrap_or(&Rows::default()),
+            &kb.symbols.values,
+        );
         let criteria = Criteria {
             sufficiency: learning.sufficiency,
             necessity: learning.necessity.unwrap_or(DEFAULT_NECESSITY),
@@ -149,10 +158,13 @@ impl<'a> Inducer<'a> {
         self.rules.iter().map(|rule| rule.clause.clone()).collect()
     }
 
-    fn run(&mut self, budget: &Budget) -> Limited<()> {
+    fn run(&mut self, values: &Dictionary, budget: &Budget) -> Limited<()> {
         let mut random = fastrand::Rng::with_seed(1);
         let domains = if self.examples.negative.is_none() { self.domains() } else { Vec::new() };
         let mut window = self.examples.first_window(&domains, &mut random);
+        if self.examples.negative.is_none() {
+            self.columns = columns_of(self.background, self.examples, &window.negative, values);
+        }
         for _ in 0..MOST_WINDOWS {
             let (mut rules, mut work) = (std::mem::take(&mut self.rules), 0);
             let searched = self.search_window(&window, &mut rules, &mut work, budget);

@@ -93,19 +93,25 @@ impl Conjunction {
     }
 }
 
-fn criteria(taste: &Taste, counts: Counts, all: Counts, bits: f64) -> [f64; 3] {
+/// How promising a rule is that may yet be specialized. It does not depend on the taste, whose penalty may rule out
+/// every beginning of a good rule.
+fn criteria(counts: Counts, all: Counts, bits: f64) -> [f64; 3] {
     let gain = counts.gain(all);
-    [gain - bits / 4.0, gain * counts.recall(all).powi(2), taste.worth(counts, bits)]
+    [
+        gain - bits / 4.0,
+        gain * counts.recall(all).powi(2),
+        3.0 * (counts.positive as f64 - counts.negative as f64) - bits,
+    ]
 }
 
 /// The features that are best by each criterion, and the shortest, which may gain only beside others.
-fn shortlists(features: &Features, open: &Coverage, taste: &Taste) -> [Vec<usize>; 2] {
+fn shortlists(features: &Features, open: &Coverage) -> [Vec<usize>; 2] {
     let (all, mut rankings, mut by_length) = (open.counts(), [const { Vec::new() }; 3], Vec::new());
     for number in 0..features.len() {
         let feature = features.get(number);
         let counts = open.shared_with(features.coverage(feature));
         if counts.positive > 0 {
-            let scores = criteria(taste, counts, all, feature.bits);
+            let scores = criteria(counts, all, feature.bits);
             rankings.iter_mut().zip(scores).for_each(|(ranking, score)| ranking.push((score, feature.bits, number)));
             by_length.push((-feature.bits, 0.0, number));
         }
@@ -117,7 +123,7 @@ fn shortlists(features: &Features, open: &Coverage, taste: &Taste) -> [Vec<usize
 
 /// The safe rules that meet the necessity and are worth the most on the open examples, best first. It adds to `work`.
 pub(super) fn best_rules(features: &Features, open: &Coverage, taste: &Taste, work: &mut usize) -> Vec<Conjunction> {
-    let [promising, shortest] = shortlists(features, open, taste);
+    let [promising, shortest] = shortlists(features, open);
     *work += features.len() * work_of_a_test(open);
     // Among many long features some fit by chance, and would crowd the short ones out of a single beam.
     let mut found = beam_search(features, &promising, BEAM, open, taste, work);
@@ -163,7 +169,7 @@ fn beam_search(
                     finished.push((taste.worth(counts, bits), bits, pair));
                 }
                 if counts.negative > 0 || !is_safe {
-                    let scores = criteria(taste, counts, all, bits);
+                    let scores = criteria(counts, all, bits);
                     rankings.iter_mut().zip(scores).for_each(|(ranking, score)| ranking.push((score, bits, pair)));
                 }
             }

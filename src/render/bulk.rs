@@ -6,6 +6,7 @@ use super::{Format, escaped_for_tsv, special_bytes};
 use crate::chase::Answers;
 use crate::logic::Budget;
 use crate::logic::threads::{Queue, with_helpers};
+use crate::store::Step;
 use crate::syntax::csv_writer;
 
 const STRETCH_ROWS: usize = 1 << 12;
@@ -48,11 +49,13 @@ impl Page {
 }
 
 /// Returns the number of rows.
-pub(super) fn write(answers: &Answers, format: Format, budget: &Budget, out: &mut dyn Write) -> std::io::Result<usize> {
+pub(super) fn write(answers: &Answers, format: Format, budget: &Budget, out: &mut dyn Write) -> Step<usize> {
     let stretches: Vec<&[u32]> = answers.cells.chunks(STRETCH_ROWS * answers.arity).collect();
     let (mut spelt, mut next, mut rows) = (Vec::<Page>::new(), Vec::new(), 0);
     // The last wave is empty, and only writes.
     for wave in stretches.chunks(STRETCHES_FOR_A_THREAD * budget.threads()).chain([&[][..]]) {
+        // The answers are all there, so only Ctrl-C is a reason to stop.
+        budget.without_deadline().check()?;
         next.resize(wave.len(), Page::default());
         let queue = Queue::new(wave.iter().zip(&mut next).collect());
         let spell = || {
