@@ -36,6 +36,7 @@ pub(crate) use horizon::Horizon;
 pub(crate) use lasting::Lasting;
 pub(crate) use model::{Answers, Model, best_goals};
 pub(crate) use saturate::{Clash, Server, Stopped};
+pub(crate) use sketch::scrambled;
 pub(crate) use sort::sort;
 
 /// When an existential rule invents an individual.

@@ -6,9 +6,10 @@ use super::batch::Batch;
 const REGISTERS: usize = 128;
 const BIAS: f64 = 0.7213 / (1.0 + 1.079 / REGISTERS as f64);
 
-fn scrambled(value: u32) -> u64 {
+/// A hash in which every bit depends on all of the number's.
+pub(crate) fn scrambled(number: u64) -> u64 {
     const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
-    let product = (u64::from(value) + 1).wrapping_mul(ODD);
+    let product = number.wrapping_add(1).wrapping_mul(ODD);
     (product ^ product >> 29).wrapping_mul(ODD).rotate_left(32)
 }
 
@@ -17,7 +18,7 @@ pub(super) fn distinct_values(batches: &[&Batch], column: usize) -> f64 {
     let mut ranks = [0; REGISTERS];
     for batch in batches {
         for row in batch.cells().chunks_exact(batch.width()) {
-            let hash = scrambled(row[column]);
+            let hash = scrambled(row[column].into());
             let (register, rank) = (&mut ranks[hash as usize % REGISTERS], (hash >> 7).trailing_zeros() + 1);
             if rank > *register {
                 *register = rank;

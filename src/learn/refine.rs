@@ -4,6 +4,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::bindings::{Bindings, Language, Matches};
 use super::coverage::Coverage;
+use crate::chase::scrambled;
 use crate::logic::{Atom, Pred, Term};
 use crate::value::Comparison;
 
@@ -38,12 +39,6 @@ struct Refiner<'a> {
     prefix: Option<&'a Atom>,
     found: Vec<Refinement>,
     work: usize,
-}
-
-fn scrambled(number: u64) -> u64 {
-    const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
-    let product = number.wrapping_add(1).wrapping_mul(ODD);
-    (product ^ product >> 29).wrapping_mul(ODD).rotate_left(31)
 }
 
 fn hash_of(values: &[u32]) -> u64 {
