@@ -47,6 +47,12 @@ impl Matches {
         facts.map(|fact| &fact[self.key_length..])
     }
 
+    /// In rows. A lookup takes longer once the facts outgrow the processor's caches.
+    pub fn work(&self) -> usize {
+        const CACHED_FACTS: usize = 4096;
+        self.ranges.len() * (1 + (self.batch.len() / CACHED_FACTS).max(1).ilog2() as usize / 2)
+    }
+
     pub fn count(&self) -> usize {
         self.ranges.iter().map(|range| range.len()).sum()
     }

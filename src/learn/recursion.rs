@@ -13,7 +13,8 @@ const MOST_CANDIDATES: usize = 16;
 const MOST_BASES: usize = 8;
 const MOST_RECURSIVE_RULES: usize = 3;
 /// Rules that take more work than this to run are not worth having.
-const MOST_TICKS: u64 = 20_000_000;
+const MOST_TICKS: u64 = 10_000_000;
+const MOST_OVERRUNS: usize = 3;
 
 #[derive(Clone)]
 pub(super) struct Clause {
@@ -97,12 +98,20 @@ impl Judge<'_> {
             let mut trials = Vec::new();
             for candidate in candidates(features, [all.without_positives_of(&best.covered), all.clone()], criteria) {
                 trials.push(self.judge([&best.rules[..], &bases, &[candidate]].concat())?);
+                // Each such trial takes the most time that one may, and the next are likely to be as large.
+                if trials.iter().filter(|trial| trial.exceptions.is_infinite()).count() == MOST_OVERRUNS {
+                    break;
+                }
             }
             let Some(trial) =
                 trials.into_iter().min_by(|a, b| a.exceptions.total_cmp(&b.exceptions).then(a.bits.total_cmp(&b.bits)))
             else {
                 break;
             };
+            // Pruning runs the rules many times, and is in vain if they get more wrong than before.
+            if trial.exceptions > best.exceptions {
+                break;
+            }
             let trial = self.pruned(trial)?;
             if trial.bits >= best.bits {
                 break;

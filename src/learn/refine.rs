@@ -62,7 +62,7 @@ pub(super) fn refinements(bindings: &Bindings, language: &Language) -> (Vec<Refi
             continue;
         }
         let matches = bindings.matches(&atom, language);
-        refiner.work += bindings.rows().len();
+        refiner.work += matches.work();
         if is_attached {
             refiner.add_relation(&atom, &matches, first_own > 0);
         }
