@@ -24,6 +24,7 @@ __all__ = ["SparkKnowledgeBase", "add_parquet", "load", "query", "run_steps", "s
 # A recursion is a temporary view while it runs, and two queries may give theirs the same name.
 _RECURSING = threading.Lock()
 _ROUNDS_BETWEEN_MERGES = 8
+_CONSTRAINT_PROPAGATION = "spark.sql.constraintPropagation.enabled"
 
 
 class SparkKnowledgeBase:
@@ -99,11 +100,15 @@ def run_steps(spark: SparkSession, steps: str | bytes) -> DataFrame:
     if not plan["recursions"]:
         return spark.sql(plan["select"])
     with _RECURSING:
+        # A checkpoint may keep constraints on columns that it lacks, and Spark then fails to plan its union.
+        propagation = spark.conf.get(_CONSTRAINT_PROPAGATION) or "true"
+        spark.conf.set(_CONSTRAINT_PROPAGATION, "false")
         try:
             for recursion in plan["recursions"]:
                 _saturate(spark, recursion["name"], recursion["start"], recursion["step"])
             return spark.sql(plan["select"])
         finally:
+            spark.conf.set(_CONSTRAINT_PROPAGATION, propagation)
             for recursion in plan["recursions"]:
                 spark.catalog.dropTempView(recursion["name"])
 

@@ -48,6 +48,7 @@ def test_a_cluster_gives_sqlites_answers(spark, kitchen, root):
         assert isinstance(frame, DataFrame) and frame.columns == expected.columns
         assert Counter(map(tuple, frame.collect())) == Counter(expected), query
     assert {table.name for table in spark.catalog.listTables()} == {"item", "recipe", "menu", "label"}
+    assert spark.conf.get("spark.sql.constraintPropagation.enabled") == "true"
 
 
 def test_tables_are_predicates_without_mappings(spark):
