@@ -1,6 +1,7 @@
 //! The graphs of some files with their vocabulary, and the operations on them.
 
-use super::overlap::Best;
+use super::graph::NODE_BYTES;
+use super::overlap::{Best, Size};
 use super::{Definition, Entry, Graph, Projection, Sentence, Vocabulary};
 use crate::error::{Error, Result, nearest};
 use crate::logic::Budget;
@@ -27,8 +28,9 @@ pub struct GraphBase {
 impl GraphBase {
     /// The facts, each with its label if it has one.
     pub fn facts(&self) -> impl Iterator<Item = (Option<&str>, &Graph)> {
-        self.entries.iter().filter_map(|entry| {
-            if let Sentence::Fact(graph) = &entry.sentence { Some((entry.label.as_deref(), graph)) } else { None }
+        self.entries.iter().filter_map(|entry| match &entry.sentence {
+            Sentence::Fact(graph) => Some((entry.label.as_deref(), graph)),
+            _ => None,
         })
     }
 
@@ -60,18 +62,23 @@ impl GraphBase {
     /// The maximal joins, in order, of one graph from each operand: those that overlap most in all.
     pub fn join(&self, operands: &[Vec<Graph>]) -> Result<Vec<Graph>> {
         let budget = self.budget.bounded();
-        let normal = |operand: &Vec<Graph>| operand.iter().map(|graph| self.normalize(graph)).collect::<Vec<_>>();
-        let mut partial: Vec<_> = operands.iter().take(1).flat_map(normal).map(|graph| ((0, 0), graph)).collect();
-        for choices in operands.iter().skip(1).map(normal) {
-            for (so_far, graph) in std::mem::take(&mut partial) {
+        let normalized = |operand: &Vec<Graph>| operand.iter().map(|graph| self.normalize(graph)).collect::<Vec<_>>();
+        let Some((first, others)) = operands.split_first() else { return Ok(Vec::new()) };
+        // Each join of the operands so far, with the total size of its overlaps.
+        let mut joins: Vec<(Size, Graph)> =
+            normalized(first).into_iter().map(|graph| (Size::default(), graph)).collect();
+        for choices in others.iter().map(normalized) {
+            for (so_far, graph) in std::mem::take(&mut joins) {
                 for choice in &choices {
                     let Best { size, graphs } = self.vocabulary.joins(&graph, choice, &budget)?;
-                    partial.extend(graphs.into_iter().map(|joined| ((so_far.0 + size.0, so_far.1 + size.1), joined)));
+                    joins.extend(graphs.into_iter().map(|joined| (so_far + size, joined)));
                 }
             }
         }
         let mut best = Best::default();
-        partial.into_iter().for_each(|(size, graph)| _ = best.offer(size, Some(graph)));
+        for (size, graph) in joins {
+            best.offer(size, graph);
+        }
         Ok(best.graphs)
     }
 
@@ -83,35 +90,40 @@ impl GraphBase {
     /// Replaces what a definition describes by its type. With no `name`, every definition has a turn.
     pub fn contract(&self, graph: &Graph, name: Option<&str>) -> Result<Graph> {
         let budget = self.budget.bounded();
-        Ok(self.definitions(name)?.into_iter().try_fold(self.normalize(graph), |graph, definition| {
-            self.vocabulary.contracted(graph, definition, &budget)
-        })?)
+        let mut graph = self.normalize(graph);
+        for definition in self.definitions(name)? {
+            graph = self.vocabulary.contracted(graph, definition, &budget)?;
+        }
+        Ok(graph)
     }
 
     /// Replaces a defined type by its definition. With no `name`, every definition has a turn, last first.
     pub fn expand(&self, graph: &Graph, name: Option<&str>) -> Result<Graph> {
         let budget = self.budget.bounded();
-        self.definitions(name)?.into_iter().rev().try_fold(self.normalize(graph), |graph, definition| {
+        let mut graph = self.normalize(graph);
+        for definition in self.definitions(name)?.into_iter().rev() {
             budget.check()?;
-            budget.fits(300 * graph.concepts.len() * definition.body.concepts.len())?;
-            Ok(self.vocabulary.expanded(&graph, definition))
-        })
+            budget.fits(NODE_BYTES * graph.concepts.len() * definition.body.concepts.len())?;
+            graph = self.vocabulary.expanded(&graph, definition);
+        }
+        Ok(graph)
     }
 
+    /// The definitions of `name`, or all of them.
     fn definitions(&self, name: Option<&str>) -> Result<Vec<&Definition>> {
-        let all = || {
-            self.entries.iter().filter_map(|entry| {
-                if let Sentence::Definition(definition) = &entry.sentence { Some(definition) } else { None }
-            })
-        };
-        let chosen: Vec<&Definition> =
-            all().filter(|definition| name.is_none_or(|name| name == definition.name)).collect();
-        match name.filter(|_| chosen.is_empty()) {
-            Some(name) => Err(Error::usage(format!("{name} has no definition")).hint(
-                nearest(name, all().map(|definition| &*definition.name))
-                    .map_or("write `type NAME(*x) is GRAPH.`".to_owned(), |near| format!("did you mean `{near}`?")),
-            )),
-            None => Ok(chosen),
+        let all = self.entries.iter().filter_map(|entry| match &entry.sentence {
+            Sentence::Definition(definition) => Some(definition),
+            _ => None,
+        });
+        let Some(name) = name else { return Ok(all.collect()) };
+        let chosen: Vec<&Definition> = all.clone().filter(|definition| definition.name == name).collect();
+        if chosen.is_empty() {
+            let hint = match nearest(name, all.map(|definition| &*definition.name)) {
+                Some(near) => format!("did you mean `{near}`?"),
+                None => "write `type NAME(*x) is GRAPH.`".to_owned(),
+            };
+            return Err(Error::usage(format!("{name} has no definition")).hint(hint));
         }
+        Ok(chosen)
     }
 }

@@ -1,115 +1,146 @@
 //! Contraction and expansion: a defined type for its definition, and back.
 
-use super::projection::{Map, each_map};
+use std::ops::ControlFlow;
+
+use super::projection::{Images, each_map};
 use super::{Definition, Graph, Relation, Sort, Vocabulary};
 use crate::logic::{Budget, Limited, UnionFind};
+
+/// Some nodes of a graph, by their numbers.
+#[derive(Default)]
+struct Nodes {
+    concepts: Vec<usize>,
+    relations: Vec<usize>,
+}
+
+/// The concepts that the definition's parameters map to.
+fn arguments(definition: &Definition, occurrence: &Images) -> Vec<usize> {
+    definition.parameters.iter().map(|&parameter| occurrence.concepts[parameter]).collect()
+}
 
 impl Vocabulary {
     /// Contracts every occurrence of the definition in a graph in normal form.
     pub(super) fn contracted(&self, mut graph: Graph, definition: &Definition, budget: &Budget) -> Limited<Graph> {
-        let name = std::slice::from_ref(&definition.name);
-        loop {
-            let mut found = None;
-            let arguments =
-                |map: &Map| definition.parameters.iter().map(|&parameter| map.concepts[parameter]).collect::<Vec<_>>();
-            each_map(
-                self,
-                [&definition.body, &graph],
-                |a, b| self.restricts(a, b),
-                budget,
-                |map| {
-                    // An occurrence is a copy of the definition, so no two of its concepts fall together.
-                    let is_copy =
-                        map.concepts.iter().enumerate().all(|(index, image)| !map.concepts[..index].contains(image));
-                    let is_done = !is_copy
-                        || match definition.sort {
-                            Sort::Concept => self.implies(&graph.concepts[arguments(&map)[0]].types, name),
-                            Sort::Relation => graph
-                                .relations
-                                .iter()
-                                .any(|other| other.name == name[0] && other.arguments == arguments(&map)),
-                        };
-                    found = (!is_done).then_some(map);
-                    !is_done
-                },
-            )?;
-            let Some(map) = found else { return Ok(graph) };
-            let (concepts, relations) = self.covered(&graph, definition, &map);
+        while let Some(occurrence) = self.next_occurrence(&graph, definition, budget)? {
+            let replaced = self.replaced(&graph, definition, &occurrence);
+            let arguments = arguments(definition, &occurrence);
             match definition.sort {
-                Sort::Concept => graph.concepts[arguments(&map)[0]].types.extend_from_slice(name),
-                Sort::Relation => graph.relations.push(Relation::new(&name[0], arguments(&map))),
+                Sort::Concept => graph.concepts[arguments[0]].types.push(definition.name.clone()),
+                Sort::Relation => graph.relations.push(Relation::new(&definition.name, arguments)),
             }
-            graph = self.normalized(
-                &graph.part(|relation| !relations.contains(&relation), |concept| !concepts.contains(&concept)),
+            let rest = graph.part(
+                |relation| !replaced.relations.contains(&relation),
+                |concept| !replaced.concepts.contains(&concept),
             );
+            graph = self.normalized(&rest);
+        }
+        Ok(graph)
+    }
+
+    /// A copy of the definition's body in the graph, on concepts that do not have the defined type yet.
+    fn next_occurrence(&self, graph: &Graph, definition: &Definition, budget: &Budget) -> Limited<Option<Images>> {
+        let mut found = None;
+        let fits = |image: &_, concept: &_| self.restricts(image, concept);
+        each_map(self, &definition.body, graph, fits, budget, |images| {
+            if !images.keeps_concepts_apart() || self.is_stated(graph, definition, &arguments(definition, &images)) {
+                return ControlFlow::Continue(());
+            }
+            found = Some(images);
+            ControlFlow::Break(())
+        })?;
+        Ok(found)
+    }
+
+    /// Whether the graph already says that the defined type holds of these concepts.
+    fn is_stated(&self, graph: &Graph, definition: &Definition, arguments: &[usize]) -> bool {
+        let name = &definition.name;
+        match definition.sort {
+            Sort::Concept => self.implies(&graph.concepts[arguments[0]].types, std::slice::from_ref(name)),
+            Sort::Relation => graph.relations.iter().any(|other| other.name == *name && other.arguments == arguments),
         }
     }
 
-    /// The concepts and relations that the defined type replaces. Where the graph says more than
-    /// the definition, that stays, with all that ties it to the parameters.
-    fn covered(
-        &self,
-        graph: &Graph,
-        Definition { parameters, body, .. }: &Definition,
-        map: &Map,
-    ) -> (Vec<usize>, Vec<usize>) {
+    /// The nodes that the defined type replaces. Where the graph says more than the definition,
+    /// that stays, with all that ties it to the parameters.
+    fn replaced(&self, graph: &Graph, definition: &Definition, occurrence: &Images) -> Nodes {
+        let exact = self.exact_nodes(graph, definition, occurrence);
         let mut incidence = graph.incidence();
-        let is_exact = |number: usize| {
-            let image = map.concepts[number];
-            !parameters.contains(&number)
-                && self.restricts(&body.concepts[number], &graph.concepts[image])
-                && graph.concepts[image].context.is_none()
+        let is_inner = |&concept: &usize| incidence[concept].iter().all(|relation| exact.relations.contains(relation));
+        let are_all_exact = exact.concepts.len() + definition.parameters.len() == definition.body.concepts.len();
+        if are_all_exact && exact.concepts.iter().all(is_inner) {
+            return exact;
+        }
+        // Taking only leaves away cuts off nothing that stays.
+        let is_leaf = |relations: &[usize]| match relations {
+            [only] => exact.relations.contains(only) && graph.relations[*only].arguments.len() <= 2,
+            _ => false,
         };
-        let exact: Vec<usize> =
-            (0..body.concepts.len()).filter(|&number| is_exact(number)).map(|number| map.concepts[number]).collect();
-        let same: Vec<usize> = body
-            .relations
-            .iter()
-            .zip(&map.relations)
-            .filter(|(own, image)| own.name == graph.relations[**image].name)
-            .map(|(_, &image)| image)
-            .collect();
-        let is_inner = |concept: &usize| incidence[*concept].iter().all(|relation| same.contains(relation));
-        if exact.len() + parameters.len() == body.concepts.len() && exact.iter().all(is_inner) {
-            return (exact, same);
-        }
-        let (mut concepts, mut relations) = (Vec::new(), Vec::new());
-        while let Some(&leaf) = exact.iter().find(|&&concept| matches!(incidence[concept][..], [only] if same.contains(&only) && graph.relations[only].arguments.len() <= 2)) {
+        let mut replaced = Nodes::default();
+        while let Some(&leaf) = exact.concepts.iter().find(|&&concept| is_leaf(&incidence[concept])) {
             let relation = incidence[leaf][0];
-            graph.relations[relation].arguments.iter().for_each(|&concept| incidence[concept].retain(|&other| other != relation));
-            concepts.push(leaf);
-            relations.push(relation);
+            for &concept in &graph.relations[relation].arguments {
+                incidence[concept].retain(|&other| other != relation);
+            }
+            replaced.concepts.push(leaf);
+            replaced.relations.push(relation);
         }
-        (concepts, relations)
+        replaced
+    }
+
+    /// The nodes of an occurrence, other than its parameters, that say no more than the definition does.
+    fn exact_nodes(&self, graph: &Graph, definition: &Definition, occurrence: &Images) -> Nodes {
+        let mut exact = Nodes::default();
+        for (number, (concept, &image)) in definition.body.concepts.iter().zip(&occurrence.concepts).enumerate() {
+            let found = &graph.concepts[image];
+            if !definition.parameters.contains(&number) && self.restricts(concept, found) && found.context.is_none() {
+                exact.concepts.push(image);
+            }
+        }
+        for (relation, &image) in definition.body.relations.iter().zip(&occurrence.relations) {
+            if relation.name == graph.relations[image].name {
+                exact.relations.push(image);
+            }
+        }
+        exact
     }
 
     /// Replaces each use of the defined type by the definition, once, so that a recursive one ends.
-    /// A use on an individual other than the one that the definition names stays as it is.
-    pub(super) fn expanded(&self, graph: &Graph, Definition { sort, name, parameters, body }: &Definition) -> Graph {
+    pub(super) fn expanded(&self, graph: &Graph, definition: &Definition) -> Graph {
         let mut expanded = graph.clone();
-        let fits = |arguments: &[usize]| {
-            arguments.len() == parameters.len()
-                && arguments.iter().zip(parameters).all(|(&a, &p)| graph.concepts[a].may_be(&body.concepts[p]))
-        };
-        let uses: Vec<Vec<usize>> = match sort {
-            Sort::Relation => expanded
-                .relations
-                .extract_if(.., |relation| relation.name == *name && fits(&relation.arguments))
-                .map(|relation| relation.arguments)
-                .collect(),
-            Sort::Concept => (0..graph.concepts.len())
-                .filter(|&c| fits(&[c]) && expanded.concepts[c].types.extract_if(.., |own| own == name).count() > 0)
-                .map(|c| vec![c])
-                .collect(),
-        };
-        let mut classes = UnionFind::new(graph.concepts.len() + uses.len() * body.concepts.len());
+        let uses = take_uses(&mut expanded, definition);
+        let mut classes = UnionFind::new(graph.concepts.len() + uses.len() * definition.body.concepts.len());
         for arguments in uses {
-            let offset = expanded.append(body);
-            arguments
-                .iter()
-                .zip(parameters)
-                .for_each(|(&argument, &parameter)| classes.union(argument, parameter + offset));
+            let offset = expanded.append(&definition.body);
+            for (&argument, &parameter) in arguments.iter().zip(&definition.parameters) {
+                classes.union(argument, parameter + offset);
+            }
         }
         self.normalized(&expanded.merged(&classes.classes()))
     }
+}
+
+/// Takes the defined type out of the graph, and returns the concepts of each use.
+/// A use on an individual other than the one that the definition names stays as it is.
+fn take_uses(graph: &mut Graph, Definition { sort, name, parameters, body }: &Definition) -> Vec<Vec<usize>> {
+    let mut uses = Vec::new();
+    match sort {
+        Sort::Relation => {
+            let fits = |arguments: &[usize]| {
+                let mut pairs = arguments.iter().zip(parameters);
+                arguments.len() == parameters.len()
+                    && pairs.all(|(&argument, &parameter)| graph.concepts[argument].may_be(&body.concepts[parameter]))
+            };
+            let taken = graph.relations.extract_if(.., |relation| relation.name == *name && fits(&relation.arguments));
+            uses.extend(taken.map(|relation| relation.arguments));
+        }
+        Sort::Concept => {
+            for (number, concept) in graph.concepts.iter_mut().enumerate() {
+                if concept.types.contains(name) && concept.may_be(&body.concepts[parameters[0]]) {
+                    concept.types.retain(|own| own != name);
+                    uses.push(vec![number]);
+                }
+            }
+        }
+    }
+    uses
 }

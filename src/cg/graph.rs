@@ -1,8 +1,16 @@
 //! Graphs of concepts and relations. Coreferent concepts are one node.
 
+use std::collections::BTreeSet;
+use std::hash::Hash;
+
+use indexmap::IndexMap;
+
 use super::{Sort, TOP, Types};
 use crate::source::Origin;
 use crate::value::Value;
+
+/// Roughly the memory that one node takes.
+pub(super) const NODE_BYTES: usize = 300;
 
 /// A conceptual graph. It displays in the linear notation.
 #[derive(Clone, Debug, Default)]
@@ -39,6 +47,7 @@ impl Concept {
         Concept { label: Some(label.to_owned()), ..self }
     }
 
+    /// Whether the two can stand for one individual, as far as their markers tell.
     pub fn may_be(&self, other: &Concept) -> bool {
         self.marker.is_none() || other.marker.is_none() || self.marker == other.marker
     }
@@ -46,7 +55,9 @@ impl Concept {
     /// Takes in what is said of another node for the same individual.
     pub fn absorb(&mut self, other: &Concept) {
         for name in &other.types {
-            self.types.extend((!self.types.contains(name)).then(|| name.clone()));
+            if !self.types.contains(name) {
+                self.types.push(name.clone());
+            }
         }
         self.marker = self.marker.take().or_else(|| other.marker.clone());
         self.label = self.label.take().or_else(|| other.label.clone());
@@ -59,6 +70,7 @@ impl Relation {
         Relation { name: name.to_owned(), arguments, origin: None }
     }
 
+    /// The same relation on the concepts' new numbers.
     pub fn moved(&self, place: impl Fn(usize) -> usize) -> Relation {
         Relation { arguments: self.arguments.iter().map(|&concept| place(concept)).collect(), ..self.clone() }
     }
@@ -67,10 +79,21 @@ impl Relation {
 impl Graph {
     /// One concept of this type, or one relation on concepts of any type.
     pub(crate) fn atom(sort: Sort, name: &str, labels: impl Iterator<Item = String>) -> Graph {
-        let types = Vec::from_iter((sort == Sort::Concept).then(|| name.to_owned()));
+        let types = match sort {
+            Sort::Concept => vec![name.to_owned()],
+            Sort::Relation => Vec::new(),
+        };
         let concepts: Vec<Concept> = labels.map(|label| Concept::of(types.clone()).labelled(&label)).collect();
-        let relation = (sort == Sort::Relation).then(|| Relation::new(name, (0..concepts.len()).collect()));
-        Graph { concepts, relations: relation.into_iter().collect() }
+        let relations = match sort {
+            Sort::Concept => Vec::new(),
+            Sort::Relation => vec![Relation::new(name, (0..concepts.len()).collect())],
+        };
+        Graph { concepts, relations }
+    }
+
+    /// An [atom](Graph::atom) with the labels `x1`, `x2` and so on.
+    pub(super) fn general_atom(sort: Sort, name: &str, arity: usize) -> Graph {
+        Graph::atom(sort, name, (1..=arity).map(|place| format!("x{place}")))
     }
 
     /// How many concepts and how many relations it has.
@@ -87,8 +110,9 @@ impl Graph {
         let mut incidence = vec![Vec::new(); self.concepts.len()];
         for (number, relation) in self.relations.iter().enumerate() {
             for &concept in &relation.arguments {
-                let is_new = incidence[concept].last() != Some(&number);
-                incidence[concept].extend(is_new.then_some(number));
+                if incidence[concept].last() != Some(&number) {
+                    incidence[concept].push(number);
+                }
             }
         }
         incidence
@@ -118,17 +142,31 @@ impl Graph {
         }
     }
 
-    /// The relations and the concepts that pass, and the concepts that those relations are on.
-    pub(crate) fn part(&self, relation: impl Fn(usize) -> bool, concept: impl Fn(usize) -> bool) -> Graph {
-        let relations: Vec<Relation> = (0..self.relations.len())
-            .filter(|&number| relation(number))
-            .map(|number| self.relations[number].clone())
-            .collect();
-        let kept: std::collections::BTreeSet<usize> = (0..self.concepts.len())
-            .filter(|&number| concept(number))
-            .chain(relations.iter().flat_map(|relation| relation.arguments.clone()))
-            .collect();
-        Graph { concepts: self.concepts.clone(), relations }
-            .merged(&kept.into_iter().map(|number| vec![number]).collect::<Vec<_>>())
+    /// The relations and the concepts to keep, and also the concepts that those relations are on.
+    pub(crate) fn part(&self, keeps_relation: impl Fn(usize) -> bool, keeps_concept: impl Fn(usize) -> bool) -> Graph {
+        let mut kept: BTreeSet<usize> = (0..self.concepts.len()).filter(|&number| keeps_concept(number)).collect();
+        let mut relations = Vec::new();
+        for (number, relation) in self.relations.iter().enumerate() {
+            if keeps_relation(number) {
+                kept.extend(&relation.arguments);
+                relations.push(relation.clone());
+            }
+        }
+        let classes: Vec<Vec<usize>> = kept.into_iter().map(|number| vec![number]).collect();
+        Graph { concepts: self.concepts.clone(), relations }.merged(&classes)
     }
+}
+
+/// The numbers of some nodes, in classes of those with equal keys. A node without a key is alone in its class.
+pub(crate) fn classes_by_key<K: Eq + Hash>(keys: impl Iterator<Item = Option<K>>) -> Vec<Vec<usize>> {
+    #[derive(PartialEq, Eq, Hash)]
+    enum Class<K> {
+        Shared(K),
+        Alone(usize),
+    }
+    let mut classes = IndexMap::<Class<K>, Vec<usize>>::new();
+    for (number, key) in keys.enumerate() {
+        classes.entry(key.map_or(Class::Alone(number), Class::Shared)).or_default().push(number);
+    }
+    classes.into_values().collect()
 }

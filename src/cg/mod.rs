@@ -6,16 +6,19 @@
 mod base;
 mod definitions;
 mod graph;
+mod order;
 mod overlap;
 mod projection;
-mod translate;
+mod to_graphs;
+mod to_rules;
 mod vocabulary;
 
 pub use base::GraphBase;
 pub use graph::Graph;
-pub(crate) use graph::{Concept, Relation};
+pub(crate) use graph::{Concept, Relation, classes_by_key};
 pub use projection::Projection;
-pub(crate) use translate::{from_statement, to_statements};
+pub(crate) use to_graphs::from_statement;
+pub(crate) use to_rules::to_statements;
 pub(crate) use vocabulary::Vocabulary;
 
 use crate::source::Origin;
@@ -47,7 +50,7 @@ pub(crate) enum Sentence {
         conclusion: Graph,
     },
     Constraint(Graph),
-    /// With the labels of its answer columns.
+    /// A graph to find, and the labels of its answer columns.
     Query(Graph, Vec<String>),
     Definition(Definition),
     /// A canonical graph or a schema of a word. It asserts nothing.
@@ -58,9 +61,29 @@ pub(crate) enum Sentence {
 pub(crate) struct Definition {
     pub sort: Sort,
     pub name: String,
-    /// Concepts of the body, all labelled.
+    /// The numbers of some concepts of the body. Each of those has a label.
     pub parameters: Vec<usize>,
     pub body: Graph,
+}
+
+impl Definition {
+    pub fn parameter_labels(&self) -> impl Iterator<Item = &str> {
+        self.parameters.iter().filter_map(|&concept| self.body.concepts[concept].label.as_deref())
+    }
+
+    /// The types that a defined concept type specializes, which are those of its parameter.
+    pub fn genus(&self) -> &Types {
+        &self.body.concepts[self.parameters[0]].types
+    }
+
+    /// A rule from the defined type to its body, and one back.
+    fn rules(&self) -> Vec<Sentence> {
+        let defined = Graph::atom(self.sort, &self.name, self.parameter_labels().map(str::to_owned));
+        vec![
+            Sentence::Rule { hypothesis: defined.clone(), conclusion: self.body.clone() },
+            Sentence::Rule { hypothesis: self.body.clone(), conclusion: defined },
+        ]
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -83,30 +106,33 @@ impl Sentence {
         }
     }
 
-    /// The same in facts, rules and constraints, for a sentence that is short for those.
+    /// The facts, rules and constraints that this sentence is short for, if it is short for any.
     pub fn spelt_out(&self) -> Option<Vec<Sentence>> {
         let alone = |concept| Graph { concepts: vec![concept], relations: Vec::new() };
-        Some(match self {
+        match self {
             Sentence::Conformity(marker, types) => {
-                vec![Sentence::Fact(alone(Concept { marker: Some(marker.clone()), ..Concept::of(types.clone()) }))]
+                let individual = Concept { marker: Some(marker.clone()), ..Concept::of(types.clone()) };
+                Some(vec![Sentence::Fact(alone(individual))])
             }
-            Sentence::Banned(types) => vec![Sentence::Constraint(alone(Concept::of(types.clone()).labelled("x")))],
-            Sentence::Signature(_, places) if places.iter().all(Vec::is_empty) => Vec::new(),
-            Sentence::Signature(name, places) => {
-                let hypothesis = Graph::atom(Sort::Relation, name, (1..=places.len()).map(|place| format!("x{place}")));
-                let typed = hypothesis.concepts.iter().zip(places).filter(|(_, types)| !types.is_empty());
-                let concepts =
-                    typed.map(|(concept, types)| Concept { types: types.clone(), ..concept.clone() }).collect();
-                vec![Sentence::Rule { hypothesis, conclusion: Graph { concepts, relations: Vec::new() } }]
+            Sentence::Banned(types) => {
+                Some(vec![Sentence::Constraint(alone(Concept::of(types.clone()).labelled("x")))])
             }
-            Sentence::Definition(Definition { sort, name, parameters, body }) => {
-                let labels = parameters.iter().map(|&concept| body.concepts[concept].label.clone().unwrap_or_default());
-                let defined = Graph::atom(*sort, name, labels);
-                let rule =
-                    |from: &Graph, to: &Graph| Sentence::Rule { hypothesis: from.clone(), conclusion: to.clone() };
-                vec![rule(&defined, body), rule(body, &defined)]
-            }
-            _ => return None,
-        })
+            Sentence::Signature(_, places) if places.iter().all(Vec::is_empty) => Some(Vec::new()),
+            Sentence::Signature(name, places) => Some(vec![signature_rule(name, places)]),
+            Sentence::Definition(definition) => Some(definition.rules()),
+            _ => None,
+        }
     }
+}
+
+/// The rule that gives each argument of a relation the types of its place.
+fn signature_rule(name: &str, places: &[Types]) -> Sentence {
+    let hypothesis = Graph::general_atom(Sort::Relation, name, places.len());
+    let mut conclusion = Graph::default();
+    for (concept, types) in hypothesis.concepts.iter().zip(places) {
+        if !types.is_empty() {
+            conclusion.concepts.push(Concept { types: types.clone(), ..concept.clone() });
+        }
+    }
+    Sentence::Rule { hypothesis, conclusion }
 }
