@@ -100,14 +100,12 @@ fn figure_11_projection_and_the_match_that_is_none() {
     assert_graphs(&base, &images, &["[MAN:'John']->(CHILD)->[GIRL:'Mary']", "[MAN:'John']->(CHILD)->[BOY:'Bob']"]);
     assert_graphs(&base, &rests[..1], &["[MAN:'John']->(CHILD)->[BOY:'Bob']<-(AGNT)<-[LOVE]->(OBJ)->[GIRL:'Mary']"]);
 
-    let (u, v) = (
-        graph("[PERSON:'John']<-(AGNT)<-[LIKE]->(OBJ)->[ELEPHANT]->(COLR)->[GRAY]"),
-        graph("[BOY:*x]<-(AGNT)<-[LIKE]->(OBJ)->[ANIMAL:'Jumbo']"),
-    );
-    assert!(!projects(&base, &v, &u));
+    let target = graph("[PERSON:'John']<-(AGNT)<-[LIKE]->(OBJ)->[ELEPHANT]->(COLR)->[GRAY]");
+    let pattern = graph("[BOY:*x]<-(AGNT)<-[LIKE]->(OBJ)->[ANIMAL:'Jumbo']");
+    assert!(!projects(&base, &pattern, &target));
     assert_graphs(
         &base,
-        &base.matches(&v, &u).unwrap(),
+        &base.matches(&pattern, &target).unwrap(),
         &["[BOY:'John']<-(AGNT)<-[LIKE]->(OBJ)->[ELEPHANT:'Jumbo']->(COLR)->[GRAY]"],
     );
 }
@@ -129,8 +127,9 @@ fn random_graph(random: &mut Rng, size: usize) -> String {
     let mut parts = Vec::new();
     for label in 0..size {
         let marker = [" 'm'", " 7", "", "", ""][random.usize(..5)];
-        let types =
-            ["A", "A", "B", "C", "D", "B & C", "F", "UNIV"][random.usize(..if marker.is_empty() { 8 } else { 7 })];
+        let choices = ["A", "A", "B", "C", "D", "B & C", "F", "UNIV"];
+        // Only a concept without a marker may have the top type, which is the last.
+        let types = choices[random.usize(..if marker.is_empty() { 8 } else { 7 })];
         parts.push(format!("[{types}:*n{label}{marker}]"));
     }
     for _ in 0..random.usize(..=size + 1) {
@@ -146,7 +145,8 @@ fn random_graph(random: &mut Rng, size: usize) -> String {
 
 #[test]
 fn a_graph_projects_exactly_when_its_translation_is_entailed() {
-    let (base, mut entailed) = (base(ORDERS), 0);
+    let base = base(ORDERS);
+    let mut entailed = 0;
     for mut random in seeds(400).map(Rng::with_seed) {
         let (pattern, target) = (random_graph(&mut random, 2), random_graph(&mut random, 5));
         let mut kb = Loader::new().text("kb.cg", &format!("{ORDERS} {target}.")).load().unwrap();
@@ -163,18 +163,19 @@ fn a_graph_projects_exactly_when_its_translation_is_entailed() {
 
 #[test]
 fn a_join_specializes_and_a_generalization_generalizes_both_graphs() {
-    let (base, mut results) = (base(ORDERS), 0);
+    let base = base(ORDERS);
+    let mut results = 0;
     for mut random in seeds(300).map(Rng::with_seed) {
         let graphs = [3, 4].map(|size| base.parse(&random_graph(&mut random, size)).unwrap());
-        let (joins, generalizations) = (
-            base.join(&graphs.clone().map(|graph| vec![graph])).unwrap(),
-            base.generalize(&graphs[0], &graphs[1]).unwrap(),
-        );
+        let joins = base.join(&graphs.clone().map(|graph| vec![graph])).unwrap();
+        let generalizations = base.generalize(&graphs[0], &graphs[1]).unwrap();
         for graph in &graphs {
-            joins.iter().for_each(|join| assert!(projects(&base, graph, join), "{graph}\nin the join {join}"));
-            generalizations
-                .iter()
-                .for_each(|general| assert!(projects(&base, general, graph), "{general}\nin {graph}"));
+            for join in &joins {
+                assert!(projects(&base, graph, join), "{graph}\nin the join {join}");
+            }
+            for general in &generalizations {
+                assert!(projects(&base, general, graph), "{general}\nin {graph}");
+            }
             assert_graphs(
                 &base,
                 &[base.normalize(&base.parse(&graph.to_string()).unwrap())],

@@ -5,22 +5,29 @@ use std::fmt::Write;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::referent::marker_text;
-use super::sheet::written_marker;
+use super::spelling::{marker_text, written_marker};
 use crate::cg::{Entry, Graph, Sentence, Sort, TOP, Types};
 use crate::syntax::diagram::escape;
 use crate::value::{Kind, Value};
 
+/// The types of one sort, each with the numbers of those directly above it.
+type Order = IndexMap<String, IndexSet<usize>>;
+
+/// The support comes first in the file, but is gathered while the graphs are written.
 #[derive(Default)]
 struct Writer {
-    /// Each with those directly above it.
-    concepts: IndexMap<String, IndexSet<usize>>,
-    relations: IndexMap<String, IndexSet<usize>>,
+    /// The first is the top type.
+    concepts: Order,
+    relations: Order,
+    /// By the relation's number.
     signatures: IndexMap<usize, Vec<Types>>,
     /// The arities that each relation is used with.
     arities: IndexMap<usize, IndexSet<usize>>,
+    /// Each with the types that it is declared to conform to.
     markers: IndexMap<Value<'static>, Option<Types>>,
+    /// The `<bannedType>` elements.
     banned: String,
+    /// How many graphs have been written.
     graphs: usize,
 }
 
@@ -29,7 +36,7 @@ fn attribute(name: &str, text: &str) -> String {
 }
 
 impl Writer {
-    fn order(&mut self, sort: Sort) -> &mut IndexMap<String, IndexSet<usize>> {
+    fn order(&mut self, sort: Sort) -> &mut Order {
         if sort == Sort::Concept { &mut self.concepts } else { &mut self.relations }
     }
 
@@ -49,14 +56,14 @@ impl Writer {
         if ids.is_empty() { vec!["ct0".to_owned()] } else { ids }
     }
 
-    /// The rest of an element that has these types, and then this content.
+    /// The rest of an open start tag, with these types and then this content, up to the element's end.
     fn typed(&mut self, tag: &str, types: &[String], content: &str) -> String {
         match &self.ids(types)[..] {
             [only] if content.is_empty() && tag != "bannedType" => format!(" idType=\"{only}\"/>\n"),
-            ids => format!(
-                ">{}{content}</{tag}>\n",
-                ids.iter().map(|id| format!("<type id=\"{id}\"/>")).collect::<String>()
-            ),
+            ids => {
+                let types: String = ids.iter().map(|id| format!("<type id=\"{id}\"/>")).collect();
+                format!(">{types}{content}</{tag}>\n")
+            }
         }
     }
 
@@ -86,6 +93,7 @@ impl Writer {
         out + "  </graph>\n"
     }
 
+    /// The elements for a sentence. One that belongs in the support is noted for that, and has none here.
     fn sentence(&mut self, sentence: &Sentence, label: Option<&str>) -> String {
         let about = |nature: &str| attribute("nature", nature) + &attribute("label", label.unwrap_or(""));
         match sentence {
@@ -103,11 +111,7 @@ impl Writer {
             }
             Sentence::Definition(definition) => {
                 if definition.sort == Sort::Concept {
-                    self.declare(
-                        Sort::Concept,
-                        &definition.name,
-                        &definition.body.concepts[definition.parameters[0]].types,
-                    );
+                    self.declare(Sort::Concept, &definition.name, definition.genus());
                 }
                 return sentence.spelt_out().iter().flatten().map(|rule| self.sentence(rule, label)).collect();
             }
@@ -124,73 +128,90 @@ impl Writer {
                     .collect();
                 return self.graph(graph, &(about("query") + &attribute("answers", &ids.join(" "))));
             }
-            Sentence::Rule { hypothesis, conclusion } => {
-                let couple = |(second, concept): (usize, &crate::cg::Concept)| {
-                    Some(format!(
-                        "<couple idC1=\"c{}\" idC2=\"c{second}\"/>",
-                        hypothesis.labelled(concept.label.as_deref()?)?
-                    ))
-                };
-                let couples: String = conclusion.concepts.iter().enumerate().filter_map(couple).collect();
-                let (id, first, second) =
-                    (self.graphs, self.graph(hypothesis, &about("rule")), self.graph(conclusion, ""));
-                return format!(
-                    "  <rule id=\"rule{id}\"><hypt>\n{first}  </hypt><conc>\n{second}  </conc><conPts>{couples}</conPts></rule>\n"
-                );
-            }
+            Sentence::Rule { hypothesis, conclusion } => return self.rule(hypothesis, conclusion, &about("rule")),
         }
         String::new()
     }
 
+    fn rule(&mut self, hypothesis: &Graph, conclusion: &Graph, attributes: &str) -> String {
+        let mut couples = String::new();
+        for (second, concept) in conclusion.concepts.iter().enumerate() {
+            if let Some(first) = concept.label.as_deref().and_then(|label| hypothesis.labelled(label)) {
+                let _ = write!(couples, "<couple idC1=\"c{first}\" idC2=\"c{second}\"/>");
+            }
+        }
+        let id = self.graphs;
+        let first = self.graph(hypothesis, attributes);
+        let second = self.graph(conclusion, "");
+        format!(
+            "  <rule id=\"rule{id}\"><hypt>\n{first}  </hypt><conc>\n{second}  </conc><conPts>{couples}</conPts></rule>\n"
+        )
+    }
+
     fn support(mut self) -> String {
-        let mut markers = String::new();
+        // These two may name further concept types, so they are made first.
+        let markers = self.marker_elements();
+        let signatures: Vec<String> = (0..self.relations.len()).map(|number| self.signature(number)).collect();
+        let sections = [
+            ("conceptTypes", order_elements(&self.concepts, Sort::Concept, &[])),
+            ("relationTypes", order_elements(&self.relations, Sort::Relation, &signatures)),
+            ("conformity", markers),
+            ("bannedTypes", self.banned),
+        ];
+        let mut out = String::new();
+        for (tag, elements) in sections {
+            if !elements.is_empty() {
+                let _ = writeln!(out, "    <{tag}>\n{elements}    </{tag}>");
+            }
+        }
+        out
+    }
+
+    fn marker_elements(&mut self) -> String {
+        let mut out = String::new();
         for (number, (marker, types)) in std::mem::take(&mut self.markers).into_iter().enumerate() {
             let is_text = marker.kind() == Kind::String && !marker.text().contains(char::is_control);
             let term = if is_text { String::new() } else { attribute("term", &marker_text(&marker)) };
             let rest = types.map_or("/>\n".to_owned(), |types| self.typed("marker", &types, ""));
-            let _ = write!(markers, "      <marker id=\"m{number}\"{}{term}{rest}", attribute("label", marker.text()));
+            let _ = write!(out, "      <marker id=\"m{number}\"{}{term}{rest}", attribute("label", marker.text()));
         }
-        let mut signatures = Vec::new();
-        for number in 0..self.relations.len() {
-            let used = self
-                .arities
-                .get(&number)
-                .filter(|arities| arities.len() == 1)
-                .map(|arities| vec![Types::new(); arities[0]]);
-            let places = self.signatures.get(&number).cloned().or(used).unwrap_or_default();
-            signatures.push(places.iter().map(|types| self.ids(types).join("/")).collect::<Vec<_>>().join(" "));
-        }
-        let section = |order: &IndexMap<String, IndexSet<usize>>, prefix: &str, signatures: &[String]| {
-            let (mut types, mut links) = (String::new(), String::new());
-            for (number, (name, parents)) in order.iter().enumerate() {
-                let signature = signatures
-                    .get(number)
-                    .filter(|ids| !ids.is_empty())
-                    .map_or(String::new(), |ids| attribute("idSignature", ids));
-                let _ = writeln!(
-                    types,
-                    "      <{prefix}ype id=\"{prefix}{number}\"{}{signature}/>",
-                    attribute("label", name)
-                );
-                let top = (prefix == "ct" && number > 0 && parents.is_empty()).then_some(&0);
-                parents.iter().chain(top).for_each(|parent| {
-                    _ = writeln!(links, "      <order id1=\"{prefix}{number}\" id2=\"{prefix}{parent}\"/>")
-                });
-            }
-            types + &links
-        };
-        let sections = [
-            ("conceptTypes", section(&self.concepts, "ct", &[])),
-            ("relationTypes", section(&self.relations, "rt", &signatures)),
-            ("conformity", markers),
-            ("bannedTypes", self.banned),
-        ];
-        sections
-            .into_iter()
-            .filter(|(_, text)| !text.is_empty())
-            .map(|(tag, text)| format!("    <{tag}>\n{text}    </{tag}>\n"))
-            .collect()
+        out
     }
+
+    /// The value of `idSignature`. A relation with none declared, and with one arity, has the top type at each place.
+    fn signature(&mut self, relation: usize) -> String {
+        let places = match (self.signatures.get(&relation), self.arities.get(&relation)) {
+            (Some(places), _) => places.clone(),
+            (None, Some(arities)) if arities.len() == 1 => vec![Types::new(); arities[0]],
+            (None, _) => Vec::new(),
+        };
+        places.iter().map(|types| self.ids(types).join("/")).collect::<Vec<_>>().join(" ")
+    }
+}
+
+/// An element for each type, and then one for each link to a parent.
+fn order_elements(order: &Order, sort: Sort, signatures: &[String]) -> String {
+    let (tag, prefix) = match sort {
+        Sort::Concept => ("ctype", "ct"),
+        Sort::Relation => ("rtype", "rt"),
+    };
+    let (mut types, mut links) = (String::new(), String::new());
+    for (number, (name, parents)) in order.iter().enumerate() {
+        let signature = match signatures.get(number) {
+            Some(ids) if !ids.is_empty() => attribute("idSignature", ids),
+            _ => String::new(),
+        };
+        let _ = writeln!(types, "      <{tag} id=\"{prefix}{number}\"{}{signature}/>", attribute("label", name));
+        let mut link = |parent: usize| {
+            let _ = writeln!(links, "      <order id1=\"{prefix}{number}\" id2=\"{prefix}{parent}\"/>");
+        };
+        parents.iter().copied().for_each(&mut link);
+        // A concept type with no parent stands directly below the top, whose number is 0.
+        if sort == Sort::Concept && number > 0 && parents.is_empty() {
+            link(0);
+        }
+    }
+    types + &links
 }
 
 pub(crate) fn write(entries: &[Entry]) -> String {

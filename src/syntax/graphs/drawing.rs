@@ -1,31 +1,29 @@
 //! Conceptual graphs as diagrams: boxes, ovals, numbered edges, and a frame for each graph.
 
-use super::linear_writer::types_text;
-use super::referent::marker_text;
-use super::sheet::written_marker;
+use super::spelling::{marker_text, types_text, written_marker};
 use crate::cg::{Graph, Sentence};
 use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
 
-/// The `marked` labels are shown, and their concepts stand out.
+/// Adds a panel with a graph. The `marked` labels are shown after `sign`, and their concepts stand out.
 fn add(diagram: &mut Diagram, title: String, graph: &Graph, marked: &[&str], sign: char) {
-    let (panel, first) = (diagram.panels.len(), diagram.nodes.len());
+    let panel = diagram.panels.len();
+    let first = diagram.nodes.len();
     diagram.panels.push(title);
     for concept in &graph.concepts {
-        let label = concept.label.as_deref().filter(|label| marked.contains(label));
-        let referent = [written_marker(concept).map(marker_text), label.map(|label| format!("{sign}{label}"))]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(" ");
-        let context = concept.context.as_ref().map_or(String::new(), |inner| format!("\n{inner}"));
-        let text =
-            format!("{}{}{referent}{context}", types_text(&concept.types), if referent.is_empty() { "" } else { ": " });
-        diagram.nodes.push(Node {
-            label: text,
-            shape: Shape::Box,
-            tone: if label.is_some() { Tone::Marked } else { Tone::Plain },
-            panel,
-        });
+        let mut referent = Vec::from_iter(written_marker(concept).map(marker_text));
+        let mut tone = Tone::Plain;
+        if let Some(label) = concept.label.as_deref().filter(|label| marked.contains(label)) {
+            referent.push(format!("{sign}{label}"));
+            tone = Tone::Marked;
+        }
+        let mut text = types_text(&concept.types);
+        if !referent.is_empty() {
+            text += &format!(": {}", referent.join(" "));
+        }
+        if let Some(context) = &concept.context {
+            text += &format!("\n{context}");
+        }
+        diagram.nodes.push(Node { label: text, shape: Shape::Box, tone, panel });
     }
     for relation in &graph.relations {
         let oval = diagram.nodes.len();
@@ -42,35 +40,30 @@ fn add(diagram: &mut Diagram, title: String, graph: &Graph, marked: &[&str], sig
 pub(crate) fn draw<'a>(sentences: impl IntoIterator<Item = (Option<&'a str>, &'a Sentence)>) -> Diagram {
     let mut diagram = Diagram::default();
     for (label, sentence) in sentences {
-        let title = |kind: &str| label.map_or(kind.to_owned(), |label| format!("{label}: {kind}"));
-        let (kind, graph, marked) = match sentence {
-            Sentence::Fact(graph) => ("fact".to_owned(), graph, Vec::new()),
-            Sentence::Constraint(graph) => ("forbidden".to_owned(), graph, Vec::new()),
-            Sentence::Schema(word, graph) => (format!("schema for {word}"), graph, Vec::new()),
-            Sentence::Query(graph, answer) => ("query".to_owned(), graph, answer.iter().map(String::as_str).collect()),
+        let mut panel = |kind: &str, graph: &Graph, marked: &[&str], sign: char| {
+            let title = label.map_or(kind.to_owned(), |label| format!("{label}: {kind}"));
+            add(&mut diagram, title, graph, marked, sign);
+        };
+        match sentence {
+            Sentence::Fact(graph) => panel("fact", graph, &[], '*'),
+            Sentence::Constraint(graph) => panel("forbidden", graph, &[], '*'),
+            Sentence::Schema(word, graph) => panel(&format!("schema for {word}"), graph, &[], '*'),
+            Sentence::Query(graph, answer) => {
+                let columns: Vec<&str> = answer.iter().map(String::as_str).collect();
+                panel("query", graph, &columns, '?');
+            }
             Sentence::Definition(definition) => {
-                let labels = definition
-                    .parameters
-                    .iter()
-                    .filter_map(|&concept| definition.body.concepts[concept].label.as_deref());
-                (format!("definition of {}", definition.name), &definition.body, labels.collect())
+                let parameters: Vec<&str> = definition.parameter_labels().collect();
+                panel(&format!("definition of {}", definition.name), &definition.body, &parameters, '*');
             }
             Sentence::Rule { hypothesis, conclusion } => {
                 let labels = hypothesis.concepts.iter().filter_map(|concept| concept.label.as_deref());
                 let points: Vec<&str> = labels.filter(|label| conclusion.labelled(label).is_some()).collect();
-                add(&mut diagram, title("if"), hypothesis, &points, '*');
-                add(&mut diagram, title("then"), conclusion, &points, '*');
-                continue;
+                panel("if", hypothesis, &points, '*');
+                panel("then", conclusion, &points, '*');
             }
-            _ => continue,
-        };
-        add(
-            &mut diagram,
-            title(&kind),
-            graph,
-            &marked,
-            if matches!(sentence, Sentence::Query(..)) { '?' } else { '*' },
-        );
+            _ => {}
+        }
     }
     diagram
 }

@@ -4,15 +4,17 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use super::referent::Lexer;
-use super::sheet::{Scope, Sheet, meaningless};
+use super::arcs::{self, Direction};
+use super::lexer::{Lexer, Notation};
+use super::meaning::{LabelScope, whole_graph};
+use super::sheet::{Sheet, meaningless};
 use super::{MOST_DEPTH, too_deep};
-use crate::cg::{Definition, Entry, Relation, Sentence, Sort};
+use crate::cg::{Definition, Entry, Graph, Relation, Sentence, Sort};
 use crate::error::{Error, Result};
 use crate::source::{Origin, Source};
 
 pub(crate) fn read(source: &Arc<Source>) -> Result<Vec<Entry>> {
-    let mut reader = Reader { lexer: Lexer::new(source, false), questions: IndexSet::new(), depth: 0 };
+    let mut reader = Reader { lexer: Lexer::new(source, Notation::Linear), questions: IndexSet::new(), depth: 0 };
     let mut entries = Vec::new();
     while reader.lexer.next().is_some() {
         let origin = reader.lexer.origin();
@@ -39,7 +41,9 @@ pub(crate) fn read(source: &Arc<Source>) -> Result<Vec<Entry>> {
 
 struct Reader<'a> {
     lexer: Lexer<'a>,
+    /// The labels that the statement so far has written with `?`.
     questions: IndexSet<String>,
+    /// How many contexts and lists of branches are open.
     depth: usize,
 }
 
@@ -47,18 +51,27 @@ struct Reader<'a> {
 #[derive(Default)]
 struct Draft {
     sheet: Sheet,
-    /// For each relation.
-    arcs: Vec<Vec<Edge>>,
+    /// The arcs of each relation.
+    arcs: Vec<Vec<arcs::Arc>>,
 }
 
+impl Draft {
+    fn into_sheet(mut self) -> Result<Sheet> {
+        for (relation, own_arcs) in self.sheet.relations.iter_mut().zip(&self.arcs) {
+            relation.arguments = arcs::arguments(relation, own_arcs)?;
+        }
+        Ok(self.sheet)
+    }
+}
+
+/// `->` or `<-`, and the number before it.
 #[derive(Clone, Copy)]
-struct Edge {
-    concept: usize,
+struct Arrow {
     number: Option<usize>,
-    /// Whether it points away from the relation. A branch may leave that unsaid.
-    leaves: Option<bool>,
+    points_right: bool,
 }
 
+/// What stands at one end of an arrow.
 #[derive(Clone, Copy)]
 enum End {
     Concept(usize),
@@ -68,35 +81,46 @@ enum End {
 
 impl Reader<'_> {
     fn statement(&mut self, origin: &Origin) -> Result<Vec<Sentence>> {
-        let is_constraint = self.lexer.accept("!");
-        if self.lexer.accept("<=") {
-            let sheet = self.sheet()?;
-            let graph = Scope::of([&sheet]).graph(&sheet)?;
-            if let Some(set) = self.questions.iter().find(|label| graph.labelled(label).is_none()) {
-                return Err(Error::at(
-                    origin,
-                    format!("?{set} is a set, or in a nested context, so it cannot be an answer column"),
-                ));
+        if self.lexer.accept("!") {
+            if !self.lexer.accept("<=") {
+                return Err(self.lexer.expected("`<=`").hint("a constraint reads `! <= GRAPH.`"));
             }
-            return Ok(vec![if is_constraint {
-                Sentence::Constraint(graph)
-            } else {
-                Sentence::Query(graph, self.questions.drain(..).collect())
-            }]);
-        } else if is_constraint {
-            return Err(self.lexer.expected("`<=`").hint("a constraint reads `! <= GRAPH.`"));
-        } else if let Some(declaration) = self.declaration()? {
-            return Ok(vec![declaration]);
+            return Ok(vec![Sentence::Constraint(self.sought_graph(origin)?)]);
         }
+        if self.lexer.accept("<=") {
+            let graph = self.sought_graph(origin)?;
+            return Ok(vec![Sentence::Query(graph, self.questions.drain(..).collect())]);
+        }
+        match self.declaration()? {
+            Some(declaration) => Ok(vec![declaration]),
+            None => self.rule_or_assertions(),
+        }
+    }
+
+    /// The graph of a query or of a constraint.
+    fn sought_graph(&mut self, origin: &Origin) -> Result<Graph> {
+        let graph = whole_graph(&self.sheet()?)?;
+        if let Some(label) = self.questions.iter().find(|label| graph.labelled(label).is_none()) {
+            let message = format!("?{label} is a set, or in a nested context, so it cannot be an answer column");
+            return Err(Error::at(origin, message));
+        }
+        Ok(graph)
+    }
+
+    fn rule_or_assertions(&mut self) -> Result<Vec<Sentence>> {
         let first = self.sheet()?;
         if self.lexer.accept("<=") && self.lexer.next() != Some('.') {
             let second = self.sheet()?;
-            let scope = Scope::of([&first, &second]);
+            let scope = LabelScope::of([&first, &second]);
             return Ok(vec![Sentence::Rule { hypothesis: scope.graph(&second)?, conclusion: scope.graph(&first)? }]);
         }
-        let scope = Scope::of([&first]);
-        let assertion = (!first.nodes.is_empty()).then(|| scope.assertion(&first)).transpose()?;
-        Ok(assertion.into_iter().chain(scope.denials(&first)?.into_iter().map(|denial| denial.1)).collect())
+        let scope = LabelScope::of([&first]);
+        let mut sentences = Vec::new();
+        if !first.nodes.is_empty() {
+            sentences.push(scope.assertion(&first)?);
+        }
+        sentences.extend(scope.denials(&first)?.into_iter().map(|denial| denial.sentence));
+        Ok(sentences)
     }
 
     fn type_name(&mut self, sort: Sort) -> Result<String> {
@@ -104,7 +128,9 @@ impl Reader<'_> {
             return self.lexer.name();
         }
         self.lexer.require("(")?;
-        self.lexer.name().and_then(|name| self.lexer.require(")").map(|()| name))
+        let name = self.lexer.name()?;
+        self.lexer.require(")")?;
+        Ok(name)
     }
 
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
@@ -117,62 +143,92 @@ impl Reader<'_> {
 
     /// A statement that is not a graph, if one comes next.
     fn declaration(&mut self) -> Result<Option<Sentence>> {
-        let (start, origin) = (self.lexer.offset, self.lexer.origin());
+        let origin = self.lexer.origin();
         let sort = match self.lexer.peek() {
             Some('[' | '~') => return Ok(None),
             Some('(') => Sort::Relation,
             _ => Sort::Concept,
         };
         let word = self.type_name(sort)?;
-        let is_keyword = sort == Sort::Concept && {
-            let rest = self.lexer.next().map_or("", |_| self.lexer.rest());
-            !rest.starts_with('<')
-                || rest[1..]
-                    .split(char::is_whitespace)
-                    .next()
-                    .is_some_and(|iri| iri.contains('>') && !iri.starts_with('<'))
-        };
-        if !is_keyword && self.lexer.next() == Some('<') && !self.lexer.rest().starts_with("<-") {
+        if self.is_at_less_than(sort) {
             self.lexer.bump();
             return Ok(Some(Sentence::Order(sort, word, self.list(|reader| reader.type_name(sort))?)));
         }
+        if sort == Sort::Relation {
+            // It is a graph that starts with a relation.
+            self.lexer.offset = origin.offset as usize;
+            return Ok(None);
+        }
         Ok(Some(match word.to_lowercase().as_str() {
-            _ if sort == Sort::Relation => {
-                self.lexer.offset = start;
-                return Ok(None);
-            }
             "type" => self.definition(Sort::Concept)?,
             "relation" => self.definition(Sort::Relation)?,
             "banned" => Sentence::Banned(self.lexer.types()?),
-            "individual" => Sentence::Conformity(self.lexer.value()?, self.is().and_then(|()| self.lexer.types())?),
-            keyword @ ("schema" | "canonical" | "selecting-graph") => {
-                let name = self.lexer.name()?;
-                let _ = self.lexer.accept("(").then(|| self.parameters()).transpose()?;
-                let sheet = self.is().and_then(|()| self.sheet())?;
-                let graph = Scope::of([&sheet]).graph(&sheet)?;
-                match graph.relations.iter().find(|relation| keyword == "selecting-graph" && relation.name == name) {
-                    Some(relation) => Sentence::Signature(name, relation.arguments.iter().map(|&concept| graph.concepts[concept].types.clone()).collect()),
-                    None => Sentence::Schema(name, graph),
-                }
+            "individual" => {
+                let marker = self.lexer.value()?;
+                self.require_is()?;
+                Sentence::Conformity(marker, self.lexer.types()?)
             }
-            _ => return Err(Error::at(&origin, format!("expected `<` after `{word}`, or else a graph")).hint("a statement is a graph such as `[CAT]->(ON)->[MAT].`, an order such as `CAT < PET.`, or starts with type, relation, individual, banned, schema or canonical")),
+            keyword @ ("schema" | "canonical" | "selecting-graph") => self.schema(keyword)?,
+            _ => {
+                return Err(Error::at(&origin, format!("expected `<` after `{word}`, or else a graph")).hint(
+                    "a statement is a graph such as `[CAT]->(ON)->[MAT].`, an order such as `CAT < PET.`, \
+                     or starts with type, relation, individual, banned, schema or canonical",
+                ));
+            }
         }))
     }
 
-    fn is(&mut self) -> Result<()> {
+    /// Whether the `<` of an order comes next. It is not that of an arrow, nor of the name in `type <urn:cat>`.
+    fn is_at_less_than(&mut self, sort: Sort) -> bool {
+        self.lexer.next();
+        let Some(after) = self.lexer.rest().strip_prefix('<') else { return false };
+        if after.starts_with('-') {
+            return false;
+        }
+        let adjoining = after.split(char::is_whitespace).next().unwrap_or("");
+        let opens_a_name = adjoining.contains('>') && !adjoining.starts_with('<');
+        sort == Sort::Relation || !opens_a_name
+    }
+
+    /// The selecting graph of a relation gives it the types of its concepts as a signature.
+    fn schema(&mut self, keyword: &str) -> Result<Sentence> {
+        let name = self.lexer.name()?;
+        if self.lexer.accept("(") {
+            self.parameters()?;
+        }
+        let graph = self.defining_graph()?;
+        if keyword == "selecting-graph"
+            && let Some(relation) = graph.relations.iter().find(|relation| relation.name == name)
+        {
+            let places = relation.arguments.iter().map(|&concept| graph.concepts[concept].types.clone());
+            return Ok(Sentence::Signature(name, places.collect()));
+        }
+        Ok(Sentence::Schema(name, graph))
+    }
+
+    /// `is GRAPH`.
+    fn defining_graph(&mut self) -> Result<Graph> {
+        self.require_is()?;
+        whole_graph(&self.sheet()?)
+    }
+
+    fn require_is(&mut self) -> Result<()> {
         if self.lexer.accept("is") || self.lexer.take("IS") { Ok(()) } else { Err(self.lexer.expected("`is`")) }
     }
 
     /// `*x, *y)`, or the types of a signature.
     fn parameters(&mut self) -> Result<Vec<Vec<String>>> {
-        let parameters = self.list(|reader| {
-            reader.lexer.label().map_or_else(|| reader.lexer.types(), |label| Ok(vec![label.name.to_owned()]))
+        let parameters = self.list(|reader| match reader.lexer.label() {
+            Some(label) => Ok(vec![label.name.to_owned()]),
+            None => reader.lexer.types(),
         })?;
-        self.lexer.require(")").map(|()| parameters)
+        self.lexer.require(")")?;
+        Ok(parameters)
     }
 
     fn definition(&mut self, sort: Sort) -> Result<Sentence> {
-        let (name, origin) = (self.lexer.name()?, self.lexer.origin());
+        let name = self.lexer.name()?;
+        let origin = self.lexer.origin();
         if !self.lexer.accept("(") {
             return Ok(Sentence::Order(sort, name, Vec::new()));
         }
@@ -181,8 +237,7 @@ impl Reader<'_> {
         if is_signature && self.lexer.next() == Some('.') {
             return Ok(Sentence::Signature(name, labels));
         }
-        let sheet = self.is().and_then(|()| self.sheet())?;
-        let body = Scope::of([&sheet]).graph(&sheet)?;
+        let body = self.defining_graph()?;
         let find = |label: &Vec<String>| {
             body.labelled(&label.concat()).ok_or_else(|| {
                 Error::at(&origin, format!("no concept of the definition has the label *{}", label.concat()))
@@ -192,12 +247,12 @@ impl Reader<'_> {
         if parameters.len() < labels.len() || sort == Sort::Concept && labels.len() > 1 {
             return Err(Error::at(&origin, "a type has one parameter, and a relation has distinct ones"));
         }
-        // Read both ways, this would make everything an instance, so it only declares the type.
-        if sort == Sort::Concept
-            && body.size() == (1, 0)
-            && body.concepts[0].types.is_empty()
-            && body.concepts[0].marker.is_none()
-        {
+        // Read both ways, `type T(*x) is [UNIV:*x]` would make everything a T, so it only declares the type.
+        let says_nothing = match &body.concepts[..] {
+            [only] => body.relations.is_empty() && only.types.is_empty() && only.marker.is_none(),
+            _ => false,
+        };
+        if sort == Sort::Concept && says_nothing {
             return Ok(Sentence::Order(sort, name, Vec::new()));
         }
         Ok(Sentence::Definition(Definition { sort, name, parameters: parameters.into_iter().collect(), body }))
@@ -217,7 +272,7 @@ impl Reader<'_> {
             self.chain(first, None, &mut draft)?;
             let joined = self.lexer.accept("and") || self.lexer.take("AND") || self.lexer.take(",");
             if !joined && !matches!(self.lexer.next(), Some('[' | '~' | '(')) {
-                return draft.finish();
+                return draft.into_sheet();
             }
             // Outside a context, two graphs side by side more likely lack a dot than an `and`.
             if !joined && self.depth == 0 {
@@ -227,13 +282,15 @@ impl Reader<'_> {
     }
 
     fn node(&mut self, draft: &mut Draft) -> Result<End> {
-        let (first, origin) = (self.lexer.next(), self.lexer.origin());
+        let first = self.lexer.next();
+        let origin = self.lexer.origin();
         if first == Some('(') {
             let name = self.type_name(Sort::Relation)?;
             draft.sheet.relations.push(Relation { name, arguments: Vec::new(), origin: Some(origin) });
             draft.arcs.push(Vec::new());
             return Ok(End::Relation(draft.arcs.len() - 1));
-        } else if first == Some('<') && !self.lexer.rest().starts_with("<-") {
+        }
+        if first == Some('<') && !self.lexer.rest().starts_with("<-") {
             return Err(meaningless(&origin, "an actor").hint("compute the value in a mapping's SQL"));
         }
         let is_negated = self.lexer.take("~");
@@ -241,7 +298,9 @@ impl Reader<'_> {
             return Err(self.lexer.expected("a concept in […] or a relation in (…)"));
         }
         let mut node = self.lexer.concept(|label, _| {
-            self.questions.extend(label.is_question.then(|| label.name.to_owned()));
+            if label.is_question {
+                self.questions.insert(label.name.to_owned());
+            }
             label.name.to_owned()
         })?;
         if self.lexer.next().is_some_and(|c| c != ']') {
@@ -249,21 +308,24 @@ impl Reader<'_> {
         }
         self.lexer.require("]")?;
         if is_negated {
-            let negated = node.context.take().unwrap_or_else(|| Sheet { nodes: vec![node], ..Sheet::default() });
-            draft.sheet.negations.push((origin, negated));
+            draft.sheet.negate(origin, node);
             return Ok(End::Negation);
         }
         Ok(draft.sheet.add(node).map_or(End::Negation, End::Concept))
     }
 
-    /// An arrow with the number before it, and whether it points to the right.
-    fn arrow(&mut self) -> Option<(Option<usize>, bool)> {
-        let start = self.lexer.next().map(|_| self.lexer.offset)?;
+    fn arrow(&mut self) -> Option<Arrow> {
+        self.lexer.next();
+        let start = self.lexer.offset;
         let number = self.lexer.take_while(|c| c.is_ascii_digit()).parse().ok();
-        let found =
-            [("->", true), ("→", true), ("<-", false), ("←", false)].into_iter().find(|arrow| self.lexer.take(arrow.0));
-        self.lexer.offset = if found.is_some() { self.lexer.offset } else { start };
-        found.map(|(_, rightwards)| (number, rightwards))
+        if self.lexer.take("->") || self.lexer.take("→") {
+            return Some(Arrow { number, points_right: true });
+        }
+        if self.lexer.take("<-") || self.lexer.take("←") {
+            return Some(Arrow { number, points_right: false });
+        }
+        self.lexer.offset = start;
+        None
     }
 
     /// The column of what comes next, if it starts a line.
@@ -271,16 +333,19 @@ impl Reader<'_> {
         self.lexer.next();
         let before = self.lexer.since(0);
         let text = before.trim_end_matches([' ', '\t']);
-        text.ends_with('\n').then(|| before[text.len()..].chars().map(|c| if c == '\t' { 8 } else { 1 }).sum())
+        if !text.ends_with('\n') {
+            return None;
+        }
+        Some(before[text.len()..].chars().map(|c| if c == '\t' { 8 } else { 1 }).sum())
     }
 
-    /// Follows arcs from a node. In a list of branches, whose column is `list`, a new line ends that.
-    fn chain(&mut self, mut from: End, list: Option<usize>, draft: &mut Draft) -> Result<()> {
-        while list.is_none() || self.indentation().is_none() {
+    /// Follows arcs from a node. Within a list of branches, which stands at `list_column`, a new line ends the chain.
+    fn chain(&mut self, mut from: End, list_column: Option<usize>, draft: &mut Draft) -> Result<()> {
+        while list_column.is_none() || self.indentation().is_none() {
             if let Some(arrow) = self.arrow() {
                 from = self.link(from, Some(arrow), draft)?;
             } else if self.lexer.take("-") {
-                return self.deeper(|reader| reader.branches(from, list, draft));
+                return self.deeper(|reader| reader.branches(from, list_column, draft));
             } else {
                 break;
             }
@@ -289,7 +354,8 @@ impl Reader<'_> {
     }
 
     fn starts_branch(&mut self) -> bool {
-        let (first, start) = (self.lexer.next(), self.lexer.offset);
+        let first = self.lexer.next();
+        let start = self.lexer.offset;
         let found = self.arrow().is_some() || first == Some('(');
         self.lexer.offset = start;
         found
@@ -311,68 +377,40 @@ impl Reader<'_> {
             let arrow = self.arrow();
             let next = self.link(from, arrow, draft)?;
             self.chain(next, Some(column), draft)?;
-            let (comma, after) = (self.lexer.accept(","), self.lexer.offset);
+            let has_comma = self.lexer.accept(",");
+            let after = self.lexer.offset;
             let indentation = self.indentation();
             let goes_on = match outer {
                 None => true,
-                Some(outer) if comma => indentation == Some(column) && column > outer,
+                Some(outer) if has_comma => indentation == Some(column) && column > outer,
                 Some(_) => indentation.is_none_or(|indentation| indentation >= column),
             };
             if !(goes_on && self.starts_branch()) {
                 // Before another graph, the comma is the `and` between the two.
-                self.lexer.offset = if comma && self.lexer.next() == Some('[') { after - 1 } else { after };
+                self.lexer.offset = if has_comma && self.lexer.next() == Some('[') { after - 1 } else { after };
                 return Ok(());
             }
         }
     }
 
-    fn link(&mut self, from: End, arrow: Option<(Option<usize>, bool)>, draft: &mut Draft) -> Result<End> {
+    /// Reads the node after an arrow, and adds the arc.
+    fn link(&mut self, from: End, arrow: Option<Arrow>, draft: &mut Draft) -> Result<End> {
         let origin = self.lexer.origin();
         let to = self.node(draft)?;
-        let (number, rightwards) = arrow.map_or((None, None), |(number, rightwards)| (number, Some(rightwards)));
-        match (from, to) {
-            (End::Concept(concept), End::Relation(relation)) => {
-                draft.arcs[relation].push(Edge { concept, number, leaves: rightwards.map(|right| !right) })
-            }
-            (End::Relation(relation), End::Concept(concept)) => {
-                draft.arcs[relation].push(Edge { concept, number, leaves: rightwards })
+        let (concept, relation) = match (from, to) {
+            (End::Concept(concept), End::Relation(relation)) | (End::Relation(relation), End::Concept(concept)) => {
+                (concept, relation)
             }
             (End::Negation, _) | (_, End::Negation) => return Err(meaningless(&origin, "a relation on a negation")),
             _ => return Err(Error::at(&origin, "an arc joins a concept and a relation, not two of a kind")),
-        }
+        };
+        let is_concept_on_the_right = matches!(to, End::Concept(_));
+        let direction = match arrow {
+            None => Direction::Unsaid,
+            Some(arrow) if arrow.points_right == is_concept_on_the_right => Direction::Leaving,
+            Some(_) => Direction::Entering,
+        };
+        draft.arcs[relation].push(arcs::Arc { concept, number: arrow.and_then(|arrow| arrow.number), direction });
         Ok(to)
-    }
-}
-
-impl Draft {
-    /// Numbered arcs take their places; then come those that point at the relation, and last the one that leaves it.
-    fn finish(mut self) -> Result<Sheet> {
-        for (relation, mut arcs) in self.sheet.relations.iter_mut().zip(self.arcs) {
-            let refuse = |message: &str| {
-                relation
-                    .origin
-                    .iter()
-                    .fold(Error::input(format!("({}) {message}", relation.name)), Error::located)
-                    .hint("write [A]->(R)->[B], or number the arcs: (R)- 1<-[A] 2<-[B] 3->[C]")
-            };
-            let mut places = vec![None; arcs.len()];
-            for arc in arcs.extract_if(.., |arc| arc.number.is_some()) {
-                match arc.number.and_then(|number| places.get_mut(number.checked_sub(1)?)) {
-                    Some(place @ None) => *place = Some(arc.concept),
-                    _ => return Err(refuse("has arcs whose numbers do not run from 1")),
-                }
-            }
-            let leaving = arcs.iter().filter(|arc| arc.leaves == Some(true)).count();
-            arcs.sort_by_key(|arc| arc.leaves.unwrap_or(leaving == 0));
-            if places.is_empty()
-                || leaving > 1
-                || arcs.len() == 2 && places.len() == 2 && arcs.iter().all(|arc| arc.leaves == Some(false))
-            {
-                return Err(refuse("needs exactly one arc that points away from it"));
-            }
-            let mut rest = arcs.iter().map(|arc| arc.concept);
-            relation.arguments = places.into_iter().filter_map(|place| place.or_else(|| rest.next())).collect();
-        }
-        Ok(self.sheet)
     }
 }

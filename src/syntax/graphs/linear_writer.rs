@@ -2,72 +2,78 @@
 
 use std::fmt;
 
-use rustc_hash::FxHashSet;
+use super::spelling::{FreshLabels, marker_text, name_text, types_text, written_marker};
+use crate::cg::{Entry, Graph, Relation, Sentence, Sort, TOP};
 
-use super::referent::{marker_text, name_text};
-use super::sheet::written_marker;
-use crate::cg::{Entry, Graph, Sentence, Sort, TOP};
-
-/// Branches nest only this deep; the rest of the graph follows after an `and`.
+/// Branches nest only this deep, and a chain has only this many relations. The rest follows after an `and`.
 const MOST_LEVELS: usize = 6;
 const MOST_LINKS: usize = 8;
 
-pub(super) fn types_text(types: &[String]) -> String {
-    if types.is_empty() {
-        TOP.to_owned()
-    } else {
-        types.iter().map(|name| name_text(name)).collect::<Vec<_>>().join(" & ")
-    }
-}
-
-/// Labels that no graph of a sentence has, at any depth.
-pub(super) struct Fresh(FxHashSet<String>, usize);
-
-impl Fresh {
-    pub fn besides(graphs: &[&Graph]) -> Fresh {
-        let (mut taken, mut pending) = (FxHashSet::default(), graphs.to_vec());
-        while let Some(graph) = pending.pop() {
-            taken.extend(graph.concepts.iter().filter_map(|concept| concept.label.clone()));
-            pending.extend(graph.concepts.iter().filter_map(|concept| concept.context.as_deref()));
-        }
-        Fresh(taken, 0)
-    }
-
-    pub fn label(&mut self) -> String {
-        loop {
-            self.1 += 1;
-            let label = format!("x{}", self.1);
-            if !self.0.contains(&label) {
-                return label;
-            }
-        }
-    }
-}
-
-enum Piece {
+/// A concept's text waits until it is known whether it is mentioned again, and so needs a label.
+enum Token {
     Text(String),
     Concept(usize),
 }
 
+/// A walk that passes each relation of a graph once.
 struct Walk<'a> {
     graph: &'a Graph,
-    /// For each concept, its relations that are not written yet, last first.
+    /// For each concept, the relations on it, until its branches are written.
     waiting: Vec<Vec<usize>>,
-    written: Vec<bool>,
+    /// For each relation, whether it has its place in the text.
+    is_written: Vec<bool>,
+    /// For each concept, how often it stands in the text.
     mentions: Vec<usize>,
-    pieces: Vec<Piece>,
+    tokens: Vec<Token>,
 }
 
-impl Walk<'_> {
+impl<'a> Walk<'a> {
+    /// Mentions the `leading` concepts alone, and then walks the whole graph.
+    fn of(graph: &'a Graph, leading: &[usize]) -> Self {
+        let mut walk = Walk {
+            graph,
+            waiting: graph.incidence(),
+            is_written: vec![false; graph.relations.len()],
+            mentions: vec![0; graph.concepts.len()],
+            tokens: Vec::new(),
+        };
+        for &concept in leading {
+            walk.start_part();
+            walk.mention(concept);
+        }
+        for concept in 0..graph.concepts.len() {
+            if walk.mentions[concept] == 0 || walk.waiting[concept].iter().any(|&relation| !walk.is_written[relation]) {
+                walk.start_part();
+                walk.tree(concept, 0, 0);
+            }
+        }
+        walk
+    }
+
+    fn start_part(&mut self) {
+        if !self.tokens.is_empty() {
+            self.text(" and ");
+        }
+    }
+
     fn text(&mut self, text: impl Into<String>) {
-        self.pieces.push(Piece::Text(text.into()));
+        self.tokens.push(Token::Text(text.into()));
+    }
+
+    fn new_line(&mut self, level: usize) {
+        self.text(format!("\n{}", "  ".repeat(level)));
     }
 
     fn mention(&mut self, concept: usize) {
         self.mentions[concept] += 1;
-        self.pieces.push(Piece::Concept(concept));
+        self.tokens.push(Token::Concept(concept));
     }
 
+    fn first_mention(&self, concept: usize) -> Option<usize> {
+        self.tokens.iter().position(|token| matches!(token, Token::Concept(other) if *other == concept))
+    }
+
+    /// A concept and its branches. It stands `level` lists deep, and `links` relations from the root.
     fn tree(&mut self, concept: usize, level: usize, links: usize) {
         let is_first = self.mentions[concept] == 0;
         self.mention(concept);
@@ -75,33 +81,45 @@ impl Walk<'_> {
             return;
         }
         let mut branches = std::mem::take(&mut self.waiting[concept]);
-        branches.retain(|&relation| !std::mem::replace(&mut self.written[relation], true));
-        let level = level + usize::from(branches.len() > 1);
-        self.text(if branches.len() > 1 { "-" } else { "" });
-        for relation in branches.iter().map(|&relation| &self.graph.relations[relation]) {
-            if branches.len() > 1 {
-                self.text(format!("\n{}", "  ".repeat(level)));
-            }
-            let name = name_text(&relation.name);
-            match relation.arguments[..] {
-                [_] => self.text(format!("<-({name})")),
-                [from, to] => {
-                    self.text(if from == concept { format!("->({name})->") } else { format!("<-({name})<-") });
-                    self.tree(if from == concept { to } else { from }, level, links + 1);
+        branches.retain(|&relation| !self.is_written[relation]);
+        for &relation in &branches {
+            self.is_written[relation] = true;
+        }
+        let relations = &self.graph.relations;
+        match branches[..] {
+            [] => {}
+            [only] => self.branch(concept, &relations[only], level, links),
+            _ => {
+                self.text("-");
+                for relation in branches {
+                    self.new_line(level + 1);
+                    self.branch(concept, &relations[relation], level + 1, links);
                 }
-                ref arguments => {
-                    let own = arguments.iter().position(|&other| other == concept).unwrap_or(0);
-                    let is_last = |place: usize| place + 1 == arguments.len();
-                    self.text(format!("{}{}({name})-", own + 1, if is_last(own) { "<-" } else { "->" }));
-                    for (place, &other) in arguments.iter().enumerate().filter(|(place, _)| *place != own) {
-                        self.text(format!(
-                            "\n{}{}{}",
-                            "  ".repeat(level + 1),
-                            place + 1,
-                            if is_last(place) { "->" } else { "<-" }
-                        ));
-                        self.tree(other, level + 1, links + 1);
-                    }
+            }
+        }
+    }
+
+    /// A relation on the concept that has just been mentioned, and the trees of its other arguments.
+    fn branch(&mut self, concept: usize, relation: &Relation, level: usize, links: usize) {
+        let name = name_text(&relation.name);
+        match relation.arguments[..] {
+            [_] => self.text(format!("<-({name})")),
+            [from, to] if from == concept => {
+                self.text(format!("->({name})->"));
+                self.tree(to, level, links + 1);
+            }
+            [from, _] => {
+                self.text(format!("<-({name})<-"));
+                self.tree(from, level, links + 1);
+            }
+            ref arguments => {
+                let own = arguments.iter().position(|&other| other == concept).unwrap_or(0);
+                let last = arguments.len() - 1;
+                self.text(format!("{}{}({name})-", own + 1, if own == last { "<-" } else { "->" }));
+                for (place, &other) in arguments.iter().enumerate().filter(|&(place, _)| place != own) {
+                    self.new_line(level + 1);
+                    self.text(format!("{}{}", place + 1, if place == last { "->" } else { "<-" }));
+                    self.tree(other, level + 1, links + 1);
                 }
             }
         }
@@ -109,74 +127,48 @@ impl Walk<'_> {
 }
 
 /// `answer` holds the labels to ask for, which must appear in that order.
-fn graph_text(graph: &Graph, answer: &[String], fresh: &mut Fresh) -> String {
-    let (concepts, relations) = graph.size();
+fn graph_text(graph: &Graph, answer: &[String], fresh: &mut FreshLabels) -> String {
     let asked: Vec<usize> = answer.iter().filter_map(|label| graph.labelled(label)).collect();
-    let walked = |first: &[usize]| {
-        let mut walk = Walk {
-            graph,
-            waiting: graph.incidence(),
-            written: vec![false; relations],
-            mentions: vec![0; concepts],
-            pieces: Vec::new(),
-        };
-        for &concept in first {
-            walk.text(" and ");
-            walk.mention(concept);
-        }
-        for concept in 0..concepts {
-            if walk.mentions[concept] == 0 || walk.waiting[concept].iter().any(|&relation| !walk.written[relation]) {
-                walk.text(" and ");
-                walk.tree(concept, 0, 0);
-            }
-        }
-        walk
-    };
-    let mut walk = walked(&[]);
-    let place = |concept: &usize| {
-        walk.pieces.iter().position(|piece| matches!(piece, Piece::Concept(other) if other == concept))
-    };
-    if !asked.is_sorted_by_key(place) {
-        walk = walked(&asked);
+    let mut walk = Walk::of(graph, &[]);
+    if !asked.is_sorted_by_key(|&concept| walk.first_mention(concept)) {
+        walk = Walk::of(graph, &asked);
     }
     let mut labels: Vec<Option<String>> = graph.concepts.iter().map(|concept| concept.label.clone()).collect();
-    let (mut out, mut seen) = (String::new(), vec![false; concepts]);
-    for piece in walk.pieces.into_iter().skip(1) {
-        let (number, concept) = match piece {
-            Piece::Text(text) => {
+    let mut unwritten_contexts: Vec<_> = graph.concepts.iter().map(|concept| concept.context.as_deref()).collect();
+    let mut out = String::new();
+    for token in walk.tokens {
+        let number = match token {
+            Token::Text(text) => {
                 out += &text;
                 continue;
             }
-            Piece::Concept(number) => (number, &graph.concepts[number]),
+            Token::Concept(number) => number,
         };
-        if walk.mentions[number] > 1 && labels[number].is_none() && written_marker(concept).is_none() {
+        let concept = &graph.concepts[number];
+        let mut referent = Vec::from_iter(written_marker(concept).map(marker_text));
+        if walk.mentions[number] > 1 && labels[number].is_none() && referent.is_empty() {
             labels[number] = Some(fresh.label());
         }
-        let label =
-            labels[number].as_ref().map(|label| format!("{}{label}", if asked.contains(&number) { '?' } else { '*' }));
-        let context = concept
-            .context
-            .as_ref()
-            .filter(|_| !std::mem::replace(&mut seen[number], true))
-            .map(|inner| graph_text(inner, &[], fresh));
-        let referent = [written_marker(concept).map(marker_text), label, context]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(" ");
-        out += &format!("[{}{}{referent}]", types_text(&concept.types), if referent.is_empty() { "" } else { ":" });
+        if let Some(label) = &labels[number] {
+            referent.push(format!("{}{label}", if asked.contains(&number) { '?' } else { '*' }));
+        }
+        if let Some(context) = unwritten_contexts[number].take() {
+            referent.push(graph_text(context, &[], fresh));
+        }
+        let colon = if referent.is_empty() { "" } else { ":" };
+        out += &format!("[{}{colon}{}]", types_text(&concept.types), referent.join(" "));
     }
     if out.is_empty() { format!("[{TOP}]") } else { out }
 }
 
 impl fmt::Display for Graph {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&graph_text(self, &[], &mut Fresh::besides(&[self])))
+        f.write_str(&graph_text(self, &[], &mut FreshLabels::besides(&[self])))
     }
 }
 
 fn sentence_text(sentence: &Sentence) -> String {
-    let fresh = &mut Fresh::besides(&sentence.graphs());
+    let fresh = &mut FreshLabels::besides(&sentence.graphs());
     let keyword = |sort: &Sort| if *sort == Sort::Concept { "type" } else { "relation" };
     match sentence {
         Sentence::Order(sort, name, parents) if parents.is_empty() => format!("{} {}", keyword(sort), name_text(name)),
@@ -199,17 +191,13 @@ fn sentence_text(sentence: &Sentence) -> String {
         Sentence::Constraint(graph) => format!("! <= {}", graph_text(graph, &[], fresh)),
         Sentence::Query(graph, answer) => format!("<= {}", graph_text(graph, answer, fresh)),
         Sentence::Schema(word, graph) => format!("schema {} is {}", name_text(word), graph_text(graph, &[], fresh)),
-        Sentence::Definition(definition) => {
-            let labels =
-                definition.parameters.iter().filter_map(|&concept| definition.body.concepts[concept].label.as_deref());
-            format!(
-                "{} {}(*{}) is {}",
-                keyword(&definition.sort),
-                name_text(&definition.name),
-                labels.collect::<Vec<_>>().join(", *"),
-                graph_text(&definition.body, &[], fresh)
-            )
-        }
+        Sentence::Definition(definition) => format!(
+            "{} {}(*{}) is {}",
+            keyword(&definition.sort),
+            name_text(&definition.name),
+            definition.parameter_labels().collect::<Vec<_>>().join(", *"),
+            graph_text(&definition.body, &[], fresh)
+        ),
     }
 }
 

@@ -1,14 +1,17 @@
 //! The notations for conceptual graphs.
 
+mod arcs;
 mod cgif;
 mod cgif_writer;
 mod cogxml;
 mod cogxml_writer;
 mod drawing;
+mod lexer;
 mod linear;
 mod linear_writer;
-mod referent;
+mod meaning;
 mod sheet;
+mod spelling;
 
 pub(crate) use cgif::read as read_cgif;
 pub(crate) use cgif_writer::write as write_cgif;

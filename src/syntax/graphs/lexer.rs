@@ -5,17 +5,24 @@ use std::sync::Arc;
 use super::sheet::{Node, meaningless};
 use crate::cg::{Concept, TOP, Types};
 use crate::error::{Error, Result};
-use crate::logic::Symbols;
-use crate::source::Source;
+use crate::source::{Origin, Source};
+use crate::syntax::Prefixes;
 use crate::syntax::cursor::{Cursor, is_name};
 use crate::syntax::terms::{TermReader, Written};
-use crate::syntax::{DlgpWriter, Prefixes};
-use crate::value::{Kind, Value};
+use crate::value::Value;
+
+/// The types of a concept are compared with each other.
+const MOST_TYPES: usize = 2000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Notation {
+    Linear,
+    Cgif,
+}
 
 pub(super) struct Lexer<'a> {
     terms: TermReader<'a>,
-    /// Whether `;` opens a comment that the next one closes, as in CGIF, or one that the line does.
-    is_cgif: bool,
+    notation: Notation,
 }
 
 /// `*x` defines a label. `?x` refers to one in CGIF, and asks for one in the linear notation.
@@ -39,33 +46,31 @@ impl std::ops::DerefMut for Lexer<'_> {
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(source: &'a Arc<Source>, is_cgif: bool) -> Self {
-        Lexer {
-            terms: TermReader {
-                cursor: Cursor::new(source),
-                prefixes: Prefixes::default(),
-                in_mapping: false,
-                in_tuple: false,
-            },
-            is_cgif,
-        }
+    pub fn new(source: &'a Arc<Source>, notation: Notation) -> Self {
+        Lexer { terms: TermReader::new(source, Prefixes::default()), notation }
     }
 
     /// Skips white space and comments, and returns what follows. An unclosed comment is not skipped.
     pub fn next(&mut self) -> Option<char> {
         loop {
             let first = self.skip();
-            let rest = self.rest();
-            let length = match rest.as_bytes() {
-                [b'/', b'*', ..] => rest[2..].find("*/").map(|at| at + 4),
-                [b';', ..] if self.is_cgif => {
-                    rest[1..].find([';', ']', ')']).map(|at| at + 1 + usize::from(rest[at + 1..].starts_with(';')))
-                }
-                [b';', b';', ..] | [b'/', b'/', ..] => Some(rest.find('\n').unwrap_or(rest.len())),
-                _ => None,
-            };
-            let Some(length) = length else { return first };
+            let Some(length) = self.comment_length() else { return first };
             self.offset += length;
+        }
+    }
+
+    /// The length of the comment that starts here, if one does and it is closed.
+    fn comment_length(&self) -> Option<usize> {
+        let rest = self.rest();
+        match rest.as_bytes() {
+            [b'/', b'*', ..] => Some(rest[2..].find("*/")? + "/**/".len()),
+            // In CGIF a comment ends with the next `;`, or before the bracket that closes its node.
+            [b';', ..] if self.notation == Notation::Cgif => {
+                let end = 1 + rest[1..].find([';', ']', ')'])?;
+                Some(if rest[end..].starts_with(';') { end + 1 } else { end })
+            }
+            [b';', b';', ..] | [b'/', b'/', ..] => Some(rest.find(['\n', '\r']).unwrap_or(rest.len())),
+            _ => None,
         }
     }
 
@@ -92,8 +97,12 @@ impl<'a> Lexer<'a> {
     /// The name of a type: a word, or any text in `<…>` or, in CGIF, in double quotes.
     pub fn name(&mut self) -> Result<String> {
         match self.next() {
-            Some('⊤') => Ok(self.bump().map_or("", |_| TOP).to_owned()),
-            Some(c) if c == '<' || c == '"' && self.is_cgif => Ok(self.value()?.text().to_owned()),
+            Some('⊤') => {
+                self.bump();
+                Ok(TOP.to_owned())
+            }
+            Some('<') => Ok(self.value()?.text().to_owned()),
+            Some('"') if self.notation == Notation::Cgif => Ok(self.value()?.text().to_owned()),
             Some(c) if is_name(c) => Ok(self.word().to_owned()),
             _ => Err(self.expected("the name of a type")),
         }
@@ -102,6 +111,9 @@ impl<'a> Lexer<'a> {
     pub fn types(&mut self) -> Result<Types> {
         let mut types = vec![self.name()?];
         while self.accept("&") {
+            if types.len() == MOST_TYPES {
+                return Err(Error::at(&self.origin(), format!("a conjunction may have at most {MOST_TYPES} types")));
+            }
             types.push(self.name()?);
         }
         Ok(Concept::of(types).types)
@@ -109,7 +121,8 @@ impl<'a> Lexer<'a> {
 
     /// A marker: quoted or bare text, `#` and a name, a number, or an IRI in `<…>`.
     pub fn value(&mut self) -> Result<Value<'static>> {
-        let (first, origin) = (self.next(), self.origin());
+        let first = self.next();
+        let origin = self.origin();
         if self.take("#") {
             return match self.word() {
                 "" | "this" | "that" | "I" | "you" | "here" | "now" => {
@@ -126,19 +139,22 @@ impl<'a> Lexer<'a> {
                 word => Ok(Value::string(word.to_owned())),
             };
         }
-        match first
-            .filter(|c| "'\"<+-.".contains(*c) || c.is_ascii_digit())
-            .map(|_| self.terms.term("a referent"))
-            .transpose()?
-        {
-            Some(Written::Iri(iri)) => Ok(Value::iri(iri.into_owned())),
-            Some(Written::Literal(value)) => Ok(value.to_static()),
+        if !first.is_some_and(|c| "'\"<+-.".contains(c) || c.is_ascii_digit()) {
+            return Err(self.expected("a referent"));
+        }
+        match self.terms.term("a referent")? {
+            Written::Iri(iri) => Ok(Value::iri(iri.into_owned())),
+            Written::Literal(value) => Ok(value.to_static()),
             _ => Err(self.expected("a referent")),
         }
     }
 
     pub fn label(&mut self) -> Option<Label<'a>> {
-        let is_question = self.next().filter(|&c| c == '*' || c == '?')? == '?';
+        let is_question = match self.next()? {
+            '*' => false,
+            '?' => true,
+            _ => return None,
+        };
         self.bump();
         Some(Label { name: self.take_while(is_name), is_question })
     }
@@ -146,14 +162,7 @@ impl<'a> Lexer<'a> {
     /// Reads from after `[` up to `]` or a nested graph. `resolve` gives a label its final name.
     pub fn concept(&mut self, mut resolve: impl FnMut(Label<'a>, usize) -> String) -> Result<Node> {
         let mut node = Node::new(self.origin().moved_to(self.offset as u32 - 1));
-        let first = self.next();
-        let is_quoted_type = self.is_cgif && first == Some('"') && {
-            let start = self.offset;
-            let is_type = self.value().is_ok() && self.accept(":");
-            self.offset = start;
-            is_type
-        };
-        if is_quoted_type || first.is_some_and(|c| is_name(c) || c == '<' || c == '⊤') {
+        if self.is_at_a_type() {
             node.concept.types = self.types()?;
         }
         if node.is("LambdaExpression") {
@@ -161,7 +170,8 @@ impl<'a> Lexer<'a> {
                 .hint("write the definition in a .cg file: `type T(*x) is GRAPH.`"));
         }
         loop {
-            let (next, origin) = (self.next(), self.origin());
+            let next = self.next();
+            let origin = self.origin();
             let twice = |what: &str| Err(Error::at(&origin, format!("a concept has at most one {what}")));
             match next {
                 None | Some(']' | '[' | '(' | '~') => return Ok(node),
@@ -170,12 +180,11 @@ impl<'a> Lexer<'a> {
                     return Err(meaningless(&origin, "`=` in a referent")
                         .hint("give coreferent concepts one label, such as *x"));
                 }
-                Some('∀') => node.is_universal = self.take("∀"),
-                Some('@') => match self.bump().map_or("", |_| self.word()).to_lowercase().as_str() {
-                    "every" => node.is_universal = true,
-                    "col" | "dist" | "set" if self.next() == Some('{') => {}
-                    other => return Err(meaningless(&origin, &format!("the quantifier or measure `@{other}`"))),
-                },
+                Some('∀') => {
+                    self.bump();
+                    node.is_universal = true;
+                }
+                Some('@') => self.quantifier(&mut node, &origin)?,
                 Some('{') => node.members = self.set()?,
                 Some(_) if let Some(label) = self.label() => match label.name {
                     "" => {}
@@ -186,12 +195,39 @@ impl<'a> Lexer<'a> {
                     let marker = self.value()?;
                     if self.peek() == Some('{') {
                         return Err(meaningless(&origin, &format!("the set `{marker}{{…}}`")));
-                    } else if node.concept.marker.replace(marker).is_some() {
+                    }
+                    if node.concept.marker.is_some() {
                         return twice("marker: quote a name that has spaces or signs in it");
                     }
+                    node.concept.marker = Some(marker);
                 }
             }
         }
+    }
+
+    /// In CGIF, quoted text is a type in `["Cat": Tom]`, and a marker in `["Tom"]`.
+    fn is_at_a_type(&mut self) -> bool {
+        match self.next() {
+            Some('"') if self.notation == Notation::Cgif => {
+                let start = self.offset;
+                let has_colon = self.value().is_ok() && self.accept(":");
+                self.offset = start;
+                has_colon
+            }
+            Some(c) => is_name(c) || c == '<' || c == '⊤',
+            None => false,
+        }
+    }
+
+    /// Reads `@every`, or a word such as `@dist` before a set, which changes nothing.
+    fn quantifier(&mut self, node: &mut Node, origin: &Origin) -> Result<()> {
+        self.bump();
+        match self.word().to_lowercase().as_str() {
+            "every" => node.is_universal = true,
+            "col" | "dist" | "set" if self.next() == Some('{') => {}
+            other => return Err(meaningless(origin, &format!("the quantifier or measure `@{other}`"))),
+        }
+        Ok(())
     }
 
     /// `{*}` has no members that are named, and so reads as some individual.
@@ -204,38 +240,11 @@ impl<'a> Lexer<'a> {
             }
             if self.next() == Some('|') {
                 return Err(meaningless(&self.origin(), "a disjunctive set"));
-            } else if !self.accept(",") {
-                return self.require("}").map(|()| members);
+            }
+            if !self.accept(",") {
+                self.require("}")?;
+                return Ok(members);
             }
         }
-    }
-}
-
-pub(super) fn is_word(name: &str) -> bool {
-    name.split('-').all(|part| !part.is_empty() && part.chars().all(is_name))
-}
-
-fn in_dlgp(write: impl FnOnce(&mut DlgpWriter)) -> String {
-    DlgpWriter::new(&Symbols::default(), &Prefixes::default()).text(write)
-}
-
-pub(super) fn name_text(name: &str) -> String {
-    if is_word(name) { name.to_owned() } else { in_dlgp(|writer| writer.bracketed(name)) }
-}
-
-/// What [`Lexer::value`] reads back.
-pub(super) fn marker_text(marker: &Value) -> String {
-    let text = marker.text();
-    match marker.kind() {
-        Kind::Iri => in_dlgp(|writer| writer.bracketed(text)),
-        Kind::String if !text.contains(|c: char| c.is_control() || c == '\'' || c == '\\') && !text.is_empty() => {
-            format!("'{text}'")
-        }
-        Kind::Typed => in_dlgp(|writer| {
-            writer.value(&Value::string(text));
-            writer.out.push_str("^^");
-            writer.bracketed(marker.qualifier());
-        }),
-        _ => in_dlgp(|writer| writer.value(marker)),
     }
 }
