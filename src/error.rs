@@ -124,6 +124,7 @@ impl Error {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        /// How many characters are shown on either side of the place.
         const CONTEXT: usize = 70;
         if let Some(origin) = &self.origin {
             let (line, column, text) = origin.position();
@@ -135,7 +136,10 @@ impl fmt::Display for Diagnostic {
         } else {
             f.write_str(&self.message)?;
         }
-        self.hint.iter().try_for_each(|hint| write!(f, "\n  hint: {hint}"))
+        if let Some(hint) = &self.hint {
+            write!(f, "\n  hint: {hint}")?;
+        }
+        Ok(())
     }
 }
 
@@ -173,15 +177,18 @@ pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a s
     // Only the last segment of an IRI counts, so that a wrong namespace is found too.
     let local = |name: &str| name.rsplit(['/', '#']).next().unwrap_or(name).to_lowercase();
     let wanted = local(name);
-    let most = (wanted.chars().count() / 3).clamp(1, 3);
-    candidates
-        .into_iter()
-        .map(|candidate| (local(candidate), candidate))
-        .filter(|(short, _)| short.len().abs_diff(wanted.len()) <= 4 * most && short.len() < 200)
-        .map(|(short, candidate)| (strsim::osa_distance(&wanted, &short), candidate))
-        .filter(|&(distance, _)| distance <= most && distance < wanted.chars().count())
-        .min()
-        .map(|(_, candidate)| candidate)
+    let length = wanted.chars().count();
+    let most_edits = (length / 3).clamp(1, 3);
+    let distance = |candidate: &str| {
+        let short = local(candidate);
+        // An edit changes at most four bytes, and comparing long names is slow.
+        if short.len().abs_diff(wanted.len()) > 4 * most_edits || short.len() >= 200 {
+            return None;
+        }
+        Some(strsim::osa_distance(&wanted, &short)).filter(|&edits| edits <= most_edits && edits < length)
+    };
+    let near = candidates.into_iter().filter_map(|candidate| Some((distance(candidate)?, candidate)));
+    near.min().map(|(_, candidate)| candidate)
 }
 
 /// The first character that passes for a space or a quote, as web pages and word processors leave them, and advice.
@@ -192,7 +199,7 @@ pub(crate) fn lookalike(text: &str) -> Option<(usize, String)> {
     Some((offset, format!("U+{:04X} is not a plain {plain}; type one in its place", u32::from(found))))
 }
 
-/// A text that may quote a database's address, given where none belongs.
+/// The text with any password hidden, since a database's address may be given where a file belongs.
 pub(crate) fn without_password(text: &str) -> std::borrow::Cow<'_, str> {
     let pattern = regex::Regex::new(r"(://[^:/\s]*:).*(@)|(password\s*=)[^\n]*").expect("the pattern is valid");
     pattern.replace_all(text, "$1$3…$2")

@@ -6,6 +6,8 @@ use std::sync::{Arc, OnceLock};
 pub(crate) struct Source {
     pub name: String,
     pub text: String,
+    /// How many lines of its file come before the text.
+    lines_before: usize,
     /// Where each line starts, once a place has been asked for.
     lines: OnceLock<Vec<u32>>,
 }
@@ -24,7 +26,12 @@ impl Source {
 
     /// Takes the text as it is, even with a byte-order mark.
     pub fn verbatim(name: &str, text: String) -> Arc<Source> {
-        Arc::new(Source { name: name.to_owned(), text, lines: OnceLock::new() })
+        Source::excerpt(name, text, 0)
+    }
+
+    /// Some lines of a file, whose places are told as in the whole file.
+    pub fn excerpt(name: &str, text: String, lines_before: usize) -> Arc<Source> {
+        Arc::new(Source { name: name.to_owned(), text, lines_before, lines: OnceLock::new() })
     }
 
     /// Lines and columns count from 0.
@@ -53,7 +60,8 @@ impl Origin {
         });
         let line = starts.partition_point(|&start| start as usize <= offset);
         let start = starts[line - 1] as usize;
-        (line, text[start..offset].chars().count() + 1, text[start..].lines().next().unwrap_or(""))
+        let column = text[start..offset].chars().count() + 1;
+        (self.source.lines_before + line, column, text[start..].lines().next().unwrap_or(""))
     }
 
     pub fn moved_to(&self, offset: u32) -> Origin {

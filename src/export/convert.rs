@@ -1,6 +1,6 @@
 //! Translates files from one format to another, statement by statement.
 
-use crate::cg::{Entry, Sentence, Sort, Vocabulary, from_statement};
+use crate::cg::{Entry, Graph, Sentence, Sort, Vocabulary, from_statement};
 use crate::error::{Diagnostic, Error, Result};
 use crate::load::read::read_files;
 use crate::load::{Loader, translated};
@@ -49,17 +49,22 @@ pub(crate) fn write_mappings(
     }
     let mut writer = DlgpWriter::new(symbols, prefixes);
     writer.header();
-    for natural in [false, true] {
-        let group: Vec<&Mapping> = mappings.iter().filter(|mapping| mapping.natural == natural).collect();
-        writer.out.push_str(if natural && !group.is_empty() { "@natural\n" } else { "" });
-        group.into_iter().try_for_each(|mapping| writer.mapping(mapping))?;
+    // `@natural` holds to the end of the file, so the mappings that it is not for come first.
+    let (natural, plain): (Vec<&Mapping>, Vec<&Mapping>) = mappings.iter().partition(|mapping| mapping.natural);
+    plain.into_iter().try_for_each(|mapping| writer.mapping(mapping))?;
+    if !natural.is_empty() {
+        writer.out.push_str("@natural\n");
     }
+    natural.into_iter().try_for_each(|mapping| writer.mapping(mapping))?;
     Ok(writer.out)
 }
 
 impl Document {
     pub fn read(loader: &Loader) -> Result<Document> {
-        let (mut symbols, mut items, mut graphs, mut notes) = (Symbols::default(), Vec::new(), Vec::new(), Vec::new());
+        let mut symbols = Symbols::default();
+        let mut items = Vec::new();
+        let mut graphs = Vec::new();
+        let mut notes = Vec::new();
         let prefixes = read_files(loader, &mut symbols, &mut |item, _| {
             match item {
                 Item::Graph(entry) => graphs.push(*entry),
@@ -77,18 +82,21 @@ impl Document {
     }
 
     fn mappings(&self) -> Result<Vec<Mapping>> {
-        let statements = self
-            .items
-            .iter()
-            .filter_map(|item| if let Item::Statement(statement) = item { Some(&statement.origin) } else { None });
-        match statements.chain(self.graphs.iter().map(|entry| &entry.origin)).next() {
-            Some(origin) => Err(Error::at(origin, "a file of mappings cannot hold this statement")
-                .hint("convert this file apart, with --to dlgp")),
-            None => Ok(self
-                .items
-                .iter()
-                .filter_map(|item| if let Item::Mapping(mapping) = item { Some(mapping.clone()) } else { None })
-                .collect()),
+        let refuse = |origin| {
+            Error::at(origin, "a file of mappings cannot hold this statement")
+                .hint("convert this file apart, with --to dlgp")
+        };
+        let mut mappings = Vec::new();
+        for item in &self.items {
+            match item {
+                Item::Statement(statement) => return Err(refuse(&statement.origin)),
+                Item::Mapping(mapping) => mappings.push(mapping.clone()),
+                _ => {}
+            }
+        }
+        match self.graphs.first() {
+            Some(entry) => Err(refuse(&entry.origin)),
+            None => Ok(mappings),
         }
     }
 
@@ -96,7 +104,7 @@ impl Document {
         Vocabulary::of(&self.graphs)?;
         let top =
             self.items.iter().find_map(|item| if let Item::Top(name) = item { Some(name.as_str()) } else { None });
-        let written = self.graphs.len();
+        let first_translated = self.graphs.len();
         for item in &self.items {
             match item {
                 Item::Statement(statement) => self.graphs.push(from_statement(statement, &self.symbols, top)?),
@@ -108,11 +116,10 @@ impl Document {
         }
         // Rules may make types equivalent, which no order can. Then they all stay rules.
         if Vocabulary::of(&self.graphs).is_err() {
-            for entry in &mut self.graphs[written..] {
+            for entry in &mut self.graphs[first_translated..] {
                 if let Sentence::Order(Sort::Concept, lower, parents) = &entry.sentence {
-                    let [hypothesis, conclusion] = [lower, &parents[0]]
-                        .map(|name| crate::cg::Graph::atom(Sort::Concept, name, ["x".to_owned()].into_iter()));
-                    entry.sentence = Sentence::Rule { hypothesis, conclusion };
+                    let atom = |name: &str| Graph::atom(Sort::Concept, name, ["x".to_owned()].into_iter());
+                    entry.sentence = Sentence::Rule { hypothesis: atom(lower), conclusion: atom(&parents[0]) };
                 }
             }
         }

@@ -94,9 +94,11 @@ impl Engine {
     /// A name, in quotes only if it needs them.
     pub fn identifier(self, name: &str) -> String {
         let upper = name.to_ascii_uppercase();
-        let is_safe =
-            |b: u8| b == b'_' || b.is_ascii_alphanumeric() && !(self == Engine::Postgres && b.is_ascii_uppercase());
-        let plain = name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.bytes().all(is_safe);
+        // PostgreSQL folds the capitals of a name that is not in quotes.
+        let is_folded = self == Engine::Postgres && name.bytes().any(|b| b.is_ascii_uppercase());
+        let is_word = name.starts_with(|c: char| c.is_ascii_alphabetic())
+            && name.bytes().all(|b| b == b'_' || b.is_ascii_alphanumeric());
+        let plain = is_word && !is_folded;
         let reserved = sqlparser::keywords::ALL_KEYWORDS.binary_search(&upper.as_str()).is_ok()
             || ALSO_RESERVED.contains(&upper.as_str());
         match self {
@@ -140,12 +142,16 @@ impl Engine {
 
     /// Its tokens without blanks and comments, or none if it cannot be split.
     pub(super) fn tokens(self, sql: &str) -> Vec<(Range<usize>, Token)> {
-        let (mut characters, mut at) = (sql.char_indices().peekable(), Location::new(1, 1));
+        // The tokenizer gives lines and columns. They only grow, so one pass turns them all into bytes.
+        let mut characters = sql.char_indices().peekable();
+        let mut at = Location::new(1, 1);
         let mut offset = |wanted: Location| {
-            while let Some((_, c)) = characters.next_if(|_| at < wanted) {
+            while at < wanted
+                && let Some((_, c)) = characters.next()
+            {
                 at = if c == '\n' { Location::new(at.line + 1, 1) } else { Location::new(at.line, at.column + 1) };
             }
-            characters.peek().map_or(sql.len(), |next| next.0)
+            characters.peek().map_or(sql.len(), |&(offset, _)| offset)
         };
         let tokens = Tokenizer::new(self.grammar(), sql).tokenize_with_location().unwrap_or_default();
         let located = tokens.into_iter().filter_map(|token| match token.token {
@@ -160,7 +166,9 @@ impl Engine {
         let mut out = sql.to_owned();
         if self == Engine::Spark {
             let quoted = self.words(sql).into_iter().rev().filter(|(_, word)| word.quote_style == Some('"'));
-            quoted.for_each(|(range, word)| out.replace_range(range, &self.identifier(&word.value)));
+            for (range, word) in quoted {
+                out.replace_range(range, &self.identifier(&word.value));
+            }
         }
         out
     }

@@ -17,7 +17,7 @@ pub(crate) use references::{NamePart, dotted_names, table_references, with_colum
 pub(crate) use schema::{
     Affinity, BrokenView, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype,
 };
-pub(crate) use template::{Template, percent_decode, percent_encode};
+pub(crate) use template::{Template, escape_braces, percent_decode, percent_encode};
 
 use crate::logic::Pred;
 use crate::source::Origin;
@@ -54,7 +54,7 @@ pub(crate) enum TermMap {
     Template(Arc<Template>, Vec<ColumnName>),
     /// A text whose language is in the last of its columns.
     InLanguage(Arc<Template>, Vec<ColumnName>),
-    /// A blank node for each row, whose label starts so. The columns tell rows apart, and may be NULL.
+    /// A blank node for each row, whose label starts with this text. The columns tell rows apart, and may be NULL.
     Anonymous(String, Vec<ColumnName>),
     /// An unknown individual, by the variable's name.
     Existential(String),
@@ -63,12 +63,9 @@ pub(crate) enum TermMap {
 impl Mapping {
     /// The names of its terms' columns that may be `table.column`.
     pub fn qualified_columns(&self) -> Vec<String> {
-        let is_name = |part: &str| {
-            let is_quoted = part
-                .strip_prefix('"')
-                .and_then(|rest| rest.strip_suffix('"'))
-                .is_some_and(|inner| !inner.contains('"'));
-            is_quoted || !part.is_empty() && part.chars().all(|c| c.is_alphanumeric() || c == '_')
+        let is_name = |part: &str| match part.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+            Some(quoted) => !quoted.contains('"'),
+            None => !part.is_empty() && part.chars().all(|c| c.is_alphanumeric() || c == '_'),
         };
         let columns = self.atoms.iter().flat_map(|(_, terms)| terms).flat_map(TermMap::columns);
         let names =
@@ -78,11 +75,12 @@ impl Mapping {
 
     /// The place of a byte of its SQL. The SQL's line ends were normalized, so it is found again by line and column.
     pub fn origin_at(&self, offset: usize) -> Origin {
-        let (origin, before) = (&self.origin, &self.sql[..self.sql.floor_char_boundary(offset)]);
-        let lines =
-            origin.source.text[origin.offset as usize..].split_inclusive('\n').take(before.matches('\n').count());
-        let offset = lines.map(str::len).sum::<usize>() + before.rsplit('\n').next().map_or(0, str::len);
-        origin.moved_to(origin.offset + offset as u32)
+        let before = &self.sql[..self.sql.floor_char_boundary(offset)];
+        let line = before.matches('\n').count();
+        let column = before.rsplit('\n').next().map_or(0, str::len);
+        let as_written = &self.origin.source.text[self.origin.offset as usize..];
+        let line_start: usize = as_written.split_inclusive('\n').take(line).map(str::len).sum();
+        self.origin.moved_to(self.origin.offset + (line_start + column) as u32)
     }
 
     pub fn new(label: Option<String>, atoms: Vec<(Pred, Vec<TermMap>)>, sql: String, origin: Origin) -> Mapping {

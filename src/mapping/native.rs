@@ -76,13 +76,13 @@ pub(crate) enum Shape {
 
 impl SqlType {
     pub fn shape(self) -> Shape {
-        let shapes = [
-            (Classes::TEXT, Shape::Text),
-            (Classes::INTEGER, Shape::Integer),
-            (Classes::REAL, Shape::Double),
-            (Classes::BLOB, Shape::Bytes),
-        ];
-        shapes.into_iter().find(|(classes, _)| self.classes.within(*classes)).map_or(Shape::Mixed, |found| found.1)
+        match self.classes {
+            classes if classes.within(Classes::TEXT) => Shape::Text,
+            classes if classes.within(Classes::INTEGER) => Shape::Integer,
+            classes if classes.within(Classes::REAL) => Shape::Double,
+            classes if classes.within(Classes::BLOB) => Shape::Bytes,
+            _ => Shape::Mixed,
+        }
     }
 
     pub fn is_decimal(self) -> bool {
@@ -123,10 +123,7 @@ impl SqlType {
         {
             return own;
         }
-        let (before, rest) = declared.split_once('(').unwrap_or((&declared, ""));
-        let (sizes, after) = rest.split_once(')').unwrap_or_default();
-        let sizes: Vec<u32> = sizes.split(',').map_while(|size| size.trim().parse().ok()).collect();
-        let name = before.split_whitespace().chain(after.split_whitespace()).collect::<Vec<_>>().join(" ");
+        let (name, sizes) = name_and_sizes(&declared);
         let number = Classes::INTEGER | Classes::FRACTION;
         let (native, classes) = match name.as_str() {
             "tinyint" | "smallint" | "mediumint" | "int" | "integer" | "int2" | "int4" | "smallserial" | "serial"
@@ -139,6 +136,7 @@ impl SqlType {
             "float" if dialect == Engine::Postgres && sizes.is_empty() => (Native::Plain, Classes::REAL),
             "real" | "float4" | "float" if sizes.is_empty() => (Native::Single, Classes::REAL),
             "numeric" | "decimal" | "dec" | "hugeint" | "ubigint" | "uhugeint" => match sizes[..] {
+                // A 64-bit integer holds any 18 digits, and a double any 15.
                 [..=18] | [..=18, 0] => (Native::Decimal, Classes::INTEGER),
                 [..=15, _] => (Native::Decimal, number),
                 _ => (Native::LongDecimal, number | Classes::LONG),
@@ -172,6 +170,14 @@ impl SqlType {
             _ => self,
         }
     }
+}
+
+/// `timestamp(3) with time zone` has the name `timestamp with time zone`, and the one size 3.
+fn name_and_sizes(declared: &str) -> (String, Vec<u32>) {
+    let (before, rest) = declared.split_once('(').unwrap_or((declared, ""));
+    let (sizes, after) = rest.split_once(')').unwrap_or_default();
+    let words: Vec<&str> = before.split_whitespace().chain(after.split_whitespace()).collect();
+    (words.join(" "), sizes.split(',').map_while(|size| size.trim().parse().ok()).collect())
 }
 
 impl Column {

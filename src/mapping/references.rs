@@ -54,9 +54,12 @@ fn name_at(tokens: &Tokens) -> Vec<NamePart> {
 /// The queries that WITH names are left out, and so are functions.
 pub(crate) fn table_references(sql: &str) -> Vec<TableReference> {
     let tokens = tokens(sql);
-    let (mut references, mut defined) = (Vec::new(), Vec::<String>::new());
-    let (mut clause, mut outer_clauses) = (Clause::None, Vec::new());
-    let (mut expects_name, mut previous) = (false, String::new());
+    let mut references = Vec::new();
+    let mut defined = Vec::<String>::new();
+    let mut clause = Clause::None;
+    let mut outer_clauses = Vec::new();
+    let mut expects_name = false;
+    let mut previous = String::new();
     for (index, (_, token)) in tokens.iter().enumerate() {
         let keyword = match token {
             Token::Word(word) if word.quote_style.is_none() && previous != "." => word.value.to_ascii_uppercase(),
@@ -98,7 +101,8 @@ pub(crate) fn table_references(sql: &str) -> Vec<TableReference> {
 
 /// The query with further columns such as `t.id`, each under just that name. None if there are none, or no FROM.
 pub(crate) fn with_columns(sql: &str, names: &[String]) -> Option<String> {
-    let (mut depth, mut follows_distinct) = (0, false);
+    let mut depth = 0;
+    let mut follows_distinct = false;
     let is_word = |token: &Token, wanted: &str| matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted));
     let (from, _) = names.first().and_then(|_| {
         tokens(sql).into_iter().find(|(_, token)| {

@@ -119,15 +119,21 @@ impl SqlType {
         let name = name.to_ascii_uppercase();
         let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
         let stray = Classes::WORDS | Classes::BLOB;
-        let (affinity, exact, loose) = match () {
-            () if has(&["INT"]) => (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray),
-            () if has(&["CHAR", "CLOB", "TEXT"]) => (Affinity::Text, Classes::TEXT, Classes::BLOB),
-            () if has(&["BLOB"]) => (Affinity::None, Classes::BLOB, Classes::ALL),
-            () if name.is_empty() || strict && name == "ANY" => (Affinity::None, Classes::ALL, Classes::ALL),
-            () if has(&["REAL", "FLOA", "DOUB"]) => (Affinity::Real, Classes::REAL, stray),
-            () => (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray),
+        // What a STRICT table holds in such a column, and what any other table may hold there too.
+        let (affinity, intended, also) = if has(&["INT"]) {
+            (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray)
+        } else if has(&["CHAR", "CLOB", "TEXT"]) {
+            (Affinity::Text, Classes::TEXT, Classes::BLOB)
+        } else if has(&["BLOB"]) {
+            (Affinity::None, Classes::BLOB, Classes::ALL)
+        } else if name.is_empty() || strict && name == "ANY" {
+            (Affinity::None, Classes::ALL, Classes::ALL)
+        } else if has(&["REAL", "FLOA", "DOUB"]) {
+            (Affinity::Real, Classes::REAL, stray)
+        } else {
+            (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray)
         };
-        let classes = if strict { exact } else { exact | loose };
+        let classes = if strict { intended } else { intended | also };
         SqlType { affinity, nullable: true, ..SqlType::computed(classes) }
     }
 
@@ -217,9 +223,11 @@ impl Table {
 
     /// What a query calls it.
     pub fn reference(&self, dialect: Engine) -> String {
-        match self.namespace.as_deref().filter(|_| self.is_qualified) {
-            Some(namespace) => [namespace, self.local_name()].map(|part| dialect.identifier(part)).join("."),
-            None => dialect.identifier(&self.name),
+        match &self.namespace {
+            Some(namespace) if self.is_qualified => {
+                format!("{}.{}", dialect.identifier(namespace), dialect.identifier(self.local_name()))
+            }
+            _ => dialect.identifier(&self.name),
         }
     }
 }
@@ -273,5 +281,5 @@ pub(crate) fn natural_datatype(declared: &str) -> Option<&'static str> {
         (&["BLOB", "BINARY", "BYTEA"], XSD_HEX),
     ];
     let declared = declared.to_ascii_uppercase();
-    TYPES.iter().find(|(words, _)| words.iter().any(|word| declared.contains(word))).map(|entry| entry.1)
+    TYPES.iter().find(|(words, _)| words.iter().any(|word| declared.contains(word))).map(|&(_, datatype)| datatype)
 }

@@ -37,6 +37,11 @@ impl Template {
         Arc::new(Template { kind, qualifier: qualifier.to_owned(), pieces: vec![String::new(); 2], encoded: false })
     }
 
+    /// Whether it is one hole, with no text around it.
+    pub fn is_one_hole(&self) -> bool {
+        self.pieces == ["", ""]
+    }
+
     pub fn segments(pieces: &[String]) -> Vec<Segment<'_>> {
         let mut segments = Vec::new();
         let mut open = Segment::default();
@@ -59,6 +64,11 @@ impl Template {
         let between = self.pieces.get(1..self.pieces.len() - 1).unwrap_or_default();
         between.iter().all(|piece| self.encoded && piece.contains(is_delimiter))
     }
+}
+
+/// Text as it is written in a template, or in the name of a column there.
+pub(crate) fn escape_braces(text: &str) -> String {
+    text.replace('\\', "\\\\").replace('{', "\\{").replace('}', "\\}")
 }
 
 fn is_delimiter(c: char) -> bool {
@@ -84,7 +94,9 @@ pub(crate) fn percent_encode(text: &str) -> Cow<'_, str> {
         if is_unreserved(c) {
             out.push(c);
         } else {
-            c.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| _ = write!(out, "%{byte:02X}"));
+            for byte in c.encode_utf8(&mut [0; 4]).bytes() {
+                let _ = write!(out, "%{byte:02X}");
+            }
         }
     }
     out.into()

@@ -147,7 +147,7 @@ impl<'a> Value<'a> {
 
     /// The language tag, in lower case.
     pub fn language(&self) -> Option<&str> {
-        (self.kind == Kind::LangString).then_some(&self.qualifier)
+        if self.kind == Kind::LangString { Some(&self.qualifier) } else { None }
     }
 
     /// A copy that borrows nothing.
@@ -188,8 +188,9 @@ impl<'a> Value<'a> {
     #[inline]
     pub(crate) fn decode(encoded: &'a str) -> Self {
         use Kind::*;
-        let kind = [Iri, String, Integer, Double, LangString, Typed, Unknown, Blank, Unbound]
-            [usize::from(encoded.as_bytes()[0] - b'0')];
+        /// In the order of their declaration, which gives `encode` their numbers.
+        const KINDS: [Kind; 9] = [Iri, String, Integer, Double, LangString, Typed, Unknown, Blank, Unbound];
+        let kind = KINDS[usize::from(encoded.as_bytes()[0] - b'0')];
         let (qualifier, text) = match kind {
             LangString | Typed => encoded[1..].split_once(' ').unwrap_or_default(),
             _ => ("", &encoded[1..]),
