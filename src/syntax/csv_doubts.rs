@@ -85,11 +85,14 @@ impl Tally {
 
 impl Csv {
     pub(super) fn tallies(&self, has_header: bool) -> Result<Vec<Tally>> {
-        let (mut tallies, mut is_header) = (Vec::new(), has_header);
+        let mut tallies = Vec::new();
+        let mut is_header = has_header;
         self.each_located_row(|cells, raw| {
             tallies.resize(cells.len(), Tally::default());
             if !std::mem::take(&mut is_header) {
-                tallies.iter_mut().zip(cells).for_each(|(tally, cell)| tally.add(cell, || self.origin(raw)));
+                for (tally, cell) in tallies.iter_mut().zip(cells) {
+                    tally.add(cell, || self.origin(raw));
+                }
             }
             Ok(())
         })?;
@@ -118,7 +121,8 @@ impl Csv {
             let message = format!("`{cell}` is text{others}, so a comparison with a number passes over it");
             doubts.push(Diagnostic::new(Some(origin), message).hint(hint.to_owned()));
         }
-        let (mut number, mut total) = (0, None);
+        let mut number = 0;
+        let mut total = None;
         self.each_located_row(|cells, raw| {
             number += 1;
             let numeric = || {
@@ -140,8 +144,8 @@ impl Csv {
             }
             let label =
                 cells.iter().map(|cell| cell.trim().trim_end_matches(':')).find(|cell| !cell.is_empty()).unwrap_or("");
-            total = (number > 2 && TOTALS.iter().any(|word| label.eq_ignore_ascii_case(word)))
-                .then(|| (self.origin(raw), raw.to_owned()));
+            let is_total = number > 2 && TOTALS.iter().any(|word| label.eq_ignore_ascii_case(word));
+            total = if is_total { Some((self.origin(raw), raw.to_owned())) } else { None };
             Ok(())
         })?;
         if let Some((origin, row)) = total {

@@ -45,7 +45,8 @@ fn read_windows(
 ) -> Option<()> {
     let mut reader = BufReader::new(File::open(path).ok()?);
     let start = Source::new(&path.display().to_string(), &window(&mut reader)?);
-    let (mut csv, mut width) = (Csv::of_source(start, path, layout, arities, false).ok()?, None);
+    let mut csv = Csv::of_source(start, path, layout, arities, false).ok()?;
+    let mut width = None;
     while !csv.source.text.is_empty() {
         if !csv.is_plain() {
             return None;

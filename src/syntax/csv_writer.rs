@@ -9,23 +9,25 @@ pub(crate) fn write_row<'a>(
     out: &mut dyn Write,
     values: impl ExactSizeIterator<Item = Value<'a>>,
 ) -> std::io::Result<()> {
-    let alone = values.len() == 1;
+    let is_only_cell = values.len() == 1;
     for (index, value) in values.enumerate() {
         let text = value.text();
         let is_number = crate::value::xsd::is_numeric(value.kind(), value.qualifier())
             && text.parse::<f64>().is_ok_and(f64::is_finite);
-        let runs =
+        let is_formula =
             !is_number && (text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']));
         let prefix = if value.kind() == Kind::Unknown {
             "_:"
-        } else if runs {
+        } else if is_formula {
             "'"
         } else {
             ""
         };
-        out.write_all(if index > 0 { b"," } else { b"" })?;
+        if index > 0 {
+            out.write_all(b",")?;
+        }
         // Where the list separator is a semicolon, a spreadsheet would start a new cell at one.
-        if text.contains([',', ';', '"', '\n', '\r', '\t']) || alone && text.trim().is_empty() {
+        if text.contains([',', ';', '"', '\n', '\r', '\t']) || is_only_cell && text.trim().is_empty() {
             write!(out, "\"{prefix}{}\"", text.replace('"', "\"\""))?;
         } else {
             out.write_all(prefix.as_bytes())?;

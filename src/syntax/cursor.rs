@@ -56,7 +56,9 @@ impl<'a> Cursor<'a> {
     /// Takes `token` if it stands exactly here.
     pub fn take(&mut self, token: &str) -> bool {
         let found = self.rest().starts_with(token);
-        self.offset += if found { token.len() } else { 0 };
+        if found {
+            self.offset += token.len();
+        }
         found
     }
 
@@ -78,6 +80,7 @@ impl<'a> Cursor<'a> {
         Error::at(&self.source.at(offset), message)
     }
 
+    /// The error that something else stands here.
     pub fn expected(&self, wanted: &str) -> Error {
         let Some(first) = self.peek() else {
             let end = self.source.text.trim_end().len();
@@ -98,7 +101,7 @@ impl<'a> Cursor<'a> {
         if !self.take("]") {
             return Err(self.expected("`]` to close the label"));
         }
-        Ok((!label.is_empty()).then(|| label.to_owned()))
+        Ok(if label.is_empty() { None } else { Some(label.to_owned()) })
     }
 }
 

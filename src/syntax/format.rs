@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Found, Item, Prefixes, csv, dlgp, graphs, map, obda, query_list, rdf, sparql};
+use crate::cg::Entry;
 use crate::error::{Diagnostic, Error, Result};
 use crate::logic::Symbols;
 use crate::source::Source;
@@ -39,43 +40,48 @@ impl Format {
     }
 
     pub fn of(source: &Source) -> Result<Format> {
-        let has_sql = || {
-            source
-                .text
-                .split("<-")
-                .skip(1)
-                .any(|after| after.trim_start().get(..6).is_some_and(|word| word.eq_ignore_ascii_case("select")))
-        };
-        match extension(Path::new(&source.name)).as_str() {
-            "dlgp" | "dlp" => Ok(Format::Dlgp),
-            "map" => Ok(Format::Map),
-            "cg" | "lnf" => Ok(Format::Linear),
-            "cgif" | "cgf" => Ok(Format::Cgif),
-            "cogxml" => Ok(Format::Cogxml),
+        Ok(match extension(Path::new(&source.name)).as_str() {
+            "dlgp" | "dlp" => Format::Dlgp,
+            "map" => Format::Map,
+            "cg" | "lnf" => Format::Linear,
+            "cgif" | "cgf" => Format::Cgif,
+            "cogxml" => Format::Cogxml,
             "owl" | "owx" | "rdf" | "rdfs" | "ttl" | "nt" | "n3" | "r2rml" | "rml" | "nq" | "trig" | "jsonld"
-            | "ofn" | "omn" | "obo" => Ok(Format::Rdf),
-            "obda" => Ok(Format::Obda),
-            "rq" | "sparql" | "q" => Ok(Format::Sparql),
-            "yml" | "yaml" | "yarrrml" => Err(Error::input(format!("{}: YARRRML cannot be read", source.name))
-                .hint("translate it to RML, which is read over tables and CSV")),
-            _ if source.text.contains("<cogxml") => Ok(Format::Cogxml),
-            _ if source.text.contains("[MappingDeclaration]") => Ok(Format::Obda),
-            _ if has_sql() => Ok(Format::Map),
-            _ if sparql::is_sparql(&source.text) && source.text.contains('{') && !source.text.contains("r2rml#") => {
-                Ok(Format::Sparql)
+            | "ofn" | "omn" | "obo" => Format::Rdf,
+            "obda" => Format::Obda,
+            "rq" | "sparql" | "q" => Format::Sparql,
+            "yml" | "yaml" | "yarrrml" => {
+                return Err(Error::input(format!("{}: YARRRML cannot be read", source.name))
+                    .hint("translate it to RML, which is read over tables and CSV"));
             }
-            _ if source.text.lines().any(|line| {
-                ["Ontology(", "Ontology: ", "format-version:"].iter().any(|start| line.starts_with(start))
-            }) =>
-            {
-                Ok(Format::Rdf)
-            }
-            "json" => Ok(Format::Rdf),
-            _ if ["<?xml", "<rdf:RDF", "/r2rml#", " a owl:"].iter().any(|sign| source.text.contains(sign)) => {
-                Ok(Format::Rdf)
-            }
-            _ if [")->[", ")<-["].iter().any(|arc| source.text.contains(arc)) => Ok(Format::Linear),
-            _ => Ok(Format::Dlgp),
+            other => Format::of_content(&source.text, other),
+        })
+    }
+
+    /// The surest signs are tested first.
+    fn of_content(text: &str, extension: &str) -> Format {
+        let has_any = |signs: &[&str]| signs.iter().any(|sign| text.contains(sign));
+        let starts_with_select =
+            |after: &str| after.trim_start().get(..6).is_some_and(|word| word.eq_ignore_ascii_case("select"));
+        let opens_an_ontology =
+            |line: &str| ["Ontology(", "Ontology: ", "format-version:"].iter().any(|start| line.starts_with(start));
+        if text.contains("<cogxml") {
+            Format::Cogxml
+        } else if text.contains("[MappingDeclaration]") {
+            Format::Obda
+        } else if text.split("<-").skip(1).any(starts_with_select) {
+            Format::Map
+        } else if sparql::is_sparql(text) && text.contains('{') && !text.contains("r2rml#") {
+            Format::Sparql
+        } else if extension == "json"
+            || text.lines().any(opens_an_ontology)
+            || has_any(&["<?xml", "<rdf:RDF", "/r2rml#", " a owl:"])
+        {
+            Format::Rdf
+        } else if has_any(&[")->[", ")<-["]) {
+            Format::Linear
+        } else {
+            Format::Dlgp
         }
     }
 
@@ -90,34 +96,43 @@ impl Format {
         if source.text.trim().is_empty() && matches!(self, Format::Rdf | Format::Linear | Format::Cgif) {
             found(Item::Warning(Diagnostic::new(None, format!("{} is empty", source.name))), symbols)?;
         }
-        let entries = match self {
+        match self {
             Format::Dlgp => return dlgp::read(source, Prefixes::default(), symbols, found),
             Format::Rdf => return rdf::read(source, base, symbols, found),
+            Format::Map | Format::Obda => return self.read_mappings(source, base, symbols, found),
             Format::Sparql if source.text.lines().any(|line| line.trim_start().starts_with("[QueryItem=")) => {
-                return query_list::read(source, symbols, found).map(|()| Prefixes::default());
+                query_list::read(source, symbols, found)?
             }
             Format::Sparql => {
-                let query = Item::Sparql { source: Arc::clone(source), label: csv::stem(Path::new(&source.name)) };
-                return found(query, symbols).map(|()| Prefixes::default());
+                found(Item::Sparql { source: Arc::clone(source), label: csv::stem(Path::new(&source.name)) }, symbols)?
             }
-            Format::Map | Format::Obda => {
-                let mut count = 0;
-                let read = if self == Format::Map { map::read } else { obda::read };
-                let prefixes = read(source, base, symbols, &mut |item, symbols| {
-                    count += usize::from(matches!(item, Item::Mapping(_)));
-                    found(item, symbols)
-                })?;
-                return if count > 0 {
-                    Ok(prefixes)
-                } else {
-                    Err(Error::at(&source.at(0), "this file yields no mapping").hint("add one, or leave the file out"))
-                };
-            }
-            Format::Linear => graphs::read_linear(source)?,
-            Format::Cgif => graphs::read_cgif(source)?,
-            Format::Cogxml => graphs::read_cogxml(source)?,
-        };
-        entries.into_iter().try_for_each(|entry| found(Item::Graph(Box::new(entry)), symbols))?;
+            Format::Linear => pass_on(graphs::read_linear(source)?, symbols, found)?,
+            Format::Cgif => pass_on(graphs::read_cgif(source)?, symbols, found)?,
+            Format::Cogxml => pass_on(graphs::read_cogxml(source)?, symbols, found)?,
+        }
         Ok(Prefixes::default())
     }
+
+    fn read_mappings(
+        self,
+        source: &Arc<Source>,
+        base: Option<&str>,
+        symbols: &mut Symbols,
+        found: Found,
+    ) -> Result<Prefixes> {
+        let read = if self == Format::Map { map::read } else { obda::read };
+        let mut has_mapping = false;
+        let prefixes = read(source, base, symbols, &mut |item, symbols| {
+            has_mapping |= matches!(item, Item::Mapping(_));
+            found(item, symbols)
+        })?;
+        if !has_mapping {
+            return Err(Error::at(&source.at(0), "this file yields no mapping").hint("add one, or leave the file out"));
+        }
+        Ok(prefixes)
+    }
+}
+
+fn pass_on(entries: Vec<Entry>, symbols: &mut Symbols, found: Found) -> Result<()> {
+    entries.into_iter().try_for_each(|entry| found(Item::Graph(Box::new(entry)), symbols))
 }

@@ -3,18 +3,22 @@
 use super::DlgpWriter;
 use crate::error::{Error, Result};
 use crate::logic::names::RESOURCE;
-use crate::mapping::{ColumnName, Mapping, TermMap};
+use crate::mapping::{ColumnName, Mapping, TermMap, escape_braces};
 use crate::value::Kind;
+
+fn can_be_written(term: &TermMap) -> bool {
+    match term {
+        TermMap::Template(template, _) | TermMap::InLanguage(template, _) => {
+            template.kind == Kind::Iri || template.is_one_hole()
+        }
+        TermMap::Anonymous(..) => false,
+        TermMap::Constant(_) | TermMap::Column(_) | TermMap::Existential(_) => true,
+    }
+}
 
 impl DlgpWriter<'_> {
     pub fn mapping(&mut self, mapping: &Mapping) -> Result<()> {
-        let is_beyond = |term: &TermMap| match term {
-            TermMap::Template(template, _) | TermMap::InLanguage(template, _) => {
-                template.kind != Kind::Iri && template.pieces != ["", ""]
-            }
-            other => matches!(other, TermMap::Anonymous(..)),
-        };
-        if mapping.atoms.iter().flat_map(|(_, terms)| terms).any(is_beyond) {
+        if !mapping.atoms.iter().flat_map(|(_, terms)| terms).all(can_be_written) {
             let error = Error::at(&mapping.origin, "a .map file has no template for a blank node or a literal");
             return Err(error.hint("keep this mapping in its own format; files of all formats work together"));
         }
@@ -36,7 +40,7 @@ impl DlgpWriter<'_> {
     }
 
     fn column(&mut self, column: &ColumnName) {
-        self.out.extend(["{", &column.name.replace('\\', "\\\\").replace('{', "\\{").replace('}', "\\}"), "}"]);
+        self.out.extend(["{", &escape_braces(&column.name), "}"]);
     }
 
     fn term_map(&mut self, term: &TermMap) {
@@ -52,9 +56,10 @@ impl DlgpWriter<'_> {
             }
             TermMap::Template(template, columns) if template.encoded => {
                 self.out.push('<');
-                for (piece, column) in template.pieces.iter().zip(columns.iter().map(Some).chain([None])) {
+                self.escaped_iri(&template.pieces[0]);
+                for (column, piece) in columns.iter().zip(&template.pieces[1..]) {
+                    self.column(column);
                     self.escaped_iri(piece);
-                    column.into_iter().for_each(|column| self.column(column));
                 }
                 self.out.push('>');
             }

@@ -11,7 +11,10 @@ fn quoted(text: &str) -> String {
 }
 
 fn bracketed(iri: &str) -> Option<String> {
-    (!iri.contains(|c: char| c <= ' ' || "<>\"{}|^`\\".contains(c))).then(|| format!("<{iri}>"))
+    if iri.contains(|c: char| c <= ' ' || "<>\"{}|^`\\".contains(c)) {
+        return None;
+    }
+    Some(format!("<{iri}>"))
 }
 
 /// DLGP, SPARQL and the linear notation of graphs all read these spellings.
@@ -41,7 +44,9 @@ fn spelt(value: &Value) -> Option<String> {
 pub fn bind_parameters(text: &str, parameters: &[(&str, Value)]) -> Result<String> {
     let is_sparql = is_sparql(text);
     let code = code_with_comments(text, if is_sparql { '#' } else { '%' });
-    let (mut bound, mut copied, mut is_used) = (String::new(), 0, vec![false; parameters.len()]);
+    let mut bound = String::new();
+    let mut copied = 0;
+    let mut is_used = vec![false; parameters.len()];
     for (start, _) in code.match_indices('$') {
         let name = code[start + 1..].split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or("");
         let located = |message: String| Error::at(&Source::verbatim("the query", text.to_owned()).at(start), message);

@@ -7,25 +7,33 @@ use crate::error::{Error, Result};
 use crate::logic::Symbols;
 use crate::source::Source;
 
+struct Listed {
+    label: String,
+    text: String,
+    lines_before: usize,
+}
+
 pub(super) fn read(source: &Arc<Source>, symbols: &mut Symbols, found: Found) -> Result<()> {
-    let mut queries = Vec::<(String, String)>::new();
+    let mut queries = Vec::new();
     let mut is_open = false;
     for (number, line) in source.text.lines().enumerate() {
         let text = line.trim();
         if let Some(name) = text.strip_prefix("[QueryItem=") {
-            // Blank lines stand for those before it, so that an error has the line of the file.
-            queries.push((name.trim_matches(['"', ']']).to_owned(), "\n".repeat(number + 1)));
+            let label = name.trim_matches(['"', ']']).to_owned();
+            queries.push(Listed { label, text: String::new(), lines_before: number + 1 });
             is_open = true;
         } else if text == "]]" || text.starts_with("[QueryGroup=") {
             is_open = false;
-        } else if let Some((_, query)) = queries.last_mut().filter(|_| is_open) {
-            query.extend([line, "\n"]);
+        } else if is_open && let Some(query) = queries.last_mut() {
+            query.text.extend([line, "\n"]);
         } else if !text.is_empty() && !text.starts_with(['#', ';']) {
-            return Err(Error::at(&source.at_line(number + 1, 1), "expected `[QueryItem=\"name\"]` before a query"));
+            return Err(Error::at(&source.at_line(number, 0), "expected `[QueryItem=\"name\"]` before a query"));
         }
     }
-    for (label, text) in queries.into_iter().filter(|(_, text)| !text.trim().is_empty()) {
-        found(Item::Sparql { source: Source::verbatim(&source.name, text), label }, symbols)?;
+    for Listed { label, text, lines_before } in queries {
+        if !text.trim().is_empty() {
+            found(Item::Sparql { source: Source::excerpt(&source.name, text, lines_before), label }, symbols)?;
+        }
     }
     Ok(())
 }

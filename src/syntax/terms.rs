@@ -1,16 +1,22 @@
 //! The terms and directives that DLGP and `.map` share. IRIs and literals are written as in Turtle.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::Prefixes;
 use super::cursor::{Cursor, is_name};
-use crate::error::{Result, nearest};
+use crate::error::{Error, Result, nearest};
 use crate::mapping::{ColumnName, Template, TermMap};
+use crate::source::Source;
 use crate::value::xsd::{XSD_BOOLEAN, XSD_DECIMAL, XSD_INTEGER};
 use crate::value::{Kind, Value};
 
+/// Reasoning compares the terms of an atom with each other, which takes the square of their number.
+const MOST_TERMS: usize = 10_000;
+
+/// A term as the text has it.
 pub(super) enum Written<'a> {
-    /// `_` is the nameless one.
+    /// `_` is a new variable each time that it is written.
     Variable(&'a str),
     Iri(Cow<'a, str>),
     Literal(Value<'a>),
@@ -36,6 +42,10 @@ struct Spelling {
 }
 
 impl<'a> TermReader<'a> {
+    pub fn new(source: &'a Arc<Source>, prefixes: Prefixes) -> Self {
+        TermReader { cursor: Cursor::new(source), prefixes, in_mapping: false, in_tuple: false }
+    }
+
     /// Reads the directive after an `@`. Returns the predicate that an `@top` names.
     pub fn directive(&mut self) -> Result<Option<String>> {
         const SECTIONS: [&str; 5] = ["facts", "rules", "constraints", "queries", "una"];
@@ -92,10 +102,11 @@ impl<'a> TermReader<'a> {
 
     /// Reads `term, …)` after the opening parenthesis.
     pub fn arguments(&mut self, mut each: impl FnMut(Written<'a>)) -> Result<()> {
+        let start = self.cursor.offset;
         if self.cursor.eat(")") {
             return Ok(());
         }
-        loop {
+        for _ in 0..MOST_TERMS {
             each(self.term("a term")?);
             if self.cursor.eat(")") {
                 return Ok(());
@@ -107,6 +118,7 @@ impl<'a> TermReader<'a> {
             };
             self.cursor.expect(",", "`,` or `)`").map_err(|error| error.hint(hint))?;
         }
+        Err(self.cursor.error_at(start, format!("an atom or an answer may have at most {MOST_TERMS} terms")))
     }
 
     pub fn term(&mut self, wanted: &str) -> Result<Written<'a>> {
@@ -121,7 +133,7 @@ impl<'a> TermReader<'a> {
         }
     }
 
-    fn not_a_term(&self, wanted: &str) -> crate::error::Error {
+    fn not_a_term(&self, wanted: &str) -> Error {
         let error = self.cursor.expected(wanted);
         match self.cursor.peek() {
             Some('“' | '”' | '‘' | '’') => error,
@@ -131,24 +143,29 @@ impl<'a> TermReader<'a> {
         }
     }
 
+    /// Reads a variable, a truth value, a bare name or a prefixed one.
     fn name(&mut self) -> Result<Written<'a>> {
         let start = self.cursor.offset;
         let word = self.cursor.take_while(is_name);
         let at_colon = |cursor: &Cursor| cursor.rest().starts_with(':') && !cursor.rest().starts_with(":-");
+        // A declared prefix may hold `-` and `.`, which end any other name.
         let mut longer = self.cursor.clone();
         longer.take_while(|c| is_name(c) || c == '-' || c == '.');
         if at_colon(&longer) && self.prefixes.namespace(longer.since(start)).is_some() {
             self.cursor = longer;
         }
         let ends_a_tuple = self.in_tuple && self.prefixes.namespace(self.cursor.since(start)).is_none();
+        if at_colon(&self.cursor) && !ends_a_tuple {
+            return self.prefixed(start);
+        }
         Ok(match word {
-            _ if at_colon(&self.cursor) && !ends_a_tuple => return self.prefixed(start),
             "true" | "false" => Written::Literal(Value::new(Kind::Typed, XSD_BOOLEAN, word)),
             _ if word.starts_with(|c: char| c.is_uppercase() || c == '_') => Written::Variable(word),
             _ => Written::Iri(self.prefixes.resolve(word.into())),
         })
     }
 
+    /// The namespace of the prefix that has been read since `start`.
     fn namespace(&self, start: usize) -> Result<&str> {
         let prefix = self.cursor.since(start);
         if self.prefixes.is_disputed(prefix) {
@@ -172,6 +189,7 @@ impl<'a> TermReader<'a> {
             spelling.text.push_str(self.cursor.take_while(plain));
             let rest = self.cursor.rest();
             let continues = |after: &str| after.starts_with(|c| plain(c) || c == '{');
+            // How many further bytes belong to the name.
             let length = match rest.as_bytes() {
                 [b'{', ..] if self.in_mapping => {
                     self.hole(&mut spelling)?;
@@ -186,7 +204,7 @@ impl<'a> TermReader<'a> {
                 [b'.', ..] if continues(rest.trim_start_matches('.')) => {
                     rest.len() - rest.trim_start_matches('.').len()
                 }
-                _ => return Ok(self.finish(spelling)),
+                _ => return Ok(self.spelt(spelling)),
             };
             spelling.text.push_str(&self.cursor.rest()[..length]);
             self.cursor.offset += length;
@@ -199,9 +217,9 @@ impl<'a> TermReader<'a> {
         let mut spelling = Spelling::default();
         let in_mapping = self.in_mapping;
         loop {
-            let text = self
-                .cursor
-                .take_while(|c| !(matches!(c, '<' | '>' | '\\') || c.is_control() || c == '{' && in_mapping));
+            let is_special = |c: char| matches!(c, '<' | '>' | '\\') || c.is_control() || c == '{' && in_mapping;
+            let text = self.cursor.take_while(|c| !is_special(c));
+            // Most IRIs have no escape and no hole, and need no copy.
             if spelling.text.is_empty() && spelling.pieces.is_empty() && self.cursor.take(">") {
                 return Ok(Written::Iri(self.prefixes.resolve(text.into())));
             }
@@ -209,7 +227,7 @@ impl<'a> TermReader<'a> {
             match self.cursor.peek() {
                 Some('{') => self.hole(&mut spelling)?,
                 Some('\\') => spelling.text.push(self.escape()?),
-                _ if self.cursor.take(">") => return Ok(self.finish(spelling)),
+                _ if self.cursor.take(">") => return Ok(self.spelt(spelling)),
                 _ => {
                     return Err(self
                         .cursor
@@ -220,7 +238,7 @@ impl<'a> TermReader<'a> {
         }
     }
 
-    fn finish(&self, Spelling { mut pieces, columns, text }: Spelling) -> Written<'a> {
+    fn spelt(&self, Spelling { mut pieces, columns, text }: Spelling) -> Written<'a> {
         if pieces.is_empty() {
             return Written::Iri(self.prefixes.resolve(text.into()));
         }
@@ -245,9 +263,7 @@ impl<'a> TermReader<'a> {
                 Some('\\') => name.extend(self.cursor.bump()),
                 Some(c) if !matches!(c, '{' | '}' | '\n') => name.push(c),
                 _ => {
-                    return Err(
-                        crate::error::Error::at(&origin, "expected a column's name and `}`").hint("write `{column}`")
-                    );
+                    return Err(Error::at(&origin, "expected a column's name and `}`").hint("write `{column}`"));
                 }
             }
         }
@@ -339,33 +355,46 @@ impl<'a> TermReader<'a> {
         }))
     }
 
+    /// The cursor moves only if a number comes next.
     fn number(&mut self) -> Option<Written<'a>> {
         let start = self.cursor.offset;
-        let mut cursor = self.cursor.clone();
-        let digits = |cursor: &mut Cursor| cursor.take_while(|c| c.is_ascii_digit()).len();
-        let _ = cursor.take("+") || cursor.take("-");
-        let mut count = digits(&mut cursor);
-        let mut ahead = cursor.clone();
-        let fraction = if ahead.take(".") { digits(&mut ahead) } else { 0 };
-        if fraction > 0 {
-            count += fraction;
-            cursor = ahead.clone();
+        let mut end = self.cursor.clone();
+        let has_whole = take_signed_digits(&mut end);
+        // A dot that no digit or exponent follows ends the statement.
+        let mut ahead = end.clone();
+        let has_fraction = ahead.take(".") && take_digits(&mut ahead);
+        if has_fraction {
+            end = ahead.clone();
         }
-        let exponent = (ahead.take("e") || ahead.take("E")) && {
-            let _ = ahead.take("+") || ahead.take("-");
-            digits(&mut ahead) > 0
-        };
-        if count == 0 {
+        let has_exponent = (ahead.take("e") || ahead.take("E")) && take_signed_digits(&mut ahead);
+        if has_exponent {
+            end = ahead;
+        }
+        if !has_whole && !has_fraction {
             return None;
         }
-        self.cursor = if exponent { ahead } else { cursor };
+        self.cursor = end;
         let text = self.cursor.since(start);
+        if !has_fraction && !has_exponent {
+            return Some(Written::Literal(Value::literal(text.into(), XSD_INTEGER)));
+        }
         // A decimal is read as a double, so that it meets a REAL column, unless that would lose digits.
         let significant = text.trim_matches(['0', '.', '+', '-']).replace('.', "").len();
         Some(Written::Literal(match text.parse() {
-            _ if fraction == 0 && !exponent => Value::literal(text.into(), XSD_INTEGER),
-            Ok(number) if exponent || significant <= 17 => Value::double(number),
+            Ok(number) if has_exponent || significant <= 17 => Value::double(number),
             _ => Value::literal(text.into(), XSD_DECIMAL),
         }))
     }
+}
+
+/// Whether there were any.
+fn take_digits(cursor: &mut Cursor) -> bool {
+    !cursor.take_while(|c| c.is_ascii_digit()).is_empty()
+}
+
+fn take_signed_digits(cursor: &mut Cursor) -> bool {
+    if !cursor.take("+") {
+        cursor.take("-");
+    }
+    take_digits(cursor)
 }

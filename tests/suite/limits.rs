@@ -68,13 +68,62 @@ fn nesting_past_the_limits_is_refused() {
     for (name, text, words) in [
         ("kb.cgif", nested("~[", "]", 9000), "at most 50 deep"),
         ("kb.rdf", "<?xml version=\"1.0\"?>".to_owned() + &nested("<a>", "</a>", 9000), "at most 200 deep"),
+        ("kb.owx", format!("<Ontology xmlns=\"\">{}</Ontology>", nested("<a b=\"/>\">", "</a>", 9000)), "200 deep"),
+        ("kb.owx", format!("<Ontology xmlns=\"\">{}</Ontology>", nested("<a><?p </a>?>", "</a>", 9000)), "200 deep"),
         ("kb.rq", format!("ASK {}", nested("{", "}", 9000)), "40 deep"),
+        ("kb.rq", format!("ASK {{ ?a <p> {} }}", nested("<< ?a <p> ", " >>", 9000)), "40 deep"),
+        ("kb.rq", format!("ASK {{ FILTER(1<{}>1) }}", nested("(", ")", 9000)), "40 deep"),
         ("kb.rq", format!("ASK {{ FILTER({}) }}", nested("!(", ")", 30)), "15 deep"),
         ("kb.rq", format!("ASK {{ FILTER({}) }}", nested("SUBSTR(", ", 1)", 30)), "15 deep"),
     ] {
         folder.write(name, text);
         folder.run(&format!("check {name}")).fails(1, &[name, words]);
     }
+}
+
+/// So many copies of `item`, each with its number in place of `#`.
+fn numbered(item: &str, count: usize) -> String {
+    (0..count).map(|number| item.replace('#', &number.to_string())).collect()
+}
+
+#[test]
+fn lists_past_the_limits_are_refused() {
+    let triples_map = format!(
+        "@prefix rr: <http://www.w3.org/ns/r2rml#> . <m> rr:logicalTable [ rr:tableName \"t\" ] ; rr:subject <s> ;
+         rr:predicateObjectMap [ rr:predicate {}<p> ; rr:object {}<o> ] .",
+        numbered("<p#>, ", 400),
+        numbered("<o#>, ", 400)
+    );
+    let folder = Folder::with(&[]);
+    for (name, text, words) in [
+        ("kb.dlgp", format!("p({}a).", numbered("a#, ", 10_000)), "at most 10000 terms"),
+        ("kb.cg", format!("[{}T].", numbered("T# & ", 2000)), "at most 2000 types"),
+        ("kb.rdf", format!("<?xml version=\"1.0\"?><a {}/>", numbered("a#='' ", 2001)), "at most 2000 attributes"),
+        ("kb.rq", format!("ASK {{ {} }}", numbered("?a <p>? ?b#. ", 9000)), "at most 2000 triple patterns"),
+        ("kb.rq", format!("ASK {{ ?a <p>* {}?b }}", numbered("?b#, ", 9000)), "at most 2000 triple patterns"),
+        ("kb.r2rml", triples_map, "at most 100000 triples"),
+    ] {
+        folder.write(name, text);
+        folder.run(&format!("check {name}")).fails(1, &[name, words]);
+    }
+}
+
+#[test]
+fn a_list_of_values_counts_toward_no_limit() {
+    let rows = numbered("(<http://example.org/a_(#)> <urn:b:#-1> #.5) ", 3000);
+    let folder = Folder::with(&[("kb.rq", &format!("SELECT * {{ VALUES (?a ?b ?c) {{ {rows} }} }}"))]);
+    assert_eq!(folder.run("query kb.rq").rows().len(), 3000);
+}
+
+#[test]
+fn an_error_in_a_long_list_of_queries_has_its_line() {
+    let queries = numbered("[QueryItem=\"q#\"]\nASK {}\n", 1000);
+    let folder = Folder::with(&[
+        ("prefix.q", &format!("{queries}[QueryItem=\"last\"]\nASK {{\n ?a no:p ?b }}\n")),
+        ("stray.q", &format!("{queries}]]\nASK {{}}\n\n")),
+    ]);
+    folder.run("check prefix.q").fails(1, &["prefix.q:2003:5", "`no:`"]);
+    folder.run("check stray.q").fails(1, &["stray.q:2002:1", "before a query"]);
 }
 
 #[cfg(target_os = "linux")]

@@ -258,7 +258,8 @@ impl Reader<'_, '_> {
     fn aggregate(&mut self, summary: Summary, start: usize, into: &mut Conjunction) -> Result<Formula> {
         let example = |error: Error| error.hint(format!("write `N = #{}{{ X, Y : p(X, Y) }}`", summary.name()));
         self.terms.cursor.expect("{", "`{`").map_err(example)?;
-        let (mut tuple, mut body) = (Vec::new(), Conjunction::default());
+        let mut tuple = Vec::new();
+        let mut body = Conjunction::default();
         let was_in_tuple = std::mem::replace(&mut self.terms.in_tuple, true);
         loop {
             let term = self.sum(None, &mut body)?;

@@ -11,7 +11,7 @@ use calculation::OpenAggregate;
 use rustc_hash::FxHashMap;
 pub(crate) use writer::DlgpWriter;
 
-use super::cursor::{Cursor, is_name};
+use super::cursor::is_name;
 use super::terms::{TermReader, Written};
 use super::{Found, Item, Prefixes};
 use crate::error::{Error, Result};
@@ -21,23 +21,22 @@ use crate::value::Value;
 
 /// Passes each item to `found`, and returns the prefixes in force at the end.
 pub(crate) fn read(source: &Arc<Source>, prefixes: Prefixes, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {
-    let terms = TermReader { cursor: Cursor::new(source), prefixes, in_mapping: false, in_tuple: false };
-    let scope = Scope { symbols, names: Vec::new(), numbers: FxHashMap::default() };
+    let terms = TermReader::new(source, prefixes);
+    let scope = Variables { symbols, names: Vec::new(), numbers: FxHashMap::default() };
     let mut reader = Reader { terms, scope, nesting: 0 };
     while reader.terms.cursor.skip().is_some() {
-        let item = if reader.terms.cursor.take("@") {
-            reader.terms.directive()?.map(Item::Top)
-        } else {
-            Some(Item::Statement(reader.statement()?))
-        };
-        item.map(|item| found(item, reader.scope.symbols)).transpose()?;
+        if !reader.terms.cursor.take("@") {
+            found(Item::Statement(reader.statement()?), reader.scope.symbols)?;
+        } else if let Some(top) = reader.terms.directive()? {
+            found(Item::Top(top), reader.scope.symbols)?;
+        }
     }
     Ok(reader.terms.prefixes)
 }
 
 struct Reader<'a, 's> {
     terms: TermReader<'a>,
-    scope: Scope<'a, 's>,
+    scope: Variables<'a, 's>,
     /// How many brackets, functions and aggregates are open.
     nesting: usize,
 }
@@ -58,13 +57,13 @@ impl Conjunction {
 }
 
 /// The variables of one statement.
-struct Scope<'a, 's> {
+struct Variables<'a, 's> {
     symbols: &'s mut Symbols,
     names: Vec<Box<str>>,
     numbers: FxHashMap<&'a str, usize>,
 }
 
-impl<'a> Scope<'a, '_> {
+impl<'a> Variables<'a, '_> {
     /// A variable for a value that the user gave none.
     fn fresh_variable(&mut self) -> Term {
         self.names.push("Value".into());
@@ -107,8 +106,7 @@ impl Reader<'_, '_> {
             if statement.role == Role::Fact {
                 statement.role = Role::Rule;
             }
-            let rest = self.terms.cursor.skip().map_or("", |_| self.terms.cursor.rest());
-            if rest.strip_prefix('.').is_none_or(|after| after.starts_with(|c: char| c.is_ascii_digit())) {
+            if !self.is_at_the_final_dot() {
                 self.body(&mut statement)?;
             }
         } else if statement.role != Role::Fact {
@@ -124,6 +122,12 @@ impl Reader<'_, '_> {
         self.scope.numbers.clear();
         statement.names = std::mem::take(&mut self.scope.names);
         Ok(statement)
+    }
+
+    /// A body may be empty, or start with a number such as `.5`.
+    fn is_at_the_final_dot(&mut self) -> bool {
+        self.terms.cursor.skip();
+        self.terms.cursor.rest().strip_prefix('.').is_some_and(|after| !after.starts_with(|c: char| c.is_ascii_digit()))
     }
 
     fn unfinished(&self, role: Role) -> Error {
@@ -143,7 +147,8 @@ impl Reader<'_, '_> {
         let Some(index) = head.atoms.iter().position(|atom| atom.pred.is_filter() && !is_an_equality(atom)) else {
             return Ok(head.atoms);
         };
-        let (cursor, offset) = (&self.terms.cursor, head.offsets[index] as usize);
+        let cursor = &self.terms.cursor;
+        let offset = head.offsets[index] as usize;
         if head.atoms[index].pred.is_formula() || !head.aggregates.is_empty() {
             return Err(cursor
                 .error_at(offset, "a calculation belongs in a body")
@@ -161,7 +166,8 @@ impl Reader<'_, '_> {
             let outside: Vec<usize> = terms.filter_map(|term| term.as_var()).collect();
             self.close_aggregates(&mut body, &outside, statement);
         }
-        (statement.body, statement.offsets) = (body.atoms, body.offsets);
+        statement.body = body.atoms;
+        statement.offsets = body.offsets;
         Ok(())
     }
 
@@ -180,12 +186,9 @@ impl Reader<'_, '_> {
 
     /// None if all that it says has gone into the conjunction already.
     fn literal(&mut self, start: usize, into: &mut Conjunction) -> Result<Option<Atom>> {
-        let mut ahead = self.terms.cursor.clone();
-        let keyword = ahead.take("not") && ahead.peek().is_some_and(|c| c.is_whitespace() || c == '<');
-        if !(keyword && ahead.skip().is_some_and(|c| is_name(c) || matches!(c, '<' | ':' | '#'))) {
+        if !self.take_not() {
             return self.atom(into);
         }
-        self.terms.cursor = ahead;
         if self.is_at_an_expression() {
             return self.negated_test(start, into).map(Some);
         }
@@ -193,6 +196,17 @@ impl Reader<'_, '_> {
             Some(atom) if !atom.pred.is_filter() => Ok(Some(Atom { pred: atom.pred.negated(), ..atom })),
             _ => Err(self.negated_comparison(start)),
         }
+    }
+
+    /// Takes the keyword `not`. In `not(X)` and `not = X` it is a name like any other.
+    fn take_not(&mut self) -> bool {
+        let mut ahead = self.terms.cursor.clone();
+        let is_word = ahead.take("not") && ahead.peek().is_some_and(|c| c.is_whitespace() || c == '<');
+        let is_keyword = is_word && ahead.skip().is_some_and(|c| is_name(c) || matches!(c, '<' | ':' | '#'));
+        if is_keyword {
+            self.terms.cursor = ahead;
+        }
+        is_keyword
     }
 
     fn negated_comparison(&self, start: usize) -> Error {

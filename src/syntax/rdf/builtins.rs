@@ -149,7 +149,7 @@ fn moment(name: &str, fields: &[Field], arguments: &[Formula], is_known: bool) -
         return None;
     }
     if is_known {
-        let functions = fields.iter().map(|field| field.0).chain(["tz"]).take(parts.len());
+        let functions = fields.iter().map(|&(function, ..)| function).chain(["tz"]).take(parts.len());
         let claim = |(function, place)| Some(Claim::Equals(place, call(function, std::slice::from_ref(whole))?));
         return functions.zip(1..).map(claim).collect();
     }

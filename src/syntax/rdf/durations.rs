@@ -52,7 +52,8 @@ impl Scale {
 
     fn take_apart(&self, duration: &Formula) -> Option<Vec<Claim>> {
         let total = self.total(duration)?;
-        let (mut claims, mut rest) = (Vec::new(), total.clone());
+        let mut claims = Vec::new();
+        let mut rest = total.clone();
         for (place, &unit) in (1..).zip(self.units) {
             // The smallest unit keeps its fraction.
             let field = if unit == 1 { rest } else { call("div", &[rest, integer(unit)])? };

@@ -99,7 +99,7 @@ impl Graph<'_> {
         if !includes(XSD_INTEGER, name.text()) {
             return Some(facets);
         }
-        if let Some((_, least, most)) = RANGES.iter().find(|range| name.text().strip_prefix(XSD) == Some(range.0)) {
+        if let Some((_, least, most)) = RANGES.iter().find(|(local, ..)| name.text().strip_prefix(XSD) == Some(local)) {
             facets.extend(least.map(|least| bound(GreaterOrEqual, least)));
             facets.extend(most.map(|most| bound(LessOrEqual, most)));
         }

@@ -109,7 +109,8 @@ impl<'a> Parser<'a> {
 
     fn literal(&mut self, start: usize) -> Result<Element> {
         let source: &'a Source = self.source;
-        let (mut text, mut characters) = (String::new(), source.text[self.offset..].chars());
+        let mut text = String::new();
+        let mut characters = source.text[self.offset..].chars();
         loop {
             match characters.next() {
                 None => return Err(Error::at(&self.source.at(start), "this string is not closed")),

@@ -45,7 +45,7 @@ fn stanzas<'a>(graph: &Graph<'a>) -> Result<Vec<Stanza<'a>>> {
     let text: &'a str = &graph.source.text;
     let mut stanzas = Vec::new();
     let mut open = Stanza { kind: "", clauses: Vec::new(), offset: 0 };
-    for line in text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('!')) {
+    for line in text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('!')) {
         let offset = line.as_ptr().addr() - text.as_ptr().addr();
         if let Some((kind, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
             stanzas.push(std::mem::replace(&mut open, Stanza { kind, clauses: Vec::new(), offset }));
@@ -58,7 +58,10 @@ fn stanzas<'a>(graph: &Graph<'a>) -> Result<Vec<Stanza<'a>>> {
             ));
         };
         let rest = rest[..find_plain(rest, &['!']).unwrap_or(rest.len())].trim_end();
-        let end = find_plain(rest, &['{']).filter(|_| rest.ends_with('}')).unwrap_or(rest.len());
+        let end = match find_plain(rest, &['{']) {
+            Some(brace) if rest.ends_with('}') => brace,
+            _ => rest.len(),
+        };
         open.clauses.push(Clause { tag, value: rest[..end].trim(), qualifiers: &rest[end..], offset });
     }
     stanzas.push(open);
@@ -66,9 +69,11 @@ fn stanzas<'a>(graph: &Graph<'a>) -> Result<Vec<Stanza<'a>>> {
 }
 
 fn unescaped(text: &str) -> String {
-    let (mut plain, mut characters) = (String::new(), text.chars());
+    let mut plain = String::new();
+    let mut characters = text.chars();
     while let Some(character) = characters.next() {
-        match (character == '\\').then(|| characters.next()).flatten() {
+        let escaped = if character == '\\' { characters.next() } else { None };
+        match escaped {
             Some('n') => plain.push('\n'),
             Some('t') => plain.push('\t'),
             Some('W') => plain.push(' '),
@@ -127,10 +132,14 @@ pub(super) fn read(graph: &mut Graph) -> Result<()> {
         let Some(id) = stanza.values("id").next() else { continue };
         let is_preferred = |xref: &&str| xref.starts_with("BFO:") || xref.starts_with("RO:");
         let xrefs = || stanza.values("xref").filter_map(|value| value.split_whitespace().next());
-        if let Some(xref) = xrefs().find(is_preferred).or(xrefs().next()).filter(|_| !id.contains(':')) {
+        if !id.contains(':')
+            && let Some(xref) = xrefs().find(is_preferred).or(xrefs().next())
+        {
             translator.shorthands.insert(id, xref);
         }
-        translator.metadata.extend(stanza.values("is_metadata_tag").any(|value| value == "true").then_some(id));
+        if stanza.values("is_metadata_tag").any(|value| value == "true") {
+            translator.metadata.push(id);
+        }
     }
     graph.prefixes.declare("obo", OBO.to_owned());
     let source = graph.source;
@@ -196,7 +205,8 @@ impl Translator<'_> {
 
     /// A class, or a relation and a class.
     fn class(&self, clause: &Clause) -> Element {
-        let (mut parts, offset) = (self.entities(clause), clause.offset);
+        let mut parts = self.entities(clause);
+        let offset = clause.offset;
         if parts.len() == 1 {
             return parts.remove(0);
         }

@@ -7,14 +7,15 @@ use super::graph::{Graph, Node};
 use crate::error::{Error, Result};
 use crate::syntax::xml;
 use crate::value::rdf::is_absolute;
-use crate::value::xsd::XSD_STRING;
 use crate::value::{Kind, Value};
 
 pub(super) struct Reader<'g, 'a> {
     graph: &'g mut Graph<'a>,
     base: String,
     ontology: Node,
+    /// The blank node of each anonymous individual.
     anonymous: FxHashMap<String, Node>,
+    /// Where the current axiom starts, which is the place of all its triples.
     offset: usize,
 }
 
@@ -22,8 +23,8 @@ pub(super) fn read(graph: &mut Graph) -> Result<()> {
     let document = xml::parse(graph.source)?;
     let root = document.root_element();
     let name = root.attribute("ontologyIRI").unwrap_or("");
-    let mut reader =
-        Reader::new(graph, name, root.attribute(("http://www.w3.org/XML/1998/namespace", "base")).unwrap_or(name));
+    let base = root.attribute(("http://www.w3.org/XML/1998/namespace", "base")).unwrap_or(name);
+    let mut reader = Reader::new(graph, name, base);
     xml::elements(root).try_for_each(|element| reader.add_element(&Element::of_xml(element)))
 }
 
@@ -33,6 +34,32 @@ fn construct(element: &Element) -> String {
         name @ ("Datatype" | "DatatypeDefinition" | "DatatypeRestriction" | "DataComplementOf") => name.to_owned(),
         name => name.replace("Object", "").replace("Data", ""),
     }
+}
+
+fn literal(element: &Element) -> Value<'_> {
+    let text = element.text.as_str();
+    match (element.attribute("lang"), element.attribute("datatypeIRI")) {
+        (Some(language), _) if !language.is_empty() => {
+            Value::new(Kind::LangString, language.to_ascii_lowercase().replace(' ', ""), text)
+        }
+        (_, Some(datatype)) if !datatype.ends_with("#PlainLiteral") => Value::typed(text, datatype),
+        _ => Value::string(text),
+    }
+}
+
+/// The property that an axiom of this name puts between each of its parts and the next.
+fn linking_property(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "SubClassOf" => "rdfs:subClassOf",
+        "EquivalentClasses" | "DatatypeDefinition" => "owl:equivalentClass",
+        "SubPropertyOf" => "rdfs:subPropertyOf",
+        "EquivalentProperties" => "owl:equivalentProperty",
+        "InverseProperties" => "owl:inverseOf",
+        "PropertyDomain" => "rdfs:domain",
+        "PropertyRange" => "rdfs:range",
+        "SameIndividual" => "owl:sameAs",
+        _ => return None,
+    })
 }
 
 impl<'g, 'a> Reader<'g, 'a> {
@@ -85,10 +112,13 @@ impl<'g, 'a> Reader<'g, 'a> {
         self.add(subject, "rdf:type", class);
     }
 
+    /// A new blank node of this class, with these properties.
     fn fresh(&mut self, class: &str, properties: &[(&str, Node)]) -> Node {
         let node = self.graph.blank();
         self.typed(node, class);
-        properties.iter().for_each(|&(word, object)| self.add(node, word, object));
+        for &(word, object) in properties {
+            self.add(node, word, object);
+        }
         node
     }
 
@@ -125,50 +155,56 @@ impl<'g, 'a> Reader<'g, 'a> {
     }
 
     fn node(&mut self, element: &Element) -> Result<Node> {
-        let (name, text) = (construct(element), element.text.as_str());
-        match (name.as_str(), element.attribute("IRI"), element.attribute("abbreviatedIRI")) {
-            ("BuiltInAtom", iri, short) => {
-                let builtin = match short {
-                    Some(short) => self.abbreviated(element, short)?,
-                    None => self.iri(iri.unwrap_or("")),
-                };
-                let arguments = self.nodes(element)?;
-                let arguments = self.list(&arguments);
-                Ok(self.fresh("swrl:BuiltinAtom", &[("swrl:builtin", builtin), ("swrl:arguments", arguments)]))
+        let name = construct(element);
+        if name == "Variable" {
+            let own_name = element.attribute("IRI").or(element.attribute("abbreviatedIRI")).unwrap_or("");
+            let variable = self.iri(&format!("urn:variable:{own_name}"));
+            self.typed(variable, "swrl:Variable");
+            return Ok(variable);
+        }
+        if name == "BuiltInAtom" {
+            return self.builtin_atom(element);
+        }
+        if let Some(iri) = element.attribute("IRI") {
+            return Ok(self.iri(iri));
+        }
+        if let Some(short) = element.attribute("abbreviatedIRI") {
+            return self.abbreviated(element, short);
+        }
+        match name.as_str() {
+            "IRI" => Ok(self.iri(element.text.trim())),
+            "AbbreviatedIRI" => self.abbreviated(element, element.text.trim()),
+            "AnonymousIndividual" => {
+                let id = element.attribute("nodeID").unwrap_or("").to_owned();
+                Ok(*self.anonymous.entry(id).or_insert_with(|| self.graph.blank()))
             }
-            ("Variable", iri, short) => {
-                let variable = self.iri(&format!("urn:variable:{}", iri.or(short).unwrap_or("")));
-                self.typed(variable, "swrl:Variable");
-                Ok(variable)
-            }
-            (_, Some(iri), _) => Ok(self.iri(iri)),
-            (_, _, Some(short)) => self.abbreviated(element, short),
-            ("IRI", ..) => Ok(self.iri(text.trim())),
-            ("AbbreviatedIRI", ..) => self.abbreviated(element, text.trim()),
-            ("AnonymousIndividual", ..) => Ok(*self
-                .anonymous
-                .entry(element.attribute("nodeID").unwrap_or("").to_owned())
-                .or_insert_with(|| self.graph.blank())),
-            ("Literal", ..) => {
-                let datatype = element
-                    .attribute("datatypeIRI")
-                    .filter(|iri| !iri.ends_with("#PlainLiteral"))
-                    .unwrap_or(XSD_STRING);
-                Ok(self.graph.node(&match element.attribute("lang").filter(|tag| !tag.is_empty()) {
-                    Some(language) => {
-                        Value::new(Kind::LangString, language.to_ascii_lowercase().replace(' ', ""), text)
-                    }
-                    None => Value::literal(text.into(), &datatype.replace(' ', "%20")),
-                }))
-            }
+            "Literal" => Ok(self.graph.node(&literal(element))),
             _ => self.expression(element, &name),
+        }
+    }
+
+    fn builtin_atom(&mut self, element: &Element) -> Result<Node> {
+        let builtin = match element.attribute("abbreviatedIRI") {
+            Some(short) => self.abbreviated(element, short)?,
+            None => self.iri(element.attribute("IRI").unwrap_or("")),
+        };
+        let arguments = self.nodes(element)?;
+        let arguments = self.list(&arguments);
+        Ok(self.fresh("swrl:BuiltinAtom", &[("swrl:builtin", builtin), ("swrl:arguments", arguments)]))
+    }
+
+    /// The property inside the `ObjectInverseOf` that an axiom starts with.
+    fn inverted_property(&mut self, axiom: &Element) -> Result<Node> {
+        match axiom.parts().next().and_then(|inverse| inverse.parts().next()) {
+            Some(property) => self.node(property),
+            None => Err(self.unexpected(axiom)),
         }
     }
 
     fn expression(&mut self, element: &Element, name: &str) -> Result<Node> {
         let nodes = self.nodes(element)?;
+        // Most constructs are the property of the same name: `SomeValuesFrom` is `owl:someValuesFrom`.
         let word = name.get(..1).map_or(String::new(), |first| format!("owl:{}{}", first.to_lowercase(), &name[1..]));
-        let arguments = |first: Node, second: Node| [("swrl:argument1", first), ("swrl:argument2", second)];
         Ok(match (name, &nodes[..]) {
             ("PropertyChain" | "Body" | "Head", _) => self.list(&nodes),
             ("IntersectionOf" | "UnionOf" | "OneOf", _) => {
@@ -181,7 +217,8 @@ impl<'g, 'a> Reader<'g, 'a> {
                 self.fresh("rdfs:Datatype", &[("owl:onDatatype", base), ("owl:withRestrictions", facets)])
             }
             ("FacetRestriction", &[bound]) => {
-                let (facet, node) = (self.iri(element.attribute("facet").unwrap_or("")), self.graph.blank());
+                let facet = self.iri(element.attribute("facet").unwrap_or(""));
+                let node = self.graph.blank();
                 self.graph.add([node, facet, bound], self.offset);
                 node
             }
@@ -192,9 +229,11 @@ impl<'g, 'a> Reader<'g, 'a> {
             }
             ("MinCardinality" | "MaxCardinality" | "ExactCardinality", &[property, ref filler @ ..]) => {
                 let count = self.graph.node(&Value::string(element.attribute("cardinality").unwrap_or("")));
-                let restriction = self
-                    .fresh("owl:Restriction", &[("owl:onProperty", property), (&word.replace("exactC", "c"), count)]);
-                filler.iter().for_each(|&class| self.add(restriction, "owl:onClass", class));
+                let word = if name == "ExactCardinality" { "owl:cardinality" } else { &word };
+                let restriction = self.fresh("owl:Restriction", &[("owl:onProperty", property), (word, count)]);
+                for &class in filler {
+                    self.add(restriction, "owl:onClass", class);
+                }
                 restriction
             }
             ("ClassAtom" | "RangeAtom", &[class, x]) => {
@@ -202,42 +241,30 @@ impl<'g, 'a> Reader<'g, 'a> {
             }
             ("PropertyAtom", &[property, x, y]) => self.fresh(
                 "swrl:IndividualPropertyAtom",
-                &[&[("swrl:propertyPredicate", property)][..], &arguments(x, y)].concat(),
+                &[("swrl:propertyPredicate", property), ("swrl:argument1", x), ("swrl:argument2", y)],
             ),
             ("SameIndividualAtom" | "DifferentIndividualsAtom", &[x, y]) => {
-                self.fresh(&format!("swrl:{name}"), &arguments(x, y))
+                self.fresh(&format!("swrl:{name}"), &[("swrl:argument1", x), ("swrl:argument2", y)])
             }
             _ => return Err(self.unexpected(element)),
         })
     }
 
     fn axiom(&mut self, element: &Element) -> Result<()> {
-        let (name, nodes) = (construct(element), self.nodes(element)?);
+        let name = construct(element);
+        let nodes = self.nodes(element)?;
         let first = element.parts().next().map_or("", |part| part.name.as_str());
-        let between = match name.as_str() {
-            "SubClassOf" => "rdfs:subClassOf",
-            "EquivalentClasses" | "DatatypeDefinition" => "owl:equivalentClass",
-            "SubPropertyOf" if first != "ObjectPropertyChain" => "rdfs:subPropertyOf",
-            "EquivalentProperties" => "owl:equivalentProperty",
-            "InverseProperties" => "owl:inverseOf",
-            "PropertyDomain" => "rdfs:domain",
-            "PropertyRange" => "rdfs:range",
-            "SameIndividual" => "owl:sameAs",
-            _ => "",
-        };
+        let is_on_a_chain = name == "SubPropertyOf" && first == "ObjectPropertyChain";
         match (name.as_str(), &nodes[..]) {
             // An inverse on the left would read as part of its own description.
-            ("InverseProperties", &[a, b]) if self.graph.is_blank(a) => {
-                let inner = element
-                    .parts()
-                    .next()
-                    .and_then(|part| part.parts().next())
-                    .ok_or_else(|| self.unexpected(element))?;
-                let inner = self.node(inner)?;
-                self.add(inner, "owl:equivalentProperty", b);
+            ("InverseProperties", &[left, right]) if self.graph.is_blank(left) => {
+                let property = self.inverted_property(element)?;
+                self.add(property, "owl:equivalentProperty", right);
             }
-            (_, [_, _, ..]) if !between.is_empty() => {
-                nodes.windows(2).for_each(|pair| self.add(pair[0], between, pair[1]))
+            (_, [_, _, ..]) if !is_on_a_chain && let Some(link) = linking_property(&name) => {
+                for pair in nodes.windows(2) {
+                    self.add(pair[0], link, pair[1]);
+                }
             }
             ("Declaration", &[entity]) if first == "Datatype" => self.typed(entity, "rdfs:Datatype"),
             ("Declaration", &[entity]) => self.typed(entity, &format!("owl:{}", first.replace("Data", "Datatype"))),
@@ -252,12 +279,7 @@ impl<'g, 'a> Reader<'g, 'a> {
             }
             ("ClassAssertion", &[class, individual]) => self.add(individual, "rdf:type", class),
             ("PropertyAssertion", &[_, subject, object]) if first == "ObjectInverseOf" => {
-                let inner = element
-                    .parts()
-                    .next()
-                    .and_then(|part| part.parts().next())
-                    .ok_or_else(|| self.unexpected(element))?;
-                let property = self.node(inner)?;
+                let property = self.inverted_property(element)?;
                 self.graph.add([object, property, subject], self.offset);
             }
             ("PropertyAssertion" | "AnnotationAssertion", &[property, subject, object]) => {

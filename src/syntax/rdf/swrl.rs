@@ -9,6 +9,7 @@ use super::graph::Node;
 use crate::logic::{Atom, Pred, Term};
 use crate::value::{Arithmetic, Comparison, Formula, Function, Value};
 
+/// An atom of a SWRL rule.
 enum Part {
     Member(Class, Term),
     Plain(Atom),
@@ -45,30 +46,34 @@ impl Axioms<'_> {
             if self.add_builtins(builtins.clone(), &mut body).is_none() {
                 return self.leave_out("a SWRL built-in that is unknown, or that lacks the value of an argument");
             }
-            let tested: Vec<Term> = body.iter().flat_map(|atom| atom.terms.clone()).collect();
-            if head.is_empty() {
-                self.rule(Vec::new(), body.clone(), &tested);
-            }
-            for part in &head {
-                match part {
-                    Part::Member(class, x) => self.conclude(class, *x, &body),
-                    Part::Builtin(_) => self.leave_out("a SWRL built-in as a conclusion"),
-                    Part::Plain(atom) if atom.pred == Pred::comparison(Comparison::NotEqual) => {
-                        self.rule(
-                            Vec::new(),
-                            [&body[..], &[Atom::new(Pred::EQUAL, atom.terms.clone())]].concat(),
-                            &tested,
-                        );
-                    }
-                    Part::Plain(atom) => {
-                        self.rule(vec![atom.clone()], body.clone(), &[&tested[..], &atom.terms].concat())
-                    }
+            self.add_conclusions(&head, &body);
+        }
+    }
+
+    /// A rule for each part of the head. With no part, the body is a constraint.
+    fn add_conclusions(&mut self, head: &[Part], body: &Body) {
+        let body_terms: Vec<Term> = body.iter().flat_map(|atom| atom.terms.clone()).collect();
+        if head.is_empty() {
+            self.rule(Vec::new(), body.clone(), &body_terms);
+        }
+        for part in head {
+            match part {
+                Part::Member(class, x) => self.conclude(class, *x, body),
+                Part::Builtin(_) => self.leave_out("a SWRL built-in as a conclusion"),
+                // To conclude that two individuals differ is to forbid that they are equal.
+                Part::Plain(atom) if atom.pred == Pred::comparison(Comparison::NotEqual) => {
+                    let mut forbidden = body.clone();
+                    forbidden.push(Atom::new(Pred::EQUAL, atom.terms.clone()));
+                    self.rule(Vec::new(), forbidden, &body_terms);
+                }
+                Part::Plain(atom) => {
+                    self.rule(vec![atom.clone()], body.clone(), &[&body_terms[..], &atom.terms].concat())
                 }
             }
         }
     }
 
-    /// Adds each built-in once the body gives values to all that it needs.
+    /// Adds each built-in once the body gives values to all that it needs. None if that never happens for one.
     fn add_builtins(&mut self, mut waiting: Vec<Builtin>, body: &mut Body) -> Option<()> {
         while !waiting.is_empty() {
             let (place, atoms) =
@@ -103,7 +108,8 @@ impl Axioms<'_> {
             });
         }
         let is_listed = |term: Term| atoms.iter().any(|atom| !atom.pred.is_filter() && atom.terms.contains(&term));
-        atoms.iter().flat_map(Atom::inputs).all(|&term| is_bound(term) || is_listed(term)).then_some(atoms)
+        let has_all_inputs = atoms.iter().flat_map(Atom::inputs).all(|&term| is_bound(term) || is_listed(term));
+        if has_all_inputs { Some(atoms) } else { None }
     }
 
     fn token(&self, terms: [Term; 3]) -> Option<Formula> {
@@ -128,35 +134,40 @@ impl Axioms<'_> {
         Some(Atom::new(places, [text, pattern, place]))
     }
 
+    /// The atoms on one side of a rule. None if one is ill-formed.
     fn parts(&mut self, rule: Node, side: &str, variables: &mut FxHashMap<Node, Term>) -> Option<Vec<Part>> {
+        let Some(list) = self.graph.object(rule, side) else { return Some(Vec::new()) };
+        self.graph.list(list)?.into_iter().map(|atom| self.part(atom, variables)).collect()
+    }
+
+    fn part(&mut self, atom: Node, variables: &mut FxHashMap<Node, Term>) -> Option<Part> {
         let graph = self.graph;
-        let part = |atom: Node| {
-            let mut term = |node: Node| {
-                if graph.is_a(node, "swrl:Variable") {
-                    *variables.entry(node).or_insert_with(|| self.var())
-                } else {
-                    self.constant(node)
-                }
-            };
-            if let Some(builtin) = graph.object(atom, "swrl:builtin") {
-                let name = graph.value(builtin).text().trim_start_matches(builtins::NAMESPACE).to_owned();
-                let arguments = graph.list(graph.object(atom, "swrl:arguments")?)?.into_iter().map(term).collect();
-                return Some(Part::Builtin(Builtin { name, arguments }));
+        let mut term = |node: Node| {
+            if graph.is_a(node, "swrl:Variable") {
+                *variables.entry(node).or_insert_with(|| self.var())
+            } else {
+                self.constant(node)
             }
-            let mut argument = |word: &str| graph.object(atom, word).map(&mut term);
-            let (first, second) = (argument("swrl:argument1")?, argument("swrl:argument2"));
-            if let Some(class) = graph.object(atom, "swrl:classPredicate").or(graph.object(atom, "swrl:dataRange")) {
-                return Some(Part::Member(graph.class(class), first));
-            }
-            Some(Part::Plain(match graph.object(atom, "swrl:propertyPredicate") {
-                Some(property) => self.edge(graph.role(property), first, second?),
-                None if graph.is_a(atom, "swrl:SameIndividualAtom") => Atom::new(Pred::EQUAL, [first, second?]),
-                None if graph.is_a(atom, "swrl:DifferentIndividualsAtom") => {
-                    Atom::new(Pred::comparison(Comparison::NotEqual), [first, second?])
-                }
-                None => return None,
-            }))
         };
-        graph.object(rule, side).map_or(Some(Vec::new()), |list| graph.list(list))?.into_iter().map(part).collect()
+        if let Some(builtin) = graph.object(atom, "swrl:builtin") {
+            let name = graph.value(builtin).text().trim_start_matches(builtins::NAMESPACE).to_owned();
+            let arguments = graph.list(graph.object(atom, "swrl:arguments")?)?.into_iter().map(term).collect();
+            return Some(Part::Builtin(Builtin { name, arguments }));
+        }
+        let first = term(graph.object(atom, "swrl:argument1")?);
+        let second = graph.object(atom, "swrl:argument2").map(term);
+        if let Some(class) = graph.object(atom, "swrl:classPredicate").or(graph.object(atom, "swrl:dataRange")) {
+            return Some(Part::Member(graph.class(class), first));
+        }
+        let second = second?;
+        if let Some(property) = graph.object(atom, "swrl:propertyPredicate") {
+            Some(Part::Plain(self.edge(graph.role(property), first, second)))
+        } else if graph.is_a(atom, "swrl:SameIndividualAtom") {
+            Some(Part::Plain(Atom::new(Pred::EQUAL, [first, second])))
+        } else if graph.is_a(atom, "swrl:DifferentIndividualsAtom") {
+            Some(Part::Plain(Atom::new(Pred::comparison(Comparison::NotEqual), [first, second])))
+        } else {
+            None
+        }
     }
 }

@@ -8,8 +8,7 @@ use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
 use super::graph::UNKNOWN_LABEL;
 use crate::error::{Error, Result};
 use crate::syntax::Prefixes;
-use crate::value::rdf::is_absolute;
-use crate::value::rdf::to_term;
+use crate::value::rdf::{is_absolute, to_term};
 use crate::value::xsd::XSD_DOUBLE;
 use crate::value::{Kind, Value, parse_double};
 
@@ -36,8 +35,10 @@ pub(crate) fn blank_node(prefix: &str, value: &Value) -> BlankNode {
 impl<'a> TripleWriter<'a> {
     pub fn new(out: &'a mut dyn Write, format: RdfFormat, prefixes: &Prefixes, base: Option<&'a str>) -> Self {
         let mut serializer = RdfSerializer::from_format(format);
-        for (prefix, namespace) in prefixes.iter().filter(|_| matches!(format, RdfFormat::Turtle | RdfFormat::TriG)) {
-            serializer = serializer.clone().with_prefix(prefix, namespace).unwrap_or(serializer);
+        if matches!(format, RdfFormat::Turtle | RdfFormat::TriG) {
+            for (prefix, namespace) in prefixes.iter() {
+                serializer = serializer.clone().with_prefix(prefix, namespace).unwrap_or(serializer);
+            }
         }
         TripleWriter { out: serializer.for_writer(out), base: base.unwrap_or("") }
     }
@@ -70,19 +71,20 @@ impl<'a> TripleWriter<'a> {
     pub fn write(&mut self, [subject, predicate, object]: [&Value; 3], graph: Option<&Value>) -> Result<()> {
         let misplaced =
             || Error::input(format!("RDF has no triple with the subject `{subject}` and the predicate `{predicate}`"));
-        let first = NamedOrBlankNode::try_from(self.term(subject)?)
+        let subject_node = NamedOrBlankNode::try_from(self.term(subject)?)
             .map_err(|_| misplaced().hint("a literal cannot be a subject"))?;
-        let second = NamedNode::try_from(self.term(predicate)?).map_err(|_| misplaced())?;
+        let predicate_node = NamedNode::try_from(self.term(predicate)?).map_err(|_| misplaced())?;
         let graph = match graph.map(|name| self.term(name)).transpose()? {
             None => GraphName::DefaultGraph,
             Some(name) => {
                 NamedOrBlankNode::try_from(name).map_err(|_| Error::input("a literal cannot name a graph"))?.into()
             }
         };
-        Ok(self.out.serialize_quad(&Quad::new(first, second, self.term(object)?, graph))?)
+        Ok(self.out.serialize_quad(&Quad::new(subject_node, predicate_node, self.term(object)?, graph))?)
     }
 
     pub fn finish(self) -> Result<()> {
-        Ok(self.out.finish().map(drop)?)
+        self.out.finish()?;
+        Ok(())
     }
 }
