@@ -4,11 +4,12 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
+use indexmap::IndexSet;
 use serde_json::json;
 
 use super::arguments::{Inputs, Limits, format_of};
 use super::{Console, Status};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::knowledge::hypergraph::hypergraph;
 use crate::knowledge::report::{Classes, ComponentInfo, Report, report_on};
 
@@ -45,46 +46,43 @@ pub(super) struct Command {
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
         self.inputs.require_some()?;
-        let (budget, out) = (console.budget(&self.limits.options()), self.out.as_deref());
+        let budget = console.budget(&self.limits.options());
+        let out = self.out.as_deref();
         let kb = console.load(&self.inputs.loader(out)?, &budget)?;
         budget.progress.enter("analyze");
         let format = self.format.or(format_of(out));
-        if self.hypergraph {
-            let text = match format.unwrap_or(Format::Svg) {
+        let rendered = if self.hypergraph {
+            match format.unwrap_or(Format::Svg) {
                 Format::Dot => hypergraph(&kb).dot(),
                 Format::Svg => hypergraph(&kb).svg(),
-                _ => {
-                    return Err(
-                        crate::error::Error::usage("the hypergraph is a picture").hint("use --format dot or svg")
-                    );
+                Format::Text | Format::Json => {
+                    return Err(Error::usage("the hypergraph is a picture").hint("use --format dot or svg"));
                 }
-            };
-            return console.print(out, &text).map(|()| Status::Complete);
-        }
-        let report = report_on(&kb, &budget)?;
-        let rendered = match format.unwrap_or(Format::Text) {
-            Format::Text => text(&report),
-            Format::Json => json(&report),
-            Format::Dot => report.diagram().dot(),
-            Format::Svg => report.diagram().svg(),
+            }
+        } else {
+            let report = report_on(&kb, &budget)?;
+            match format.unwrap_or(Format::Text) {
+                Format::Text => text(&report),
+                Format::Json => json(&report),
+                Format::Dot => report.diagram().dot(),
+                Format::Svg => report.diagram().svg(),
+            }
         };
         console.print(out, &rendered)?;
         Ok(Status::Complete)
     }
 }
 
-fn names(classes: &Classes, member: bool) -> String {
-    let names: Vec<&str> = classes.iter().filter(|class| class.1 == member).map(|class| class.0).collect();
+/// The names of the classes that the rules are in, or of those that they are not in.
+fn names(classes: &Classes, is_in: bool) -> String {
+    let names: Vec<&str> = classes.iter().filter(|&&(_, member)| member == is_in).map(|&(name, _)| name).collect();
     if names.is_empty() { "none".to_owned() } else { names.join(", ") }
 }
 
 fn text(report: &Report) -> String {
-    let cyclic: Vec<&ComponentInfo> = report.components.iter().filter(|component| component.cyclic).collect();
-    let (rules, edges, components) = (report.rules.len(), report.edges.len(), report.components.len());
-    let mut out = format!(
-        "rules: {rules}\ndependencies: {edges}\ncomponents: {components}, of which {} with a cycle\n",
-        cyclic.len()
-    );
+    let mut cyclic: Vec<&ComponentInfo> = report.components.iter().filter(|component| component.cyclic).collect();
+    let mut out = format!("rules: {}\ndependencies: {}\n", report.rules.len(), report.edges.len());
+    let _ = writeln!(out, "components: {}, of which {} with a cycle", report.components.len(), cyclic.len());
     let _ = writeln!(out, "classes: {}\nnot in: {}\n", names(&report.classes, true), names(&report.classes, false));
     let verdicts = [
         ("rewriting (the UCQ)", report.rewriting_ends),
@@ -96,40 +94,41 @@ fn text(report: &Report) -> String {
     for (strategy, ends) in verdicts {
         let _ = writeln!(out, "{strategy}: {}", if ends { "guaranteed to end" } else { "no guarantee" });
     }
-    out.push_str(if report.stratified { "" } else { "negation: not stratified\n" });
-    let mut listed = cyclic.clone();
-    listed.sort_by_key(|component| (component.chase_cycle.is_empty(), component.rewriting_cycle.is_empty()));
-    for component in listed.iter().take(MOST_LISTED) {
-        let _ = writeln!(out, "\na component of size {}: {}", component.rules.len(), names(&component.classes, true));
-        let endless = if component.computes {
-            "arithmetic in the recursion: the chase may not end"
-        } else {
-            "the chase may not end"
-        };
-        let cycles = [
-            (&component.chase_cycle, endless),
-            (&component.rewriting_cycle, "the UCQ may not end"),
-            (&component.negation_cycle, "`not` depends on itself"),
-        ];
-        for (cycle, trouble) in cycles.iter().filter(|(cycle, _)| !cycle.is_empty()) {
-            let path: Vec<&str> =
-                cycle.iter().chain(cycle.first()).map(|&rule| report.rules[rule].name.as_str()).collect();
-            let _ = writeln!(out, "  {trouble}, through the cycle {}", path.join(" -> "));
-        }
-        let shown: indexmap::IndexSet<usize> = cycles
-            .iter()
-            .flat_map(|(cycle, _)| *cycle)
-            .chain(&component.rules)
-            .copied()
-            .take(4 * MOST_LISTED)
-            .collect();
-        shown
-            .iter()
-            .take(MOST_LISTED)
-            .for_each(|&rule| _ = writeln!(out, "  [{}] {}", report.rules[rule].name, report.rules[rule].text));
-        out.push_str(if component.rules.len() > MOST_LISTED { "  …\n" } else { "" });
+    if !report.stratified {
+        out.push_str("negation: not stratified\n");
     }
-    out + if cyclic.len() > MOST_LISTED { "\n…; --format json lists every component\n" } else { "" }
+    // Those that may not end come first.
+    cyclic.sort_by_key(|component| (component.chase_cycle.is_empty(), component.rewriting_cycle.is_empty()));
+    for component in cyclic.iter().take(MOST_LISTED) {
+        describe(component, report, &mut out);
+    }
+    if cyclic.len() > MOST_LISTED {
+        out.push_str("\n…; --format json lists every component\n");
+    }
+    out
+}
+
+/// A component's classes, its troublesome cycles, and its rules, with those of the cycles first.
+fn describe(component: &ComponentInfo, report: &Report, out: &mut String) {
+    let _ = writeln!(out, "\na component of size {}: {}", component.rules.len(), names(&component.classes, true));
+    let endless =
+        if component.computes { "arithmetic in the recursion: the chase may not end" } else { "the chase may not end" };
+    let cycles = [
+        (&component.chase_cycle, endless),
+        (&component.rewriting_cycle, "the UCQ may not end"),
+        (&component.negation_cycle, "`not` depends on itself"),
+    ];
+    for (cycle, trouble) in cycles.iter().filter(|(cycle, _)| !cycle.is_empty()) {
+        let path: Vec<&str> = cycle.iter().chain(cycle.first()).map(|&rule| report.rules[rule].name.as_str()).collect();
+        let _ = writeln!(out, "  {trouble}, through the cycle {}", path.join(" -> "));
+    }
+    let rules: IndexSet<usize> = cycles.iter().flat_map(|(cycle, _)| *cycle).chain(&component.rules).copied().collect();
+    for &rule in rules.iter().take(MOST_LISTED) {
+        let _ = writeln!(out, "  [{}] {}", report.rules[rule].name, report.rules[rule].text);
+    }
+    if component.rules.len() > MOST_LISTED {
+        out.push_str("  …\n");
+    }
 }
 
 fn json(report: &Report) -> String {
@@ -138,9 +137,13 @@ fn json(report: &Report) -> String {
     };
     let component = |component: &ComponentInfo| {
         json!({
-            "rules": component.rules, "cyclic": component.cyclic, "classes": classes(&component.classes),
+            "rules": component.rules,
+            "cyclic": component.cyclic,
+            "classes": classes(&component.classes),
             "computes": component.computes,
-            "chase_cycle": component.chase_cycle, "rewriting_cycle": component.rewriting_cycle, "negation_cycle": component.negation_cycle,
+            "chase_cycle": component.chase_cycle,
+            "rewriting_cycle": component.rewriting_cycle,
+            "negation_cycle": component.negation_cycle,
         })
     };
     let document = json!({

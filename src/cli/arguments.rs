@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rustc_hash::FxHashSet;
 
 use crate::chase::Chase;
-use crate::error::{Error, Result, nearest};
+use crate::error::{Error, Result, choice, nearest};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::Loader;
 use crate::load::sources::TableSource;
@@ -18,6 +19,13 @@ use crate::reason::{Options, Strategy};
 use crate::rewrite::Form;
 use crate::rewrite::resolution::Search;
 use crate::store::output::refuse_overwriting;
+
+/// Whether the mark is a comma.
+const DECIMAL_MARKS: [(&str, bool); 2] = [("comma", true), ("point", false)];
+/// Whether the reading is loose.
+const NUMBER_READINGS: [(&str, bool); 2] = [("loose", true), ("exact", false)];
+const CHASES: [(&str, Chase); 2] = [("restricted", Chase::Restricted), ("skolem", Chase::Skolem)];
+const SEARCHES: [(&str, Search); 2] = [("breadth", Search::Breadth), ("depth", Search::Depth)];
 
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
@@ -39,7 +47,7 @@ pub(super) struct Inputs {
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<u8>,
     /// Whether 2,5 in a CSV file is a number (comma) or text (point)
-    #[arg(long, value_parser = one_of(&[("comma", true), ("point", false)]), value_name = "MARK")]
+    #[arg(long, value_parser = one_of(&DECIMAL_MARKS), value_name = "MARK")]
     decimal: Option<bool>,
     /// Leave out this many lines at the top of each CSV file
     #[arg(long, value_name = "COUNT")]
@@ -51,7 +59,7 @@ pub(super) struct Inputs {
     #[arg(long, value_name = "COUNT")]
     skip_last: Option<usize>,
     /// Whether 1,250.75, 1.25E+01 and 12 kg in a CSV column of numbers are numbers (loose) or text (exact)
-    #[arg(long, value_parser = one_of(&[("loose", true), ("exact", false)]), value_name = "READING")]
+    #[arg(long, value_parser = one_of(&NUMBER_READINGS), value_name = "READING")]
     numbers: Option<bool>,
     /// How dates are spelt where their column does not show it
     #[arg(long, value_parser = one_of(&DateSpelling::NAMED), value_name = "SPELLING")]
@@ -108,10 +116,10 @@ pub(super) struct Reasoning {
     #[arg(long, default_value = "compact", value_parser = one_of(&Form::NAMED))]
     form: Form,
     /// When a rule invents an individual: only if its head does not hold yet, or for every match
-    #[arg(long, default_value = "restricted", value_parser = one_of(&[("restricted", Chase::Restricted), ("skolem", Chase::Skolem)]))]
+    #[arg(long, default_value = "restricted", value_parser = one_of(&CHASES))]
     chase: Chase,
     /// The order of backward chaining
-    #[arg(long, default_value = "breadth", value_parser = one_of(&[("breadth", Search::Breadth), ("depth", Search::Depth)]))]
+    #[arg(long, default_value = "breadth", value_parser = one_of(&SEARCHES))]
     search: Search,
     /// Do not prune rules with the graph of rule dependencies
     #[arg(long)]
@@ -123,8 +131,14 @@ pub(super) struct Reasoning {
 pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [(&'static str, T)],
 ) -> impl TypedValueParser<Value = T> {
-    let chosen = |name: String| choices.iter().find(|choice| choice.0 == name).unwrap_or(&choices[0]).1;
-    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).map(chosen)
+    let names = PossibleValuesParser::new(choices.iter().map(|&(name, _)| name));
+    names.try_map(|name| choice("value", &name, choices))
+}
+
+/// What [`one_of`] reads as this value.
+fn name_of<T: PartialEq>(value: Option<T>, choices: &[(&'static str, T)]) -> Option<&'static str> {
+    let value = value?;
+    choices.iter().find(|(_, choice)| *choice == value).map(|&(name, _)| name)
 }
 
 pub(super) fn strategies() -> impl TypedValueParser<Value = Strategy> {
@@ -140,20 +154,31 @@ fn delimiter(text: &str) -> std::result::Result<u8, &'static str> {
 }
 
 pub(super) fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
-    let positive = text.parse().ok().filter(|&seconds: &f64| seconds > 0.0);
-    positive.map(|seconds| Duration::from_secs_f64(seconds.min(1e9))).ok_or("expected a number of seconds above zero")
+    match text.parse::<f64>() {
+        Ok(seconds) if seconds > 0.0 => Ok(Duration::from_secs_f64(seconds.min(1e9))),
+        _ => Err("expected a number of seconds above zero"),
+    }
 }
 
+/// A number without a unit is of megabytes. `G`, `GB` and `GiB` all mean the same.
 fn bytes(text: &str) -> std::result::Result<usize, &'static str> {
+    const EXPECTED: &str = "expected a size such as 500M or 8G";
     let upper = text.to_ascii_uppercase();
     let (number, unit) = upper.split_at(upper.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(upper.len()));
-    let unit = [("K", 10), ("", 20), ("M", 20), ("G", 30)]
-        .into_iter()
-        .find(|known| known.0 == unit.trim_end_matches(['I', 'B']) && unit != "B");
-    let size = number.trim().parse().ok().filter(|&size: &f64| size > 0.0).zip(unit);
-    size.map(|(size, (_, bits))| (size * (1u64 << bits) as f64) as usize).ok_or("expected a size such as 500M or 8G")
+    let unit_bytes: u32 = match unit.trim_end_matches(['I', 'B']) {
+        _ if unit == "B" => return Err(EXPECTED),
+        "K" => 1 << 10,
+        "M" | "" => 1 << 20,
+        "G" => 1 << 30,
+        _ => return Err(EXPECTED),
+    };
+    match number.trim().parse::<f64>() {
+        Ok(count) if count > 0.0 => Ok((count * f64::from(unit_bytes)) as usize),
+        _ => Err(EXPECTED),
+    }
 }
 
+/// `--name=value` for each value.
 fn flag<'a>(
     name: &'a str,
     values: impl IntoIterator<Item = impl Into<OsString>> + 'a,
@@ -171,29 +196,57 @@ impl Inputs {
         let mut loader = self.files.iter().fold(Loader::new(), Loader::file);
         loader.sources = self.db.iter().map(|argument| TableSource::of_argument(argument)).collect();
         loader = self.facts.iter().fold(loader, Loader::facts);
-        loader = self.base.iter().fold(loader, |loader, base| loader.base(base));
-        loader = self.delimiter.into_iter().fold(loader, Loader::delimiter);
-        loader = self.decimal.into_iter().fold(loader, Loader::decimal_comma);
-        loader = self.skip_lines.into_iter().fold(loader, Loader::skip_lines);
-        loader = self.encoding.as_deref().into_iter().try_fold(loader, Loader::encoding)?;
-        loader = if self.trust_foreign_keys { loader.trust_foreign_keys() } else { loader };
-        loader = self.header_rows.map(usize::from).into_iter().fold(loader, Loader::header_rows);
-        loader = self.skip_last.into_iter().fold(loader, Loader::skip_last);
-        loader = self.numbers.into_iter().fold(loader, Loader::loose_numbers);
-        loader = self.dates.into_iter().fold(loader, Loader::dates);
-        loader = if self.no_unique_names { loader.no_unique_names() } else { loader };
-        loader = if self.ignore_clashes { loader.ignore_clashes() } else { loader };
-        out.map(|out| refuse_overwriting(out, &loader.paths())).transpose()?;
-        Ok(loader)
+        if let Some(base) = &self.base {
+            loader = loader.base(base);
+        }
+        if let Some(encoding) = &self.encoding {
+            loader = loader.encoding(encoding)?;
+        }
+        if let Some(spelling) = self.dates {
+            loader = loader.dates(spelling);
+        }
+        if self.trust_foreign_keys {
+            loader = loader.trust_foreign_keys();
+        }
+        if self.no_unique_names {
+            loader = loader.no_unique_names();
+        }
+        if self.ignore_clashes {
+            loader = loader.ignore_clashes();
+        }
+        if let Some(out) = out {
+            refuse_overwriting(out, &loader.paths())?;
+        }
+        Ok(self.with_csv_layout(loader))
+    }
+
+    fn with_csv_layout(&self, mut loader: Loader) -> Loader {
+        if let Some(delimiter) = self.delimiter {
+            loader = loader.delimiter(delimiter);
+        }
+        if let Some(is_comma) = self.decimal {
+            loader = loader.decimal_comma(is_comma);
+        }
+        if let Some(count) = self.skip_lines {
+            loader = loader.skip_lines(count);
+        }
+        if let Some(count) = self.header_rows {
+            loader = loader.header_rows(count.into());
+        }
+        if let Some(count) = self.skip_last {
+            loader = loader.skip_last(count);
+        }
+        if let Some(is_loose) = self.numbers {
+            loader = loader.loose_numbers(is_loose);
+        }
+        loader
     }
 
     pub fn require_some(&self) -> Result<()> {
-        let none = self.files.is_empty() && self.db.is_empty() && self.facts.is_empty();
-        if none {
-            Err(Error::usage("no input was given").hint("name a file of rules; --help shows an example"))
-        } else {
-            Ok(())
+        if self.files.is_empty() && self.db.is_empty() && self.facts.is_empty() {
+            return Err(Error::usage("no input was given").hint("name a file of rules; --help shows an example"));
         }
+        Ok(())
     }
 
     /// The same arguments again, for another process. They must come last.
@@ -203,15 +256,12 @@ impl Inputs {
             .chain(flag("facts", &self.facts))
             .chain(flag("base", &self.base))
             .chain(flag("delimiter", delimiter))
-            .chain(flag("decimal", self.decimal.map(|comma| if comma { "comma" } else { "point" })))
+            .chain(flag("decimal", name_of(self.decimal, &DECIMAL_MARKS)))
             .chain(flag("skip-lines", self.skip_lines.map(|count| count.to_string())))
             .chain(flag("header-rows", self.header_rows.map(|count| count.to_string())))
             .chain(flag("skip-last", self.skip_last.map(|count| count.to_string())))
-            .chain(flag("numbers", self.numbers.map(|is_loose| if is_loose { "loose" } else { "exact" })))
-            .chain(flag(
-                "dates",
-                DateSpelling::NAMED.iter().find(|named| Some(named.1) == self.dates).map(|named| named.0),
-            ))
+            .chain(flag("numbers", name_of(self.numbers, &NUMBER_READINGS)))
+            .chain(flag("dates", name_of(self.dates, &DateSpelling::NAMED)))
             .chain(flag("encoding", &self.encoding));
         flags
             .chain(self.trust_foreign_keys.then(|| "--trust-foreign-keys".into()))
@@ -225,29 +275,24 @@ impl Inputs {
 
 impl Selection {
     pub fn queries(&self, kb: &mut KnowledgeBase) -> Result<Vec<Query>> {
-        let queries = match &self.query {
+        let mut queries = match &self.query {
             Some(text) => add_text(kb, "-q", text)?,
             None => kb.queries().to_vec(),
         };
-        if let Some(missing) = self.label.iter().find(|&label| queries.iter().all(|query| query.label() != Some(label)))
-        {
-            let labels = || queries.iter().filter_map(Query::label);
-            let hint = match nearest(missing, labels()) {
-                _ if labels().next().is_none() => "no query in the files has a label".to_owned(),
-                Some(near) if labels().count() > 20 => format!("did you mean `{near}`?"),
-                _ => format!("the labels are {}", labels().take(20).collect::<Vec<_>>().join(", ")),
-            };
-            return Err(Error::usage(format!("no query has the label `{missing}`")).hint(hint));
+        for label in &self.label {
+            if queries.iter().all(|query| query.label() != Some(label)) {
+                return Err(unknown_label(label, &queries));
+            }
         }
         if queries.is_empty() {
             return Err(
                 Error::usage("there is no query").hint("give one with -q '?(X) :- p(X).', or put one in a file")
             );
         }
-        Ok(queries
-            .into_iter()
-            .filter(|query| self.label.is_empty() || self.label.iter().any(|label| query.label() == Some(label)))
-            .collect())
+        if !self.label.is_empty() {
+            queries.retain(|query| self.label.iter().any(|label| query.label() == Some(label)));
+        }
+        Ok(queries)
     }
 
     pub fn arguments(&self) -> Vec<OsString> {
@@ -255,17 +300,35 @@ impl Selection {
     }
 }
 
+fn unknown_label(label: &str, queries: &[Query]) -> Error {
+    const MOST_LISTED: usize = 20;
+    let labels: Vec<&str> = queries.iter().filter_map(Query::label).collect();
+    let hint = if labels.is_empty() {
+        "no query in the files has a label".to_owned()
+    } else if labels.len() > MOST_LISTED
+        && let Some(near) = nearest(label, labels.iter().copied())
+    {
+        format!("did you mean `{near}`?")
+    } else {
+        format!("the labels are {}", labels[..labels.len().min(MOST_LISTED)].join(", "))
+    };
+    Error::usage(format!("no query has the label `{label}`")).hint(hint)
+}
+
 /// A distinct name for each query that is safe as a file's: its label, or `q` and its number.
 pub(super) fn query_names(queries: &[Query]) -> Vec<String> {
-    let mut names: Vec<String> = Vec::new();
+    let safe = |c: char| if c.is_control() || "/\\:*?\"<>|".contains(c) { '_' } else { c };
+    let labels: FxHashSet<&str> = queries.iter().filter_map(Query::label).collect();
+    // In lower case, since some file systems ignore the case of a name.
+    let mut taken = FxHashSet::default();
+    let mut names = Vec::new();
     for (query, number) in queries.iter().zip(1..) {
-        let safe = |c: char| if c.is_control() || "/\\:*?\"<>|".contains(c) { '_' } else { c };
-        let label =
-            query.label().map(|label| label.trim_start_matches('.').chars().take(60).map(safe).collect::<String>());
-        let mut name = label.filter(|label| !label.is_empty()).unwrap_or_else(|| format!("q{number}"));
-        let later_label =
-            |name: &str| query.label() != Some(name) && queries.iter().any(|other| other.label() == Some(name));
-        while later_label(&name) || names.iter().any(|other| other.to_lowercase() == name.to_lowercase()) {
+        let mut name: String = query.label().unwrap_or("").trim_start_matches('.').chars().take(60).map(safe).collect();
+        if name.is_empty() {
+            name = format!("q{number}");
+        }
+        let belongs_to_another = |name: &str| query.label() != Some(name) && labels.contains(name);
+        while belongs_to_another(&name) || !taken.insert(name.to_lowercase()) {
             name = format!("{name}_{number}");
         }
         names.push(name);

@@ -47,36 +47,39 @@ impl Command {
             return Err(Error::usage("--base must be a whole IRI").hint("for instance http://example.org/shop/"));
         }
         let owl = self.format == Format::Owl;
-        let paths = if owl { ["ttl", "r2rml.ttl"] } else { ["dlgp", "map"] }
-            .map(|extension| self.out.join(format!("{name}.{extension}")));
+        let extensions = if owl { ["ttl", "r2rml.ttl"] } else { ["dlgp", "map"] };
+        let paths = extensions.map(|extension| self.out.join(format!("{name}.{extension}")));
         if let Some(path) = paths.iter().find(|path| path.exists()) {
             return Err(Error::input(format!("{} exists, and may hold your own work", path.display()))
                 .hint("choose another --out, or remove it first"));
         }
         let draft = bootstrap(&loader, &namespace, owl, &console.budget(&self.limits.options()))?;
-        console.print(Some(&paths[0]), &draft.ontology)?;
-        console.print(Some(&paths[1]), &draft.mappings).inspect_err(|_| _ = std::fs::remove_file(&paths[0]))?;
-        let word = |text: &str| {
-            if text.chars().all(|c| c.is_alphanumeric() || "/._-=".contains(c)) {
-                text.to_owned()
-            } else {
-                format!("'{}'", text.replace('\'', "'\\''"))
-            }
-        };
-        let [ontology, mappings] = paths.map(|path| word(&path.strip_prefix(".").unwrap_or(&path).to_string_lossy()));
-        let query = format!("SELECT * {{ ?x a {} ; ?property ?value }} LIMIT 10", draft.example);
-        console.print(
-            None,
-            &format!(
-                "Wrote {ontology} and {mappings}. Try:\n  piecewise query {ontology} {mappings} {} -q '{query}'\n",
-                loader
-                    .sources
-                    .iter()
-                    .map(|source| format!("--db {}", word(&source.shown())))
-                    .collect::<Vec<_>>()
-                    .join(" ")
-            ),
-        )?;
+        let [ontology, mappings] = &paths;
+        console.print(Some(ontology), &draft.ontology)?;
+        if let Err(error) = console.print(Some(mappings), &draft.mappings) {
+            // One file alone would stand in the way of another try.
+            let _ = std::fs::remove_file(ontology);
+            return Err(error);
+        }
+        console.print(None, &first_step(&paths, &loader.sources, &draft.example))?;
         Ok(Status::Complete)
     }
+}
+
+/// Says what was written, with a command that asks for some instances of `class`.
+fn first_step(paths: &[PathBuf; 2], sources: &[TableSource], class: &str) -> String {
+    let [ontology, mappings] =
+        paths.each_ref().map(|path| shell_word(&path.strip_prefix(".").unwrap_or(path).to_string_lossy()));
+    let databases: Vec<String> = sources.iter().map(|source| format!("--db {}", shell_word(&source.shown()))).collect();
+    let databases = databases.join(" ");
+    let query = format!("SELECT * {{ ?x a {class} ; ?property ?value }} LIMIT 10");
+    format!("Wrote {ontology} and {mappings}. Try:\n  piecewise query {ontology} {mappings} {databases} -q '{query}'\n")
+}
+
+/// The text, in quotes if a shell needs them.
+fn shell_word(text: &str) -> String {
+    if text.chars().all(|c| c.is_alphanumeric() || "/._-=".contains(c)) {
+        return text.to_owned();
+    }
+    format!("'{}'", text.replace('\'', "'\\''"))
 }

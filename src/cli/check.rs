@@ -26,40 +26,38 @@ impl Command {
         let options = self.reasoning.options();
         let budget = console.budget(&options);
         let mut kb = console.load(&self.inputs.loader(None)?, &budget)?;
-        kb.queries().iter().filter(|_| kb.has_data()).for_each(|query| console.warn(kb.warnings(query)));
+        console.warn_of_queries(&kb, kb.queries());
         let verdict_on = |kb: &KnowledgeBase| {
             check(&mut Session::new(kb, &options, budget.clone(), &kb.constraints)?, self.witnesses as usize)
         };
-        let (report, status) = match verdict_on(&kb) {
+        let verdict = match verdict_on(&kb) {
             Err(clash) if clash.kind() == ErrorKind::Inconsistent => {
+                // The chase stops at the first clash. As constraints, the equality rules show all of theirs.
                 constrain_equalities(&mut kb);
-                let mut report = format!("{}\n", clash.diagnostic().message());
-                report.extend(verdict_on(&kb)?.violations.iter().map(|violation| format!("{violation}\n")));
+                let violations = lines(&verdict_on(&kb)?.violations);
                 console.note("inconsistent: an equality rule is broken; --ignore-clashes answers all the same");
-                (report, Status::Failed(ErrorKind::Inconsistent))
+                console.print(None, &format!("{}\n{violations}", clash.diagnostic().message()))?;
+                return Ok(Status::Failed(ErrorKind::Inconsistent));
             }
-            Err(error) => return Err(error),
-            Ok(verdict) if !verdict.violations.is_empty() => {
-                let untested = verdict.limit.map_or(String::new(), |limit| format!("; more may be, as {limit}"));
-                console.note(&format!(
-                    "inconsistent: {} of {} constraints are broken{untested}",
-                    verdict.violations.len(),
-                    verdict.tested
-                ));
-                (
-                    verdict.violations.iter().map(|violation| format!("{violation}\n")).collect(),
-                    Status::Failed(ErrorKind::Inconsistent),
-                )
-            }
-            Ok(verdict) if verdict.limit.is_some() => {
-                ("no broken constraint was found in the time allowed\n".to_owned(), verdict.limit.into())
-            }
-            Ok(verdict) => (
-                format!("consistent: the inputs are valid, and {} of {0} constraints hold\n", verdict.tested),
-                Status::Complete,
-            ),
+            result => result?,
         };
-        console.print(None, &report)?;
-        Ok(status)
+        let (broken, tested) = (verdict.violations.len(), verdict.tested);
+        if broken > 0 {
+            let untested = verdict.limit.map_or(String::new(), |limit| format!("; more may be, as {limit}"));
+            console.note(&format!("inconsistent: {broken} of {tested} constraints are broken{untested}"));
+            console.print(None, &lines(&verdict.violations))?;
+            return Ok(Status::Failed(ErrorKind::Inconsistent));
+        }
+        if verdict.limit.is_some() {
+            console.print(None, "no broken constraint was found in the time allowed\n")?;
+        } else {
+            let report = format!("consistent: the inputs are valid, and {tested} of {tested} constraints hold\n");
+            console.print(None, &report)?;
+        }
+        Ok(verdict.limit.into())
     }
+}
+
+fn lines(items: &[impl std::fmt::Display]) -> String {
+    items.iter().map(|item| format!("{item}\n")).collect()
 }

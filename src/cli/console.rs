@@ -11,13 +11,14 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::error::{Diagnostic, Result};
-use crate::knowledge::KnowledgeBase;
+use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::{Loader, load};
 use crate::logic::{Budget, Cancel, Progress};
 use crate::reason::Options;
 use crate::store::output;
 
 pub(super) struct Console {
+    /// The command line that starts this command again. It is empty if the process's own program does.
     launcher: Vec<OsString>,
     cancel: Cancel,
     progress: Arc<Progress>,
@@ -26,17 +27,20 @@ pub(super) struct Console {
     closed: Cell<bool>,
 }
 
-struct Stdout<'a>(&'a Console);
+/// Standard output. It keeps clear of the progress bar, and notes when its reader has gone.
+struct Stdout<'a> {
+    console: &'a Console,
+}
 
 impl Write for Stdout<'_> {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
         let write = || std::io::stdout().write_all(bytes).and_then(|()| std::io::stdout().flush());
-        let written = if self.0.bar.is_hidden() || !std::io::stdout().is_terminal() {
+        let written = if self.console.bar.is_hidden() || !std::io::stdout().is_terminal() {
             write()
         } else {
-            self.0.bar.suspend(write)
+            self.console.bar.suspend(write)
         };
-        self.0.closed.set(written.as_ref().is_err_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe));
+        self.console.closed.set(written.as_ref().is_err_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe));
         written.map(|()| bytes.len())
     }
 
@@ -100,7 +104,9 @@ impl Console {
 
     /// Loads a knowledge base, and says what was left out of it.
     pub fn load(&self, loader: &Loader, budget: &Budget) -> Result<KnowledgeBase> {
-        load(loader, budget).inspect(|kb| self.warn(kb.notes().iter().cloned()))
+        let kb = load(loader, budget)?;
+        self.warn(kb.notes().iter().cloned());
+        Ok(kb)
     }
 
     pub fn note(&self, message: &str) {
@@ -108,7 +114,16 @@ impl Console {
     }
 
     pub fn warn(&self, warnings: impl IntoIterator<Item = Diagnostic>) {
-        warnings.into_iter().for_each(|warning| self.note(&format!("warning: {warning}")));
+        for warning in warnings {
+            self.note(&format!("warning: {warning}"));
+        }
+    }
+
+    /// Warns of what can match nothing in the queries. Without data that would be everything, so nothing is said.
+    pub fn warn_of_queries(&self, kb: &KnowledgeBase, queries: &[Query]) {
+        if kb.has_data() {
+            self.warn(queries.iter().flat_map(|query| kb.warnings(query)));
+        }
     }
 
     /// Writes to a file, whole or not at all, or else to standard output.
@@ -116,7 +131,7 @@ impl Console {
         if let Some(path) = path {
             return output::write_file(path, write);
         }
-        let mut out = BufWriter::with_capacity(1 << 16, Stdout(self));
+        let mut out = BufWriter::with_capacity(1 << 16, Stdout { console: self });
         let written = write(&mut out)?;
         out.flush()?;
         Ok(written)

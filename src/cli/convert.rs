@@ -10,10 +10,20 @@ use crate::error::Result;
 use crate::export::convert::convert;
 use crate::syntax::Format;
 
+const FORMATS: [(&str, Format); 7] = [
+    ("dlgp", Format::Dlgp),
+    ("map", Format::Map),
+    ("r2rml", Format::Rdf),
+    ("obda", Format::Obda),
+    ("cg", Format::Linear),
+    ("cgif", Format::Cgif),
+    ("cogxml", Format::Cogxml),
+];
+
 #[derive(Args)]
 pub(super) struct Command {
     /// The format to write
-    #[arg(long, value_name = "FORMAT", value_parser = one_of(&[("dlgp", Format::Dlgp), ("map", Format::Map), ("r2rml", Format::Rdf), ("obda", Format::Obda), ("cg", Format::Linear), ("cgif", Format::Cgif), ("cogxml", Format::Cogxml)]))]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(&FORMATS))]
     to: Format,
     /// Write to this file
     #[arg(long, value_name = "FILE")]

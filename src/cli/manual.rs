@@ -24,21 +24,23 @@ impl Completions {
         // The generator panics if it cannot write.
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "piecewise", &mut script);
-        console.write(None, |out| Ok(out.write_all(&script)?)).map(|()| Status::Complete)
+        console.write(None, |out| Ok(out.write_all(&script)?))?;
+        Ok(Status::Complete)
     }
 }
 
 impl Man {
     pub fn run(&self, console: &Console) -> Result<Status> {
-        let mut pending = vec![Cli::command().disable_help_subcommand(true)];
-        pending[0].build();
+        let mut root = Cli::command().disable_help_subcommand(true);
+        root.build();
+        let mut pending = vec![root];
         while let Some(command) = pending.pop() {
-            pending
-                .extend(command.get_subcommands().filter(|inner| self.out.is_some() && !inner.is_hide_set()).cloned());
+            if self.out.is_some() {
+                pending.extend(command.get_subcommands().filter(|inner| !inner.is_hide_set()).cloned());
+            }
             let page = clap_mangen::Man::new(command);
-            console.write(self.out.as_ref().map(|out| out.join(page.get_filename())).as_deref(), |out| {
-                Ok(page.render(out)?)
-            })?;
+            let path = self.out.as_ref().map(|folder| folder.join(page.get_filename()));
+            console.write(path.as_deref(), |out| Ok(page.render(out)?))?;
         }
         Ok(Status::Complete)
     }

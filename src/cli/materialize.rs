@@ -34,7 +34,8 @@ pub(super) struct Command {
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
         self.inputs.require_some()?;
-        let (options, start) = (self.reasoning.options(), Instant::now());
+        let start = Instant::now();
+        let options = self.reasoning.options();
         let budget = console.budget(&options);
         let mut kb = console.load(&self.inputs.loader(self.out.as_deref())?, &budget)?;
         let loading = start.elapsed();
@@ -51,8 +52,8 @@ impl Command {
             console.note(&format!("warning: {skipped} facts are no valid triples, and were left out"));
         }
         if self.count {
-            console
-                .print(None, &counts.iter().map(|(name, count)| format!("{name}\t{count}\n")).collect::<String>())?;
+            let lines: String = counts.iter().map(|(name, count)| format!("{name}\t{count}\n")).collect();
+            console.print(None, &lines)?;
         }
         if self.stats {
             console.note(&stats("all facts", &outcome, loading));

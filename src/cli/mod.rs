@@ -153,16 +153,7 @@ pub fn main() -> ExitCode {
 /// Runs the command and gives its exit status. `launcher` is the command line that starts it again, unless this
 /// process's own program does.
 pub fn run_arguments(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
-    let Cli { command } =
-        Cli::try_parse_from(std::iter::once("piecewise".into()).chain(arguments)).unwrap_or_else(|error| {
-            if let Cow::Owned(message) = without_password(&error.to_string())
-                && error.use_stderr()
-            {
-                eprint!("{message}");
-                std::process::exit(error.exit_code());
-            }
-            error.exit()
-        });
+    let command = parse_or_exit(arguments);
     let console = Console::start(launcher);
     let result = run(&command, &console);
     console.stop();
@@ -187,6 +178,21 @@ pub fn run_arguments(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
         ErrorKind::Limit => 3,
         ErrorKind::Inconsistent => 4,
     }
+}
+
+/// Exits after printing the help or a usage error. The error may quote an argument, but never with its password.
+fn parse_or_exit(arguments: Vec<OsString>) -> Command {
+    let error = match Cli::try_parse_from(std::iter::once("piecewise".into()).chain(arguments)) {
+        Ok(cli) => return cli.command,
+        Err(error) => error,
+    };
+    if error.use_stderr()
+        && let Cow::Owned(message) = without_password(&error.to_string())
+    {
+        eprint!("{message}");
+        std::process::exit(error.exit_code());
+    }
+    error.exit()
 }
 
 fn advice(limit: Limit) -> &'static str {

@@ -8,14 +8,20 @@ use clap::Args;
 
 use super::arguments::{Inputs, Reasoning, Selection, one_of, query_names};
 use super::{Console, Status};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::explain::check::check;
-use crate::knowledge::Query;
-use crate::reason::{Outcome, Phase, Semantics, Session};
+use crate::knowledge::{KnowledgeBase, Query};
+use crate::load::Loader;
+use crate::logic::Budget;
+use crate::reason::{Options, Outcome, Phase, Semantics, Session};
 use crate::render::{self, Format};
 use crate::store::output::refuse_overwriting;
 
+/// From this many rules on, a query's warnings are worth a thread of their own.
 const MANY_RULES: usize = 50_000;
+/// How many witnesses `--check` shows for each broken constraint.
+const WITNESSES: usize = 5;
+const SEMANTICS: [(&str, Semantics); 2] = [("wellfounded", Semantics::WellFounded), ("stable", Semantics::Cautious)];
 
 #[derive(Args)]
 pub(super) struct Command {
@@ -29,7 +35,7 @@ pub(super) struct Command {
     #[arg(long)]
     check: bool,
     /// How to read `not` where it is not stratified
-    #[arg(long, default_value = "wellfounded", value_parser = one_of(&[("wellfounded", Semantics::WellFounded), ("stable", Semantics::Cautious)]))]
+    #[arg(long, default_value = "wellfounded", value_parser = one_of(&SEMANTICS))]
     semantics: Semantics,
     /// With stable models, print what holds in some of them, rather than in all
     #[arg(long)]
@@ -48,67 +54,50 @@ pub(super) struct Command {
     reasoning: Reasoning,
 }
 
+/// Where one query's answers go.
+struct Output {
+    name: String,
+    format: Format,
+    /// None for standard output.
+    path: Option<PathBuf>,
+}
+
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
-        let (mut options, start) = (self.reasoning.options(), Instant::now());
-        options.semantics = match (self.semantics, self.brave, self.undefined) {
-            (semantics, false, false) => semantics,
-            (Semantics::Cautious, true, _) => Semantics::Brave,
-            (Semantics::WellFounded, _, true) => Semantics::Undefined,
-            _ => return Err(Error::usage("--brave goes with --semantics stable, and --undefined without it")),
-        };
+        let start = Instant::now();
+        let options = Options { semantics: self.semantics()?, ..self.reasoning.options() };
         let budget = console.budget(&options);
         let loader = self.inputs.loader(None)?;
         let mut kb = console.load(&loader, &budget)?;
         let queries = self.selection.queries(&mut kb)?;
-        let (names, loading) = (query_names(&queries), start.elapsed());
-        let on_terminal = self.out.is_none() && std::io::stdout().is_terminal();
-        let format = self.format.unwrap_or(if on_terminal { Format::Table } else { Format::Tsv });
-        let format_for = |query: &Query| if query.constructs() && self.format.is_none() { Format::Nt } else { format };
-        let titled = queries.len() > 1 && self.out.is_none();
-        if titled && format != Format::Table {
-            let error = Error::usage(format!(
-                "there are {} queries, and one {} output holds the answers to one",
-                queries.len(),
-                format.extension()
-            ));
-            return Err(error.hint("choose one with --label NAME, write all with --out DIR, or use --format table"));
-        }
-        let paths: Vec<_> = names
-            .iter()
-            .zip(&queries)
-            .map(|(name, query)| {
-                self.out.as_ref().map(|out| out.join(format!("{name}.{}", format_for(query).extension())))
-            })
-            .collect();
-        paths.iter().flatten().try_for_each(|path| refuse_overwriting(path, &loader.paths()))?;
+        let loading = start.elapsed();
+        let outputs = self.outputs(&queries, &loader)?;
 
-        // Both go through all the rules, which takes a while on a large ontology.
-        let (session, mut first_warnings) = std::thread::scope(|threads| {
-            let inspecting = (kb.rules.len() >= MANY_RULES).then(|| threads.spawn(|| kb.warnings(&queries[0])));
-            let session = Session::new(&kb, &options, budget, &queries);
-            (session, inspecting.map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
-        });
-        let mut session = session?;
+        let (mut session, mut first_warnings) = start_session(&kb, &queries, &options, budget)?;
         let mut limit = None;
         if self.check {
-            let verdict = check(&mut session, 5)?;
-            verdict.inconsistency().map_or(Ok(()), Err)?;
+            let verdict = check(&mut session, WITNESSES)?;
+            if let Some(error) = verdict.inconsistency() {
+                return Err(error);
+            }
             limit = verdict.limit;
         }
-        for (index, (query, name)) in queries.iter().zip(&names).enumerate() {
+        let are_several = queries.len() > 1;
+        for (index, (query, Output { name, format, path })) in queries.iter().zip(&outputs).enumerate() {
             console.warn(first_warnings.take().unwrap_or_else(|| kb.warnings(query)));
-            let outcome = console.write(paths[index].as_deref(), |out| {
-                if titled {
+            let outcome = console.write(path.as_deref(), |out| {
+                if are_several && path.is_none() {
                     writeln!(out, "{}[{name}]", if index > 0 { "\n" } else { "" })?;
                 }
-                render::print(&kb, &mut session, query, format_for(query), out)
+                render::print(&kb, &mut session, query, *format, out)
             })?;
-            outcome.caveats().iter().for_each(|caveat| console.note(&format!("warning: {name}: {caveat}")));
+            for caveat in outcome.caveats() {
+                console.note(&format!("warning: {name}: {caveat}"));
+            }
             if self.stats {
                 console.note(&stats(name, &outcome, loading));
             }
-            if let Some(limit) = outcome.limit.filter(|_| queries.len() > 1) {
+            if are_several && let Some(limit) = outcome.limit {
                 console.note(&format!("incomplete: {name}: {limit}"));
             }
             limit = limit.or(outcome.limit);
@@ -118,6 +107,54 @@ impl Command {
         std::mem::forget(std::mem::take(&mut kb.rules));
         Ok(limit.into())
     }
+
+    fn semantics(&self) -> Result<Semantics> {
+        match self.semantics {
+            semantics if !self.brave && !self.undefined => Ok(semantics),
+            Semantics::Cautious if self.brave => Ok(Semantics::Brave),
+            Semantics::WellFounded if self.undefined => Ok(Semantics::Undefined),
+            _ => Err(Error::usage("--brave goes with --semantics stable, and --undefined without it")),
+        }
+    }
+
+    fn outputs(&self, queries: &[Query], loader: &Loader) -> Result<Vec<Output>> {
+        let on_terminal = self.out.is_none() && std::io::stdout().is_terminal();
+        let usual = self.format.unwrap_or(if on_terminal { Format::Table } else { Format::Tsv });
+        if queries.len() > 1 && self.out.is_none() && usual != Format::Table {
+            let (count, extension) = (queries.len(), usual.extension());
+            let message = format!("there are {count} queries, and one {extension} output holds the answers to one");
+            return Err(Error::usage(message)
+                .hint("choose one with --label NAME, write all with --out DIR, or use --format table"));
+        }
+        let mut outputs = Vec::new();
+        for (query, name) in queries.iter().zip(query_names(queries)) {
+            let format = if query.constructs() && self.format.is_none() { Format::Nt } else { usual };
+            let path = self.out.as_ref().map(|folder| folder.join(format!("{name}.{}", format.extension())));
+            if let Some(path) = &path {
+                refuse_overwriting(path, &loader.paths())?;
+            }
+            outputs.push(Output { name, format, path });
+        }
+        Ok(outputs)
+    }
+}
+
+/// For a large ontology, also gives the first query's warnings. Both go through all the rules, so they run side by side.
+fn start_session<'a>(
+    kb: &'a KnowledgeBase,
+    queries: &[Query],
+    options: &'a Options,
+    budget: Budget,
+) -> Result<(Session<'a>, Option<Vec<Diagnostic>>)> {
+    if kb.rules.len() < MANY_RULES {
+        return Ok((Session::new(kb, options, budget, queries)?, None));
+    }
+    std::thread::scope(|threads| {
+        let inspection = threads.spawn(|| kb.warnings(&queries[0]));
+        let session = Session::new(kb, options, budget, queries);
+        let warnings = inspection.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        Ok((session?, Some(warnings)))
+    })
 }
 
 pub(super) fn stats(name: &str, outcome: &Outcome, loading: Duration) -> String {

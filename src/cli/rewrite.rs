@@ -1,6 +1,6 @@
 //! `rewrite` and `sql`: print what a query becomes.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
@@ -54,6 +54,7 @@ pub(super) struct Sql {
     common: Rewrite,
 }
 
+/// Gives the text for some queries, and the limit that cut it short, if one did.
 type Render<'a> = &'a dyn Fn(&KnowledgeBase, &[Query], &Options, &Budget) -> Result<(String, Option<Limit>)>;
 
 impl Rewrite {
@@ -68,14 +69,15 @@ impl Rewrite {
         loader.dialect = dialect;
         let mut kb = console.load(&loader, &budget)?;
         let queries = self.selection.queries(&mut kb)?;
-        queries.iter().filter(|_| kb.has_data()).for_each(|query| console.warn(kb.warnings(query)));
+        console.warn_of_queries(&kb, &queries);
         budget.progress.enter("rewrite");
         let mut limit = None;
-        for (group, name) in
-            queries.chunks(if self.out.is_some() { 1 } else { queries.len() }).zip(query_names(&queries))
-        {
-            let path = self.out.as_deref().map(|out: &Path| out.join(format!("{name}.{extension}")));
-            path.iter().try_for_each(|path| refuse_overwriting(path, &loader.paths()))?;
+        let queries_per_text = if self.out.is_some() { 1 } else { queries.len() };
+        for (group, name) in queries.chunks(queries_per_text).zip(query_names(&queries)) {
+            let path = self.out.as_ref().map(|folder| folder.join(format!("{name}.{extension}")));
+            if let Some(path) = &path {
+                refuse_overwriting(path, &loader.paths())?;
+            }
             let start = Instant::now();
             let (text, cut) = render(&kb, group, &options, &budget)?;
             if self.stats {
@@ -95,14 +97,17 @@ impl Rewrite {
 
 impl Sql {
     fn print_views(&self, console: &Console) -> Result<Status> {
-        let (options, path) =
-            (self.common.reasoning.options(), self.common.out.as_ref().map(|out| out.join("views.sql")));
-        let (budget, mut loader) = (console.budget(&options), self.common.inputs.loader(path.as_deref())?);
+        let options = self.common.reasoning.options();
+        let budget = console.budget(&options);
+        let path = self.common.out.as_ref().map(|folder| folder.join("views.sql"));
+        let mut loader = self.common.inputs.loader(path.as_deref())?;
         self.common.inputs.require_some()?;
         loader.dialect = self.dialect;
         let (script, refusals) = write_views(&console.load(&loader, &budget)?, &options, &budget)?;
         console.print(path.as_deref(), &script)?;
-        refusals.iter().for_each(|error| console.note(&format!("error: {error}")));
+        for error in &refusals {
+            console.note(&format!("error: {error}"));
+        }
         Ok(if refusals.is_empty() { Status::Complete } else { Status::Failed(ErrorKind::Unsupported) })
     }
 
@@ -113,34 +118,37 @@ impl Sql {
         if self.views {
             return self.print_views(console);
         }
-        self.common.print(
-            console,
-            self.dialect,
-            if self.steps { "json" } else { "sql" },
-            &|kb, queries, options, budget| {
-                if self.steps && queries.len() > 1 {
-                    return Err(Error::usage("--steps prints one query")
-                        .hint("choose it with --label NAME, or write all with --out DIR"));
-                }
-                let (mut script, mut limit) = (String::new(), None);
-                for (query, name) in queries.iter().zip(query_names(queries)) {
-                    let (sql, cut) = write_sql(
-                        kb,
-                        query,
-                        options,
-                        SqlRequest {
-                            explain: self.explain,
-                            patterns: self.patterns,
-                            steps: self.steps,
-                            is_continued: !script.is_empty(),
-                        },
-                        budget,
-                    )?;
-                    script += &if queries.len() > 1 { format!("-- {name}\n{sql}") } else { sql };
-                    limit = limit.or(cut);
-                }
-                Ok((script, limit))
-            },
-        )
+        let extension = if self.steps { "json" } else { "sql" };
+        self.common.print(console, self.dialect, extension, &|kb, queries, options, budget| {
+            self.script(kb, queries, options, budget)
+        })
+    }
+
+    /// The SQL of each query, under its name if there are several.
+    fn script(
+        &self,
+        kb: &KnowledgeBase,
+        queries: &[Query],
+        options: &Options,
+        budget: &Budget,
+    ) -> Result<(String, Option<Limit>)> {
+        if self.steps && queries.len() > 1 {
+            return Err(Error::usage("--steps prints one query")
+                .hint("choose it with --label NAME, or write all with --out DIR"));
+        }
+        let mut script = String::new();
+        let mut limit = None;
+        for (query, name) in queries.iter().zip(query_names(queries)) {
+            let is_continued = !script.is_empty();
+            let request =
+                SqlRequest { explain: self.explain, patterns: self.patterns, steps: self.steps, is_continued };
+            let (sql, cut) = write_sql(kb, query, options, request, budget)?;
+            if queries.len() > 1 {
+                script += &format!("-- {name}\n");
+            }
+            script += &sql;
+            limit = limit.or(cut);
+        }
+        Ok((script, limit))
     }
 }

@@ -112,7 +112,8 @@ fn compare_reports_a_run_that_cannot_finish_as_a_row() {
     let report: Json =
         serde_json::from_str(folder.run("compare kb.dlgp --repeat 1 --max-facts 50 --format json").text()).unwrap();
     let status = |strategy: &str| {
-        report["queries"][0]["runs"].as_array().unwrap().iter().find(|run| run["strategy"] == strategy).unwrap()["status"].clone()
+        let runs = report["queries"][0]["runs"].as_array().unwrap();
+        runs.iter().find(|run| run["strategy"] == strategy).unwrap()["status"].clone()
     };
     assert_eq!(
         (&report["agree"], status("rewrite"), status("materialize")),
