@@ -57,19 +57,22 @@ pub(crate) trait Database: Send + Sync {
     fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>>;
 }
 
-/// Ends the read transaction, which also drops the temporary tables made in it.
+/// Ends the read transaction, if it started it. That also drops the temporary tables made in it.
 pub(crate) struct Snapshot<'a>(Option<&'a dyn Database>);
 
 impl Drop for Snapshot<'_> {
     fn drop(&mut self) {
-        self.0.into_iter().for_each(Database::end);
+        if let Some(database) = self.0 {
+            database.end();
+        }
     }
 }
 
 impl dyn Database + '_ {
     /// Until the result is dropped, every statement sees the database as it is now.
     pub fn snapshot(&self, budget: &Budget) -> Result<Snapshot<'_>> {
-        Ok(Snapshot(self.begin(budget)?.then_some(self)))
+        let is_outermost = self.begin(budget)?;
+        Ok(Snapshot(is_outermost.then_some(self)))
     }
 
     pub fn run(&self, script: &Script, budget: &Budget, sink: Sink) -> std::result::Result<(), Halt> {
@@ -79,7 +82,9 @@ impl dyn Database + '_ {
 
     /// SQLite does not enforce foreign keys unless asked to, and PostgreSQL not those that are NOT VALID.
     pub fn trust_foreign_keys(&mut self) {
-        self.schema_mut().tables.iter_mut().for_each(|table| table.references = table.declared_references.clone());
+        for table in &mut self.schema_mut().tables {
+            table.references = table.declared_references.clone();
+        }
     }
 }
 
@@ -106,21 +111,29 @@ pub(super) fn rejection(
         return Error::at(origin, format!("a mapping's source must be a query that only reads, not {first}"))
             .hint("start it with SELECT, WITH or VALUES");
     }
-    let error = Error::at(&mapping.origin_at(offset), format!("the database rejects this SQL: {text}"));
+    Error::at(&mapping.origin_at(offset), format!("the database rejects this SQL: {text}"))
+        .hint(advice(sql, missing, schema))
+}
+
+/// The likeliest cause of a rejection, or else what there is to choose from.
+fn advice(sql: &str, missing: Option<Missing>, schema: &Schema) -> String {
+    let outside_strings: String = sql.split('\'').step_by(2).collect();
+    if let Some((_, advice)) = lookalike(&outside_strings) {
+        return advice;
+    }
     let tables = || schema.tables.iter().map(|table| table.name.as_str());
     let columns = schema.tables.iter().flat_map(|table| &table.columns).map(|column| column.name.as_str());
-    let near = missing.and_then(|missing| match missing {
-        Missing::Table(name) => nearest(name, tables()),
-        Missing::Column(name) => nearest(name, columns.filter(|other| *other != name)),
-    });
-    let unquoted: String = sql.split('\'').step_by(2).collect();
-    error.hint(match near {
-        _ if let Some((_, advice)) = lookalike(&unquoted) => advice,
+    let near = match missing {
+        Some(Missing::Table(name)) => nearest(name, tables()),
+        Some(Missing::Column(name)) => nearest(name, columns.filter(|other| *other != name)),
+        None => None,
+    };
+    match near {
         Some(near) => format!("did you mean `{near}`?"),
         None if sql.contains("<-") => "is the `;` missing at the end of this mapping's SQL?".to_owned(),
         None if schema.tables.is_empty() => "the database has no table".to_owned(),
         None => format!("the database has the tables {}", tables().take(20).collect::<Vec<_>>().join(", ")),
-    })
+    }
 }
 
 pub(super) fn has_parameters(mapping: &Mapping) -> Error {

@@ -15,21 +15,43 @@ use crate::error::{Error, ErrorKind};
 use crate::logic::Budget;
 
 const FILES: usize = 64;
+/// Roughly what an entry of either hash table takes.
+const ENTRY_BYTES: usize = 16;
 
 pub(crate) struct Distinct {
     most_bytes: usize,
     /// How many times these rows have been dealt, which seeds the hash.
     pass: u64,
-    /// Each row seen: where its values end, then its text.
-    rows: Vec<u8>,
-    table: HashTable<(u32, u32)>,
+    /// A record of each row seen: where its values end, then its text.
+    records: Vec<u8>,
+    table: HashTable<Slot>,
+    /// The records for which there was no room.
     files: Vec<BufWriter<File>>,
+    /// How many values a row has.
     width: usize,
     /// The first row's values without their final digits. A row that has just these, each with a
     /// number after it, is kept as those numbers alone, which is all that most IRIs come to.
     stems: Vec<String>,
     /// A bit for each such number, 64 to an entry, so that neighbouring keys share a cache line.
     numbered: FxHashMap<u64, u64>,
+}
+
+struct Slot {
+    /// Where its record starts.
+    start: u32,
+    /// Half of the record's hash. It is kept, so that a growing table need not read the records.
+    hash: u32,
+}
+
+/// The table takes its buckets from the low bits of a hash and its tags from the high ones, so both get the half.
+fn table_hash(half: u32) -> u64 {
+    u64::from(half) << 32 | u64::from(half)
+}
+
+/// An encoded value without its final digits. Its first byte is the digit of its kind, which stays.
+fn stem(encoded: &str) -> String {
+    let (kind, text) = encoded.split_at(1);
+    kind.to_owned() + text.trim_end_matches(|c: char| c.is_ascii_digit())
 }
 
 fn spill_error(error: std::io::Error) -> Halt {
@@ -48,7 +70,7 @@ impl Distinct {
         Distinct {
             most_bytes,
             pass,
-            rows: Vec::new(),
+            records: Vec::new(),
             table: HashTable::new(),
             files: Vec::new(),
             width: 0,
@@ -57,72 +79,80 @@ impl Distinct {
         }
     }
 
+    /// The numbers after the row's stems, side by side in one key, if it has just those stems and the numbers fit.
     fn as_number(&self, row: &Row) -> Option<u64> {
-        let bits = 64 / self.stems.len().max(1) as u32;
-        row.encoded().zip(&self.stems).try_fold(0u64, |key, (value, stem)| {
+        let bits_each = 64 / self.stems.len().max(1) as u32;
+        let mut key = 0u64;
+        for (value, stem) in row.encoded().zip(&self.stems) {
             // The leading 1 keeps `07` apart from `7`.
-            let mut digits = value.strip_prefix(stem.as_str())?.bytes();
-            let number = digits.try_fold(1u64, |number, digit| {
-                number.checked_mul(10)?.checked_add(char::from(digit).to_digit(10)?.into())
-            })?;
-            (number.unbounded_shr(bits) == 0).then(|| key.unbounded_shl(bits) | number)
-        })
+            let mut number = 1u64;
+            for digit in value.strip_prefix(stem.as_str())?.bytes() {
+                number = number.checked_mul(10)?.checked_add(char::from(digit).to_digit(10)?.into())?;
+            }
+            if number.unbounded_shr(bits_each) != 0 {
+                return None;
+            }
+            key = key.unbounded_shl(bits_each) | number;
+        }
+        Some(key)
     }
 
     /// Passes the row on, now or in [`Distinct::finish`], unless it came before.
     pub fn push(&mut self, row: &Row, sink: Sink) -> Result<(), Halt> {
         if self.stems.is_empty() {
-            self.stems.extend(
-                row.encoded()
-                    .map(|value| value[..1].to_owned() + value[1..].trim_end_matches(|c: char| c.is_ascii_digit())),
-            );
+            self.stems.extend(row.encoded().map(stem));
         }
-        let start = self.rows.len();
-        let has_room = start + 16 * (self.table.len() + self.numbered.len()) < self.most_bytes;
-        match self.as_number(row) {
-            Some(key) if self.numbered.get(&(key / 64)).is_some_and(|bits| bits >> (key % 64) & 1 == 1) => {
+        let has_room = self.records.len() + ENTRY_BYTES * (self.table.len() + self.numbered.len()) < self.most_bytes;
+        if let Some(key) = self.as_number(row) {
+            let (word, bit) = (key / 64, 1 << (key % 64));
+            if self.numbered.get(&word).is_some_and(|bits| bits & bit != 0) {
                 return Ok(());
             }
-            Some(key) if has_room => {
-                *self.numbered.entry(key / 64).or_default() |= 1 << (key % 64);
+            if has_room {
+                *self.numbered.entry(word).or_default() |= bit;
                 return sink(row);
             }
-            _ => {}
         }
+        self.push_record(row, has_room, sink)
+    }
+
+    /// The record is built in its place, and taken back unless it is new and there is room for it.
+    fn push_record(&mut self, row: &Row, has_room: bool, sink: Sink) -> Result<(), Halt> {
         self.width = row.ends.len();
-        row.ends.iter().for_each(|end| self.rows.extend(end.to_le_bytes()));
-        self.rows.extend(row.text.as_bytes());
-        let record = &self.rows[start..];
-        let wide = rustc_hash::FxBuildHasher.hash_one((self.pass, record));
-        let hash = wide as u32;
-        let spread = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
-        // A record starts with its own length, so a prefix that matches is the whole of one.
-        let seen = self
-            .table
-            .find(spread(hash), |&(at, h)| h == hash && self.rows[at as usize..].starts_with(record))
-            .is_some();
-        if !seen && has_room {
-            self.table.insert_unique(spread(hash), (start as u32, hash), |&(_, h)| spread(h));
-            return sink(row);
+        let start = self.records.len();
+        for end in &row.ends {
+            self.records.extend(end.to_le_bytes());
         }
-        if !seen {
+        self.records.extend(row.text.as_bytes());
+        let record = &self.records[start..];
+        let whole_hash = rustc_hash::FxBuildHasher.hash_one((self.pass, record));
+        let hash = whole_hash as u32;
+        // A record starts with its own length, so a prefix that matches is the whole of one.
+        let is_same = |slot: &Slot| slot.hash == hash && self.records[slot.start as usize..].starts_with(record);
+        if self.table.find(table_hash(hash), is_same).is_none() {
+            if has_room {
+                let slot = Slot { start: start as u32, hash };
+                self.table.insert_unique(table_hash(hash), slot, |slot| table_hash(slot.hash));
+                return sink(row);
+            }
             while self.files.len() < FILES {
                 self.files.push(BufWriter::with_capacity(1 << 15, tempfile::tempfile().map_err(spill_error)?));
             }
-            self.files[(wide >> 40) as usize % FILES].write_all(record).map_err(spill_error)?;
+            self.files[(whole_hash >> 40) as usize % FILES].write_all(record).map_err(spill_error)?;
         }
-        self.rows.truncate(start);
+        self.records.truncate(start);
         Ok(())
     }
 
     pub fn finish(self, budget: &Budget, sink: Sink) -> Result<(), Halt> {
-        let Distinct { most_bytes, pass, files, width, rows, table, numbered, .. } = self;
-        drop((rows, table, numbered));
+        let Distinct { most_bytes, pass, files, width, records, table, numbered, .. } = self;
+        drop((records, table, numbered));
         let mut row = Row::default();
         for file in files {
             let mut file = file.into_inner().map_err(|error| spill_error(error.into_error()))?;
             file.rewind().map_err(spill_error)?;
-            let (mut reader, mut part) = (BufReader::with_capacity(1 << 16, file), Distinct::new(most_bytes, pass + 1));
+            let mut reader = BufReader::with_capacity(1 << 16, file);
+            let mut part = Distinct::new(most_bytes, pass + 1);
             while !reader.fill_buf().map_err(spill_error)?.is_empty() {
                 budget.tick()?;
                 read_row(&mut reader, width, &mut row).map_err(spill_error)?;

@@ -19,14 +19,13 @@ fn scratch_beside(path: &Path) -> Result<TempDir> {
         .map_err(|error| cannot_write(path, error))
 }
 
-/// Refuses an output that is an input, by any name, or that lies directly in an input folder's tables.
+/// Refuses an output that is an input, by any name, or that is one of the tables of an input folder.
 pub(crate) fn refuse_overwriting(out: &Path, inputs: &[&Path]) -> Result<()> {
-    let same = |a: &Path, b: &Path| a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b));
-    let among_tables = |input: &Path| {
-        crate::syntax::csv::is_table(out)
-            && out.exists()
-            && out.parent().is_some_and(|parent| same(&Path::new(".").join(parent), input))
-    };
+    let same = |a: &Path, b: &Path| matches!((a.canonicalize(), b.canonicalize()), (Ok(a), Ok(b)) if a == b);
+    let is_table = crate::syntax::csv::is_table(out) && out.exists();
+    // The parent of a bare file name is empty, and names no folder without the dot.
+    let among_tables =
+        |input: &Path| is_table && out.parent().is_some_and(|parent| same(&Path::new(".").join(parent), input));
     match inputs.iter().find(|input| same(out, input) || among_tables(input)) {
         Some(input) => {
             Err(Error::input(format!("writing {} would overwrite the input {}", out.display(), input.display()))
@@ -46,6 +45,7 @@ pub(crate) fn replace_file<T>(path: &Path, make: impl FnOnce(&Path) -> Result<T>
     Ok(made)
 }
 
+/// Writes the file `draft`. Messages call it `shown`.
 fn write_new<T>(draft: &Path, shown: &Path, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
     let mut file =
         BufWriter::with_capacity(1 << 16, std::fs::File::create(draft).map_err(|error| cannot_write(shown, error))?);

@@ -20,7 +20,9 @@ fn rules_mappings_scripts_and_tables_read_alike_in_every_encoding() {
         ("seen.csv", "Zoë\n"),
     ];
     for variant in 0..4 {
-        files.iter().for_each(|(name, text)| folder.write(name, &encodings(text)[variant]));
+        for (name, text) in files {
+            folder.write(name, &encodings(text)[variant]);
+        }
         for database in ["t.csv", "t.sql"] {
             assert_eq!(
                 folder.run(&format!("query kb.DLGP kb.map --db {database} --facts seen.csv")).rows(),
@@ -29,6 +31,20 @@ fn rules_mappings_scripts_and_tables_read_alike_in_every_encoding() {
         }
     }
 }
+
+#[test]
+fn a_lone_cr_ends_a_line_among_other_line_ends() {
+    let folder = Folder::with(&[
+        ("kb.cg", ";; cats\r[CAT:'Tom'].\n"),
+        ("kb.obo", "format-version: 1.2\r[Term]\rid: X:1\ris_a: X:2\n"),
+        ("kb.map", "p({a}) <- SELECT 1 AS a; -- one\rp({a}) <- SELECT 2 AS a;\n"),
+        ("t.sql", "CREATE TABLE t (a);"),
+    ]);
+    assert_eq!(folder.run("query kb.cg -q '<= [CAT:?x]'").rows(), rows(["Tom"]));
+    assert!(folder.run("convert kb.obo --to dlgp").text().contains("obo:X_2(X) :- obo:X_1(X)."));
+    assert_eq!(folder.run("query kb.map --db t.sql -q '?(X) :- p(X).'").rows(), rows(["1", "2"]));
+}
+
 
 #[test]
 fn what_cannot_be_read_is_named() {
@@ -62,4 +78,15 @@ fn an_ambiguous_table_names_the_flag_that_settles_it() {
         run("").fails(1, &["T.CSV:", flags]);
         assert_eq!(run(flags).rows(), rows(["Zoë"]), "{flags}");
     }
+}
+
+#[test]
+fn a_trigger_in_a_schema_hides_no_table_after_it() {
+    let schema = "CREATE TABLE public.a (id integer);
+        CREATE TRIGGER stamp BEFORE UPDATE ON public.a FOR EACH ROW EXECUTE FUNCTION public.stamp();
+        CREATE TABLE public.b (id integer NOT NULL);
+        CREATE TABLE public.c (id integer);";
+    let folder = Folder::with(&[("schema.sql", schema), ("kb.map", "p({id}) <- SELECT id FROM b;")]);
+    let run = folder.run("sql kb.map --db schema.sql --dialect postgres -q '?(X) :- p(X).'");
+    assert!(run.text().contains("FROM b"), "{}", run.text());
 }

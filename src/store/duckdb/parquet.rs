@@ -30,7 +30,7 @@ fn entries(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
 
 fn files(path: &Path, depth: usize) -> std::io::Result<Vec<PathBuf>> {
     if !path.is_dir() {
-        return Ok(Vec::from_iter(is_named_so(path).then(|| path.to_owned())));
+        return Ok(if is_named_so(path) { vec![path.to_owned()] } else { Vec::new() });
     }
     if depth == MOST_DEPTH {
         return Err(std::io::Error::other(format!("its folders nest over {MOST_DEPTH} deep")));

@@ -77,11 +77,16 @@ pub(super) fn read(client: &mut Conn) -> Done<Schema> {
     }
     for rows in grouped(client, INDEXES, 2)? {
         let [table, index, first, is_not_unique, kind] = &rows[0][..] else { continue };
-        let Some(table) = tables.get_mut(table).filter(|_| kind != "FULLTEXT" && kind != "SPATIAL") else { continue };
+        if kind == "FULLTEXT" || kind == "SPATIAL" {
+            continue;
+        }
+        let Some(table) = tables.get_mut(table) else { continue };
         table.indexed.extend(place(table, first));
         // A part that is an expression has no name.
         let key: Option<Vec<usize>> = rows.iter().map(|row| place(table, &row[2])).collect();
-        if let Some(key) = key.filter(|_| is_not_unique == "0") {
+        if is_not_unique == "0"
+            && let Some(key) = key
+        {
             if index == "PRIMARY" {
                 table.primary = key.clone();
             }

@@ -71,7 +71,7 @@ fn respelt(sql: &str, schema: &Schema) -> String {
         // A column may have the name of a table, and its spelling names the result.
         let is_a_table =
             sql[range.end..].starts_with('.') || references.iter().any(|reference| reference.parts[0].bytes == range);
-        if let Some(name) = name.filter(|_| is_a_table) {
+        if is_a_table && let Some(name) = name {
             text.replace_range(range, &ENGINE.identifier(name));
         }
     }

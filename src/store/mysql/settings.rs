@@ -89,7 +89,8 @@ impl Settings {
             .tcp_keepalive_time_ms(Some(60_000))
             .tcp_connect_timeout((seconds > 0).then(|| Duration::from_secs(seconds)));
         let mode = given.get("ssl-mode").map_or("PREFERRED".to_owned(), |mode| mode.to_ascii_uppercase());
-        let tls = tls(&given, &mode)?.filter(|_| !given.contains_key("socket"));
+        let tls = tls(&given, &mode)?;
+        let tls = if given.contains_key("socket") { None } else { tls };
         let may_be_plain = mode == "PREFERRED" && !given.contains_key("ssl-ca");
         Ok(Settings { options: plain.clone().ssl_opts(tls).into(), without_tls: may_be_plain.then(|| plain.into()) })
     }

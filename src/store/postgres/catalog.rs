@@ -59,12 +59,19 @@ impl Fields {
 fn ask<const N: usize>(client: &mut Client, statements: [&str; N]) -> Done<[Vec<Fields>; N]> {
     let mut messages = client.simple_query(&statements.join(";"))?.into_iter();
     Ok(statements.map(|_| {
-        let own = messages.by_ref().take_while(|message| !matches!(message, SimpleQueryMessage::CommandComplete(_)));
-        own.filter_map(|message| if let SimpleQueryMessage::Row(row) = message { Some(Fields(row)) } else { None })
-            .collect()
+        let mut rows = Vec::new();
+        for message in messages.by_ref() {
+            match message {
+                SimpleQueryMessage::Row(row) => rows.push(Fields(row)),
+                SimpleQueryMessage::CommandComplete(_) => break,
+                _ => {}
+            }
+        }
+        rows
     }))
 }
 
+/// What is known of a table beside what the schema holds.
 struct Entry {
     /// Its place in the schema.
     place: usize,
@@ -77,6 +84,7 @@ struct Entry {
 }
 
 impl Entry {
+    /// The places of the columns with these numbers. None if one is no column, as an expression in an index is not.
     fn columns(&self, numbers: impl Iterator<Item = u32>) -> Option<Vec<usize>> {
         numbers.map(|number| self.numbers.binary_search(&number).ok()).collect()
     }
@@ -85,6 +93,7 @@ impl Entry {
 #[derive(Default)]
 struct Reading {
     tables: Vec<Table>,
+    /// By the table's oid.
     entries: FxHashMap<u32, Entry>,
     enums: FxHashMap<u32, Vec<String>>,
     collates: bool,
@@ -118,12 +127,13 @@ pub(super) fn read(client: &mut Client) -> Done<Schema> {
     let mut reading = Reading::default();
     reading.add_tables(&namespaces, &relations, &constraints);
     reading.add_columns(&columns, client)?;
-    indexes.iter().for_each(|index| reading.add_index(index));
+    for index in &indexes {
+        reading.add_index(index);
+    }
     let disabled = unenforced(&disabled, &constraints);
-    constraints
-        .iter()
-        .filter(|row| row.text("contype") == "f")
-        .for_each(|key| _ = reading.add_reference(key, &disabled));
+    for key in constraints.iter().filter(|row| row.text("contype") == "f") {
+        reading.add_reference(key, &disabled);
+    }
     let has_other_encoding = encoding.iter().any(|row| row.text("server_encoding") != "UTF8");
     let Reading { tables, enums, collates, .. } = reading;
     Ok(Schema {
@@ -142,15 +152,19 @@ impl Reading {
         let namespaces = namespaces.iter().map(|row| (row.number("oid"), row.text("nspname")));
         let namespaces: FxHashMap<u32, &str> =
             namespaces.filter(|(_, name)| !name.starts_with("pg_") && *name != "information_schema").collect();
+        // A constraint of the type `n` is a NOT NULL.
         let unchecked = constraints.iter().filter(|row| row.text("contype") == "n" && !row.holds("convalidated"));
         let unchecked: FxHashSet<u32> = unchecked.map(|row| row.number("conrelid")).collect();
         let mut relations: Vec<(&Fields, &str)> =
             relations.iter().filter_map(|row| Some((row, *namespaces.get(&row.number("relnamespace"))?))).collect();
         relations.sort_by_cached_key(|(row, namespace)| (row.text("relname"), *namespace));
         for (row, namespace) in relations {
-            let (oid, name, kind) = (row.number("oid"), row.text("relname"), row.text("relkind"));
-            let (has_heirs, is_visible) =
-                (kind == "r" && row.holds("relhassubclass"), row.holds("pg_table_is_visible"));
+            let oid = row.number("oid");
+            let name = row.text("relname");
+            let is_visible = row.holds("pg_table_is_visible");
+            // `r` is an ordinary table, and `f` a foreign one.
+            let kind = row.text("relkind");
+            let has_heirs = kind == "r" && row.holds("relhassubclass");
             let keeps_not_null = !has_heirs && kind != "f" && !unchecked.contains(&oid);
             self.entries
                 .insert(oid, Entry { place: self.tables.len(), numbers: Vec::new(), has_heirs, keeps_not_null });
@@ -178,22 +192,25 @@ impl Reading {
         let domains: FxHashMap<u32, &Fields> = domains.iter().map(|row| (row.number("oid"), row)).collect();
         for row in columns {
             let Some(entry) = self.entries.get_mut(&row.number("attrelid")) else { continue };
-            let bases = std::iter::successors(domains.get(&row.number("atttypid")), |domain| {
-                domains.get(&domain.number("typbasetype"))
-            });
-            let declared = bases.last().map_or(row, |domain| domain).text("format_type");
+            // A domain may be over another domain.
+            let mut declared = row.text("format_type");
+            let mut type_oid = row.number("atttypid");
+            while let Some(domain) = domains.get(&type_oid) {
+                declared = domain.text("format_type");
+                type_oid = domain.number("typbasetype");
+            }
             let mut column = Column::of_postgres(row.text("attname").to_owned(), declared);
             if self.enums.contains_key(&row.number("atttypid")) {
                 column.ty = SqlType::of_native(Native::Enum(row.number("atttypid")), Classes::TEXT);
             }
-            let ty = collation(row).map_or(column.ty, |oid| {
+            if let Some(oid) = collation(row) {
                 self.collates = true;
                 let is_exact = inexact.iter().all(|other| other.number("oid") != oid);
-                column.ty.collated(if is_exact { Native::Collated(oid) } else { Native::Folded(oid) })
-            });
-            let nullable = !(entry.keeps_not_null && row.holds("attnotnull"));
+                column.ty = column.ty.collated(if is_exact { Native::Collated(oid) } else { Native::Folded(oid) });
+            }
+            column.ty.nullable = !(entry.keeps_not_null && row.holds("attnotnull"));
             entry.numbers.push(row.number("attnum"));
-            self.tables[entry.place].columns.push(Column { ty: SqlType { nullable, ..ty }, ..column });
+            self.tables[entry.place].columns.push(column);
         }
         Ok(())
     }
@@ -213,17 +230,22 @@ impl Reading {
         }
     }
 
-    fn add_reference(&mut self, row: &Fields, disabled: &FxHashSet<u32>) -> Option<()> {
-        let (child, parent) = (self.entries.get(&row.number("conrelid"))?, self.entries.get(&row.number("confrelid"))?);
-        let (own, other) = (child.columns(row.numbers("conkey"))?, parent.columns(row.numbers("confkey"))?);
-        let key = ForeignKey { table: parent.place, columns: own.into_iter().zip(other).collect() };
+    /// A key on a table that cannot be read is left out.
+    fn add_reference(&mut self, row: &Fields, disabled: &FxHashSet<u32>) {
+        let Some(child) = self.entries.get(&row.number("conrelid")) else { return };
+        let Some(parent) = self.entries.get(&row.number("confrelid")) else { return };
+        let Some(own) = child.columns(row.numbers("conkey")) else { return };
+        let Some(referred) = parent.columns(row.numbers("confkey")) else { return };
+        let key = ForeignKey { table: parent.place, columns: own.into_iter().zip(referred).collect() };
         // A policy may hide the row referred to.
         let is_enforced = row.holds("convalidated")
             && !row.holds("row_security_active")
             && !disabled.contains(&row.number("oid"))
             && !child.has_heirs;
-        self.tables[child.place].references.extend(is_enforced.then(|| key.clone()));
-        self.tables[child.place].declared_references.push(key);
-        Some(())
+        let table = &mut self.tables[child.place];
+        if is_enforced {
+            table.references.push(key.clone());
+        }
+        table.declared_references.push(key);
     }
 }

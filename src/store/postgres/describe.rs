@@ -62,7 +62,7 @@ fn has_code(error: &Complaint, state: &SqlState) -> bool {
 /// The byte of `sql` that the error points at.
 fn position(error: &Complaint, sql: &str) -> Option<usize> {
     let character = error.position?.saturating_sub(1 + OPENING.len());
-    Some(sql.char_indices().nth(character).map_or(sql.len(), |found| found.0))
+    Some(sql.char_indices().nth(character).map_or(sql.len(), |(byte, _)| byte))
 }
 
 type Words = [(Range<usize>, Word)];
@@ -71,6 +71,9 @@ type Words = [(Range<usize>, Word)];
 /// and its message holds the whole of what is missing.
 fn culprit(error: &Complaint, sql: &str, words: &Words, first: usize) -> Option<usize> {
     let is_table = has_code(error, &SqlState::UNDEFINED_TABLE);
+    if !is_table && !has_code(error, &SqlState::UNDEFINED_COLUMN) {
+        return None;
+    }
     let is_named = |&index: &usize| {
         let (range, word) = &words[index];
         let name = if word.quote_style.is_some() { word.value.clone() } else { word.value.to_ascii_lowercase() };
@@ -78,12 +81,13 @@ fn culprit(error: &Complaint, sql: &str, words: &Words, first: usize) -> Option<
         is_last
             && [quote(&name), format!(".{name} "), format!(".{name}\"")].iter().any(|form| error.message.contains(form))
     };
-    (first..words.len()).find(is_named).filter(|_| is_table || has_code(error, &SqlState::UNDEFINED_COLUMN))
+    (first..words.len()).find(is_named)
 }
 
 /// Each name that the server does not know is tried in its other spellings.
 pub(super) fn columns(server: &Server<Postgres>, mapping: &mut Mapping, budget: &Budget) -> Result<Vec<Column>> {
-    let (written, mut tried) = (Engine::Postgres.words(&mapping.sql), Vec::new());
+    let written = Engine::Postgres.words(&mapping.sql);
+    let mut tried = Vec::new();
     let mut sql = mapping.sql.clone();
     loop {
         let tried_sql = sql.clone();
@@ -97,24 +101,29 @@ pub(super) fn columns(server: &Server<Postgres>, mapping: &mut Mapping, budget: 
             }
             Err(error) => error,
         };
-        let (words, offset) = (Engine::Postgres.words(&sql), position(&error, &sql));
-        let first = words.partition_point(|word| word.0.start < offset.unwrap_or(0));
+        let words = Engine::Postgres.words(&sql);
+        let offset = position(&error, &sql);
+        let first = words.partition_point(|(bytes, _)| bytes.start < offset.unwrap_or(0));
         let culprit = culprit(&error, &sql, &words, first);
         let untried = |index: usize| {
-            let mut attempts =
-                spellings(&words[index].1.value, &written, server.schema()).into_iter().map(|name| (index, name));
+            let (_, word) = &words[index];
+            let mut attempts = spellings(&word.value, &written, server.schema()).into_iter().map(|name| (index, name));
             attempts.find(|attempt| !tried.contains(attempt))
         };
         let Some((index, name)) = culprit.and_then(untried) else {
-            let name = culprit.and_then(|index| written.get(index)).map(|word| word.1.value.as_str());
+            let name = culprit.and_then(|index| written.get(index)).map(|(_, word)| word.value.as_str());
             let missing =
                 name.map(if has_code(&error, &SqlState::UNDEFINED_TABLE) { Missing::Table } else { Missing::Column });
-            let offset = written.get(first).filter(|_| !tried.is_empty()).map(|word| word.0.start).or(offset);
+            // Respelling has moved the words, so the place is that of the same word as it was written.
+            let offset = match written.get(first) {
+                Some((bytes, _)) if !tried.is_empty() => Some(bytes.start),
+                _ => offset,
+            };
             return Err(rejection(mapping, offset.unwrap_or(0), &error.message, missing, server.schema()));
         };
         // An error in USING has no place, so the name is respelt everywhere.
         let suspects = if offset.is_some() { &words[index..=index] } else { &words[..] };
-        for (range, _) in suspects.iter().rev().filter(|word| word.1.value.eq_ignore_ascii_case(&name)) {
+        for (range, _) in suspects.iter().rev().filter(|(_, word)| word.value.eq_ignore_ascii_case(&name)) {
             sql.replace_range(range.clone(), &quote(&name));
         }
         tried.push((index, name));
@@ -128,7 +137,7 @@ fn spellings(name: &str, written: &Words, schema: &Schema) -> Vec<String> {
         .iter()
         .flat_map(|table| table.columns.iter().map(|column| &column.name[..]).chain(table.name.rsplit('.').next()));
     let alike =
-        known.chain(written.iter().map(|word| &word.1.value[..])).filter(|other| other.eq_ignore_ascii_case(name));
+        known.chain(written.iter().map(|(_, word)| &word.value[..])).filter(|other| other.eq_ignore_ascii_case(name));
     alike.map(str::to_owned).chain([name.to_ascii_lowercase()]).collect()
 }
 

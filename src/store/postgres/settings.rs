@@ -7,9 +7,9 @@ use crate::error::{Error, Result};
 use crate::store::server::{Scheme, Url, decoded};
 
 pub(crate) static SCHEME: Scheme =
-    Scheme { names: &["postgres", "postgresql"], parameters: || PARAMETERS.iter().map(|known| known.0).collect() };
+    Scheme { names: &["postgres", "postgresql"], parameters: || PARAMETERS.iter().map(|&(key, _)| key).collect() };
 
-/// Each parameter, with its variable.
+/// Each parameter, with its environment variable if it has one.
 const PARAMETERS: &[(&str, &str)] = &[
     ("host", "PGHOST"),
     ("hostaddr", "PGHOSTADDR"),
@@ -60,7 +60,7 @@ impl Settings {
         for (key, value) in DEFAULTS {
             settings.set(key, value.to_owned());
         }
-        for &(key, variable) in PARAMETERS.iter().filter(|known| !known.1.is_empty()) {
+        for &(key, variable) in PARAMETERS.iter().filter(|(_, variable)| !variable.is_empty()) {
             settings.set(key, std::env::var(variable).unwrap_or_default());
         }
         let parts = url.parts();
@@ -82,7 +82,8 @@ impl Settings {
 
     /// An empty value sets nothing, and neither does a list of empty values.
     fn set(&mut self, key: &str, value: String) {
-        if !value.is_empty() && (key != "port" || value.chars().any(|c| c != ',')) {
+        let is_empty = if key == "port" { value.chars().all(|c| c == ',') } else { value.is_empty() };
+        if !is_empty {
             self.0.insert(key.to_owned(), value);
         }
     }
@@ -100,7 +101,7 @@ impl Settings {
         ];
         for (key, values) in honoured {
             if let Some(value) = self.get(key).filter(|value| !values.contains(value)) {
-                let variable = PARAMETERS.iter().find(|known| known.0 == key).map_or("", |known| known.1);
+                let variable = PARAMETERS.iter().find(|(known, _)| *known == key).map_or("", |(_, variable)| variable);
                 return Err(Error::input(format!("the security setting {key}={value} cannot be honoured")).hint(
                     format!("take it out of the URL or unset {variable}; sslmode=verify-full proves who the server is"),
                 ));
@@ -115,9 +116,10 @@ impl Settings {
 
     /// The file that a parameter names, or else the one in the home folder, if it is there.
     pub fn file(&self, key: &str, usual: &str) -> Option<PathBuf> {
-        self.get(key)
-            .map(PathBuf::from)
-            .or_else(|| Some(std::env::home_dir()?.join(usual)).filter(|path| path.exists()))
+        if let Some(path) = self.get(key) {
+            return Some(PathBuf::from(path));
+        }
+        std::env::home_dir().map(|home| home.join(usual)).filter(|path| path.exists())
     }
 
     pub fn ssl_mode(&self) -> &str {

@@ -90,7 +90,8 @@ fn revocation_files(settings: &Settings) -> Result<Vec<PathBuf>> {
 }
 
 fn trust(settings: &Settings) -> Result<Option<Trust>> {
-    let (mode, by_system) = (settings.ssl_mode(), settings.get("sslrootcert") == Some("system"));
+    let mode = settings.ssl_mode();
+    let by_system = settings.get("sslrootcert") == Some("system");
     let trusted = match settings.file("sslrootcert", ".postgresql/root.crt") {
         Some(path) if !by_system && (mode == "require" || mode.starts_with("verify")) => read_all(&path)?,
         _ if by_system || mode == "verify-full" => rustls_native_certs::load_native_certs().certs,
@@ -102,7 +103,8 @@ fn trust(settings: &Settings) -> Result<Option<Trust>> {
         }
         _ => return Ok(None),
     };
-    Trust::new(trusted, &revocation_files(settings)?, by_system || mode == "verify-full").map(Some)
+    let checks_name = by_system || mode == "verify-full";
+    Trust::new(trusted, &revocation_files(settings)?, checks_name).map(Some)
 }
 
 fn versions(settings: &Settings) -> Result<Vec<&'static SupportedProtocolVersion>> {

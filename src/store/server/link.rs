@@ -35,13 +35,18 @@ pub(super) struct Link<D: Driver> {
 
 impl<D: Driver> Drop for Link<D> {
     fn drop(&mut self) {
-        if let (true, Some(jobs), Some(thread)) = (D::IS_EMBEDDED, self.jobs.take(), self.thread.take()) {
+        if D::IS_EMBEDDED
+            && let Some(thread) = self.thread.take()
+            && let Some(jobs) = self.jobs.take()
+        {
+            // The thread ends when its queue is closed.
             drop(jobs);
             let _ = thread.join();
         }
     }
 }
 
+/// Waits for the next message, as long as the budget lasts.
 fn next<T>(receiver: &Receiver<T>, budget: &Budget) -> Result<T, Fault> {
     loop {
         budget.check().map_err(|limit| Fault::Halt(limit.into()))?;
@@ -56,7 +61,8 @@ fn next<T>(receiver: &Receiver<T>, budget: &Budget) -> Result<T, Fault> {
 fn ending<T>(receiver: &Receiver<Message<T>>, patience: Duration) -> Option<Done> {
     let end = Instant::now() + patience;
     loop {
-        if let Message::End(done) = receiver.recv_timeout(end.checked_duration_since(Instant::now())?).ok()? {
+        let left = end.checked_duration_since(Instant::now())?;
+        if let Message::End(done) = receiver.recv_timeout(left).ok()? {
             return Some(done);
         }
     }
@@ -80,17 +86,22 @@ impl<D: Driver> Link<D> {
         waiting.deadline = budget.deadline.into_iter().chain(greeting).min();
         match next(&outcome, &waiting) {
             Err(Fault::Halt(Halt::Limit(Limit::Time))) if budget.check().is_ok() => Err(Fault::Lost),
-            outcome => {
-                Ok(Link { jobs: Some(jobs), canceller: outcome?.map_err(Fault::Complaint)?, thread: Some(thread) })
-            }
+            Err(fault) => Err(fault),
+            Ok(Err(complaint)) => Err(Fault::Complaint(complaint)),
+            Ok(Ok(canceller)) => Ok(Link { jobs: Some(jobs), canceller, thread: Some(thread) }),
         }
+    }
+
+    fn submit(&self, job: Job<D::Client>) -> Result<(), Fault> {
+        let jobs = self.jobs.as_ref().ok_or(Fault::Lost)?;
+        jobs.send(job).map_err(|_| Fault::Lost)
     }
 
     /// Runs statements whose result does not matter. A server is not waited for.
     pub fn post(&self, sql: &'static str) {
         let (done, ended) = channel();
         let job = move |client: &mut D::Client| _ = done.send(D::execute(client, sql));
-        if self.jobs.as_ref().is_some_and(|jobs| jobs.send(Box::new(job)).is_ok()) && D::IS_EMBEDDED {
+        if self.submit(Box::new(job)).is_ok() && D::IS_EMBEDDED {
             let _ = ended.recv();
         }
     }
@@ -102,13 +113,14 @@ impl<D: Driver> Link<D> {
         work: impl FnOnce(&mut D::Client, &Cancel, &dyn Fn(T)) -> Done + Send + 'static,
         mut receive: impl FnMut(T) -> Result<(), Halt>,
     ) -> Result<(), Fault> {
-        let ((sender, receiver), unwanted) = (sync_channel(8), Cancel::default());
+        let (sender, receiver) = sync_channel(8);
+        let unwanted = Cancel::default();
         let shared = unwanted.clone();
         let job = move |client: &mut D::Client| {
             let done = work(client, &shared, &|item| _ = sender.send(Message::Item(item)));
             let _ = sender.send(Message::End(done));
         };
-        self.jobs.as_ref().and_then(|jobs| jobs.send(Box::new(job)).ok()).ok_or(Fault::Lost)?;
+        self.submit(Box::new(job))?;
         let fault = loop {
             match next(&receiver, budget) {
                 Ok(Message::End(done)) => return done.map_err(Fault::Complaint),
@@ -135,13 +147,19 @@ impl<D: Driver> Link<D> {
             match ending(receiver, patience) {
                 Some(Err(complaint)) if attempt == 0 && complaint.is_cancellation => return,
                 // A request is still under way, and must not hit the next query.
-                Some(_) => return D::PAUSE.into_iter().for_each(|pause| self.post(pause)),
+                Some(_) => {
+                    if let Some(pause) = D::PAUSE {
+                        self.post(pause);
+                    }
+                    return;
+                }
                 None => {}
             }
         }
         self.jobs = None;
     }
 
+    /// Runs `work`, and waits for its one result.
     pub fn call<T: Send + 'static>(
         &mut self,
         budget: &Budget,

@@ -83,7 +83,7 @@ impl Selection {
         let mut cells = SmallVec::<[Cell; 16]>::from_slice(cells);
         for (index, shape) in self.shapes.iter().enumerate() {
             if let (Shape::Mixed, Cell::Text(text)) = (shape, cells[index]) {
-                let bytes = blobs.iter().find(|blob| blob.0 == index).map(|blob| &blob.1[..]);
+                let bytes = blobs.iter().find(|(column, _)| *column == index).map(|(_, bytes)| &bytes[..]);
                 cells[index] = unmixed(text, bytes).ok_or_else(|| {
                     Error::input("a column is not as it was when the mappings were read: it holds no number")
                 })?;

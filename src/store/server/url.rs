@@ -48,7 +48,10 @@ impl<'a> Parts<'a> {
 impl Url {
     pub fn new(text: &str, scheme: &'static Scheme) -> Option<Url> {
         let (name, rest) = text.split_once("://")?;
-        scheme.names.contains(&name.to_ascii_lowercase().as_str()).then(|| Url { scheme, rest: rest.to_owned() })
+        if !scheme.names.contains(&name.to_ascii_lowercase().as_str()) {
+            return None;
+        }
+        Some(Url { scheme, rest: rest.to_owned() })
     }
 
     fn is_parameter(&self, key: &str) -> bool {
@@ -59,7 +62,7 @@ impl Url {
         let text = self.rest.as_str();
         // People leave `/`, `?` and `@` unescaped in passwords, and no piece of one may pass for a host.
         let starts_query = |&at: &usize| text[at + 1..].split_once('=').is_some_and(|(key, _)| self.is_parameter(key));
-        let query = text.match_indices('?').map(|found| found.0).find(starts_query).unwrap_or(text.len());
+        let query = text.match_indices('?').map(|(at, _)| at).find(starts_query).unwrap_or(text.len());
         let (credentials, rest) = match text[..query].rfind('@') {
             Some(at) => (&text[..at], &text[at + 1..]),
             None => ("", text),

@@ -4,7 +4,6 @@
 //! user's database is only sampled.
 
 use std::collections::BTreeSet;
-use std::fmt::Write;
 use std::sync::{Arc, Mutex};
 
 use rusqlite::Connection;
@@ -23,26 +22,58 @@ const LEAST_VALUES: i64 = 20;
 /// Each step of each statement, indented by its depth.
 fn steps(copy: &Connection, script: &Script) -> rusqlite::Result<Vec<String>> {
     let mut lines = Vec::new();
-    let creations = script.temporaries.iter().map(|table| (&table.select, Some(table)));
-    for (sql, temporary) in creations.chain(script.selects.iter().map(|select| (&select.sql, None))) {
-        lines.push(temporary.map_or("SELECT".to_owned(), |table| format!("CREATE TEMP TABLE {}", table.name)));
-        let mut open: Vec<i64> = Vec::new();
-        let mut statement = copy.prepare(&format!("EXPLAIN QUERY PLAN {sql}"))?;
-        let mut rows = statement.query([])?;
-        while let Some(row) = rows.next()? {
-            let parent: i64 = row.get(1)?;
-            open.truncate(open.iter().position(|&id| id == parent).map_or(0, |place| place + 1));
-            open.push(row.get(0)?);
-            lines.push("  ".repeat(open.len()) + &row.get::<_, String>(3)?);
-        }
-        if let Some(Temporary { name, select, indexes }) = temporary {
-            copy.execute_batch(&format!(
-                "DROP TABLE IF EXISTS temp.{name}; CREATE TEMP TABLE {name} AS SELECT * FROM ({select}) LIMIT 0;{}",
-                indexes.join(";")
-            ))?;
-        }
+    for Temporary { name, select, indexes } in &script.temporaries {
+        lines.push(format!("CREATE TEMP TABLE {name}"));
+        lines.extend(statement_steps(copy, select)?);
+        // The later statements need the table, but not its rows.
+        copy.execute_batch(&format!(
+            "DROP TABLE IF EXISTS temp.{name}; CREATE TEMP TABLE {name} AS SELECT * FROM ({select}) LIMIT 0;{}",
+            indexes.join(";")
+        ))?;
+    }
+    for select in &script.selects {
+        lines.push("SELECT".to_owned());
+        lines.extend(statement_steps(copy, &select.sql)?);
     }
     Ok(lines)
+}
+
+fn statement_steps(connection: &Connection, sql: &str) -> rusqlite::Result<Vec<String>> {
+    let mut lines = Vec::new();
+    // The steps from the root down to the latest.
+    let mut path: Vec<i64> = Vec::new();
+    let mut statement = connection.prepare(&format!("EXPLAIN QUERY PLAN {sql}"))?;
+    let mut rows = statement.query([])?;
+    while let Some(row) = rows.next()? {
+        let parent: i64 = row.get("parent")?;
+        path.truncate(path.iter().position(|&id| id == parent).map_or(0, |place| place + 1));
+        path.push(row.get("id")?);
+        lines.push("  ".repeat(path.len()) + &row.get::<_, String>("detail")?);
+    }
+    Ok(lines)
+}
+
+/// An index that is tried on the copy.
+struct Candidate {
+    name: String,
+    creation: String,
+}
+
+/// Each is the name of a table, and of one of its columns.
+type ColumnsRead = BTreeSet<(String, String)>;
+
+/// The script's steps, and the columns that they read. Only SQLite's authorizer is told those.
+fn steps_and_columns(copy: &mut Connection, script: &Script) -> rusqlite::Result<(Vec<String>, ColumnsRead)> {
+    let read = Arc::new(Mutex::new(ColumnsRead::new()));
+    let noted = Arc::clone(&read);
+    copy.authorizer(Some(move |context: AuthContext| {
+        if let (AuthAction::Read { table_name, column_name }, Ok(mut read)) = (context.action, noted.lock()) {
+            read.insert((table_name.to_owned(), column_name.to_owned()));
+        }
+        Authorization::Allow
+    }))?;
+    let steps = steps(copy, script)?;
+    Ok((steps, read.lock().map(|read| read.clone()).unwrap_or_default()))
 }
 
 fn commented(lines: &[String]) -> String {
@@ -51,7 +82,8 @@ fn commented(lines: &[String]) -> String {
 
 impl Sqlite {
     fn empty_copy(&self) -> rusqlite::Result<Connection> {
-        let (original, copy) = (self.connection(), Connection::open_in_memory()?);
+        let original = self.connection();
+        let copy = Connection::open_in_memory()?;
         configure(&copy)?;
         let mut definitions =
             original.prepare("SELECT sql FROM sqlite_schema WHERE sql NOT NULL AND type <> 'trigger'")?;
@@ -79,43 +111,46 @@ impl Sqlite {
         }
         let mut copy = self.empty_copy()?;
         functions::register(&copy, script)?;
-        let read = Arc::new(Mutex::new(BTreeSet::new()));
-        let noted = Arc::clone(&read);
-        copy.authorizer(Some(move |context: AuthContext| {
-            if let (AuthAction::Read { table_name, column_name }, Ok(mut read)) = (context.action, noted.lock()) {
-                read.insert((table_name.to_owned(), column_name.to_owned()));
-            }
-            Authorization::Allow
-        }))?;
-        let mut out = commented(&steps(&copy, script)?);
-        let read = read.lock().map(|read| read.clone()).unwrap_or_default();
+        let (plan, read) = steps_and_columns(&mut copy, script)?;
+        let mut candidates = self.try_indexes(&copy, &read)?;
+        let improved = steps(&copy, script)?;
+        candidates.retain(|Candidate { name, .. }| {
+            improved.iter().any(|step| step.contains("SEARCH") && step.contains(&format!("INDEX {name} (")))
+        });
+        let heading = if candidates.is_empty() {
+            "No index is missing."
+        } else {
+            "SQLite would search with these indexes, if you made them:"
+        };
+        let creations: Vec<String> = candidates.into_iter().map(|candidate| candidate.creation).collect();
+        Ok(format!("{}--\n-- {heading}\n{}", commented(&plan), commented(&creations)))
+    }
+
+    /// Makes an index in the copy for each column that is read, has none, and might gain by one.
+    fn try_indexes(&self, copy: &Connection, read: &ColumnsRead) -> rusqlite::Result<Vec<Candidate>> {
         let mut candidates = Vec::new();
         for table in self.schema.tables.iter().filter(|table| table.view.is_none()) {
-            for (_, column) in table.columns.iter().enumerate().filter(|(index, column)| {
-                !table.indexed.contains(index) && read.contains(&(table.name.clone(), column.name.clone()))
-            }) {
-                let (name, from, column) =
-                    (format!("{}_by_{}", table.name, column.name), quote(&table.name), quote(&column.name));
-                let sample = format!(
-                    "SELECT count(*), count(DISTINCT c) FROM (SELECT {column} AS c FROM {from} LIMIT {SAMPLE})"
-                );
-                let (rows, values): (i64, i64) = self.connection().query_row(&sample, [], |row| row.try_into())?;
-                let create = format!("CREATE INDEX {} ON {from} ({column});", quote(&name));
-                if rows >= LEAST_ROWS && values >= LEAST_VALUES && copy.execute_batch(&create).is_ok() {
-                    candidates.push((name, create));
+            for (index, column) in table.columns.iter().enumerate() {
+                let is_read = read.contains(&(table.name.clone(), column.name.clone()));
+                if !is_read || table.indexed.contains(&index) || !self.is_selective(&table.name, &column.name)? {
+                    continue;
+                }
+                let name = format!("{}_by_{}", table.name, column.name);
+                let creation =
+                    format!("CREATE INDEX {} ON {} ({});", quote(&name), quote(&table.name), quote(&column.name));
+                if copy.execute_batch(&creation).is_ok() {
+                    candidates.push(Candidate { name, creation });
                 }
             }
         }
-        let improved = steps(&copy, script)?;
-        candidates.retain(|(name, _)| {
-            improved.iter().any(|step| step.contains("SEARCH") && step.contains(&format!("INDEX {name} (")))
-        });
-        out.push_str(if candidates.is_empty() {
-            "--\n-- No index is missing.\n"
-        } else {
-            "--\n-- SQLite would search with these indexes, if you made them:\n"
-        });
-        candidates.iter().for_each(|(_, create)| _ = writeln!(out, "-- {}", create.replace('\n', " ")));
-        Ok(out)
+        Ok(candidates)
+    }
+
+    /// Whether a column has enough rows and values for an index to help.
+    fn is_selective(&self, table: &str, column: &str) -> rusqlite::Result<bool> {
+        let sample = format!("SELECT {} AS c FROM {} LIMIT {SAMPLE}", quote(column), quote(table));
+        let sql = format!("SELECT count(*), count(DISTINCT c) FROM ({sample})");
+        let (rows, values): (i64, i64) = self.connection().query_row(&sql, [], |row| row.try_into())?;
+        Ok(rows >= LEAST_ROWS && values >= LEAST_VALUES)
     }
 }

@@ -78,7 +78,9 @@ impl Sqlite {
     pub fn attaching(parts: Vec<(String, Sqlite)>, budget: &Budget) -> Result<Sqlite> {
         let mut connection = empty_connection(budget)?;
         let mut schema = Schema { dialect: parts[0].1.schema.dialect, ..Schema::default() };
-        let (mut attachments, mut sources, mut views_are_traceable) = (Vec::new(), Vec::new(), true);
+        let mut attachments = Vec::new();
+        let mut sources = Vec::new();
+        let mut views_are_traceable = true;
         let mut doubts = Vec::new();
         for (schema_name, part) in parts {
             attach(&mut connection, &schema_name, &part.connection(), "main")

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use sqlparser::ast::{self, AlterTableOperation, ColumnOption, Expr, SelectItem, SetExpr, Statement, TableConstraint};
+use sqlparser::ast::{self, AlterTableOperation, ColumnOption, Statement, TableConstraint};
 use sqlparser::dialect::SparkSqlDialect;
 use sqlparser::parser::Parser;
 
@@ -11,9 +11,10 @@ use super::script::statement_end;
 use super::{Sqlite, failure};
 use crate::error::{Error, Result};
 use crate::logic::Budget;
-use crate::mapping::{Column, Engine, Schema, SqlType, quote};
-use crate::source::Source;
+use crate::mapping::{Engine, quote};
+use crate::source::{Origin, Source};
 
+/// The parts of a CREATE TABLE statement, in SQLite's SQL.
 #[derive(Default)]
 struct Definition {
     name: String,
@@ -37,7 +38,7 @@ fn references(key: &ast::ForeignKeyConstraint) -> String {
 }
 
 impl Definition {
-    fn column(&mut self, column: &ast::ColumnDef) {
+    fn add_column(&mut self, column: &ast::ColumnDef) {
         let option = |option: &ast::ColumnOptionDef| match &option.option {
             ColumnOption::NotNull => " NOT NULL".to_owned(),
             ColumnOption::PrimaryKey(_) => " PRIMARY KEY".to_owned(),
@@ -46,119 +47,108 @@ impl Definition {
             ColumnOption::Collation(_) => " COLLATE NOCASE".to_owned(),
             _ => String::new(),
         };
-        let name =
-            if is_word(&column.name) { column.name.value.to_ascii_lowercase() } else { column.name.value.clone() };
-        self.columns.push(format!(
-            "{} {}{}",
-            quote(&name),
-            quote(&column.data_type.to_string()),
-            column.options.iter().map(option).collect::<String>()
-        ));
+        let is_quoted = column.name.quote_style.is_some();
+        let name = if is_quoted { column.name.value.clone() } else { column.name.value.to_ascii_lowercase() };
+        let options: String = column.options.iter().map(option).collect();
+        self.columns.push(format!("{} {}{options}", quote(&name), quote(&column.data_type.to_string())));
     }
 
-    fn constraint(&mut self, constraint: &TableConstraint) {
-        self.constraints.extend(match constraint {
-            TableConstraint::PrimaryKey(key) => Some(format!("PRIMARY KEY ({})", list(&key.columns))),
-            TableConstraint::Unique(key) => Some(format!("UNIQUE ({})", list(&key.columns))),
-            TableConstraint::ForeignKey(key) => {
-                Some(format!("FOREIGN KEY ({}){}", list(&key.columns), references(key)))
+    fn add_constraint(&mut self, constraint: &TableConstraint) {
+        let sql = match constraint {
+            TableConstraint::PrimaryKey(key) => format!("PRIMARY KEY ({})", list(&key.columns)),
+            TableConstraint::Unique(key) => format!("UNIQUE ({})", list(&key.columns)),
+            TableConstraint::ForeignKey(key) => format!("FOREIGN KEY ({}){}", list(&key.columns), references(key)),
+            _ => return,
+        };
+        self.constraints.push(sql);
+    }
+
+    /// An operation that takes something away or changes it is refused, since passing over it would mislead.
+    fn alter(&mut self, operation: &AlterTableOperation, origin: &Origin) -> Result<()> {
+        match operation {
+            AlterTableOperation::AddConstraint { constraint, .. } => self.add_constraint(constraint),
+            AlterTableOperation::AddColumn { column_def, .. } => self.add_column(column_def),
+            other => {
+                let text = other.to_string();
+                if ["DROP ", "RENAME ", " TYPE "].iter().any(|word| text.contains(word)) {
+                    return Err(
+                        Error::at(origin, format!("`{text}` is not read")).hint("give the tables as they are now")
+                    );
+                }
             }
-            _ => None,
-        });
+        }
+        Ok(())
+    }
+
+    fn into_sql(self) -> String {
+        let name = if self.name.starts_with(['"', '`']) { self.name } else { quote(&self.name.to_ascii_lowercase()) };
+        format!("CREATE TABLE {name} ({})", [self.columns, self.constraints].concat().join(", "))
     }
 }
 
-fn is_word(name: &ast::Ident) -> bool {
-    name.quote_style.is_none()
+/// Takes in one statement, if it creates or alters a table. `tables` goes by the names in lower case.
+fn add_statement(
+    tables: &mut IndexMap<String, Definition>,
+    text: &str,
+    dialect: Engine,
+    origin: &Origin,
+) -> Result<()> {
+    let key = |name: &ast::ObjectName| local(name).trim_matches(['"', '`']).to_lowercase();
+    let grammar = if dialect == Engine::Spark { &SparkSqlDialect {} } else { dialect.grammar() };
+    let statement = match Parser::parse_sql(grammar, text) {
+        Ok(mut statements) => statements.pop(),
+        Err(error) if creates_a_table(text, dialect) => {
+            return Err(Error::at(origin, format!("this table cannot be read: {error}")));
+        }
+        Err(_) => None,
+    };
+    match statement {
+        Some(Statement::CreateTable(table)) if !table.columns.is_empty() => {
+            let mut definition = Definition { name: local(&table.name), ..Definition::default() };
+            table.columns.iter().for_each(|column| definition.add_column(column));
+            table.constraints.iter().for_each(|constraint| definition.add_constraint(constraint));
+            if tables.insert(key(&table.name), definition).is_some() {
+                return Err(Error::at(origin, format!("a second table is named {}", local(&table.name)))
+                    .hint("give the tables of one schema"));
+            }
+            Ok(())
+        }
+        Some(Statement::AlterTable(change)) if let Some(table) = tables.get_mut(&key(&change.name)) => {
+            change.operations.iter().try_for_each(|operation| table.alter(operation, origin))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn creates_a_table(statement: &str, dialect: Engine) -> bool {
+    let words: Vec<String> =
+        dialect.words(statement).into_iter().take(4).map(|(_, word)| word.value.to_ascii_uppercase()).collect();
+    words.first().is_some_and(|word| word == "CREATE") && words.iter().any(|word| word == "TABLE")
+}
+
+/// The text after the blank lines, the comments and psql's own commands that a dump has before a statement.
+fn without_preamble(text: &str) -> &str {
+    let is_preamble = |line: &&str| line.trim().is_empty() || line.starts_with('\\') || line.starts_with("--");
+    &text[text.split_inclusive('\n').take_while(is_preamble).map(str::len).sum()..]
 }
 
 impl Sqlite {
     /// Reads what defines tables and keys, as in a dump of a schema, and passes over the other statements.
     pub fn from_definitions(source: &Arc<Source>, dialect: Engine, budget: &Budget) -> Result<Sqlite> {
-        let grammar = if dialect == Engine::Spark { &SparkSqlDialect {} } else { dialect.grammar() };
-        let (mut tables, mut start) = (IndexMap::<String, Definition>::new(), 0);
-        let key = |name: &ast::ObjectName| local(name).trim_matches(['"', '`']).to_lowercase();
+        let mut tables = IndexMap::new();
+        let mut start = 0;
         while start < source.text.len() {
             budget.check()?;
             let end = statement_end(&source.text, start);
-            // A dump has psql's own commands between its statements.
-            let lines = source.text[start..end]
-                .split_inclusive('\n')
-                .skip_while(|line| line.trim().is_empty() || line.starts_with('\\') || line.starts_with("--"));
-            let text: String = lines.collect();
-            let refuse = |cause: String| Error::at(&source.at(end - text.len()), cause);
-            let words: Vec<String> =
-                dialect.words(&text).into_iter().take(4).map(|(_, word)| word.value.to_ascii_uppercase()).collect();
-            let creates =
-                words.first().is_some_and(|word| word == "CREATE") && words.iter().any(|word| word == "TABLE");
-            match Parser::parse_sql(grammar, &text).map(|mut statements| statements.pop()) {
-                Ok(Some(Statement::CreateTable(table))) if !table.columns.is_empty() => {
-                    let mut definition = Definition { name: local(&table.name), ..Definition::default() };
-                    table.columns.iter().for_each(|column| definition.column(column));
-                    table.constraints.iter().for_each(|constraint| definition.constraint(constraint));
-                    if tables.insert(key(&table.name), definition).is_some() {
-                        return Err(refuse(format!("a second table is named {}", local(&table.name)))
-                            .hint("give the tables of one schema"));
-                    }
-                }
-                Ok(Some(Statement::AlterTable(change))) if let Some(table) = tables.get_mut(&key(&change.name)) => {
-                    for operation in &change.operations {
-                        match operation {
-                            AlterTableOperation::AddConstraint { constraint, .. } => table.constraint(constraint),
-                            AlterTableOperation::AddColumn { column_def, .. } => table.column(column_def),
-                            other
-                                if ["DROP ", "RENAME ", " TYPE "]
-                                    .iter()
-                                    .any(|word| other.to_string().contains(word)) =>
-                            {
-                                return Err(
-                                    refuse(format!("`{other}` is not read")).hint("give the tables as they are now")
-                                );
-                            }
-                            _ => {}
-                        }
-                    }
-                }
-                Err(error) if creates => return Err(refuse(format!("this table cannot be read: {error}"))),
-                _ => {}
-            }
+            let statement = without_preamble(&source.text[start..end]);
+            add_statement(&mut tables, statement, dialect, &source.at(end - statement.len()))?;
             start = end;
         }
         Sqlite::in_memory(&source.name, budget, |connection| {
-            tables.into_values().try_for_each(|Definition { name, columns, constraints }| {
-                let name = if name.starts_with(['"', '`']) { name } else { quote(&name.to_ascii_lowercase()) };
-                connection
-                    .execute_batch(&format!("CREATE TABLE {name} ({})", [columns, constraints].concat().join(", ")))
-                    .map_err(|error| failure(&source.name, &error))
-            })
+            for table in tables.into_values() {
+                connection.execute_batch(&table.into_sql()).map_err(|error| failure(&source.name, &error))?;
+            }
+            Ok(())
         })
     }
-}
-
-/// The columns of a query in another engine's dialect, which SQLite has refused for this reason.
-pub(super) fn foreign_columns(sql: &str, refusal: &str, schema: &Schema) -> Option<Vec<Column>> {
-    let is_misspelt =
-        refusal.starts_with("no such column") || refusal.starts_with("no such table") && !refusal.contains('.');
-    (schema.dialect.is_strict() && !is_misspelt).then_some(())?;
-    let [Statement::Query(query)] = &Parser::parse_sql(schema.dialect.grammar(), sql).ok()?[..] else { return None };
-    let mut body = &*query.body;
-    while let SetExpr::SetOperation { left, .. } = body {
-        body = left;
-    }
-    let SetExpr::Select(select) = body else { return None };
-    let column = |item: &SelectItem| {
-        let (name, is_column) = match item {
-            SelectItem::ExprWithAlias { alias, .. } => (alias.value.clone(), false),
-            SelectItem::UnnamedExpr(Expr::Identifier(name)) => (name.value.clone(), true),
-            SelectItem::UnnamedExpr(Expr::CompoundIdentifier(names)) => (names.last()?.value.clone(), true),
-            SelectItem::UnnamedExpr(expr) => (expr.to_string(), false),
-            _ => return None,
-        };
-        let all = schema.tables.iter().flat_map(|table| &table.columns);
-        let mut datatypes =
-            all.filter(|column| is_column && column.name.eq_ignore_ascii_case(&name)).map(|column| column.datatype);
-        let datatype = datatypes.next().filter(|&first| datatypes.all(|other| other == first)).flatten();
-        Some(Column { name, ty: SqlType::UNKNOWN, datatype })
-    };
-    select.projection.iter().map(column).collect()
 }

@@ -2,8 +2,10 @@
 
 mod advice;
 mod attach;
+mod connection;
 mod days;
 mod definitions;
+mod describe;
 mod formula;
 mod functions;
 mod relay;
@@ -15,23 +17,23 @@ mod tables;
 mod values;
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
-
-use rusqlite::config::DbConfig;
-use rusqlite::limits::Limit as SqliteLimit;
-use rusqlite::{Connection, ErrorCode, OpenFlags};
-
-use smallvec::SmallVec;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use attach::Attachment;
 pub(crate) use attach::MOST_ATTACHED;
+use connection::{Watch, no_database, wait_for_locks};
+pub(super) use connection::{configure, failure, message};
+use indexmap::IndexSet;
 use relay::{Push, relay};
+use rusqlite::limits::Limit as SqliteLimit;
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+use rustc_hash::FxBuildHasher;
 pub(crate) use saved::{Rows, Saved, Saver};
-use schema::{is_traceable, result_columns};
+use schema::is_traceable;
+use smallvec::SmallVec;
 
 use super::cell::Cell;
-use super::database::{Database, Missing, has_parameters, rejection};
+use super::database::Database;
 use super::{Halt, Sink, file_stamps};
 use crate::error::{Diagnostic, Error, Result};
 use crate::logic::Budget;
@@ -61,60 +63,19 @@ struct WatchedFile {
     is_copied: bool,
 }
 
+/// What changes when a database becomes outdated.
 #[derive(Clone, Default, PartialEq)]
 struct Version {
+    /// The `schema_version` of each database that is a file.
     schemas: Vec<i64>,
     stamps: Vec<String>,
 }
 
-/// The budget that SQLite consults while a statement runs.
-#[derive(Clone, Default)]
-struct Watch(Arc<Mutex<Option<Budget>>>);
-
-impl Watch {
-    fn on(connection: &mut Connection) -> Watch {
-        let watch = Watch::default();
-        let shared = watch.clone();
-        let is_spent =
-            move || shared.0.lock().is_ok_and(|budget| budget.as_ref().is_some_and(|budget| budget.check().is_err()));
-        connection.progress_handler(20_000, Some(is_spent)).expect("rusqlite owns the connection");
-        watch
-    }
-
-    fn during<T>(&self, budget: &Budget, work: impl FnOnce() -> T) -> T {
-        let set = |budget| _ = self.0.lock().map(|mut slot| *slot = budget);
-        set(Some(budget.clone()));
-        let result = work();
-        set(None);
-        result
-    }
-}
-
-pub(super) fn message(error: &rusqlite::Error) -> String {
-    match error {
-        rusqlite::Error::SqlInputError { msg, .. } => msg.clone(),
-        other => other.to_string(),
-    }
-}
-
-fn no_database(name: &str) -> Error {
-    Error::input(format!("{name} is not a SQLite database")).hint("--db takes a SQLite or DuckDB file, a .sql script, a CSV or Parquet file, or a folder of those; an encrypted or compressed file must be unpacked first")
-}
-
-pub(super) fn failure(name: &str, error: &rusqlite::Error) -> Error {
-    let failure = Error::input(format!("{name}: {}", message(error)));
-    match error.sqlite_error_code() {
-        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => {
-            failure.hint("another program is writing to it; try again when it is done")
-        }
-        Some(ErrorCode::NotADatabase) => no_database(name),
-        Some(ErrorCode::DatabaseCorrupt) => {
-            failure.hint("`PRAGMA integrity_check` in the sqlite3 shell shows the damage")
-        }
-        Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly) => failure.hint(
-            "the file must be readable; in WAL mode, or with a journal to roll back, its folder must be writable",
-        ),
-        _ => failure,
+/// A statement fails when its budget runs out, and then the limit is the cause to report.
+fn limit_or(budget: &Budget, error: Error) -> Error {
+    match budget.check() {
+        Err(limit) => limit.into(),
+        Ok(()) => error,
     }
 }
 
@@ -133,13 +94,10 @@ impl Sqlite {
         }
         // An absolute path cannot be mistaken for a `file:` URI.
         let absolute = std::path::absolute(path).map_err(|error| Error::io(path, &error))?;
-        let connection =
-            Connection::open_with_flags(absolute, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX);
-        let connection = connection.and_then(|connection| wait_for_locks(&connection, budget).map(|()| connection));
-        Sqlite::new(connection.map_err(|error| failure(&name, &error))?, name).or_else(|error| {
-            budget.check()?;
-            Err(error)
-        })
+        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let connection = Connection::open_with_flags(absolute, flags).map_err(|error| failure(&name, &error))?;
+        wait_for_locks(&connection, budget).map_err(|error| failure(&name, &error))?;
+        Sqlite::new(connection, name).map_err(|error| limit_or(budget, error))
     }
 
     pub(super) fn in_memory(
@@ -213,20 +171,6 @@ impl Sqlite {
         Ok(())
     }
 
-    fn refusal(&self, error: &rusqlite::Error, mapping: &Mapping, skipped: usize) -> Error {
-        let text = message(error);
-        let offset = if let rusqlite::Error::SqlInputError { offset, .. } = error {
-            (*offset as usize).saturating_sub(skipped)
-        } else {
-            0
-        };
-        let named = |prefix: &str| {
-            text.strip_prefix(prefix).and_then(|rest| rest.split(" - ").next()?.trim_matches('"').rsplit('.').next())
-        };
-        let missing = named("no such table: ").map(Missing::Table).or(named("no such column: ").map(Missing::Column));
-        rejection(mapping, offset, &text, missing, &self.schema)
-    }
-
     pub(super) fn connection(&self) -> MutexGuard<'_, Connection> {
         self.connection.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -247,17 +191,40 @@ impl Sqlite {
         }
     }
 
-    fn produce(&self, script: &Script, budget: &Budget, push: Push) -> std::result::Result<(), Halt> {
-        let halt = |error: rusqlite::Error| match budget.check() {
-            Err(limit)
-                if matches!(
-                    error.sqlite_error_code(),
-                    Some(ErrorCode::OperationInterrupted | ErrorCode::DatabaseBusy)
-                ) =>
-            {
-                Halt::Limit(limit)
+    /// The distinct values in the one column of a query.
+    fn distinct_values(&self, sql: &str) -> rusqlite::Result<Vec<Value<'static>>> {
+        let connection = self.connection();
+        let mut statement = connection.prepare(sql)?;
+        let mut rows = statement.raw_query();
+        let mut values = IndexSet::<_, FxBuildHasher>::default();
+        while let Some(row) = rows.next()? {
+            let cell = Cell::from(row.get_ref(0)?);
+            let mut text = String::new();
+            // Text that is not UTF-8 is reported by the query that reads it.
+            if cell.push_text(false, &mut text).is_ok() {
+                let (kind, _) = cell.kind();
+                values.insert(Value::new(kind, "", text));
             }
-            _ => Halt::Error(self.failure_of(script, &error)),
+        }
+        Ok(Vec::from_iter(values))
+    }
+
+    fn copy_in_memory(&self, budget: &Budget) -> Result<Sqlite> {
+        let mut copy = Sqlite::in_memory(&self.name, budget, |_| Ok(()))?;
+        let target = copy.connection.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let copied = rusqlite::backup::Backup::new(&self.connection(), target).and_then(|backup| backup.step(-1));
+        copied.map_err(|error| failure(&self.name, &error))?;
+        Ok(copy)
+    }
+
+    fn produce(&self, script: &Script, budget: &Budget, push: Push) -> std::result::Result<(), Halt> {
+        let halt = |error: rusqlite::Error| {
+            let was_stopped =
+                matches!(error.sqlite_error_code(), Some(ErrorCode::OperationInterrupted | ErrorCode::DatabaseBusy));
+            match budget.check() {
+                Err(limit) if was_stopped => Halt::Limit(limit),
+                _ => Halt::Error(self.failure_of(script, &error)),
+            }
         };
         let connection = self.connection();
         functions::register(&connection, script).map_err(halt)?;
@@ -266,16 +233,14 @@ impl Sqlite {
         }
         for (number, select) in script.selects.iter().enumerate() {
             budget.check()?;
+            let passes = |test: &str| connection.prepare(test)?.exists([]);
             let sql = match &select.alternative {
-                Some(Alternative { test, sql })
-                    if connection.prepare(test).and_then(|mut test| test.exists([])).map_err(halt)? =>
-                {
-                    sql
-                }
+                Some(Alternative { test, sql }) if passes(test).map_err(halt)? => sql,
                 _ => &select.sql,
             };
             let mut statement = connection.prepare(sql).map_err(halt)?;
-            let (width, mut rows) = (statement.column_count(), statement.raw_query());
+            let width = statement.column_count();
+            let mut rows = statement.raw_query();
             while let Some(cells) = rows.next().map_err(halt)? {
                 let row: SmallVec<[Cell; 8]> = (0..width).map(|index| cells.get_ref_unwrap(index).into()).collect();
                 push(number, &row)?;
@@ -295,33 +260,20 @@ impl Database for Sqlite {
     }
 
     fn describe(&self, mapping: &mut Mapping, _: &Budget) -> Result<Vec<Column>> {
-        // Only a query can stand in a subquery, so nothing else is ever prepared, not even a PRAGMA.
-        const OPENING: &str = "SELECT * FROM (";
-        let (connection, sql) = (self.connection(), &mapping.sql);
-        if let Err(error) = connection.prepare(&format!("{OPENING}{}\n)", with_certain_names(sql))) {
-            let foreign = definitions::foreign_columns(sql, &message(&error), &self.schema);
-            return foreign.ok_or_else(|| self.refusal(&error, mapping, OPENING.len()));
-        }
-        let statement = connection.prepare(sql).map_err(|error| self.refusal(&error, mapping, 0))?;
-        if statement.parameter_count() > 0 {
-            return Err(has_parameters(mapping));
-        }
-        Ok(result_columns(&statement, &self.schema, self.views_are_traceable && is_traceable(sql)))
+        self.columns_of(mapping)
     }
 
     fn begin(&self, budget: &Budget) -> Result<bool> {
         let connection = self.connection();
-        let is_new = connection.is_autocommit();
-        if is_new {
-            wait_for_locks(&connection, budget)
-                .and_then(|()| connection.execute_batch("BEGIN"))
-                .map_err(|error| failure(&self.name, &error))?;
+        if !connection.is_autocommit() {
+            return Ok(false);
         }
+        wait_for_locks(&connection, budget).map_err(|error| failure(&self.name, &error))?;
+        connection.execute_batch("BEGIN").map_err(|error| failure(&self.name, &error))?;
         drop(connection);
-        if is_new {
-            self.attached_versions().inspect_err(|_| self.end())?;
-        }
-        Ok(is_new)
+        // A transaction takes hold of an attached file only when it first reads it.
+        self.attached_versions().inspect_err(|_| self.end())?;
+        Ok(true)
     }
 
     fn end(&self) {
@@ -343,10 +295,7 @@ impl Database for Sqlite {
 
     fn has_row(&self, sql: &str, budget: &Budget) -> Result<bool> {
         let found = self.watch.during(budget, || self.connection().prepare(sql)?.exists([]));
-        found.or_else(|error| {
-            budget.check()?;
-            Err(failure(&self.name, &error))
-        })
+        found.map_err(|error| limit_or(budget, failure(&self.name, &error)))
     }
 
     fn survey(&self, table: &Table, column: usize, budget: &Budget) -> Days {
@@ -365,29 +314,14 @@ impl Database for Sqlite {
         rows: Option<usize>,
         budget: &Budget,
     ) -> Result<Vec<Value<'static>>> {
-        let (name, from) = (quote(&table.columns[column].name), table.reference(Engine::Sqlite));
+        let name = quote(&table.columns[column].name);
+        let from = table.reference(Engine::Sqlite);
         let limit = rows.map_or(-1, |rows| rows as i64);
         let sql = format!(
             "SELECT v FROM (SELECT t.{name} AS v FROM {from} t LIMIT {limit}) WHERE typeof(v) NOT IN ('null', 'blob')"
         );
-        let read = || -> rusqlite::Result<Vec<Value<'static>>> {
-            let (connection, mut values) =
-                (self.connection(), indexmap::IndexSet::<_, rustc_hash::FxBuildHasher>::default());
-            let mut statement = connection.prepare(&sql)?;
-            let mut rows = statement.raw_query();
-            while let Some(row) = rows.next()? {
-                let (cell, mut text) = (Cell::from(row.get_ref(0)?), String::new());
-                // Text that is not UTF-8 is reported by the query that reads it.
-                if cell.push_text(false, &mut text).is_ok() {
-                    values.insert(Value::new(cell.kind().0, "", text));
-                }
-            }
-            Ok(Vec::from_iter(values))
-        };
-        self.watch.during(budget, read).or_else(|error| {
-            budget.check()?;
-            Err(failure(&self.name, &error))
-        })
+        let values = self.watch.during(budget, || self.distinct_values(&sql));
+        values.map_err(|error| limit_or(budget, failure(&self.name, &error)))
     }
 
     fn doubts(&self) -> &[Diagnostic] {
@@ -396,11 +330,13 @@ impl Database for Sqlite {
 
     fn row_identity(&self, table: &Table) -> String {
         let is_free = |name: &&str| table.columns.iter().all(|column| !column.name.eq_ignore_ascii_case(name));
-        let quoted = table.columns.iter().map(|column| format!("quote(\0{})", Engine::Sqlite.identifier(&column.name)));
-        match ["rowid", "_rowid_", "oid"].into_iter().find(is_free).filter(|_| table.view.is_none()) {
-            Some(rowid) => format!("\0{rowid}"),
-            None => quoted.collect::<Vec<_>>().join(" || ',' || "),
+        if table.view.is_none()
+            && let Some(rowid) = ["rowid", "_rowid_", "oid"].into_iter().find(is_free)
+        {
+            return format!("\0{rowid}");
         }
+        let quoted = table.columns.iter().map(|column| format!("quote(\0{})", Engine::Sqlite.identifier(&column.name)));
+        quoted.collect::<Vec<_>>().join(" || ',' || ")
     }
 
     fn explain(&self, script: &Script, _: &Budget) -> Result<String> {
@@ -416,51 +352,19 @@ impl Database for Sqlite {
     }
 
     fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>> {
-        let mut copy = match self.file() {
+        let copy = match self.file() {
             _ if !self.attachments.is_empty() => self.attached_again(budget)?,
             Some(path) => Sqlite::open(&path, budget)?,
-            None => {
-                let mut copy = Sqlite::in_memory(&self.name, budget, |_| Ok(()))?;
-                let target = copy.connection.get_mut().unwrap_or_else(PoisonError::into_inner);
-                let original = self.connection();
-                let copied = rusqlite::backup::Backup::new(&original, target).and_then(|backup| backup.step(-1));
-                copied.map_err(|error| failure(&self.name, &error))?;
-                copy
-            }
+            None => self.copy_in_memory(budget)?,
         };
-        (copy.name, copy.schema, copy.views_are_traceable) =
-            (self.name.clone(), self.schema.clone(), self.views_are_traceable);
-        (copy.sources, copy.version) = (self.sources.clone(), self.version.clone());
-        copy.attachments = self.attachments.clone();
-        Ok(Box::new(copy))
+        Ok(Box::new(Sqlite {
+            name: self.name.clone(),
+            schema: self.schema.clone(),
+            views_are_traceable: self.views_are_traceable,
+            attachments: self.attachments.clone(),
+            sources: self.sources.clone(),
+            version: self.version.clone(),
+            ..copy
+        }))
     }
-}
-
-/// The SQL with each `"name"` in backticks, in which a misspelt one cannot pass for a string.
-fn with_certain_names(sql: &str) -> String {
-    let mut text = sql.to_owned();
-    if sql.contains('"') {
-        for (bytes, word) in
-            Engine::Sqlite.words(sql).into_iter().rev().filter(|(_, word)| word.quote_style == Some('"'))
-        {
-            text.replace_range(bytes, &format!("`{}`", word.value.replace('`', "``")));
-        }
-    }
-    text
-}
-
-fn wait_for_locks(connection: &Connection, budget: &Budget) -> rusqlite::Result<()> {
-    const USUAL: Duration = Duration::from_secs(5);
-    let left =
-        budget.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()) + Duration::from_millis(2));
-    connection.busy_timeout(left.map_or(USUAL, |left| left.min(USUAL)))
-}
-
-pub(super) fn configure(connection: &Connection) -> rusqlite::Result<()> {
-    // Old views have strings in double quotes.
-    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, true)?;
-    shell_functions::register(connection)?;
-    // The system caches the file already. Filling a larger cache costs more in fresh memory than it saves in reads.
-    connection.execute_batch("PRAGMA cache_size = -4000; PRAGMA threads = 2")?;
-    functions::register_common(connection)
 }

@@ -24,7 +24,7 @@ enum Entry {
     /// By the length of the bytes.
     Text(usize),
     Blob(usize),
-    /// Ends a row of the select of this number.
+    /// Ends a row, and says which of the script's selects gave it.
     End(usize),
 }
 
@@ -32,14 +32,17 @@ enum Entry {
 struct Batch {
     cells: Vec<Entry>,
     bytes: Vec<u8>,
+    /// Whether it is large enough to be taken at once.
     offered: bool,
+    /// Whether no rows follow it.
     last: bool,
 }
 
-/// Takes the cells of a row of the select of this number.
+/// Takes the number of one of the script's selects, and the cells of a row that it gave.
 pub(super) type Push<'a> = &'a mut dyn FnMut(usize, &[Cell]) -> Result<(), Halt>;
 
 #[derive(Default)]
+/// The batch that the producer fills. The consumer swaps it for an empty one.
 struct Feed {
     batch: Mutex<Batch>,
     changed: Condvar,
@@ -77,7 +80,8 @@ impl Feed {
         }
         batch.cells.push(Entry::End(select));
         if batch.size() >= BATCH_BYTES {
-            if !std::mem::replace(&mut batch.offered, true) {
+            if !batch.offered {
+                batch.offered = true;
                 self.changed.notify_all();
             }
             drop(self.changed.wait_while(batch, |batch| batch.size() >= 8 * BATCH_BYTES && !self.unwanted.is_set()));
@@ -92,9 +96,12 @@ impl Feed {
             batch.bytes.clear();
             batch.offered = false;
             let ready = self.changed.wait_timeout_while(self.lock(), PATIENCE, |batch| !batch.offered && !batch.last);
-            std::mem::swap(&mut *ready.unwrap_or_else(PoisonError::into_inner).0, &mut batch);
+            let (mut filled, _) = ready.unwrap_or_else(PoisonError::into_inner);
+            std::mem::swap(&mut *filled, &mut batch);
+            drop(filled);
             self.changed.notify_all();
-            let (mut bytes, mut values) = (&batch.bytes[..], SmallVec::<[Cell; 16]>::new());
+            let mut bytes = &batch.bytes[..];
+            let mut values = SmallVec::<[Cell; 16]>::new();
             for cell in &batch.cells {
                 let mut take = |length| bytes.split_off(..length).unwrap_or_default();
                 match *cell {
@@ -137,7 +144,8 @@ pub(super) fn relay(
         let mut row = Row::default();
         return produce(budget, &mut |select, cells| {
             row.clear();
-            decode(&script.selects[select].columns, cells, &mut row).map_err(Halt::from).and_then(|()| sink(&row))
+            decode(&script.selects[select].columns, cells, &mut row)?;
+            sink(&row)
         });
     }
     let feed = &Feed::default();

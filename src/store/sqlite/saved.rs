@@ -3,11 +3,10 @@
 
 use std::path::Path;
 
-use rusqlite::Connection;
+use rusqlite::{Connection, Statement};
 
-use super::Sqlite;
-use super::failure;
 use super::tables::{column_type, sql_value};
+use super::{Sqlite, failure};
 use crate::error::{Error, Result};
 use crate::mapping::quote;
 use crate::plan::block::{Stored, Tag};
@@ -19,6 +18,10 @@ const APPLICATION_ID: i32 = 0x5063_5773;
 const VERSION: i32 = 1;
 /// An index for every column of a very wide table would cost more than it gives.
 const MOST_INDEXES: usize = 8;
+/// The kind of a column whose values mean what SQLite stores.
+const NATURAL: &str = "natural";
+/// The kind of a column that has each value's tag in a second column.
+const MIXED: &str = "mixed";
 
 pub(crate) struct SavedPredicate {
     pub name: String,
@@ -31,6 +34,14 @@ pub(crate) struct SavedPredicate {
 pub(crate) struct Saved {
     pub predicates: Vec<SavedPredicate>,
     pub prefixes: Vec<(String, String)>,
+}
+
+/// The rows of a query, each as a tuple.
+fn all_rows<T>(connection: &Connection, sql: &str) -> rusqlite::Result<Vec<T>>
+where
+    T: for<'a> TryFrom<&'a rusqlite::Row<'a>, Error = rusqlite::Error>,
+{
+    connection.prepare(sql)?.query_map([], |row| T::try_from(row))?.collect()
 }
 
 impl Sqlite {
@@ -49,35 +60,34 @@ impl Sqlite {
             ));
             return Err(error.hint("use the release that wrote it, or a later one"));
         }
-        let texts = |sql: &str| -> rusqlite::Result<Vec<Vec<String>>> {
-            let mut statement = connection.prepare(sql)?;
-            let width = statement.column_count();
-            statement.query_map([], |row| (0..width).map(|index| row.get(index)).collect())?.collect()
-        };
-        let predicate = |row: Vec<String>| {
-            let table = self.schema.tables.iter().position(|table| table.name == row[1])?;
-            let column = |name: String| self.schema.tables[table].columns.iter().position(|column| column.name == name);
-            let place = |(tag, number): (&str, usize)| {
-                let value = column(format!("c{number}"))?;
-                Some(match tag {
-                    "natural" => Stored::Natural(value),
-                    "mixed" => Stored::Tagged { tag: column(format!("k{number}"))?, value },
-                    _ => Stored::Text(value, tag.to_owned()),
-                })
+        let listed: Vec<(String, String, String)> =
+            all_rows(&connection, "SELECT name, table_name, kinds FROM piecewise_predicates").map_err(failed)?;
+        let prefixes = all_rows(&connection, "SELECT prefix, namespace FROM piecewise_prefixes").map_err(failed)?;
+        let mut predicates = Vec::new();
+        for (name, table_name, kinds) in listed {
+            let Some(predicate) = self.saved_predicate(name, &table_name, &kinds) else {
+                return Err(Error::input(format!("{} lacks a table or a column that it lists", self.name))
+                    .hint("materialize it again"));
             };
-            let places = row[2].split(' ').filter(|tag| !tag.is_empty()).zip(1..).map(place).collect::<Option<_>>()?;
-            Some(SavedPredicate { name: row[0].clone(), table, places })
-        };
-        let listed = texts("SELECT name, table_name, kinds FROM piecewise_predicates").map_err(failed)?;
-        let predicates = listed.into_iter().map(predicate).collect::<Option<_>>();
-        let prefixes = texts("SELECT prefix, namespace FROM piecewise_prefixes").map_err(failed)?;
-        Ok(Some(Saved {
-            predicates: predicates.ok_or_else(|| {
-                Error::input(format!("{} lacks a table or a column that it lists", self.name))
-                    .hint("materialize it again")
-            })?,
-            prefixes: prefixes.into_iter().map(|row| (row[0].clone(), row[1].clone())).collect(),
-        }))
+            predicates.push(predicate);
+        }
+        Ok(Some(Saved { predicates, prefixes }))
+    }
+
+    /// None if its table, or a column that its `kinds` call for, is missing.
+    fn saved_predicate(&self, name: String, table_name: &str, kinds: &str) -> Option<SavedPredicate> {
+        let table = self.schema.tables.iter().position(|table| table.name == table_name)?;
+        let column = |name: String| self.schema.tables[table].columns.iter().position(|column| column.name == name);
+        let mut places = Vec::new();
+        for (kind, number) in kinds.split(' ').filter(|kind| !kind.is_empty()).zip(1..) {
+            let value = column(format!("c{number}"))?;
+            places.push(match kind {
+                NATURAL => Stored::Natural(value),
+                MIXED => Stored::Tagged { tag: column(format!("k{number}"))?, value },
+                tag => Stored::Text(value, tag.to_owned()),
+            });
+        }
+        Some(SavedPredicate { name, table, places })
     }
 }
 
@@ -92,6 +102,66 @@ pub(crate) struct Saver {
 /// A table's NULL, which decodes as an unknown individual without a label.
 fn is_null(value: &Value) -> bool {
     value.kind() == Kind::Unknown && value.text().is_empty()
+}
+
+/// What the values at one place of a predicate have been so far.
+#[derive(Clone, Default)]
+struct Survey {
+    kinds: Vec<Kind>,
+    /// The language or the datatype of the first.
+    qualifier: Option<String>,
+    has_other_qualifiers: bool,
+    has_null: bool,
+}
+
+impl Survey {
+    fn add(&mut self, value: &Value) {
+        if is_null(value) {
+            self.has_null = true;
+            return;
+        }
+        if !self.kinds.contains(&value.kind()) {
+            self.kinds.push(value.kind());
+        }
+        let first = self.qualifier.get_or_insert_with(|| value.qualifier().to_owned());
+        self.has_other_qualifiers |= first != value.qualifier();
+    }
+
+    /// What the list of predicates says of the column: natural, mixed, or the tag that all its values have.
+    fn column_kind(&self) -> String {
+        if self.kinds.iter().all(|kind| matches!(kind, Kind::String | Kind::Integer | Kind::Double)) {
+            return NATURAL.to_owned();
+        }
+        match self.kinds[..] {
+            [only] if !self.has_other_qualifiers => Tag::of(only, self.qualifier.as_deref().unwrap_or("")),
+            _ => MIXED.to_owned(),
+        }
+    }
+}
+
+/// A column for the values of each place, then one for the tags of each `mixed` place.
+fn column_definitions(surveys: &[Survey], mixed: &[usize]) -> Vec<String> {
+    if surveys.is_empty() {
+        return vec!["holds ANY".to_owned()];
+    }
+    let constraint = |place: usize| if surveys[place].has_null { "" } else { " NOT NULL" };
+    let value = |place: usize| format!("c{} {}{}", place + 1, column_type(&surveys[place].kinds), constraint(place));
+    let tag = |&place: &usize| format!("k{} TEXT{}", place + 1, constraint(place));
+    (0..surveys.len()).map(value).chain(mixed.iter().map(tag)).collect()
+}
+
+/// Binds a row to the columns of [`column_definitions`], and inserts it.
+fn insert_row(insert: &mut Statement, row: &Row, arity: usize, mixed: &[usize]) -> rusqlite::Result<()> {
+    for (place, value) in row.values().enumerate() {
+        let value = if is_null(&value) { None } else { Some(&value) };
+        insert.raw_bind_parameter(place + 1, value.map(sql_value))?;
+        if let Ok(number) = mixed.binary_search(&place) {
+            insert
+                .raw_bind_parameter(arity + number + 1, value.map(|value| Tag::of(value.kind(), value.qualifier())))?;
+        }
+    }
+    insert.raw_execute()?;
+    Ok(())
 }
 
 impl Saver {
@@ -116,66 +186,29 @@ impl Saver {
 
     pub fn table(&self, predicate: &str, table: &str, arity: usize, rows: Rows) -> Result<()> {
         let failed = |error: rusqlite::Error| failure(&self.name, &error);
-        let mut seen: Vec<(Vec<Kind>, Option<String>, bool)> = vec![Default::default(); arity];
-        let mut nullable = vec![false; arity];
+        let mut surveys = vec![Survey::default(); arity];
         rows(&mut |row| {
-            for (place, value) in row.values().enumerate() {
-                let (kinds, qualifier, varies) = &mut seen[place];
-                nullable[place] |= is_null(&value);
-                if !is_null(&value) {
-                    kinds.extend((!kinds.contains(&value.kind())).then_some(value.kind()));
-                    *varies |= qualifier.get_or_insert_with(|| value.qualifier().to_owned()) != value.qualifier();
-                }
+            for (survey, value) in surveys.iter_mut().zip(row.values()) {
+                survey.add(&value);
             }
             Ok(())
         })?;
-        let kind = |(kinds, qualifier, varies): &(Vec<Kind>, Option<String>, bool)| match kinds.as_slice() {
-            _ if kinds.iter().all(|kind| matches!(kind, Kind::String | Kind::Integer | Kind::Double)) => {
-                "natural".to_owned()
-            }
-            [kind] if !varies => Tag::of(*kind, qualifier.as_deref().unwrap_or("")),
-            _ => "mixed".to_owned(),
-        };
-        let kinds: Vec<String> = seen.iter().map(kind).collect();
-        let mixed: Vec<usize> = (0..arity).filter(|&place| kinds[place] == "mixed").collect();
-        let constraint = |place: usize| if nullable[place] { "" } else { " NOT NULL" };
-        let values =
-            (0..arity).map(|place| format!("c{} {}{}", place + 1, column_type(&seen[place].0), constraint(place)));
-        let tags = mixed.iter().map(|&place| format!("k{} TEXT{}", place + 1, constraint(place)));
-        let columns: Vec<String> = values.chain(tags).chain((arity == 0).then(|| "holds ANY".to_owned())).collect();
-        self.connection
-            .execute_batch(&format!("CREATE TABLE {} ({}) STRICT", quote(table), columns.join(", ")))
-            .map_err(failed)?;
-        self.connection
-            .execute("INSERT INTO piecewise_predicates VALUES (?, ?, ?)", (predicate, table, kinds.join(" ")))
-            .map_err(failed)?;
-        let mut insert = self
-            .connection
-            .prepare(&format!("INSERT INTO {} VALUES ({})", quote(table), vec!["?"; columns.len()].join(",")))
-            .map_err(failed)?;
-        rows(&mut |row| {
-            for (place, value) in row.values().enumerate() {
-                insert.raw_bind_parameter(place + 1, (!is_null(&value)).then(|| sql_value(&value))).map_err(failed)?;
-                if let Ok(number) = mixed.binary_search(&place) {
-                    insert
-                        .raw_bind_parameter(
-                            arity + number + 1,
-                            (!is_null(&value)).then(|| Tag::of(value.kind(), value.qualifier())),
-                        )
-                        .map_err(failed)?;
-                }
-            }
-            insert.raw_execute().map(drop).map_err(failed)
-        })?;
-        (1..=arity.min(MOST_INDEXES)).try_for_each(|number| {
-            self.connection
-                .execute_batch(&format!(
-                    "CREATE INDEX {} ON {} (c{number})",
-                    quote(&format!("{table} by c{number}")),
-                    quote(table)
-                ))
-                .map_err(failed)
-        })
+        let kinds: Vec<String> = surveys.iter().map(Survey::column_kind).collect();
+        let mixed: Vec<usize> = (0..arity).filter(|&place| kinds[place] == MIXED).collect();
+        let columns = column_definitions(&surveys, &mixed);
+        let connection = &self.connection;
+        let quoted = quote(table);
+        connection.execute_batch(&format!("CREATE TABLE {quoted} ({}) STRICT", columns.join(", "))).map_err(failed)?;
+        let listing = (predicate, table, kinds.join(" "));
+        connection.execute("INSERT INTO piecewise_predicates VALUES (?, ?, ?)", listing).map_err(failed)?;
+        let parameters = vec!["?"; columns.len()].join(",");
+        let mut insert = connection.prepare(&format!("INSERT INTO {quoted} VALUES ({parameters})")).map_err(failed)?;
+        rows(&mut |row| insert_row(&mut insert, row, arity, &mixed).map_err(failed))?;
+        for number in 1..=arity.min(MOST_INDEXES) {
+            let index = quote(&format!("{table} by c{number}"));
+            connection.execute_batch(&format!("CREATE INDEX {index} ON {quoted} (c{number})")).map_err(failed)?;
+        }
+        Ok(())
     }
 
     pub fn finish(self) -> Result<()> {

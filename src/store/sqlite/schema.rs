@@ -1,70 +1,96 @@
 //! Reads tables, types and keys from SQLite's catalog.
 
-use rusqlite::Connection;
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
+use rusqlite::{Connection, Row};
 use rustc_hash::FxHashSet;
 
 use crate::mapping::{
     BrokenView, Classes, Collation, Column, Engine, ForeignKey, Native, Schema, SqlType, Table, natural_datatype, quote,
 };
 
+/// A table or a view, as the catalog lists it.
+struct Listed {
+    name: String,
+    /// `table`, `shadow`, `virtual` or `view`.
+    kind: String,
+    is_strict: bool,
+    /// The statement that made it.
+    sql: Option<String>,
+}
+
+impl Listed {
+    fn is_stored(&self) -> bool {
+        self.kind != "view" && self.kind != "virtual"
+    }
+
+    fn view_sql(&self) -> Option<&str> {
+        if self.kind == "view" { self.sql.as_deref() } else { None }
+    }
+}
+
 pub(super) fn read(connection: &Connection, dialect: Engine) -> rusqlite::Result<Schema> {
-    let mut list = connection.prepare(
+    let listed = list(connection)?;
+    let encoding: String = connection.pragma_query_value(None, "encoding", |row| row.get(0))?;
+    let mut schema = Schema { dialect, has_other_encoding: encoding != "UTF-8", ..Schema::default() };
+    let (stored, computed): (Vec<&Listed>, Vec<&Listed>) = listed.iter().partition(|entry| entry.is_stored());
+    for entry in &stored {
+        schema.tables.push(table(connection, entry, dialect)?);
+    }
+    for (number, entry) in stored.iter().enumerate() {
+        // Asking for the keys of every table would slow a small query.
+        if entry.sql.as_ref().is_some_and(|sql| sql.to_ascii_uppercase().contains("REFERENCES")) {
+            schema.tables[number].declared_references = foreign_keys(connection, &schema, &schema.tables[number])?;
+        }
+    }
+    add_views(connection, &computed, &mut schema);
+    if dialect == Engine::Postgres {
+        fold_unquoted_names(&listed, &mut schema);
+    }
+    Ok(schema)
+}
+
+fn list(connection: &Connection) -> rusqlite::Result<Vec<Listed>> {
+    let mut statement = connection.prepare(
         "SELECT l.name, l.type, l.strict, s.sql FROM sqlite_schema s JOIN pragma_table_list l ON l.name = s.name
          WHERE l.schema = 'main' AND s.type IN ('table', 'view') ORDER BY l.name",
     )?;
-    let entries =
-        list.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?, row.get(2)?, row.get(3)?)))?;
-    let encoding: String = connection.pragma_query_value(None, "encoding", |row| row.get(0))?;
-    let mut schema =
-        Schema { tables: Vec::new(), dialect, has_other_encoding: encoding != "UTF-8", ..Schema::default() };
-    let mut quoted = FxHashSet::default();
-    let (mut views, mut referring) = (Vec::new(), Vec::new());
-    for entry in entries {
-        let (name, kind, strict, sql): (_, _, bool, Option<String>) = entry?;
-        let words = sql.iter().filter(|_| dialect == Engine::Postgres).flat_map(|sql| Engine::Sqlite.words(sql));
-        quoted.extend(words.filter(|(_, word)| word.quote_style.is_some()).map(|(_, word)| word.value));
-        match kind.as_str() {
-            "view" | "virtual" => views.push((name, sql.filter(|_| kind == "view"))),
-            _ => {
-                referring.extend(
-                    sql.is_some_and(|sql| sql.to_ascii_uppercase().contains("REFERENCES"))
-                        .then_some(schema.tables.len()),
-                );
-                schema.tables.push(Table { is_shadow: kind == "shadow", ..table(connection, name, strict, dialect)? });
+    let listed =
+        |row: &Row| Ok(Listed { name: row.get(0)?, kind: row.get(1)?, is_strict: row.get(2)?, sql: row.get(3)? });
+    statement.query_map([], listed)?.collect()
+}
+
+/// Adds the views and the virtual tables to a schema of the stored ones.
+fn add_views(connection: &Connection, views: &[&Listed], schema: &mut Schema) {
+    let traceable = views.iter().filter_map(|entry| entry.view_sql()).all(is_traceable);
+    let mut tables = Vec::new();
+    for entry in views {
+        let table = Table { name: entry.name.clone(), ..Table::default() };
+        match connection.prepare(&format!("SELECT * FROM {}", quote(&entry.name))) {
+            Ok(statement) => {
+                let view = if schema.dialect.is_strict() { None } else { entry.view_sql().map(str::to_owned) };
+                tables.push(Table { columns: result_columns(&statement, schema, traceable), view, ..table });
             }
+            // A view over a missing table, or a missing module, is an error only for those who use it.
+            Err(error) => schema.broken_views.push(BrokenView { table, cause: super::message(&error) }),
         }
     }
-    for table in referring {
-        schema.tables[table].declared_references = foreign_keys(connection, &schema, &schema.tables[table])?;
-    }
-    let traceable = views.iter().filter_map(|view| view.1.as_deref()).all(is_traceable);
-    let stored = schema.clone();
-    for (name, view) in views {
-        // A view over a missing table, or a missing module, is an error only for those who use it.
-        match connection.prepare(&format!("SELECT * FROM {}", quote(&name))) {
-            Ok(statement) => schema.tables.push(Table {
-                columns: result_columns(&statement, &stored, traceable),
-                name,
-                view: view.filter(|_| !dialect.is_strict()),
-                ..Table::default()
-            }),
-            Err(error) => {
-                schema
-                    .broken_views
-                    .push(BrokenView { table: Table { name, ..Table::default() }, cause: super::message(&error) });
-            }
-        }
-    }
-    // PostgreSQL keeps the capitals only of a name that is defined in quotes.
-    for table in schema.tables.iter_mut().filter(|_| dialect == Engine::Postgres) {
+    schema.tables.extend(tables);
+}
+
+/// PostgreSQL keeps the capitals only of a name that is defined in quotes.
+fn fold_unquoted_names(listed: &[Listed], schema: &mut Schema) {
+    let words = listed.iter().filter_map(|entry| entry.sql.as_deref()).flat_map(|sql| Engine::Sqlite.words(sql));
+    let quoted: FxHashSet<String> =
+        words.filter(|(_, word)| word.quote_style.is_some()).map(|(_, word)| word.value).collect();
+    for table in &mut schema.tables {
         for name in table.columns.iter_mut().map(|column| &mut column.name).chain([&mut table.name]) {
             if !quoted.contains(name) {
                 name.make_ascii_lowercase();
             }
         }
     }
-    Ok(schema)
 }
 
 /// Much quicker than the table-valued function of the same name, which matters to a small query.
@@ -72,79 +98,120 @@ fn pragma<'c>(connection: &'c Connection, name: &str, argument: &str) -> rusqlit
     connection.prepare(&format!("PRAGMA main.{name}({})", quote(argument)))
 }
 
-fn table(connection: &Connection, name: String, strict: bool, dialect: Engine) -> rusqlite::Result<Table> {
-    let mut table = Table { name, ..Table::default() };
-    let mut primary = Vec::new();
-    let mut columns = pragma(connection, "table_xinfo", &table.name)?;
+fn table(connection: &Connection, entry: &Listed, dialect: Engine) -> rusqlite::Result<Table> {
+    let mut table = Table { name: entry.name.clone(), is_shadow: entry.kind == "shadow", ..Table::default() };
+    // The columns of the primary key, by their places in it.
+    let mut primary = BTreeMap::<i64, usize>::new();
+    let mut columns = pragma(connection, "table_xinfo", &entry.name)?;
     let mut rows = columns.raw_query();
     while let Some(row) = rows.next()? {
-        let name: String = row.get(1)?;
-        let collation = connection.column_metadata(Some("main"), &table.name, &name)?.1;
-        let collation = match collation.map(|name| name.to_string_lossy().to_ascii_uppercase()).as_deref() {
-            None | Some("BINARY") => Collation::Binary,
-            Some("NOCASE" | "RTRIM") => Collation::Loose,
-            Some(_) => Collation::Missing,
-        };
-        primary.extend(Some((row.get::<_, i64>(5)?, table.columns.len())).filter(|part| part.0 > 0));
-        let declared: String = row.get(2)?;
-        // Older versions of SQLite do not hold a generated column to its STRICT type.
-        let is_generated = row.get::<_, i64>(6)? > 1;
-        let strict = strict && (!is_generated || declared.eq_ignore_ascii_case("any"));
-        let ty = match dialect {
-            Engine::Sqlite => SqlType { collation, ..SqlType::declared(&declared, strict) },
-            _ if collation == Collation::Binary => SqlType::strict(&declared, dialect),
-            _ => SqlType::strict(&declared, dialect).collated(Native::Other),
-        };
-        let ty = SqlType { nullable: !row.get(3)?, ..ty };
-        table.columns.push(Column { name, ty, datatype: natural_datatype(&declared) });
+        let place_in_key = row.get("pk")?;
+        if place_in_key > 0 {
+            primary.insert(place_in_key, table.columns.len());
+        }
+        table.columns.push(column(connection, entry, row, dialect)?);
     }
-    primary.sort_unstable();
-    let primary: Vec<usize> = primary.into_iter().map(|part| part.1).collect();
-    let mut is_rowid = primary.len() == 1;
-    for index in pragma(connection, "index_list", &table.name)?
-        .query_map([], |row| <(i64, String, bool, String, bool)>::try_from(row))?
-    {
-        let (_, name, unique, origin, false) = index? else { continue };
-        // A part that is an expression has a negative number.
-        let parts: Vec<Option<usize>> = pragma(connection, "index_info", &name)?
-            .query_map([], |row| Ok(row.get::<_, i64>(1)?.try_into().ok()))?
-            .collect::<Result<_, _>>()?;
-        is_rowid &= origin != "pk";
-        table.indexed.extend(parts.first().copied().flatten());
-        table.keys.extend(parts.into_iter().collect::<Option<Vec<_>>>().filter(|_| unique));
-    }
+    table.primary = primary.into_values().collect();
+    let has_primary_index = add_indexes(connection, &mut table)?;
     // Only a primary key that is the rowid has no index, and only that one is sure to be an integer.
-    if is_rowid {
-        let ty = &mut table.columns[primary[0]].ty;
+    if !has_primary_index && let [rowid] = table.primary[..] {
+        let ty = &mut table.columns[rowid].ty;
         *ty = SqlType { classes: Classes::INTEGER, nullable: false, ..*ty };
-        table.indexed.push(primary[0]);
-        table.keys.insert(0, primary.clone());
+        table.indexed.push(rowid);
+        table.keys.insert(0, vec![rowid]);
     }
-    table.primary = primary;
     Ok(table)
+}
+
+/// The column in a row of `table_xinfo`.
+fn column(connection: &Connection, table: &Listed, row: &Row, dialect: Engine) -> rusqlite::Result<Column> {
+    let name: String = row.get("name")?;
+    let (_, collation, ..) = connection.column_metadata(Some("main"), &table.name, &name)?;
+    let collation = match collation.map(|name| name.to_string_lossy().to_ascii_uppercase()).as_deref() {
+        None | Some("BINARY") => Collation::Binary,
+        Some("NOCASE" | "RTRIM") => Collation::Loose,
+        Some(_) => Collation::Missing,
+    };
+    let declared: String = row.get("type")?;
+    // Older versions of SQLite do not hold a generated column to its STRICT type.
+    let is_generated = row.get::<_, i64>("hidden")? > 1;
+    let is_strict = table.is_strict && (!is_generated || declared.eq_ignore_ascii_case("any"));
+    let ty = match dialect {
+        Engine::Sqlite => SqlType { collation, ..SqlType::declared(&declared, is_strict) },
+        _ if collation == Collation::Binary => SqlType::strict(&declared, dialect),
+        _ => SqlType::strict(&declared, dialect).collated(Native::Other),
+    };
+    Ok(Column { name, ty: SqlType { nullable: !row.get("notnull")?, ..ty }, datatype: natural_datatype(&declared) })
+}
+
+/// Notes the keys and the leading columns of the indexes on all rows. Says whether one is for the primary key.
+fn add_indexes(connection: &Connection, table: &mut Table) -> rusqlite::Result<bool> {
+    let mut has_primary_index = false;
+    let mut indexes = pragma(connection, "index_list", &table.name)?;
+    let mut rows = indexes.raw_query();
+    while let Some(index) = rows.next()? {
+        if index.get("partial")? {
+            continue;
+        }
+        has_primary_index |= index.get::<_, String>("origin")? == "pk";
+        // A part that is an expression has a negative number.
+        let parts: Vec<Option<usize>> = pragma(connection, "index_info", &index.get::<_, String>("name")?)?
+            .query_map([], |part| Ok(part.get::<_, i64>("cid")?.try_into().ok()))?
+            .collect::<Result<_, _>>()?;
+        if let Some(&Some(leading)) = parts.first() {
+            table.indexed.push(leading);
+        }
+        if index.get("unique")?
+            && let Some(key) = parts.into_iter().collect()
+        {
+            table.keys.push(key);
+        }
+    }
+    Ok(has_primary_index)
+}
+
+/// One column of a foreign key.
+struct KeyPart {
+    /// SQLite numbers a table's keys from the last declared to the first.
+    key: i64,
+    place: i64,
+    parent: String,
+    own: String,
+    /// None if the key refers to the parent's primary key.
+    referred: Option<String>,
 }
 
 /// The foreign keys that a table declares, without those that name a missing table or column.
 fn foreign_keys(connection: &Connection, schema: &Schema, child: &Table) -> rusqlite::Result<Vec<ForeignKey>> {
-    type Part = (i64, i64, String, String, Option<String>);
-    let mut parts: Vec<Part> = pragma(connection, "foreign_key_list", &child.name)?
-        .query_map([], |row| row.try_into())?
-        .collect::<Result<_, _>>()?;
-    parts.sort_by_key(|part| (-part.0, part.1));
-    let column =
-        |table: &Table, name: &str| table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name));
-    let key = |parts: &[Part]| {
-        let table = schema.tables.iter().position(|table| table.name.eq_ignore_ascii_case(&parts[0].2))?;
-        let parent = &schema.tables[table];
-        let other = |part: &Part| {
-            part.4.as_ref().map_or(parent.primary.get(part.1 as usize).copied(), |name| column(parent, name))
-        };
-        Some(ForeignKey {
-            table,
-            columns: parts.iter().map(|part| column(child, &part.3).zip(other(part))).collect::<Option<_>>()?,
+    let part = |row: &Row| {
+        Ok(KeyPart {
+            key: row.get("id")?,
+            place: row.get("seq")?,
+            parent: row.get("table")?,
+            own: row.get("from")?,
+            referred: row.get("to")?,
         })
     };
-    Ok(parts.chunk_by(|a, b| a.0 == b.0).filter_map(key).collect())
+    let mut parts: Vec<KeyPart> =
+        pragma(connection, "foreign_key_list", &child.name)?.query_map([], part)?.collect::<Result<_, _>>()?;
+    parts.sort_by_key(|part| (Reverse(part.key), part.place));
+    Ok(parts.chunk_by(|a, b| a.key == b.key).filter_map(|parts| foreign_key(parts, schema, child)).collect())
+}
+
+fn foreign_key(parts: &[KeyPart], schema: &Schema, child: &Table) -> Option<ForeignKey> {
+    let column =
+        |table: &Table, name: &str| table.columns.iter().position(|column| column.name.eq_ignore_ascii_case(name));
+    let table = schema.tables.iter().position(|table| table.name.eq_ignore_ascii_case(&parts[0].parent))?;
+    let parent = &schema.tables[table];
+    let mut columns = Vec::new();
+    for part in parts {
+        let referred = match &part.referred {
+            Some(name) => column(parent, name)?,
+            None => *parent.primary.get(part.place as usize)?,
+        };
+        columns.push((column(child, &part.own)?, referred));
+    }
+    Some(ForeignKey { table, columns })
 }
 
 /// Whether a result column that SQLite traces to a table's column holds that column's values alone.
@@ -168,11 +235,11 @@ pub(super) fn result_columns(statement: &rusqlite::Statement, schema: &Schema, t
         let table = schema.tables.iter().find(is_origin);
         let origin =
             table.and_then(|table| table.columns.iter().find(|other| is_named(&other.name, column.origin_name())));
-        Column {
-            name: column.name().to_owned(),
-            ty: origin.filter(|_| traceable).map_or(SqlType::UNKNOWN, |origin| SqlType { nullable: true, ..origin.ty }),
-            datatype: origin.and_then(|origin| origin.datatype),
-        }
+        let ty = match origin {
+            Some(origin) if traceable => SqlType { nullable: true, ..origin.ty },
+            _ => SqlType::UNKNOWN,
+        };
+        Column { name: column.name().to_owned(), ty, datatype: origin.and_then(|origin| origin.datatype) }
     };
     statement.columns_with_metadata().map(column).collect()
 }

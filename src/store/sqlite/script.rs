@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Sqlite;
-use super::message;
+use super::{Sqlite, limit_or, message};
 use crate::error::{Error, Result};
 use crate::logic::Budget;
 use crate::source::Source;
@@ -19,64 +18,46 @@ impl Sqlite {
             let mut start = 0;
             while start < text.len() {
                 let end = statement_end(text, start);
+                let statement = text[start..end].trim_start();
                 // As in the sqlite3 shell, a line's CR is not part of a string that spans lines.
-                connection.execute_batch(&source.text[start..end].replace("\r\n", "\n")).map_err(
-                    |error| match budget.check() {
-                        Err(limit) => limit.into(),
-                        Ok(()) => Error::at(&source.at(end - text[start..end].trim_start().len()), message(&error)),
-                    },
-                )?;
+                if let Err(error) = connection.execute_batch(&text[start..end].replace("\r\n", "\n")) {
+                    return Err(limit_or(budget, Error::at(&source.at(end - statement.len()), message(&error))));
+                }
                 start = end;
             }
+            // The script may have left a transaction open.
             let _ = connection.execute_batch("COMMIT");
             Ok(())
         })
     }
 }
 
-/// The end of the first whole statement from `start`. A trigger's body has semicolons of its own.
+/// The end of the first whole statement from `start`, after its semicolon.
 pub(super) fn statement_end(text: &str, start: usize) -> usize {
     let mut rest = &text[start..];
     while let Some(at) = rest.find([';', '\'', '"', '`', '[', '-', '/']) {
         let (mark, after) = rest[at..].split_at(1);
-        let closing = match mark {
-            ";" => {
-                let statement = text[start..text.len() - after.len() - 1].trim();
-                let words = || {
-                    statement
-                        .lines()
-                        .filter(|line| !line.trim_start().starts_with("--"))
-                        .flat_map(str::split_whitespace)
-                };
-                let is_trigger = words().take(3).any(|word| word.eq_ignore_ascii_case("trigger"));
-                if !is_trigger
-                    || statement
-                        .rsplit(';')
-                        .next()
-                        .is_some_and(|last| last.to_ascii_lowercase().split_whitespace().eq(["end"]))
-                {
-                    return text.len() - after.len();
-                }
-                ""
-            }
-            "-" => {
-                if after.starts_with('-') {
-                    "\n"
-                } else {
-                    ""
-                }
-            }
-            "/" => {
-                if after.starts_with('*') {
-                    "*/"
-                } else {
-                    ""
-                }
-            }
-            "[" => "]",
-            quote => quote,
+        let end = text.len() - after.len();
+        let past = |closing: &str| after.split_once(closing).map_or("", |(_, rest)| rest);
+        rest = match mark {
+            ";" if !is_in_a_trigger_body(&text[start..end - 1]) => return end,
+            "-" if after.starts_with('-') => past("\n"),
+            "/" if after.starts_with('*') => past("*/"),
+            ";" | "-" | "/" => after,
+            "[" => past("]"),
+            quote => past(quote),
         };
-        rest = after.split_once(closing).map_or("", |(_, rest)| rest);
     }
     text.len()
+}
+
+/// Whether a statement so far has opened a trigger's `BEGIN … END`, which has semicolons of its own, and not closed it.
+/// A trigger of PostgreSQL's has no such body.
+fn is_in_a_trigger_body(statement: &str) -> bool {
+    let lines = statement.lines().filter(|line| !line.trim_start().starts_with("--"));
+    let is_trigger =
+        lines.clone().flat_map(str::split_whitespace).take(3).any(|word| word.eq_ignore_ascii_case("trigger"));
+    let mut words = lines.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_'));
+    let is_closed = || statement.rsplit(';').next().is_some_and(|last| last.trim().eq_ignore_ascii_case("end"));
+    is_trigger && words.any(|word| word.eq_ignore_ascii_case("begin")) && !is_closed()
 }

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
+use rustc_hash::FxHashSet;
 
-use super::Sqlite;
-use super::failure;
+use super::{Sqlite, failure};
 use crate::error::{Error, Result};
 use crate::logic::Budget;
 use crate::mapping::quote;
@@ -48,25 +48,38 @@ pub(super) fn column_type(kinds: &[Kind]) -> &'static str {
     }
 }
 
-fn load(connection: &Connection, table: &str, csv: &Csv, budget: &Budget) -> Result<()> {
-    let mut columns: Vec<(String, Vec<Kind>)> = Vec::new();
+struct CsvColumn {
+    name: String,
+    /// The kinds of value that its cells have.
+    kinds: Vec<Kind>,
+}
+
+fn survey(csv: &Csv, budget: &Budget) -> Result<Vec<CsvColumn>> {
+    let mut columns = Vec::new();
     csv.each_row(|row| {
         if columns.is_empty() {
-            row.iter().for_each(|name| columns.push((column_name(name, &columns), Vec::new())));
+            columns.extend(column_names(row).into_iter().map(|name| CsvColumn { name, kinds: Vec::new() }));
             return Ok(());
         }
-        for ((_, kinds), cell) in columns.iter_mut().zip(row).filter(|(_, cell)| !cell.is_empty()) {
+        for (column, cell) in columns.iter_mut().zip(row).filter(|(_, cell)| !cell.is_empty()) {
             let kind = Value::cell(cell).kind();
-            kinds.extend((!kinds.contains(&kind)).then_some(kind));
+            if !column.kinds.contains(&kind) {
+                column.kinds.push(kind);
+            }
         }
         Ok(budget.tick()?)
     })?;
     if columns.is_empty() {
         return Err(Error::input(format!("{} is empty", csv.source.name)).hint("a table needs at least its header row"));
     }
+    Ok(columns)
+}
+
+fn load(connection: &Connection, table: &str, csv: &Csv, budget: &Budget) -> Result<()> {
+    let columns = survey(csv, budget)?;
     let failed = |error: rusqlite::Error| failure(&csv.source.name, &error);
     let declared: Vec<String> =
-        columns.iter().map(|(name, kinds)| format!("{} {}", quote(name), column_type(kinds))).collect();
+        columns.iter().map(|CsvColumn { name, kinds }| format!("{} {}", quote(name), column_type(kinds))).collect();
     connection
         .execute_batch(&format!("BEGIN; CREATE TABLE {} ({}) STRICT", quote(table), declared.join(", ")))
         .map_err(failed)?;
@@ -78,7 +91,8 @@ fn load(connection: &Connection, table: &str, csv: &Csv, budget: &Budget) -> Res
         if !std::mem::take(&mut is_header) {
             for (cell, number) in row.iter().zip(1..) {
                 let value = Value::cell(cell);
-                insert.raw_bind_parameter(number, (!cell.is_empty()).then(|| sql_value(&value))).map_err(failed)?;
+                let stored = if cell.is_empty() { ValueRef::Null } else { sql_value(&value) };
+                insert.raw_bind_parameter(number, stored).map_err(failed)?;
             }
             insert.raw_execute().map_err(failed)?;
         }
@@ -88,10 +102,18 @@ fn load(connection: &Connection, table: &str, csv: &Csv, budget: &Budget) -> Res
 }
 
 /// A blank or repeated heading takes its column's number.
-fn column_name(heading: &str, earlier: &[(String, Vec<Kind>)]) -> String {
-    let mut name = heading.trim().replace('\0', "");
-    while name.is_empty() || earlier.iter().any(|(other, _)| other.eq_ignore_ascii_case(&name)) {
-        name = format!("{}_{}", if name.is_empty() { "column" } else { &name }, earlier.len() + 1);
+fn column_names(headings: &[&str]) -> Vec<String> {
+    let mut taken = FxHashSet::default();
+    let mut names = Vec::new();
+    for (heading, number) in headings.iter().zip(1..) {
+        let mut name = heading.trim().replace('\0', "");
+        if name.is_empty() {
+            name = format!("column_{number}");
+        }
+        while !taken.insert(name.to_ascii_lowercase()) {
+            name = format!("{name}_{number}");
+        }
+        names.push(name);
     }
-    name
+    names
 }
