@@ -45,7 +45,6 @@ fn a_lone_cr_ends_a_line_among_other_line_ends() {
     assert_eq!(folder.run("query kb.map --db t.sql -q '?(X) :- p(X).'").rows(), rows(["1", "2"]));
 }
 
-
 #[test]
 fn what_cannot_be_read_is_named() {
     let folder =
