@@ -4,6 +4,8 @@
 //! until each part is a head, an equality or a contradiction. A part that is none of these is left
 //! out and noted, and the rest of the axiom still holds.
 
+use std::sync::Arc;
+
 use indexmap::IndexSet;
 
 use super::class::{Class, Role};
@@ -11,7 +13,8 @@ use super::facets::Facet;
 use super::graph::{Graph, Node};
 use crate::logic::names::{INTERNAL, THING};
 use crate::logic::{self, Atom, Pred, Rule, Statement, Symbols, Term};
-use crate::value::{Comparison, Value};
+use crate::source::Source;
+use crate::value::{Comparison, xsd};
 
 const MOST_ALTERNATIVES: usize = 10_000;
 
@@ -24,12 +27,43 @@ pub(super) struct Asked {
     pub facets: IndexSet<Facet>,
 }
 
+/// A rule, a fact or a constraint. It is a third of the size of a `Statement`, and an ontology may have millions.
+pub(super) struct Translated {
+    head: Vec<Atom>,
+    body: Body,
+    /// Where its axiom stands.
+    offset: u32,
+}
+
+impl Translated {
+    pub fn into_statement(self, source: &Arc<Source>) -> Statement {
+        let role = if self.head.is_empty() {
+            logic::Role::Constraint
+        } else if self.body.is_empty() {
+            logic::Role::Fact
+        } else {
+            logic::Role::Rule
+        };
+        let Rule { head, body, vars, .. } = Rule::new(self.head, self.body, None);
+        let names = (0..vars).map(variable_name).collect();
+        Statement { head, body, names, ..Statement::new(role, source.at(self.offset as usize)) }
+    }
+}
+
+fn variable_name(number: usize) -> Box<str> {
+    match ["X", "Y", "Z"].get(number) {
+        Some(&letter) => letter.into(),
+        None => format!("X{number}").into(),
+    }
+}
+
 pub(super) struct Axioms<'a> {
     pub graph: &'a Graph<'a>,
     pub symbols: &'a mut Symbols,
-    pub statements: Vec<Statement>,
-    /// Of the axiom at hand: its place, and why it was not translated whole.
+    pub rules: Vec<Translated>,
+    /// Where the axiom at hand stands.
     pub offset: u32,
+    /// Why it was not translated whole.
     pub trouble: Option<&'static str>,
     pub asked: Asked,
     pub uses_thing: bool,
@@ -46,7 +80,7 @@ impl<'a> Axioms<'a> {
         Axioms {
             graph,
             symbols,
-            statements: Vec::new(),
+            rules: Vec::new(),
             offset: 0,
             trouble: None,
             asked,
@@ -57,7 +91,9 @@ impl<'a> Axioms<'a> {
     }
 
     pub fn begin(&mut self, offset: u32) {
-        (self.offset, self.trouble, self.vars) = (offset, None, 0);
+        self.offset = offset;
+        self.trouble = None;
+        self.vars = 0;
     }
 
     pub fn leave_out(&mut self, why: &'static str) {
@@ -106,25 +142,17 @@ impl<'a> Axioms<'a> {
         if head.iter().any(is_bottom) {
             head.clear();
         }
-        let role = match (head.is_empty(), body.is_empty()) {
-            (true, _) => logic::Role::Constraint,
-            (_, true) => logic::Role::Fact,
-            _ => logic::Role::Rule,
-        };
         // Most rules have an atom or two, and later passes are quick only if those lie close together.
         head.shrink_to_fit();
         body.shrink_to_fit();
-        let Rule { head, body, vars, .. } = Rule::new(head, body, None);
-        let names = (0..vars)
-            .map(|v| ["X", "Y", "Z"].get(v).map_or_else(|| format!("X{v}").into(), |&name| name.into()))
-            .collect();
-        let statement = Statement::new(role, self.graph.source.at(self.offset as usize));
-        self.statements.push(Statement { head, body, names, ..statement });
+        self.rules.push(Translated { head, body, offset: self.offset });
     }
 
     pub fn subclass(&mut self, lower: &Class, upper: &Class) {
         let x = self.var();
-        self.bodies(lower, x).iter().for_each(|body| self.conclude(upper, x, body));
+        for body in self.bodies(lower, x) {
+            self.conclude(upper, x, &body);
+        }
     }
 
     /// Each alternative of `first` with each of `second`.
@@ -152,14 +180,17 @@ impl<'a> Axioms<'a> {
             Class::Restricted(datatype, facets) => return self.restricted_bodies(*datatype, facets, x),
             Class::Or(classes) => return classes.iter().flat_map(|class| self.bodies(class, x)).collect(),
             Class::And(classes) => {
-                return classes.iter().fold(vec![Vec::new()], |all, class| {
+                let mut all = vec![Vec::new()];
+                for class in classes {
                     let more = self.bodies(class, x);
-                    self.both(&all, &more)
-                });
+                    all = self.both(&all, &more);
+                }
+                return all;
             }
             Class::AtLeast(1, role, filler) => {
                 let y = self.var();
-                let (edge, fillers) = (self.edge(*role, x, y), self.bodies(filler, y));
+                let edge = self.edge(*role, x, y);
+                let fillers = self.bodies(filler, y);
                 return self.both(&[vec![edge]], &fillers);
             }
             Class::AtLeast(..) | Class::AtMost(..) => "a cardinality as a condition",
@@ -187,9 +218,9 @@ impl<'a> Axioms<'a> {
             Class::Or(_) => self.leave_out("a union as a conclusion"),
             Class::Not(class) => {
                 let contraries = self.bodies(class, x);
-                self.both(std::slice::from_ref(body), &contraries)
-                    .into_iter()
-                    .for_each(|body| self.rule(Vec::new(), body, &[x]));
+                for body in self.both(std::slice::from_ref(body), &contraries) {
+                    self.rule(Vec::new(), body, &[x]);
+                }
             }
             Class::One(individual) => {
                 let equality = Atom::new(Pred::EQUAL, [x, self.constant(*individual)]);
@@ -207,11 +238,16 @@ impl<'a> Axioms<'a> {
                 let values = [self.var(), self.var()];
                 let mut bodies = vec![body.clone()];
                 for y in values {
-                    let (edge, fillers) = (self.edge(*role, x, y), self.bodies(filler, y));
-                    bodies.iter_mut().for_each(|body| body.push(edge.clone()));
+                    let edge = self.edge(*role, x, y);
+                    let fillers = self.bodies(filler, y);
+                    for body in &mut bodies {
+                        body.push(edge.clone());
+                    }
                     bodies = self.both(&bodies, &fillers);
                 }
-                bodies.into_iter().for_each(|body| self.rule(vec![Atom::new(Pred::EQUAL, values)], body, &[]));
+                for body in bodies {
+                    self.rule(vec![Atom::new(Pred::EQUAL, values)], body, &[]);
+                }
             }
             Class::AtMost(..) => self.leave_out("a cardinality above one"),
             Class::Beyond(why) => self.leave_out(why),
@@ -225,17 +261,18 @@ impl<'a> Axioms<'a> {
         }
     }
 
+    /// Adds the atoms that put `x` in the class.
     fn head(&mut self, class: &Class, x: Term, head: &mut Vec<Atom>) {
         match class {
             Class::Any | Class::AtLeast(0, ..) => {}
             Class::Named(name) => head.push(self.atom(*name, [x])),
             Class::Datatype(name) => {
-                let text = |node: Node| -> Value { self.graph.value(node) };
-                let implied = |wider: &&Node| {
-                    *wider == name || crate::value::xsd::includes(text(**wider).text(), text(*name).text())
-                };
-                let implied: Vec<Node> = self.asked.datatypes.iter().filter(implied).copied().collect();
-                implied.into_iter().for_each(|wider| head.push(self.datatype(wider, x)));
+                let own = self.graph.value(*name);
+                for asked in self.asked.datatypes.clone() {
+                    if asked == *name || xsd::includes(self.graph.value(asked).text(), own.text()) {
+                        head.push(self.datatype(asked, x));
+                    }
+                }
             }
             Class::Restricted(datatype, facets) => {
                 self.head(&Class::Datatype(*datatype), x, head);
@@ -253,12 +290,15 @@ impl<'a> Axioms<'a> {
                     self.head(filler, y, head);
                 }
             }
-            // What an unknown individual must satisfy beyond atoms hangs on a class of our own.
+            // No atom can say this of an unknown individual, so it is put in a helper class, and further rules say it of that.
             _ => {
                 let helper = self.helper(1);
-                let (before, y) = (self.statements.len(), self.var());
+                let rules_before = self.rules.len();
+                let y = self.var();
                 self.conclude(class, y, &vec![Atom::new(helper, [y])]);
-                head.extend((self.statements.len() > before).then(|| Atom::new(helper, [x])));
+                if self.rules.len() > rules_before {
+                    head.push(Atom::new(helper, [x]));
+                }
             }
         }
     }

@@ -9,6 +9,8 @@ use super::graph::{Graph, Node};
 const MOST_DEPTH: usize = 100;
 const MOST_PARTS: usize = 20_000;
 
+const ILL_FORMED: Class = Class::Beyond("an ill-formed class expression");
+
 #[derive(Clone, Copy)]
 pub(super) struct Role {
     pub property: Node,
@@ -50,14 +52,22 @@ impl Role {
 
 impl Graph<'_> {
     pub fn role(&self, node: Node) -> Role {
-        let inverse = self.object(node, "owl:inverseOf").filter(|_| self.is_blank(node));
-        Role { property: inverse.unwrap_or(node), inverse: inverse.is_some() }
+        match self.object(node, "owl:inverseOf") {
+            Some(property) if self.is_blank(node) => Role { property, inverse: true },
+            _ => Role { property: node, inverse: false },
+        }
     }
 
     pub fn class(&self, node: Node) -> Class {
         self.nested_class(node, 0, &Cell::new(0))
     }
 
+    /// What a named class's own triples define it as.
+    pub fn definition(&self, node: Node) -> Class {
+        self.described(node, 0, &Cell::new(0)).unwrap_or(ILL_FORMED)
+    }
+
+    /// `parts` counts the parts of the whole expression that have been read.
     fn nested_class(&self, node: Node, depth: usize, parts: &Cell<usize>) -> Class {
         match self.word(node) {
             "owl:Thing" | "rdfs:Literal" | "rdfs:Resource" => Class::Any,
@@ -71,7 +81,7 @@ impl Graph<'_> {
                 None => Class::Datatype(node),
             },
             _ if !self.is_blank(node) => Class::Named(node),
-            _ => self.described(node, depth, parts).unwrap_or(Class::Beyond("an ill-formed class expression")),
+            _ => self.described(node, depth, parts).unwrap_or(ILL_FORMED),
         }
     }
 
@@ -81,18 +91,17 @@ impl Graph<'_> {
         definitions.find(|&node| self.object(node, "owl:withRestrictions").is_some())
     }
 
-    /// What a node's own triples say it is; a named class may be defined so too.
-    pub fn described(&self, node: Node, depth: usize, parts: &Cell<usize>) -> Option<Class> {
+    /// What a node's own triples say it is. None if they are ill-formed.
+    fn described(&self, node: Node, depth: usize, parts: &Cell<usize>) -> Option<Class> {
         if depth > MOST_DEPTH || parts.replace(parts.get() + 1) > MOST_PARTS {
             return Some(Class::Beyond("a class expression that is too large"));
         }
         let class = |node| self.nested_class(node, depth + 1, parts);
         let classes = |list| Some(self.list(list)?.into_iter().map(class).collect());
         let role = || self.object(node, "owl:onProperty").map(|property| self.role(property));
-        let filler = || {
-            Box::new(
-                self.object(node, "owl:onClass").or(self.object(node, "owl:onDataRange")).map_or(Class::Any, class),
-            )
+        let filler = || match self.object(node, "owl:onClass").or(self.object(node, "owl:onDataRange")) {
+            Some(filler) => Box::new(class(filler)),
+            None => Box::new(Class::Any),
         };
         let count = |literal| self.value(literal).text().trim().parse::<u64>().ok();
         let mut found = Vec::new();

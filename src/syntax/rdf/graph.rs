@@ -1,9 +1,10 @@
 //! The triples of one file, each with its line, and RDF terms as values.
 
 use std::cell::Cell;
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use oxrdf::{BlankNode, Term};
+use oxrdf::{BlankNodeRef, Term};
 use oxrdfio::RdfFormat;
 use rustc_hash::FxHashMap;
 
@@ -73,6 +74,14 @@ pub(super) struct Graph<'a> {
     pub scope: String,
 }
 
+/// The node for each of the parser's blank nodes.
+#[derive(Default)]
+struct BlankLabels {
+    /// The parser gives each `[ … ]` a random number of 128 bits, and an ontology has millions of them.
+    numbered: FxHashMap<[u64; 2], Node>,
+    named: FxHashMap<Box<str>, Node>,
+}
+
 fn short_name(value: &Value) -> Option<String> {
     if value.kind() != Kind::Iri {
         return None;
@@ -85,10 +94,18 @@ fn short_name(value: &Value) -> Option<String> {
 
 impl<'a> Graph<'a> {
     pub fn new(source: &'a Arc<Source>) -> Self {
-        use std::hash::BuildHasher;
         let scope = format!("{:08x}", rustc_hash::FxBuildHasher.hash_one(&source.name) as u32);
-        let (prefixes, triples, starts, terms, notes) = Default::default();
-        Graph { source, prefixes, triples, starts, terms, notes, words: vec![String::new()], blanks: 0, scope }
+        Graph {
+            source,
+            prefixes: Prefixes::default(),
+            triples: Vec::new(),
+            starts: Vec::new(),
+            terms: Dictionary::default(),
+            notes: Vec::new(),
+            words: vec![String::new()],
+            blanks: 0,
+            scope,
+        }
     }
 
     pub fn parse(&mut self, format: RdfFormat) -> Result<()> {
@@ -99,16 +116,10 @@ impl<'a> Graph<'a> {
             crate::syntax::xml::check_limits(self.source)?;
         }
         let source = self.source;
-        let mut labels = FxHashMap::<BlankNode, Node>::default();
+        let mut labels = BlankLabels::default();
         let prefixes = super::parser::each_triple(source, start, format, &mut |parsed| {
             let mut node = |term: &Term| match term {
-                Term::BlankNode(node) if node.as_str().starts_with(UNKNOWN_LABEL) => {
-                    self.node(&Value::unknown(node.as_str()))
-                }
-                Term::BlankNode(node) => match labels.get(node) {
-                    Some(&known) => known,
-                    None => *labels.entry(node.clone()).or_insert_with(|| self.blank()),
-                },
+                Term::BlankNode(node) => self.labelled(node.as_ref(), &mut labels),
                 term => self.node(&from_term(term)),
             };
             let [subject, predicate, object] = parsed.terms.each_ref().map(&mut node);
@@ -119,6 +130,22 @@ impl<'a> Graph<'a> {
             self.prefixes.declare(&prefix, relative(&namespace).to_owned());
         }
         Ok(())
+    }
+
+    fn labelled(&mut self, label: BlankNodeRef, labels: &mut BlankLabels) -> Node {
+        if let Some(number) = label.unique_id() {
+            let halves = [number as u64, (number >> 64) as u64];
+            return *labels.numbered.entry(halves).or_insert_with(|| self.blank());
+        }
+        if label.as_str().starts_with(UNKNOWN_LABEL) {
+            return self.node(&Value::unknown(label.as_str()));
+        }
+        if let Some(&known) = labels.named.get(label.as_str()) {
+            return known;
+        }
+        let node = self.blank();
+        labels.named.insert(label.as_str().into(), node);
+        node
     }
 
     pub fn node(&mut self, value: &Value) -> Node {
@@ -145,7 +172,8 @@ impl<'a> Graph<'a> {
     pub fn blank(&mut self) -> Node {
         self.blanks += 1;
         self.notes.push(Note { kind: Kind::Blank, word: 0, predicate: Cell::new(None) });
-        self.terms.push_unlisted(&Value::blank(&format!("b{}_{}", self.scope, self.blanks)))
+        let label = ["b", &self.scope, "_", itoa::Buffer::new().format(self.blanks)].concat();
+        self.terms.push_unlisted(&Value::blank(&label))
     }
 
     pub fn add(&mut self, [subject, predicate, object]: [Node; 3], offset: usize) {
@@ -159,14 +187,20 @@ impl<'a> Graph<'a> {
         super::OwnTriples { terms: self.terms, triples: self.triples }
     }
 
+    /// Sorts the triples by subject, by counting. Those of one subject keep their order.
     pub fn index(&mut self) {
-        self.triples.sort_by_key(|triple| triple.subject);
         self.starts = vec![0; self.notes.len() + 1];
         for triple in &self.triples {
             self.starts[triple.subject as usize + 1] += 1;
         }
         for node in 0..self.notes.len() {
             self.starts[node + 1] += self.starts[node];
+        }
+        let mut next_places = self.starts.clone();
+        for triple in self.triples.clone() {
+            let place = &mut next_places[triple.subject as usize];
+            self.triples[*place as usize] = triple;
+            *place += 1;
         }
     }
 
@@ -181,6 +215,10 @@ impl<'a> Graph<'a> {
         let pred = symbols.predicate(self.value(node).text(), arity);
         last.set(u8::try_from(arity).ok().map(|arity| (pred, arity)));
         pred
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.notes.len()
     }
 
     pub fn kind(&self, node: Node) -> Kind {
@@ -223,7 +261,9 @@ impl<'a> Graph<'a> {
     pub fn list(&self, mut node: Node) -> Option<Vec<Node>> {
         let mut items = Vec::new();
         while self.word(node) != "rdf:nil" {
-            (items.len() < self.triples.len()).then_some(())?;
+            if items.len() >= self.triples.len() {
+                return None;
+            }
             items.push(self.object(node, "rdf:first")?);
             node = self.object(node, "rdf:rest")?;
         }

@@ -18,6 +18,7 @@ mod r2rml;
 mod r2rml_writer;
 mod rml;
 mod swrl;
+mod translate;
 mod writer;
 
 use std::sync::Arc;
@@ -34,37 +35,65 @@ use crate::logic::Symbols;
 use crate::source::Source;
 use graph::Graph;
 
+enum Syntax {
+    Triples(RdfFormat),
+    Functional,
+    Manchester,
+    Obo,
+    OwlXml,
+}
+
 /// Extensions say little here, since `.owl` is used for every syntax.
-pub(super) fn read(source: &Arc<Source>, base: Option<&str>, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {
+fn syntax_of(source: &Source) -> Syntax {
     let text = source.text.trim_start();
-    let start = text.lines().map(str::trim_start).find(|line| !line.is_empty() && !line.starts_with('#')).unwrap_or("");
-    let opens_with = |openings: &[&str]| openings.iter().any(|opening| start.replace(" (", "(").starts_with(opening));
-    if opens_with(&["Prefix:", "Ontology:"]) {
-        let error = Error::at(&source.at(0), "OWL's Manchester syntax cannot be read");
-        return Err(error.hint("save the file as RDF/XML, Turtle, OWL/XML or functional syntax"));
-    }
     let extension = source.name.rsplit('.').next().unwrap_or("").to_ascii_lowercase();
-    let is_json = text
-        .strip_prefix('[')
-        .unwrap_or(text)
-        .trim_start()
-        .strip_prefix('{')
-        .is_some_and(|rest| rest.trim_start().starts_with('"'));
-    let first_tag = text.strip_prefix('<').and_then(|rest| rest.split('>').next()).unwrap_or("");
-    let is_xml =
-        first_tag.starts_with(['?', '!']) || first_tag.contains("xmlns") && first_tag.contains(char::is_whitespace);
+    let mut lines = text.lines().map(str::trim_start);
+    let first_line = lines.find(|line| !line.is_empty() && !line.starts_with('#')).unwrap_or("").replace(" (", "(");
+    if first_line.starts_with("Prefix:") || first_line.starts_with("Ontology:") {
+        Syntax::Manchester
+    } else if first_line.starts_with("Prefix(") || first_line.starts_with("Ontology(") {
+        Syntax::Functional
+    } else if extension == "obo" || first_line.starts_with("format-version:") {
+        Syntax::Obo
+    } else if extension == "jsonld" || is_json(text) {
+        Syntax::Triples(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() })
+    } else if extension == "nq" {
+        Syntax::Triples(RdfFormat::NQuads)
+    } else if extension == "trig" {
+        Syntax::Triples(RdfFormat::TriG)
+    } else if !is_xml(text) {
+        Syntax::Triples(RdfFormat::Turtle)
+    } else if super::xml::root_name(text) == "Ontology" && !text.contains("rdf:about") {
+        Syntax::OwlXml
+    } else {
+        Syntax::Triples(RdfFormat::RdfXml)
+    }
+}
+
+/// Whether it opens an object with a key, perhaps within an array. Turtle and TriG may open with a bracket too.
+fn is_json(text: &str) -> bool {
+    let first_item = text.strip_prefix('[').unwrap_or(text).trim_start();
+    first_item.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with('"'))
+}
+
+/// Turtle may open with an IRI in angle brackets, but that has no white space.
+fn is_xml(text: &str) -> bool {
+    let Some(rest) = text.strip_prefix('<') else { return false };
+    let tag = rest.split('>').next().unwrap_or("");
+    tag.starts_with(['?', '!']) || tag.contains("xmlns") && tag.contains(char::is_whitespace)
+}
+
+pub(super) fn read(source: &Arc<Source>, base: Option<&str>, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {
     let mut graph = Graph::new(source);
-    match super::xml::root_name(text) {
-        _ if opens_with(&["Prefix(", "Ontology("]) => functional::read(&mut graph)?,
-        _ if extension == "obo" || opens_with(&["format-version:"]) => obo::read(&mut graph)?,
-        _ if is_json || extension == "jsonld" => {
-            graph.parse(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() })?
+    match syntax_of(source) {
+        Syntax::Triples(format) => graph.parse(format)?,
+        Syntax::Functional => functional::read(&mut graph)?,
+        Syntax::Obo => obo::read(&mut graph)?,
+        Syntax::OwlXml => owl_xml::read(&mut graph)?,
+        Syntax::Manchester => {
+            let error = Error::at(&source.at(0), "OWL's Manchester syntax cannot be read");
+            return Err(error.hint("save the file as RDF/XML, Turtle, OWL/XML or functional syntax"));
         }
-        _ if extension == "nq" => graph.parse(RdfFormat::NQuads)?,
-        _ if extension == "trig" => graph.parse(RdfFormat::TriG)?,
-        _ if !is_xml => graph.parse(RdfFormat::Turtle)?,
-        "Ontology" if !text.contains("rdf:about") => owl_xml::read(&mut graph)?,
-        _ => graph.parse(RdfFormat::RdfXml)?,
     }
     graph.index();
     r2rml::read(&mut graph, base, symbols, found)?;
