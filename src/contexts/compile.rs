@@ -148,8 +148,8 @@ impl Axioms {
     /// Adds a head that is a tree, from its leaves up.
     fn add_inventions(&mut self, rule: &Rule, premises: &Premises) -> Option<()> {
         let parents = parents(rule)?;
-        let mut cores = vec![SmallVec::<[Label; 2]>::new(); rule.vars];
-        let mut roles = vec![SmallVec::<[Role; 2]>::new(); rule.vars];
+        let mut cores = SmallVec::<[SmallVec<[Label; 2]>; 4]>::from_elem(SmallVec::new(), rule.vars);
+        let mut roles = SmallVec::<[SmallVec<[Role; 2]>; 4]>::from_elem(SmallVec::new(), rule.vars);
         // A head without a frontier hangs from any individual of the body, by no role.
         let root = rule.frontier().first().copied().unwrap_or(0);
         for atom in &rule.head {

@@ -79,7 +79,11 @@ pub(crate) struct Division {
 }
 
 /// For each rule, whether it has a `not` or depends on one.
-fn above_negation(rules: &[LocalRule], budget: &Budget) -> Limited<Vec<bool>> {
+fn above_negation(localized: &Localized, budget: &Budget) -> Limited<Vec<bool>> {
+    let rules = &localized.rules;
+    if !localized.negates {
+        return Ok(vec![false; rules.len()]);
+    }
     let mut is_above: Vec<bool> = rules.iter().map(|local| !local.rule.is_monotonic()).collect();
     let mut concluded = FxHashSet::default();
     while is_above.contains(&true) {
@@ -110,12 +114,20 @@ impl Division {
         let mut division = Division::default();
         // Room that is never used is never touched, whereas growing copies everything.
         division.copies.rules.reserve(localized.rules.len());
-        let mut concluded = IndexMap::<Pred, usize, FxBuildHasher>::default();
-        for (local, is_above) in localized.rules.iter().zip(above_negation(&localized.rules, budget)?) {
+        division.axioms.labels.reserve(localized.rules.len());
+        // The predicates that the graph concludes, each with its arity.
+        let mut concluded = Vec::new();
+        let mut is_concluded = ByPredicate::<bool>::default();
+        for (local, is_above) in localized.rules.iter().zip(above_negation(localized, budget)?) {
             budget.spend(4 * local.rule.body.len())?;
             let Some(is_in_the_graph) = division.add(local, is_above, budget)? else { return Ok(None) };
-            if is_in_the_graph {
-                concluded.extend(local.rule.head_atoms().iter().map(|atom| (atom.pred, atom.terms.len())));
+            if !is_in_the_graph {
+                continue;
+            }
+            for atom in local.rule.head_atoms() {
+                if !std::mem::replace(is_concluded.entry(atom.pred), true) {
+                    concluded.push((atom.pred, atom.terms.len()));
+                }
             }
         }
         division.readers.entry(answer_predicate()).chase = true;
@@ -124,8 +136,8 @@ impl Division {
                 division.readers.entry(atom.pred.positive()).chase = true;
             }
         }
-        concluded.retain(|&pred, _| division.readers.copied(pred).chase || division.is_copied(pred));
-        division.exported = concluded;
+        concluded.retain(|&(pred, _)| division.readers.copied(pred).chase || division.is_copied(pred));
+        division.exported = concluded.into_iter().collect();
         if division.individuals_are_apart() {
             division.focus = division.find_focus();
             if division.focus.is_none() {

@@ -233,7 +233,8 @@ impl<'a> Graph<'a> {
             let start = fresh.len();
             fresh.extend_from_slice(&known.implies);
             // A class near the top is part of very many definitions, and then the context's own labels are fewer to try.
-            if known.conjunctions.len() <= 2 * labels.len() {
+            // Each of those tries costs more, since it looks into the table of all conjunctions.
+            if known.conjunctions.len() <= 6 * labels.len() {
                 fresh.extend(
                     known.conjunctions.iter().filter(|[other, _]| labels.contains(other)).map(|[_, both]| both),
                 );

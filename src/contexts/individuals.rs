@@ -56,7 +56,9 @@ pub(super) struct Individuals<'a> {
     axioms: &'a Axioms,
     pub graph: Graph<'a>,
     all: Vec<Individual>,
-    numbers: FxHashMap<u32, IndividualId>,
+    /// By the cell of a known value. Values are numbered densely, so that takes no hashing.
+    known: Vec<Option<IndividualId>>,
+    unknown: FxHashMap<u32, Option<IndividualId>>,
     links: Vec<Link>,
     link_between: FxHashMap<[IndividualId; 2], LinkId>,
     queue: VecDeque<IndividualId>,
@@ -78,7 +80,8 @@ impl<'a> Individuals<'a> {
             axioms,
             graph: Graph::new(axioms),
             all: Vec::new(),
-            numbers: FxHashMap::default(),
+            known: Vec::new(),
+            unknown: FxHashMap::default(),
             links: Vec::new(),
             link_between: FxHashMap::default(),
             queue: VecDeque::new(),
@@ -104,11 +107,20 @@ impl<'a> Individuals<'a> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.graph.bytes() + 2 * size_of::<Individual>() * self.all.len() + 2 * size_of::<Link>() * self.links.len()
+        let own = size_of::<Individual>() * self.all.len() + size_of::<Link>() * self.links.len();
+        self.graph.bytes() + 2 * own + size_of_val(&self.known[..])
     }
 
     fn number(&mut self, cell: u32) -> IndividualId {
-        *self.numbers.entry(cell).or_insert_with(|| {
+        let number = if is_unknown(cell) {
+            self.unknown.entry(cell).or_default()
+        } else {
+            if self.known.len() <= cell as usize {
+                self.known.resize(cell as usize + 1, None);
+            }
+            &mut self.known[cell as usize]
+        };
+        *number.get_or_insert_with(|| {
             self.all.push(Individual { cell, is_awake: !self.is_focused, ..Individual::default() });
             self.all.len() as IndividualId - 1
         })

@@ -23,13 +23,16 @@ pub(super) struct Restater<'r, 'b> {
 }
 
 pub(super) fn restate<'r>(rules: Vec<Marked<'r>>, side: Side, budget: &Budget) -> Limited<Option<Localized<'r>>> {
-    let negates_an_unknown = |marked: &Marked| marked.rule.negative().flat_map(Atom::vars).any(|v| marked.open[v]);
-    if rules.iter().any(negates_an_unknown) {
-        return Ok(None);
+    let mut output = Output::new(rules.len(), budget);
+    for Marked { rule, open } in &rules {
+        if rule.negative().flat_map(Atom::vars).any(|v| open[v]) {
+            return Ok(None);
+        }
+        output.result.negates |= !rule.is_monotonic();
+        output.result.calculates |= rule.calculates();
     }
-    let negates = rules.iter().any(|marked| !marked.rule.is_monotonic());
     let mut restater = Restater {
-        output: Output::new(rules.len(), budget),
+        output,
         paths: Paths::new(Directions::new(&rules, budget)?),
         stretched: ByPredicate::default(),
         side,
@@ -44,7 +47,7 @@ pub(super) fn restate<'r>(rules: Vec<Marked<'r>>, side: Side, budget: &Budget) -
     let Restater { mut output, paths, .. } = restater;
     paths.finish(&mut output)?;
     // Under a `not`, what is missing or too much would change sides.
-    let is_no_bound = side == Side::Above && output.falls_short || negates && !output.result.is_exact;
+    let is_no_bound = side == Side::Above && output.falls_short || output.result.negates && !output.result.is_exact;
     Ok(if is_no_bound { None } else { Some(output.result) })
 }
 

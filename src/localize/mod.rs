@@ -17,6 +17,7 @@ mod output;
 mod parts;
 mod paths;
 mod roll_up;
+mod sweep;
 mod unfold;
 
 pub(crate) use directions::parents;
@@ -51,6 +52,10 @@ pub(crate) struct Localized<'r> {
     pub is_exact: bool,
     /// Whether that holds only if each bag also holds the constants that rules conclude.
     pub needs_constants: bool,
+    /// Whether any of the rules that they restate has a `not` or an aggregate.
+    pub negates: bool,
+    /// Whether any of those calculates.
+    pub calculates: bool,
 }
 
 /// None if a `not` may meet an unknown individual, or if there is no bound on that side.

@@ -6,6 +6,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::answer_predicate;
 use super::held_rule::HeldRule;
+use super::sweep::Sweep;
 use crate::logic::{Atom, Budget, ByPredicate, Limited, Rule, Term};
 
 /// For each variable of a rule's body, whether it is open.
@@ -42,35 +43,28 @@ fn reachable(rule: &Rule, invented: &ByPredicate<Places>) -> Open {
     reached
 }
 
-/// Takes all rules that wait, in the order in which they lie in memory.
-fn next_round(pending: &mut Vec<u32>) -> Vec<u32> {
-    let mut round = std::mem::take(pending);
-    round.sort_unstable();
-    round.dedup();
-    round
-}
+/// For each predicate, the numbers of some rules.
+type RulesOf = ByPredicate<SmallVec<[u32; 4]>>;
 
-/// The places that may hold an invented individual.
-fn invented_places(rules: &[HeldRule], budget: &Budget) -> Limited<ByPredicate<Places>> {
-    let mut readers = ByPredicate::<SmallVec<[u32; 4]>>::default();
-    for (rule, number) in rules.iter().zip(0..) {
-        for atom in rule.positive() {
-            readers.entry(atom.pred).push(number);
-        }
-    }
+/// The places that may hold an invented individual. `pending` starts with the rules that invent.
+fn invented_places(
+    rules: &[HeldRule],
+    readers: RulesOf,
+    mut pending: Sweep,
+    budget: &Budget,
+) -> Limited<ByPredicate<Places>> {
     let mut invented = ByPredicate::<Places>::default();
-    let mut pending: Vec<u32> = (0..rules.len() as u32).filter(|&number| rules[number as usize].invents()).collect();
-    while !pending.is_empty() {
-        for number in next_round(&mut pending) {
-            budget.tick()?;
-            let rule = &rules[number as usize];
-            let reached = reachable(rule, &invented);
-            for atom in rule.head_atoms() {
-                let (places, known) =
-                    (places_of(atom, |v| v >= rule.body_vars || reached[v]), invented.entry(atom.pred));
-                if places & !*known != 0 {
-                    *known |= places;
-                    pending.extend(readers.get(atom.pred).into_iter().flatten());
+    while let Some(number) = pending.take() {
+        budget.tick()?;
+        let rule = &rules[number];
+        let reached = reachable(rule, &invented);
+        for atom in rule.head_atoms() {
+            let places = places_of(atom, |v| v >= rule.body_vars || reached[v]);
+            let known = invented.entry(atom.pred);
+            if places & !*known != 0 {
+                *known |= places;
+                for &reader in readers.get(atom.pred).into_iter().flatten() {
+                    pending.add(reader);
                 }
             }
         }
@@ -103,6 +97,10 @@ impl Demand {
         has_grown
     }
 
+    fn has_constants(&self) -> bool {
+        self.constants.iter().flatten().any(Option::is_some)
+    }
+
     fn is_met_by(&self, head: &Atom) -> bool {
         let fits = |(wanted, term): (&Option<u32>, &Term)| wanted.zip(term.as_constant()).is_none_or(|(a, b)| a == b);
         self.constants.as_ref().is_some_and(|constants| constants.iter().zip(&head.terms).all(fits))
@@ -126,36 +124,48 @@ fn open_variables(rule: &Rule, invented: &ByPredicate<Places>, demands: &ByPredi
 
 /// The rules that lead to the answers or to an equality, in order.
 pub(super) fn with_open_variables<'r>(rules: Vec<HeldRule<'r>>, budget: &Budget) -> Limited<Vec<Marked<'r>>> {
-    let invented = invented_places(&rules, budget)?;
-    let mut producers = ByPredicate::<SmallVec<[u32; 4]>>::default();
-    let mut pending = Vec::new();
+    let mut readers = RulesOf::default();
+    let mut producers = RulesOf::default();
+    let mut inventing = Sweep::new(rules.len());
+    let mut pending = Sweep::new(rules.len());
     for (rule, number) in rules.iter().zip(0..) {
+        for atom in rule.positive() {
+            readers.entry(atom.pred).push(number);
+        }
         for atom in rule.head_atoms() {
             producers.entry(atom.pred).push(number);
         }
+        if rule.invents() {
+            inventing.add(number);
+        }
         if rule.equality().is_some() || rule.head[0].pred == answer_predicate() {
-            pending.push(number);
+            pending.add(number);
         }
     }
+    let invented = invented_places(&rules, readers, inventing, budget)?;
     let mut demands = ByPredicate::<Demand>::default();
-    let mut opens: Vec<Option<Open>> = vec![None; rules.len()];
-    while !pending.is_empty() {
-        for number in next_round(&mut pending) {
-            budget.tick()?;
-            let rule = &rules[number as usize];
-            let open = open_variables(rule, &invented, &demands);
-            for atom in rule.body.iter().filter_map(Atom::read) {
-                let (pred, demand) = (atom.pred, demands.entry(atom.pred));
-                if demand.add(&atom, places_of(&atom, |v| open[v])) {
-                    let meets = |head: &Atom| head.pred == pred && demand.is_met_by(head);
-                    let candidates = producers.get(pred).into_iter().flatten();
-                    pending.extend(candidates.filter(|&&other| rules[other as usize].head.iter().any(meets)));
+    let mut is_needed = vec![false; rules.len()];
+    let mut marked = Vec::from_iter(rules.into_iter().map(|rule| Marked { rule, open: Open::new() }));
+    while let Some(number) = pending.take() {
+        budget.tick()?;
+        let rule = &marked[number].rule;
+        let open = open_variables(rule, &invented, &demands);
+        for atom in rule.body.iter().filter_map(Atom::read) {
+            let demand = demands.entry(atom.pred);
+            if !demand.add(&atom, places_of(&atom, |v| open[v])) {
+                continue;
+            }
+            let meets = |head: &Atom| head.pred == atom.pred && demand.is_met_by(head);
+            for &producer in producers.get(atom.pred).into_iter().flatten() {
+                if !demand.has_constants() || marked[producer as usize].rule.head.iter().any(meets) {
+                    pending.add(producer);
                 }
             }
-            opens[number as usize] = Some(open);
         }
+        marked[number].open = open;
+        is_needed[number] = true;
     }
-    let mut marked = Vec::with_capacity(opens.iter().flatten().count());
-    marked.extend(rules.into_iter().zip(opens).filter_map(|(rule, open)| Some(Marked { rule, open: open? })));
+    let mut is_needed = is_needed.into_iter();
+    marked.retain(|_| is_needed.next() == Some(true));
     Ok(marked)
 }

@@ -24,7 +24,14 @@ pub(super) struct Output<'r, 'b> {
 
 impl<'r, 'b> Output<'r, 'b> {
     pub fn new(given: usize, budget: &'b Budget) -> Self {
-        let result = Localized { rules: Vec::with_capacity(given), is_exact: true, needs_constants: false };
+        let result = Localized {
+            // Helpers come on top, and growing would copy everything.
+            rules: Vec::with_capacity(2 * given),
+            is_exact: true,
+            needs_constants: false,
+            negates: false,
+            calculates: false,
+        };
         // Helper 0 holds the answers.
         Output {
             result,

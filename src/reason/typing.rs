@@ -50,11 +50,11 @@ pub(crate) fn prepare(scope: &RuleScope, query: &Cq, side: Side, budget: &Budget
         Err(limit) => return Err(limit),
     };
     let is_exact = localized.is_exact && !localized.needs_constants;
-    if !is_exact && localized.rules.iter().any(|local| !local.rule.is_monotonic()) {
+    if !is_exact && localized.negates {
         return Ok(None);
     }
     let division = Division::new(&localized, budget)?;
-    let computes = localized.rules.iter().any(|local| local.rule.computes());
+    let computes = localized.calculates && localized.rules.iter().any(|local| local.rule.computes());
     Ok(division.map(|division| Prepared { division, is_exact, computes, rules: localized.rules.len() }))
 }
 
@@ -70,12 +70,14 @@ pub(super) struct Prefetched<'kb> {
     model: Model<'kb>,
     /// Their predicate, if they were read.
     pred: Option<Pred>,
-    cells: Vec<u32>,
+    /// They are sorted by predicate and object. The members of a class then come together, and the classes in the
+    /// order of their axioms, which spares the graph most of its cache misses.
+    triples: Vec<[u32; 3]>,
 }
 
 impl<'kb> Prefetched<'kb> {
     pub fn nothing(kb: &'kb KnowledgeBase) -> Self {
-        Prefetched { model: Model::new(&kb.symbols), pred: None, cells: Vec::new() }
+        Prefetched { model: Model::new(&kb.symbols), pred: None, triples: Vec::new() }
     }
 
     fn triples(kb: &'kb KnowledgeBase, pred: Pred, budget: &Budget) -> Step<Self> {
@@ -84,7 +86,9 @@ impl<'kb> Prefetched<'kb> {
             cells.extend(row.encoded().map(|value| model.intern(value)));
             Ok(budget.fits(model.values.bytes() + 8 * cells.len())?)
         })?;
-        Ok(Prefetched { model, pred: Some(pred), cells })
+        let mut triples = cells.as_chunks().0.to_vec();
+        triples.sort_unstable_by_key(|&[subject, predicate, object]| (predicate, object, subject));
+        Ok(Prefetched { model, pred: Some(pred), triples })
     }
 }
 
@@ -136,7 +140,7 @@ fn load<'d, 'kb>(
             root.add(pred, &cells, budget)?;
         }
         if prefetched.pred == Some(pred) {
-            for triple in prefetched.cells.chunks_exact(3) {
+            for triple in &prefetched.triples {
                 root.add(pred, triple, budget)?;
             }
             continue;
