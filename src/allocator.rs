@@ -3,9 +3,11 @@
 //! An ontology is millions of small objects, which mimalloc makes and frees much faster. But it keeps what is freed for
 //! a while, and copies a block to grow it, which would double the memory of a chase.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 
 use mimalloc::MiMalloc;
+
+use crate::huge_pages::HugePages;
 
 const LEAST_LARGE: usize = 8 << 10;
 
@@ -19,28 +21,26 @@ fn is_large(size: usize) -> bool {
 unsafe impl GlobalAlloc for BySize {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        unsafe {
-            if is_large(layout.size()) { advised(System.alloc(layout), layout.size()) } else { MiMalloc.alloc(layout) }
-        }
+        unsafe { if is_large(layout.size()) { HugePages.alloc(layout) } else { MiMalloc.alloc(layout) } }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         let size = layout.size();
-        unsafe {
-            if is_large(size) { advised(System.alloc_zeroed(layout), size) } else { MiMalloc.alloc_zeroed(layout) }
-        }
+        unsafe { if is_large(size) { HugePages.alloc_zeroed(layout) } else { MiMalloc.alloc_zeroed(layout) } }
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        unsafe { if is_large(layout.size()) { System.dealloc(block, layout) } else { MiMalloc.dealloc(block, layout) } }
+        unsafe {
+            if is_large(layout.size()) { HugePages.dealloc(block, layout) } else { MiMalloc.dealloc(block, layout) }
+        }
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         unsafe {
             match (is_large(layout.size()), is_large(size)) {
-                (true, true) => advised(System.realloc(block, layout, size), size),
+                (true, true) => HugePages.realloc(block, layout, size),
                 (false, false) => MiMalloc.realloc(block, layout, size),
                 _ => {
                     let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
@@ -53,27 +53,6 @@ unsafe impl GlobalAlloc for BySize {
             }
         }
     }
-}
-
-/// Asks for huge pages behind a very large block, which is then filled and searched with far fewer faults.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-fn advised(block: *mut u8, size: usize) -> *mut u8 {
-    const LEAST_ADVISED: usize = 4 << 20;
-    if size >= LEAST_ADVISED && !block.is_null() {
-        // SAFETY: the block is the system's and alive, and this advice changes no byte. The range covers its whole
-        // mapping, since one that is split in two cannot grow in place.
-        unsafe {
-            let before = block.addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
-            let length = before + libc::malloc_usable_size(block.cast());
-            libc::madvise(block.wrapping_sub(before).cast(), length, libc::MADV_HUGEPAGE);
-        }
-    }
-    block
-}
-
-#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-fn advised(block: *mut u8, _: usize) -> *mut u8 {
-    block
 }
 
 /// Has glibc give large blocks back as they are freed. By default it keeps those of up to 32 MB.

@@ -1,6 +1,7 @@
 //! The `piecewise` command.
 
 mod allocator;
+mod huge_pages;
 
 #[global_allocator]
 static ALLOCATOR: allocator::BySize = allocator::BySize;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_array::types::{
     ArrowPrimitiveType, Date32Type, Decimal128Type, Float64Type, Int64Type, TimestampMicrosecondType,
 };
-use arrow_array::{ArrayRef, BooleanArray, LargeStringArray, PrimitiveArray};
+use arrow_array::{Array, ArrayRef, BooleanArray, LargeStringArray, PrimitiveArray};
 use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
 use piecewise::{Kind, Value};
@@ -30,7 +30,7 @@ pub struct ColumnBuilder {
 
 pub struct Column {
     sorts: Vec<Sort>,
-    /// For each row, the place of its sort.
+    /// For each row, the place of its sort. It ends with the last row that is not of the first sort, so it is mostly empty.
     sort_of: Vec<u32>,
     texts: LargeStringArray,
 }
@@ -75,35 +75,39 @@ impl ColumnBuilder {
             self.sorts.push(Sort { kind, datatype: datatype.to_owned() });
             self.sorts.len() - 1
         });
-        self.sort_of.push(place as u32);
+        if place > 0 {
+            self.sort_of.resize(self.offsets.len() - 1, 0);
+            self.sort_of.push(place as u32);
+        }
         self.text.push_str(value.text());
         self.offsets.push(self.text.len() as i64);
         self.present.append(kind != Kind::Unbound);
     }
 
     pub fn bytes(&self) -> usize {
-        self.text.len() + 12 * self.sort_of.len()
+        self.text.len() + 8 * self.offsets.len() + 4 * self.sort_of.len()
     }
 
     /// The text is not copied again, now or on its way to Arrow.
     pub fn finish(mut self) -> Column {
-        let (offsets, text) = (OffsetBuffer::new(self.offsets.into()), self.text.into_bytes().into());
-        Column {
-            sorts: self.sorts,
-            sort_of: self.sort_of,
-            texts: LargeStringArray::new(offsets, text, self.present.finish()),
-        }
+        let offsets = OffsetBuffer::new(self.offsets.into());
+        let text = self.text.into_bytes().into();
+        // SAFETY: the text was a `String`, each offset was its length at some time, and `push` marks each row as present or not.
+        #[allow(unsafe_code)]
+        let texts = unsafe { LargeStringArray::new_unchecked(offsets, text, self.present.finish()) };
+        Column { sorts: self.sorts, sort_of: self.sort_of, texts }
     }
 }
 
 impl Column {
     pub fn get(&self, row: usize) -> (&Sort, &str) {
-        (&self.sorts[self.sort_of[row] as usize], self.texts.value(row))
+        let place = self.sort_of.get(row).copied().unwrap_or(0);
+        (&self.sorts[place as usize], self.texts.value(row))
     }
 
     /// None unless every value can be parsed.
     fn parsed<T: ArrowPrimitiveType>(&self, parse: impl Fn(&str) -> Option<T::Native>) -> Option<PrimitiveArray<T>> {
-        let mut builder = PrimitiveArray::<T>::builder(self.sort_of.len());
+        let mut builder = PrimitiveArray::<T>::builder(self.texts.len());
         for text in &self.texts {
             match text {
                 Some(text) => builder.append_value(parse(text)?),
@@ -150,7 +154,7 @@ impl Column {
             let (sort, text) = self.get(row);
             sort.family() == Family::Integer && !text.parse::<i128>().is_ok_and(|own| own.unsigned_abs() <= MOST_EXACT)
         };
-        if self.sorts.len() > 1 && (0..self.sort_of.len()).any(is_rounded) {
+        if self.sorts.len() > 1 && (0..self.texts.len()).any(is_rounded) {
             return None;
         }
         Some(Arc::new(self.parsed::<Float64Type>(|text| text.parse().ok())?))

@@ -4,6 +4,9 @@
 
 mod answers;
 mod column;
+#[allow(unsafe_code)]
+#[path = "../../src/huge_pages.rs"]
+mod huge_pages;
 mod knowledge;
 mod learning;
 mod live;
@@ -15,6 +18,9 @@ mod work;
 use std::ffi::OsString;
 
 use pyo3::prelude::*;
+
+#[global_allocator]
+static ALLOCATOR: huge_pages::HugePages = huge_pages::HugePages;
 
 /// Runs the `piecewise` command, and returns its exit status.
 #[pyfunction]
