@@ -135,3 +135,12 @@ fn a_file_of_over_a_megabyte_keeps_its_triples_and_the_place_of_its_error() {
     assert_eq!(folder.run(&format!("query good.nt -q '{query}'")).rows(), rows(["30000\t7"]));
     folder.run(&format!("query bad.nt -q '{query}'")).fails(1, &["bad.nt:30001:"]);
 }
+
+#[test]
+fn a_list_with_too_many_pairs_is_refused_at_its_line() {
+    let members: String = (0..10_000).map(|number| format!(" :m{number}")).collect();
+    for kind in ["AllDisjointClasses", "AllDisjointProperties"] {
+        let folder = turtle(&format!("[] a owl:{kind} ; owl:members ({members}) ."));
+        folder.run("check kb.ttl").fails(1, &["kb.ttl:4:", "too many rules"]);
+    }
+}

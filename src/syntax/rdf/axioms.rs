@@ -17,6 +17,8 @@ use crate::source::Source;
 use crate::value::{Comparison, xsd};
 
 const MOST_ALTERNATIVES: usize = 10_000;
+/// Pairs of disjoint classes and alternatives grow faster than the file. This many atoms allow for 2,500 such classes.
+const MOST_EXTRA_ATOMS: usize = 20_000_000;
 
 pub(super) type Body = Vec<Atom>;
 
@@ -69,6 +71,9 @@ pub(super) struct Axioms<'a> {
     pub uses_thing: bool,
     vars: usize,
     helpers: usize,
+    /// How many atoms have been made so far, and how many a file of this size may make.
+    atoms: usize,
+    most_atoms: usize,
 }
 
 pub(super) fn binds(atom: &Atom, term: Term) -> bool {
@@ -87,6 +92,8 @@ impl<'a> Axioms<'a> {
             uses_thing: false,
             vars: 0,
             helpers: 0,
+            atoms: 0,
+            most_atoms: MOST_EXTRA_ATOMS + 20 * graph.triples.len(),
         }
     }
 
@@ -94,6 +101,17 @@ impl<'a> Axioms<'a> {
         self.offset = offset;
         self.trouble = None;
         self.vars = 0;
+    }
+
+    /// From then on no rule is made, and the file is refused.
+    pub fn is_overfull(&self) -> bool {
+        self.atoms > self.most_atoms
+    }
+
+    /// Counts atoms that are about to be made.
+    pub fn has_room_for(&mut self, atoms: usize) -> bool {
+        self.atoms = self.atoms.saturating_add(atoms);
+        !self.is_overfull()
     }
 
     pub fn leave_out(&mut self, why: &'static str) {
@@ -128,6 +146,9 @@ impl<'a> Axioms<'a> {
 
     /// With no head, it is a constraint. A variable of `about` that the body leaves free ranges over all individuals.
     pub fn rule(&mut self, mut head: Vec<Atom>, mut body: Body, about: &[Term]) {
+        if !self.has_room_for(head.len() + body.len()) {
+            return;
+        }
         for &term in about {
             if term.as_var().is_some() && !body.iter().any(|atom| binds(atom, term)) {
                 self.uses_thing = true;
@@ -159,6 +180,10 @@ impl<'a> Axioms<'a> {
     pub fn both(&mut self, first: &[Body], second: &[Body]) -> Vec<Body> {
         if first.len() * second.len() > MOST_ALTERNATIVES {
             self.leave_out("too many alternatives");
+            return Vec::new();
+        }
+        let atoms = |bodies: &[Body]| bodies.iter().map(Vec::len).sum::<usize>();
+        if !self.has_room_for(atoms(first) * second.len() + first.len() * atoms(second)) {
             return Vec::new();
         }
         first.iter().flat_map(|a| second.iter().map(move |b| [&a[..], b].concat())).collect()
@@ -209,6 +234,9 @@ impl<'a> Axioms<'a> {
 
     /// The rules that put `x` in the class wherever `body` holds.
     pub fn conclude(&mut self, class: &Class, x: Term, body: &Body) {
+        if self.is_overfull() {
+            return;
+        }
         match class {
             Class::Nothing => self.rule(Vec::new(), body.clone(), &[x]),
             Class::And(classes) => classes.iter().for_each(|class| self.conclude(class, x, body)),

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use super::axioms::{Asked, Axioms};
 use super::class::{Class, Role};
 use super::graph::{Graph, Node, Triple};
-use crate::error::{Diagnostic, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::logic::{Atom, Pred, Symbols, Term};
 use crate::syntax::{Declaration, Found, Item};
 use crate::value::Comparison;
@@ -15,12 +15,12 @@ type Omitted<'t> = IndexMap<&'static str, Vec<&'t Triple>>;
 
 /// Passes on the rules for the axioms that start with these triples.
 pub(super) fn translate(graph: &Graph, triples: &[Triple], symbols: &mut Symbols, found: Found) -> Result<()> {
-    let (mut axioms, mut omitted) = one_pass(graph, triples, symbols, Asked::default());
+    let (mut axioms, mut omitted) = one_pass(graph, triples, symbols, Asked::default())?;
     // If any body asks for a datatype, a further pass lets the heads before it conclude that.
     let mut asked = Asked::default();
     while axioms.asked != asked {
         asked = axioms.asked;
-        (axioms, omitted) = one_pass(graph, triples, symbols, asked.clone());
+        (axioms, omitted) = one_pass(graph, triples, symbols, asked.clone())?;
     }
     let Axioms { rules, uses_thing, .. } = axioms;
     for rule in rules {
@@ -40,7 +40,7 @@ fn one_pass<'a, 't>(
     triples: &'t [Triple],
     symbols: &'a mut Symbols,
     asked: Asked,
-) -> (Axioms<'a>, Omitted<'t>) {
+) -> Result<(Axioms<'a>, Omitted<'t>)> {
     let mut axioms = Axioms::new(graph, symbols, asked);
     axioms.rules.reserve(2 * triples.len());
     let mut omitted = Omitted::new();
@@ -50,8 +50,13 @@ fn one_pass<'a, 't>(
         if let Some(why) = axioms.trouble {
             omitted.entry(why).or_default().push(triple);
         }
+        if axioms.is_overfull() {
+            let message = "the axioms up to this one make too many rules for a file of this size";
+            return Err(Error::at(&graph.source.at(triple.offset as usize), message)
+                .hint("a list of disjoint members makes a rule for each pair, and a union one for each alternative"));
+        }
     }
-    (axioms, omitted)
+    Ok((axioms, omitted))
 }
 
 fn warning(graph: &Graph, omitted: &Omitted) -> Diagnostic {
@@ -191,12 +196,18 @@ impl Axioms<'_> {
     }
 
     fn disjoint(&mut self, classes: &[Class]) {
+        if !self.has_room_for(classes.len().pow(2) / 2) {
+            return;
+        }
         for (a, b) in pairs(classes) {
             self.subclass(&Class::And(vec![a.clone(), b.clone()]), &Class::Nothing);
         }
     }
 
     fn disjoint_roles(&mut self, roles: &[Role]) {
+        if !self.has_room_for(roles.len().pow(2) / 2) {
+            return;
+        }
         let (x, y) = (self.var(), self.var());
         for (a, b) in pairs(roles) {
             let body = vec![self.edge(*a, x, y), self.edge(*b, x, y)];
