@@ -5,7 +5,7 @@ use piecewise::Loader;
 /// Reads the text in the format of the file's name, and prints the error if there is one.
 pub fn read(name: &str, text: &str) {
     let loader = Loader::new().text(name, text);
-    let maps = name.ends_with("map") || name.ends_with("obda") || text.contains("r2rml");
+    let maps = ["map", "obda", "r2rml"].iter().any(|extension| name.ends_with(extension)) || text.contains("r2rml");
     load(if maps { loader.database_script("CREATE TABLE t (a INTEGER PRIMARY KEY, b TEXT, c DATE)") } else { loader });
 }
 
