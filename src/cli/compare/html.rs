@@ -1,8 +1,7 @@
 //! The comparison as one page that needs no script and no network.
 
-use std::fmt::Write;
-
 use super::results::{Comparison, Entry};
+use super::tables::{cells, headings};
 use crate::reason::Phase;
 use crate::syntax::diagram::escape;
 
@@ -25,70 +24,81 @@ th, td { padding: .2rem .5rem; text-align: right; border-bottom: 1px solid #8884
 <p>Each run is a process of its own; the median run is shown. Times leave out reading the files. Faded bars did not finish.</p>
 "#;
 
+const MEMORY_COLOUR: &str = "#7b6fb0";
+
+/// One stretch of a stacked bar.
+struct Part {
+    size: f64,
+    colour: &'static str,
+}
+
+fn time_parts(entry: &Entry) -> Vec<Part> {
+    entry.median.phases.into_iter().zip(COLOURS).map(|(size, colour)| Part { size, colour }).collect()
+}
+
+fn memory_parts(entry: &Entry) -> Vec<Part> {
+    vec![Part { size: entry.median.peak_bytes.unwrap_or(0) as f64 / 1e6, colour: MEMORY_COLOUR }]
+}
+
 pub(super) fn page(comparisons: &[Comparison]) -> String {
     let mut out = HEAD.to_owned() + "<p>Phases:";
-    Phase::ALL.iter().zip(COLOURS).for_each(|(phase, colour)| {
-        _ = write!(out, r#"<span class="key" style="background:{colour}"></span>{}"#, phase.name())
-    });
+    for (phase, colour) in Phase::ALL.iter().zip(COLOURS) {
+        out += &format!(r#"<span class="key" style="background:{colour}"></span>{}"#, phase.name());
+    }
     for comparison in comparisons {
         let class = if comparison.agree { "" } else { r#" class="alarm""# };
-        let _ = write!(
-            out,
-            "\n<section><h2>{}</h2><p{class}>{}</p>\n<div class=\"charts\">",
-            escape(&comparison.query),
-            comparison.summary()
-        );
-        chart(&mut out, "Time", "ms", &comparison.entries, |entry| {
-            entry.median.phases.into_iter().zip(COLOURS).collect()
-        });
-        chart(&mut out, "Peak memory", "MB", &comparison.entries, |entry| {
-            vec![(entry.median.peak_bytes.unwrap_or(0) as f64 / 1e6, "#7b6fb0")]
-        });
-        out += "</div>\n<div class=\"scroll\"><table><tr>";
-        Entry::headings().iter().for_each(|heading| _ = write!(out, "<th>{heading}</th>"));
-        for entry in &comparison.entries {
-            let _ = write!(out, "</tr>\n<tr title=\"{}\">", escape(&entry.median.note));
-            entry.cells().iter().for_each(|cell| _ = write!(out, "<td>{}</td>", escape(cell)));
-        }
-        out += "</tr></table></div></section>";
+        out += &format!("\n<section><h2>{}</h2><p{class}>{}</p>\n", escape(&comparison.query), comparison.summary());
+        out += r#"<div class="charts">"#;
+        out += &chart("Time", "ms", &comparison.entries, time_parts);
+        out += &chart("Peak memory", "MB", &comparison.entries, memory_parts);
+        out += &format!("</div>\n<div class=\"scroll\">{}</div></section>", table(&comparison.entries));
     }
     out + "\n</html>\n"
 }
 
+fn table(entries: &[Entry]) -> String {
+    let mut out = "<table><tr>".to_owned();
+    for heading in headings() {
+        out += &format!("<th>{heading}</th>");
+    }
+    for entry in entries {
+        out += &format!("</tr>\n<tr title=\"{}\">", escape(&entry.median.note));
+        for cell in cells(entry) {
+            out += &format!("<td>{}</td>", escape(&cell));
+        }
+    }
+    out + "</tr></table>"
+}
+
 /// Stacked bars, to the scale of the runs that finished, which one timeout would otherwise dwarf.
-fn chart(
-    out: &mut String,
-    title: &str,
-    unit: &str,
-    entries: &[Entry],
-    parts: impl Fn(&Entry) -> Vec<(f64, &'static str)>,
-) {
+fn chart(title: &str, unit: &str, entries: &[Entry], parts: fn(&Entry) -> Vec<Part>) -> String {
     const LEFT: f64 = 185.0;
     const LENGTH: f64 = 250.0;
-    let total = |entry: &Entry| parts(entry).iter().map(|part| part.0).sum::<f64>();
+    const ROW_HEIGHT: usize = 22;
+    let total = |entry: &Entry| parts(entry).iter().map(|part| part.size).sum::<f64>();
     let longest = entries.iter().filter(|entry| entry.median.is_complete()).map(total).fold(0.0, f64::max);
-    let _ = write!(
-        out,
-        r#"<figure><figcaption>{title}</figcaption><svg role="img" aria-label="{title}" viewBox="0 0 570 {}">"#,
-        22 * entries.len()
-    );
-    for (entry, y) in entries.iter().zip((0..).step_by(22)) {
-        let (scale, complete) = (LENGTH / longest.max(total(entry)).max(1e-9), entry.median.is_complete());
-        let _ =
-            write!(out, r#"<text x="{}" y="{}" text-anchor="end">{}</text>"#, LEFT - 8.0, y + 15, entry.variant.name());
+    let height = ROW_HEIGHT * entries.len();
+    let mut out = format!("<figure><figcaption>{title}</figcaption>");
+    out += &format!(r#"<svg role="img" aria-label="{title}" viewBox="0 0 570 {height}">"#);
+    for (row, entry) in entries.iter().enumerate() {
+        let top = ROW_HEIGHT * row + 3;
+        let baseline = top + 12;
+        let scale = LENGTH / longest.max(total(entry)).max(1e-9);
+        let opacity = if entry.median.is_complete() { 1.0 } else { 0.3 };
+        out += &format!(r#"<text x="{}" y="{baseline}" text-anchor="end">{}</text>"#, LEFT - 8.0, entry.variant.name());
         let mut x = LEFT;
-        for (size, colour) in parts(entry) {
-            let _ = write!(
-                out,
-                r#"<rect x="{x:.1}" y="{}" width="{:.1}" height="16" fill="{colour}" opacity="{}"/>"#,
-                y + 3,
-                size * scale,
-                if complete { 1.0 } else { 0.3 }
+        for Part { size, colour } in parts(entry) {
+            let width = size * scale;
+            out += &format!(
+                r#"<rect x="{x:.1}" y="{top}" width="{width:.1}" height="16" fill="{colour}" opacity="{opacity}"/>"#
             );
-            x += size * scale;
+            x += width;
         }
-        let status = if complete { String::new() } else { format!(", {}", escape(&entry.median.status)) };
-        let _ = writeln!(out, r#"<text x="{:.1}" y="{}">{:.1} {unit}{status}</text>"#, x + 6.0, y + 15, total(entry));
+        let mut label = format!("{:.1} {unit}", total(entry));
+        if !entry.median.is_complete() {
+            label += &format!(", {}", escape(&entry.median.status));
+        }
+        out += &format!("<text x=\"{:.1}\" y=\"{baseline}\">{label}</text>\n", x + 6.0);
     }
-    out.push_str("</svg></figure>");
+    out + "</svg></figure>"
 }

@@ -1,6 +1,6 @@
 //! One run of one strategy on one query, reported as JSON to the `compare` that started it.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use serde::{Deserialize, Serialize};
@@ -46,6 +46,12 @@ impl Measurement {
         self.status == "complete"
     }
 
+    /// A run that did not finish is not repeated, nor one that might be cut short this time.
+    pub fn is_worth_repeating(&self, time_left: Duration) -> bool {
+        let seconds = (self.load + self.total()) / 1e3;
+        self.is_complete() && time_left.as_secs_f64() > 0.1 + 4.0 * seconds
+    }
+
     /// Without reading the files, which is the same for all.
     pub fn total(&self) -> f64 {
         self.phases.iter().sum()
@@ -56,8 +62,9 @@ impl Measure {
     pub fn run(&self, console: &Console) -> Result<Status> {
         let mut measurement = Measurement::default();
         let (status, note) = match self.measure(console, &mut measurement) {
-            Ok((None, reason)) => ("complete", reason),
-            Ok((Some(limit), _)) => (if limit == Limit::Time { "timeout" } else { "limit" }, limit.to_string()),
+            Ok(None) => ("complete", measurement.note.clone()),
+            Ok(Some(Limit::Time)) => ("timeout", Limit::Time.to_string()),
+            Ok(Some(limit)) => ("limit", limit.to_string()),
             Err(error) if error.kind() == ErrorKind::Limit => ("timeout", error.to_string()),
             Err(error) if error.kind() == ErrorKind::Unsupported => {
                 ("refused", error.diagnostic().message().to_owned())
@@ -69,8 +76,10 @@ impl Measure {
         Ok(Status::Complete)
     }
 
-    fn measure(&self, console: &Console, measurement: &mut Measurement) -> Result<(Option<Limit>, String)> {
-        let (options, start) = (self.reasoning.options(), Instant::now());
+    /// Returns the limit that cut the run short, if one did.
+    fn measure(&self, console: &Console, measurement: &mut Measurement) -> Result<Option<Limit>> {
+        let options = self.reasoning.options();
+        let start = Instant::now();
         let budget = console.budget(&options);
         let mut kb = crate::load::load(&self.inputs.loader(None)?, &budget)?;
         let query = self
@@ -85,14 +94,14 @@ impl Measure {
             Ok(())
         })?;
         measurement.phases = outcome.times.map(|time| time.as_secs_f64() * 1e3);
-        (measurement.clauses, measurement.sql_bytes) = (outcome.clauses, outcome.sql_bytes);
-        (measurement.derived, measurement.answers) = (outcome.derived, outcome.answers);
-        let reason = if options.strategy == outcome.strategy {
-            String::new()
-        } else {
-            format!("{}: {}", outcome.strategy.name(), outcome.reason)
-        };
-        Ok((outcome.limit, reason))
+        measurement.clauses = outcome.clauses;
+        measurement.sql_bytes = outcome.sql_bytes;
+        measurement.derived = outcome.derived;
+        measurement.answers = outcome.answers;
+        if options.strategy != outcome.strategy {
+            measurement.note = format!("{}: {}", outcome.strategy.name(), outcome.reason);
+        }
+        Ok(outcome.limit)
     }
 }
 

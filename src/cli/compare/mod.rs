@@ -4,6 +4,7 @@
 mod html;
 mod measure;
 mod results;
+mod tables;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -14,6 +15,7 @@ use clap::{Args, ValueEnum};
 pub(super) use measure::Measure;
 use measure::Measurement;
 use results::{Comparison, Variant};
+use tables::Separator;
 
 use super::arguments::{Inputs, Limits, Selection, format_of, query_names, seconds, strategies};
 use super::{Console, Status};
@@ -58,48 +60,29 @@ pub(super) struct Command {
 
 impl Command {
     pub fn run(&self, console: &Console) -> Result<Status> {
-        let (budget, out) = (console.budget(&self.limits.options()), self.out.as_deref());
+        let budget = console.budget(&self.limits.options());
+        let out = self.out.as_deref();
         let mut kb = console.load(&self.inputs.loader(out)?, &budget)?;
         let queries = self.selection.queries(&mut kb)?;
-        queries.iter().for_each(|query| console.warn(kb.warnings(query)));
-        drop(kb);
-        let variants: Vec<Variant> = Variant::all()
-            .filter(|variant| self.strategy.is_empty() || self.strategy.contains(&variant.strategy))
-            .collect();
-        let mut runs: Vec<Vec<Measurement>> = vec![Vec::new(); queries.len() * variants.len()];
-        budget.progress.enter("runs");
-        // Every variant runs once before any runs twice. One that did not finish is not repeated.
-        for round in 0..self.repeat as usize {
-            for (cell, count) in (0..runs.len()).zip(round * runs.len()..) {
-                let sharers = if round == 0 { runs.len() - cell } else { 1 };
-                let left = budget.deadline.map_or(Duration::MAX, |deadline| {
-                    deadline.saturating_duration_since(Instant::now()) / sharers as u32
-                });
-                if runs[cell].first().is_none_or(|first| {
-                    first.is_complete() && left.as_secs_f64() > 0.1 + 4e-3 * (first.total() + first.load)
-                }) {
-                    runs[cell].push(self.measure(
-                        cell / variants.len(),
-                        variants[cell % variants.len()],
-                        left.min(self.run_timeout),
-                        console,
-                        &budget,
-                    )?);
-                }
-                budget.progress.count(count + 1);
-            }
+        for query in &queries {
+            console.warn(kb.warnings(query));
         }
+        drop(kb);
+        let mut variants = Variant::all();
+        variants.retain(|variant| self.strategy.is_empty() || self.strategy.contains(&variant.strategy));
+        let runs = self.measure_all(queries.len(), &variants, console, &budget)?;
         let comparisons: Vec<Comparison> = query_names(&queries)
             .into_iter()
             .zip(runs.chunks(variants.len()))
             .map(|(name, runs)| Comparison::new(name, &variants, runs))
             .collect();
+        let format = self.format.or(format_of(out)).unwrap_or(Format::Table);
         console.write(out, |out| {
-            Ok(match self.format.or(format_of(self.out.as_deref())).unwrap_or(Format::Table) {
-                Format::Table => results::write_table(&comparisons, out),
-                Format::Tsv => results::write_delimited(&comparisons, true, out),
-                Format::Csv => results::write_delimited(&comparisons, false, out),
-                Format::Json => writeln!(out, "{:#}", results::json(&comparisons)),
+            Ok(match format {
+                Format::Table => tables::write_table(&comparisons, out),
+                Format::Tsv => tables::write_delimited(&comparisons, Separator::Tab, out),
+                Format::Csv => tables::write_delimited(&comparisons, Separator::Comma, out),
+                Format::Json => writeln!(out, "{:#}", tables::json(&comparisons)),
                 Format::Html => out.write_all(html::page(&comparisons).as_bytes()),
             }?)
         })?;
@@ -111,6 +94,39 @@ impl Command {
             disputed.query
         ));
         Ok(Status::Failed(ErrorKind::Input))
+    }
+
+    /// The runs of each variant on the first query, then those on the second, and so on.
+    /// Every variant runs once before any runs twice.
+    fn measure_all(
+        &self,
+        queries: usize,
+        variants: &[Variant],
+        console: &Console,
+        budget: &Budget,
+    ) -> Result<Vec<Vec<Measurement>>> {
+        let cells = queries * variants.len();
+        let mut runs: Vec<Vec<Measurement>> = vec![Vec::new(); cells];
+        budget.progress.enter("runs");
+        for round in 0..self.repeat as usize {
+            for (cell, earlier) in runs.iter_mut().enumerate() {
+                let mut time_left = match budget.deadline {
+                    Some(deadline) => deadline.saturating_duration_since(Instant::now()),
+                    None => Duration::MAX,
+                };
+                // A first run must leave an equal share for each variant that has had none.
+                if round == 0 {
+                    time_left /= (cells - cell) as u32;
+                }
+                if round == 0 || earlier[0].is_worth_repeating(time_left) {
+                    let query = cell / variants.len();
+                    let variant = variants[cell % variants.len()];
+                    earlier.push(self.measure(query, variant, time_left.min(self.run_timeout), console, budget)?);
+                }
+                budget.progress.count(round * cells + cell + 1);
+            }
+        }
+        Ok(runs)
     }
 
     fn measure(

@@ -1,42 +1,40 @@
-//! What the runs for one query add up to, as a table, CSV or JSON.
-
-use std::io::{Result, Write};
-
-use serde_json::{Value as Json, json};
+//! The ways to run a query, and what the runs for one query add up to.
 
 use super::Measurement;
 use crate::reason::{Phase, Strategy};
-use crate::render::Table;
-use crate::syntax::csv_writer;
-use crate::value::Value;
 
 #[derive(Clone, Copy)]
 pub(super) struct Variant {
     pub strategy: Strategy,
     /// For the rewriting strategy alone.
-    form: Option<&'static str>,
-    grd: bool,
+    pub form: Option<&'static str>,
+    pub grd: bool,
 }
 
 impl Variant {
-    pub fn all() -> impl Iterator<Item = Variant> {
+    pub fn all() -> Vec<Variant> {
+        let mut variants = Vec::new();
+        for strategy in Strategy::all() {
+            let form = if strategy == Strategy::Rewrite { Some("compact") } else { None };
+            variants.push(Variant { strategy, form, grd: true });
+            if strategy != Strategy::Auto {
+                variants.push(Variant { strategy, form, grd: false });
+            }
+        }
         // The UCQ is the likeliest to run out of time, so it goes last, with what the others left.
-        let forms = Strategy::NAMED
-            .into_iter()
-            .map(|(_, strategy)| (strategy, (strategy == Strategy::Rewrite).then_some("compact")));
-        let variants = forms
-            .chain([(Strategy::Rewrite, Some("ucq"))])
-            .flat_map(|(strategy, form)| [true, false].map(|grd| Variant { strategy, form, grd }));
-        variants.filter(|variant| variant.grd || variant.strategy != Strategy::Auto)
+        variants.extend([true, false].map(|grd| Variant { strategy: Strategy::Rewrite, form: Some("ucq"), grd }));
+        variants
     }
 
     pub fn name(self) -> String {
-        format!(
-            "{}{}{}",
-            self.strategy.name(),
-            self.form.map_or(String::new(), |form| format!(" {form}")),
-            if self.grd { "" } else { ", no GRD" }
-        )
+        let mut name = self.strategy.name().to_owned();
+        if let Some(form) = self.form {
+            name += &format!(" {form}");
+        }
+        if !self.grd {
+            name += ", no GRD";
+        }
+        name
     }
 
     pub fn arguments(self) -> String {
@@ -65,28 +63,35 @@ pub(super) struct Comparison {
     pub agree: bool,
 }
 
+/// None if the run did not finish, and its answers may be some of those of the complete run.
+fn agrees(run: &Measurement, complete: &Measurement) -> Option<bool> {
+    if !run.is_complete() && (run.answers == 0 || run.answers < complete.answers) {
+        return None;
+    }
+    Some(run.answers == complete.answers && run.digest == complete.digest)
+}
+
+impl Entry {
+    /// `complete` is the run whose answers all others are held to, if any run finished.
+    fn new(variant: Variant, runs: &[Measurement], complete: Option<&Measurement>) -> Entry {
+        let mut sorted = runs.to_vec();
+        sorted.sort_by(|a, b| a.total().total_cmp(&b.total()));
+        Entry {
+            variant,
+            median: sorted[(runs.len() - 1) / 2].clone(),
+            runs: runs.len(),
+            fastest: sorted[0].total(),
+            slowest: sorted[runs.len() - 1].total(),
+            agrees: runs.iter().filter_map(|run| agrees(run, complete?)).reduce(|all, next| all && next),
+        }
+    }
+}
+
 impl Comparison {
     pub fn new(query: String, variants: &[Variant], runs: &[Vec<Measurement>]) -> Comparison {
-        let reference = runs.iter().flatten().find(|run| run.is_complete());
-        let agrees = |run: &Measurement| {
-            let reference =
-                reference.filter(|reference| run.is_complete() || run.answers >= reference.answers.max(1))?;
-            Some((run.answers, run.digest) == (reference.answers, reference.digest))
-        };
-        let entry = |(&variant, runs): (&Variant, &Vec<Measurement>)| {
-            let mut sorted = runs.clone();
-            sorted.sort_by(|a, b| a.total().total_cmp(&b.total()));
-            let (fastest, slowest) = (sorted[0].total(), sorted[sorted.len() - 1].total());
-            Entry {
-                variant,
-                median: sorted.swap_remove((runs.len() - 1) / 2),
-                runs: runs.len(),
-                fastest,
-                slowest,
-                agrees: runs.iter().filter_map(agrees).min(),
-            }
-        };
-        let entries: Vec<Entry> = variants.iter().zip(runs).map(entry).collect();
+        let complete = runs.iter().flatten().find(|run| run.is_complete());
+        let entries: Vec<Entry> =
+            variants.iter().zip(runs).map(|(&variant, runs)| Entry::new(variant, runs, complete)).collect();
         Comparison { query, agree: entries.iter().all(|entry| entry.agrees != Some(false)), entries }
     }
 
@@ -99,9 +104,12 @@ impl Comparison {
     /// How many such queries it takes for one chase and a lookup each to cost no more than
     /// rewriting each; infinite if that never happens. None unless both strategies finished.
     pub fn break_even(&self) -> Option<f64> {
-        let (rewriting, chase) = (self.best(Strategy::Rewrite)?, self.best(Strategy::Materialize)?);
+        let rewriting = self.best(Strategy::Rewrite)?;
+        let chase = self.best(Strategy::Materialize)?;
         let lookup = chase.phases[Phase::Evaluate as usize];
-        Some(((chase.total() - lookup) / (rewriting.total() - lookup).max(0.0)).ceil().max(1.0))
+        let investment = chase.total() - lookup;
+        let saving = (rewriting.total() - lookup).max(0.0);
+        Some((investment / saving).ceil().max(1.0))
     }
 
     pub fn summary(&self) -> String {
@@ -117,126 +125,6 @@ impl Comparison {
             None => agreement,
         }
     }
-}
-
-impl Entry {
-    fn fields(&self) -> Vec<(String, Json)> {
-        let (run, time) = (&self.median, |time: f64| json!((time * 100.0).round() / 100.0));
-        let named = |fields: Vec<(&str, Json)>| {
-            fields.into_iter().map(|(name, value)| (name.to_owned(), value)).collect::<Vec<_>>()
-        };
-        let mut fields = named(vec![
-            ("strategy", json!(self.variant.strategy.name())),
-            ("form", json!(self.variant.form)),
-            ("grd", json!(self.variant.grd)),
-            ("status", json!(run.status)),
-            ("answers", json!(run.answers)),
-            ("agrees", json!(self.agrees)),
-            ("runs", json!(self.runs)),
-            ("total_ms", time(run.total())),
-            ("fastest_ms", time(self.fastest)),
-            ("slowest_ms", time(self.slowest)),
-            ("load_ms", time(run.load)),
-        ]);
-        fields.extend(
-            Phase::ALL.iter().zip(run.phases).map(|(phase, spent)| (format!("{}_ms", phase.name()), time(spent))),
-        );
-        fields.extend(named(vec![
-            ("clauses", json!(run.clauses)),
-            ("sql_bytes", json!(run.sql_bytes)),
-            ("facts_derived", json!(run.derived)),
-            ("peak_bytes", json!(run.peak_bytes)),
-            ("note", json!(run.note)),
-        ]));
-        fields
-    }
-
-    pub fn headings() -> Vec<&'static str> {
-        [
-            &["strategy", "status", "answers", "agrees", "total ms"][..],
-            &Phase::ALL.map(Phase::name),
-            &["clauses", "SQL bytes", "derived", "peak MB"],
-        ]
-        .concat()
-    }
-
-    pub fn cells(&self) -> Vec<String> {
-        let run = &self.median;
-        let agrees = self.agrees.map_or("-", |agrees| if agrees { "yes" } else { "NO" });
-        let times = [run.total()]
-            .into_iter()
-            .chain(run.phases)
-            .map(|time| if time == 0.0 { "-".to_owned() } else { format!("{time:.1}") });
-        let sizes = [run.clauses, run.sql_bytes, run.derived]
-            .map(|size| if size == 0 { "-".to_owned() } else { size.to_string() });
-        let peak = run.peak_bytes.map_or("-".to_owned(), |bytes| format!("{:.0}", bytes as f64 / 1e6));
-        [self.variant.name(), run.status.clone(), run.answers.to_string(), agrees.to_owned()]
-            .into_iter()
-            .chain(times)
-            .chain(sizes)
-            .chain([peak])
-            .collect()
-    }
-}
-
-pub(super) fn write_table(comparisons: &[Comparison], out: &mut dyn Write) -> Result<()> {
-    for (index, comparison) in comparisons.iter().enumerate() {
-        writeln!(out, "{}[{}]", if index > 0 { "\n" } else { "" }, comparison.query)?;
-        let mut table = Table::default();
-        table.push(Entry::headings().into_iter(), out)?;
-        comparison.entries.iter().try_for_each(|entry| table.push(entry.cells().iter().map(String::as_str), out))?;
-        table.flush(out)?;
-        writeln!(out, "{}", comparison.summary())?;
-    }
-    Ok(())
-}
-
-/// None if materializing never pays, or if that is unknown.
-fn pays_after(comparison: &Comparison) -> Json {
-    json!(comparison.break_even().filter(|count| count.is_finite()).map(|count| count as u64))
-}
-
-pub(super) fn write_delimited(comparisons: &[Comparison], tabs: bool, out: &mut dyn Write) -> Result<()> {
-    let mut write = |cells: Vec<String>| {
-        if tabs {
-            writeln!(out, "{}", cells.join("\t"))
-        } else {
-            csv_writer::write_row(out, cells.iter().map(Value::string))
-        }
-    };
-    let entries =
-        comparisons.iter().flat_map(|comparison| comparison.entries.iter().map(move |entry| (comparison, entry)));
-    for (index, (comparison, entry)) in entries.enumerate() {
-        let ends = [("query", json!(comparison.query)), ("materializing_pays_after", pays_after(comparison))]
-            .map(|(name, value)| (name.to_owned(), value));
-        let (names, values): (Vec<String>, Vec<Json>) =
-            [&ends[..1], &entry.fields(), &ends[1..]].concat().into_iter().unzip();
-        if index == 0 {
-            write(names)?;
-        }
-        write(
-            values
-                .iter()
-                .map(|value| {
-                    if value.is_null() {
-                        String::new()
-                    } else {
-                        value.as_str().map_or_else(|| value.to_string(), str::to_owned)
-                    }
-                })
-                .collect(),
-        )?;
-    }
-    Ok(())
-}
-
-pub(super) fn json(comparisons: &[Comparison]) -> Json {
-    let one = |comparison: &Comparison| {
-        let runs: Vec<Json> =
-            comparison.entries.iter().map(|entry| Json::Object(entry.fields().into_iter().collect())).collect();
-        json!({ "query": comparison.query, "agree": comparison.agree, "materializing_pays_after": pays_after(comparison), "runs": runs })
-    };
-    json!({ "version": 1, "agree": comparisons.iter().all(|comparison| comparison.agree), "queries": comparisons.iter().map(one).collect::<Vec<_>>() })
 }
 
 #[cfg(test)]
