@@ -55,7 +55,8 @@ fn decode(name: &str, bytes: Vec<u8>, legacy: Option<&'static Encoding>) -> Resu
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
         return text.map(Into::into).ok_or_else(|| refuse("the file is damaged UTF-16"));
     }
-    if let Some(encoding) = declared_encoding(&bytes).or(legacy).filter(|_| str::from_utf8(&bytes).is_err())
+    if let Some(encoding) = declared_encoding(&bytes).or(legacy)
+        && str::from_utf8(&bytes).is_err()
         && let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(&bytes)
     {
         return Ok(text.into_owned());

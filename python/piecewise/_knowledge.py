@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 Place: TypeAlias = "str | os.PathLike[str]"
 Parameters: TypeAlias = Mapping[str, object] | None
 
-_STRATEGIES = ("auto", "rewrite", "materialize", "mixed", "goal", "backward")
 
 
 def load(
@@ -175,11 +174,13 @@ class KnowledgeBase:
         parameters: Parameters = None,
         *,
         label: str | None = None,
-        strategies: Iterable[str] = _STRATEGIES,
+        strategies: Iterable[str] = _native.STRATEGIES,
         timeout: float = 5,
     ) -> Comparison:
         """Runs each strategy once, with nothing cached and for at most `timeout` seconds."""
-        asked, runs, digests = self._asked(query, parameters, label), [], set()
+        asked = self._asked(query, parameters, label)
+        runs: list[Run] = []
+        digests: set[int] = set()
         for strategy in strategies:
             try:
                 answers, seconds = self._native.measure(asked, {"strategy": strategy, "timeout": timeout})

@@ -11,6 +11,7 @@ _Changes: TypeAlias = list[tuple[int, bool, Row]]
 Asked: TypeAlias = tuple[str, _Parameters] | int
 
 VERSION: str
+STRATEGIES: tuple[str, ...]
 
 def run_command(launcher: list[str], arguments: list[str]) -> int: ...
 

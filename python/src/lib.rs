@@ -17,7 +17,9 @@ mod work;
 
 use std::ffi::OsString;
 
+use piecewise::Strategy;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 #[global_allocator]
 static ALLOCATOR: huge_pages::HugePages = huge_pages::HugePages;
@@ -31,6 +33,8 @@ fn run_command(py: Python, launcher: Vec<OsString>, arguments: Vec<OsString>) ->
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    let strategies: Vec<&str> = Strategy::all().map(Strategy::name).collect();
+    module.add("STRATEGIES", PyTuple::new(module.py(), strategies)?)?;
     module.add_class::<answers::Answers>()?;
     module.add_class::<knowledge::Knowledge>()?;
     module.add_class::<live::Live>()?;

@@ -22,8 +22,15 @@ pub(crate) fn producers<'r>(rules: impl IntoIterator<Item = &'r Rule>) -> Produc
     producers
 }
 
-/// The rules that can ever fire, and the predicates that can ever hold, given which have data.
-pub(crate) fn productive(rules: &[Rule], stored: impl IntoIterator<Item = Pred>) -> (Vec<usize>, FxHashSet<Pred>) {
+/// What can come of the predicates that have data.
+pub(crate) struct Productive {
+    /// The numbers of the rules that can ever fire, in order.
+    pub rules: Vec<usize>,
+    /// The predicates that can ever hold.
+    pub predicates: Vec<Pred>,
+}
+
+pub(crate) fn productive(rules: &[Rule], stored: impl IntoIterator<Item = Pred>) -> Productive {
     let mut holds = ByPredicate::<bool>::default();
     let mut holding: Vec<Pred> = stored.into_iter().collect();
     for &pred in &holding {
@@ -49,7 +56,7 @@ pub(crate) fn productive(rules: &[Rule], stored: impl IntoIterator<Item = Pred>)
             }
         }
     }
-    ((0..rules.len()).filter(|&index| fires[index]).collect(), holding.into_iter().collect())
+    Productive { rules: (0..rules.len()).filter(|&index| fires[index]).collect(), predicates: holding }
 }
 
 /// Those of `candidates` from which one of `queries` can be reached, in order.
@@ -65,22 +72,26 @@ pub(crate) fn relevant(
 ) -> Limited<Vec<usize>> {
     let mut unreached = FxHashMap::<Pred, Vec<usize>>::default();
     for &index in candidates {
-        rules[index].head_atoms().iter().for_each(|atom| unreached.entry(atom.pred).or_default().push(index));
+        for atom in rules[index].head_atoms() {
+            unreached.entry(atom.pred).or_default().push(index);
+        }
     }
     let mut reached = vec![false; rules.len()];
     let mut seen = FxHashSet::default();
     let mut pending = queries;
     while let Some(query) = pending.pop() {
-        let open =
+        let may_reach_more =
             query.atoms.iter().any(|atom| unreached.get(&atom.pred.positive()).is_some_and(|rules| !rules.is_empty()));
-        if !open || !seen.insert(query.clone()) {
+        if !may_reach_more || !seen.insert(query.clone()) {
             continue;
         }
         for atom in &query.atoms {
             let Some(producers) = unreached.get_mut(&atom.pred.positive()) else { continue };
             for index in std::mem::take(producers) {
                 if reached[index] {
-                } else if by_predicate || atom.pred.is_nonmonotonic() || triggers(&rules[index], &query, budget)? {
+                    continue;
+                }
+                if by_predicate || atom.pred.is_nonmonotonic() || triggers(&rules[index], &query, budget)? {
                     reached[index] = true;
                     pending.push(rules[index].body_query());
                 } else {

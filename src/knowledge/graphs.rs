@@ -80,15 +80,17 @@ fn copied_atom(kb: &mut KnowledgeBase, view: &View, atom: &Atom, graph: Term) ->
 }
 
 fn copy_rule(kb: &mut KnowledgeBase, view: &View, rule: &Rule) -> Result<()> {
-    if let Some(about) = rule.about.as_ref().filter(|_| rule.body.iter().any(|atom| atom.pred.as_aggregate().is_some()))
+    if let Some(about) = &rule.about
+        && rule.body.iter().any(|atom| atom.pred.as_aggregate().is_some())
     {
         return Err(Error::unsupported("a rule with an aggregate is not applied within GRAPH or FROM")
             .located(&about.origin)
             .hint("ask for what it concludes outside them"));
     }
     if let [stored] = &rule.body[..]
-        && let Some(&graph) =
-            stored.terms.last().filter(|_| rule.about.is_none() && kb.graphs.stored.contains(&stored.pred))
+        && rule.about.is_none()
+        && kb.graphs.stored.contains(&stored.pred)
+        && let Some(&graph) = stored.terms.last()
     {
         let head = copied_atom(kb, view, &rule.head[0], graph);
         let graphs = match view {

@@ -25,9 +25,16 @@ pub(crate) struct Implicit {
     pub object_properties: FxHashSet<String>,
     pub individuals: Vec<u32>,
     any: Option<Pred>,
-    /// How many predicates have their rules for the top, for `owl:Thing`, and from mapped triples.
+    /// How many predicates have their rules of each [`RuleKind`].
     done: [usize; 3],
     in_any: FxHashSet<Pred>,
+}
+
+#[derive(Clone, Copy)]
+enum RuleKind {
+    Top,
+    Thing,
+    FromMappedTriples,
 }
 
 fn var(number: usize) -> Term {
@@ -93,8 +100,8 @@ fn whole_atom(kb: &KnowledgeBase, pred: Pred) -> Atom {
 }
 
 /// The predicates that the rules of this kind have not been made for.
-fn fresh_predicates(kb: &mut KnowledgeBase, kind: usize) -> Vec<Pred> {
-    let done = std::mem::replace(&mut kb.implicit.done[kind], kb.symbols.predicate_count());
+fn fresh_predicates(kb: &mut KnowledgeBase, kind: RuleKind) -> Vec<Pred> {
+    let done = std::mem::replace(&mut kb.implicit.done[kind as usize], kb.symbols.predicate_count());
     kb.symbols.predicates().skip(done).collect()
 }
 
@@ -131,7 +138,9 @@ fn add_top_rules(kb: &mut KnowledgeBase, top: Pred, queries: &[Query]) {
     if kb.has_data() {
         constants.into_iter().for_each(|constant| kb.facts.push(top, [constant]));
     }
-    for pred in fresh_predicates(kb, 0).into_iter().filter(|&pred| pred != top && !kb.symbols.is_internal(pred)) {
+    for pred in
+        fresh_predicates(kb, RuleKind::Top).into_iter().filter(|&pred| pred != top && !kb.symbols.is_internal(pred))
+    {
         let atom = whole_atom(kb, pred);
         kb.rules
             .extend(atom.terms.iter().map(|&term| Rule::new(vec![Atom::new(top, [term])], vec![atom.clone()], None)));
@@ -142,7 +151,7 @@ fn add_top_rules(kb: &mut KnowledgeBase, top: Pred, queries: &[Query]) {
 fn add_thing_rules(kb: &mut KnowledgeBase) {
     let (thing, name) = (kb.symbols.predicate(THING, 1), kb.symbols.constant(&Value::iri(THING)));
     std::mem::take(&mut kb.implicit.individuals).into_iter().for_each(|individual| kb.facts.push(thing, [individual]));
-    for pred in fresh_predicates(kb, 1) {
+    for pred in fresh_predicates(kb, RuleKind::Thing) {
         let is_mapped = kb.symbols.name(pred) == TRIPLE;
         let atom = whole_atom(kb, pred);
         if is_mapped || is_class_or_property(kb, pred) {
@@ -164,7 +173,7 @@ fn add_thing_rules(kb: &mut KnowledgeBase) {
 fn link_mapped_triples(kb: &mut KnowledgeBase, mapped: Pred) {
     // All classes share one predicate, which need be tried only once.
     let mut predicates_that_fit = FxHashMap::<Term, bool>::default();
-    let fresh = fresh_predicates(kb, 2);
+    let fresh = fresh_predicates(kb, RuleKind::FromMappedTriples);
     // A rule that never fires does no harm, and among very many it costs less than ruling it out.
     let could_be = if fresh.len() > MOST_TRIED_EXACTLY { SqlTerm::could_start_like } else { SqlTerm::could_be };
     for pred in fresh {

@@ -6,7 +6,6 @@ use crate::analysis::{Class, Schedule, inventing_cycle};
 use crate::contexts::Division;
 use crate::localize::localize_for_atoms;
 use crate::logic::{Budget, Limited, Rule};
-use crate::syntax::DlgpWriter;
 use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
 
 pub(crate) struct Report {
@@ -50,15 +49,16 @@ pub(crate) struct ComponentInfo {
 }
 
 fn classes(rules: &[&Rule], acyclic: bool, budget: &Budget) -> Limited<Classes> {
-    Class::ALL
-        .iter()
-        .map(|class| Ok((class.name(), class.holds(rules, budget)?)))
-        .chain([Ok(("acyclic-grd", acyclic))])
-        .collect()
+    let mut classes = Classes::new();
+    for class in Class::ALL {
+        classes.push((class.name(), class.holds(rules, budget)?));
+    }
+    classes.push(("acyclic-grd", acyclic));
+    Ok(classes)
 }
 
 pub(crate) fn rule_list(kb: &KnowledgeBase) -> Vec<RuleInfo> {
-    let mut writer = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes);
+    let mut writer = kb.writer();
     let info = |(rule, number): (&Rule, usize)| RuleInfo {
         name: rule.about.as_ref().and_then(|about| about.label.clone()).unwrap_or_else(|| format!("r{number}")),
         text: writer.text(|writer| writer.rule(rule)),
@@ -66,35 +66,43 @@ pub(crate) fn rule_list(kb: &KnowledgeBase) -> Vec<RuleInfo> {
     kb.rules.iter().zip(1..).map(info).collect()
 }
 
+fn component_info(rules: &[Rule], schedule: &Schedule, number: usize, budget: &Budget) -> Limited<ComponentInfo> {
+    let component = &schedule.components[number];
+    let members: Vec<&Rule> = component.rules.iter().map(|&index| &rules[index]).collect();
+    let computing = component.rules.iter().copied().find(|&index| component.cyclic && rules[index].computes());
+    let chase_cycle = match computing {
+        _ if schedule.finite_chase[number] => Vec::new(),
+        Some(rule) => schedule.grd.cycle_through(rule),
+        None => inventing_cycle(&members).into_iter().map(|index| component.rules[index]).collect(),
+    };
+    let mut rewriting_cycle = Vec::new();
+    if !schedule.finite_rewriting[number] {
+        // A join is what makes a rewriting grow, so a rule with one is blamed first.
+        let joining = component.rules.iter().find(|&&index| rules[index].positive().count() > 1);
+        let blamed = *joining.unwrap_or(&component.rules[0]);
+        rewriting_cycle = schedule.grd.cycle_through(blamed);
+        if rewriting_cycle.is_empty() {
+            rewriting_cycle.push(blamed);
+        }
+    }
+    Ok(ComponentInfo {
+        rules: component.rules.clone(),
+        cyclic: component.cyclic,
+        classes: classes(&members, !component.cyclic, budget)?,
+        chase_cycle,
+        computes: computing.is_some(),
+        rewriting_cycle,
+        negation_cycle: component.negated_in_cycle.map_or(Vec::new(), |rule| schedule.grd.cycle_through(rule)),
+    })
+}
+
 pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> {
     let rules = &kb.rules;
     let affected = affected_positions(kb);
     let schedule = Schedule::new(rules, &affected, budget)?;
     let mut components = Vec::new();
-    for (number, component) in schedule.components.iter().enumerate() {
-        let members: Vec<&Rule> = component.rules.iter().map(|&index| &rules[index]).collect();
-        let joins = component
-            .rules
-            .iter()
-            .copied()
-            .find(|&index| rules[index].positive().count() > 1)
-            .unwrap_or(component.rules[0]);
-        let unless = |ends: bool, cycle: &dyn Fn() -> Vec<usize>| if ends { Vec::new() } else { cycle() };
-        let computing = component.rules.iter().copied().find(|&index| component.cyclic && rules[index].computes());
-        components.push(ComponentInfo {
-            computes: computing.is_some(),
-            rules: component.rules.clone(),
-            cyclic: component.cyclic,
-            classes: classes(&members, !component.cyclic, budget)?,
-            chase_cycle: unless(schedule.finite_chase[number], &|| match computing {
-                Some(rule) => schedule.grd.cycle_through(rule),
-                None => inventing_cycle(&members).into_iter().map(|index| component.rules[index]).collect(),
-            }),
-            rewriting_cycle: unless(schedule.finite_rewriting[number], &|| {
-                Some(schedule.grd.cycle_through(joins)).filter(|c| !c.is_empty()).unwrap_or(vec![joins])
-            }),
-            negation_cycle: component.negated_in_cycle.map_or(Vec::new(), |rule| schedule.grd.cycle_through(rule)),
-        });
+    for number in 0..schedule.components.len() {
+        components.push(component_info(rules, &schedule, number, budget)?);
     }
     let mut edges = Vec::new();
     for from in 0..rules.len() {
@@ -144,12 +152,12 @@ impl Report {
         };
         let mut nodes: Vec<Node> = self.rules.iter().map(node).collect();
         for component in self.components.iter().filter(|component| component.cyclic) {
-            component.rules.iter().for_each(|&rule| nodes[rule].tone = Tone::Marked);
-            component
-                .chase_cycle
-                .iter()
-                .chain(&component.negation_cycle)
-                .for_each(|&rule| nodes[rule].tone = Tone::Alarming);
+            for &rule in &component.rules {
+                nodes[rule].tone = Tone::Marked;
+            }
+            for &rule in component.chase_cycle.iter().chain(&component.negation_cycle) {
+                nodes[rule].tone = Tone::Alarming;
+            }
         }
         let edge = |&(from, to, negated): &(usize, usize, bool)| Edge {
             from,

@@ -12,6 +12,7 @@ use crate::logic::{Atom, Pred};
 use crate::source::Origin;
 use crate::syntax::DlgpWriter;
 use crate::value::rdf::is_absolute;
+use crate::value::xsd::XSD_DECIMAL;
 use crate::value::{Kind, Value};
 
 /// An ontology has many classes without data. Only this many of each kind of doubt are looked into.
@@ -33,64 +34,107 @@ pub(crate) fn warnings(kb: &KnowledgeBase, query: &Query) -> Vec<Diagnostic> {
     let producers = producers(&kb.rules);
     let mut stored = kb.stored();
     stored.extend(kb.names.tables.keys());
-    let mut inspector =
-        Inspector { kb, stored, producers, writer: DlgpWriter::for_messages(&kb.symbols, &kb.prefixes) };
-    let holding = (kb.rules.len() <= MOST_TRACED).then(|| productive(&kb.rules, inspector.stored.iter().copied()).1);
-    let mut seen = FxHashSet::default();
-    let all = query.patterns().iter().flat_map(|pattern| about_pattern(&mut inspector, holding.as_ref(), pattern));
-    all.filter(|warning| seen.insert(warning.message().to_owned())).collect()
+    let mut holding = None;
+    if kb.rules.len() <= MOST_TRACED {
+        holding = Some(FxHashSet::from_iter(productive(&kb.rules, stored.iter().copied()).predicates));
+    }
+    let mut inspector = Inspector { kb, stored, producers, writer: kb.writer() };
+    let mut found = Vec::new();
+    for pattern in query.patterns() {
+        let mut inspected = Inspected::default();
+        found.extend(about_query(&mut inspector, holding.as_ref(), pattern, &mut inspected));
+        found.extend(about_rules_behind(&mut inspector, inspected));
+    }
+    let mut messages = FxHashSet::default();
+    found.retain(|warning| messages.insert(warning.message().to_owned()));
+    found
 }
 
-fn about_pattern(inspector: &mut Inspector, holding: Option<&FxHashSet<Pred>>, query: &Query) -> Vec<Diagnostic> {
-    let kb = inspector.kb;
+/// The predicates that have been looked at, those nearest to the query first.
+type Inspected = IndexSet<Pred, FxBuildHasher>;
+
+/// `holding` has the predicates that can ever hold, if that was worked out.
+fn about_query(
+    inspector: &mut Inspector,
+    holding: Option<&FxHashSet<Pred>>,
+    query: &Query,
+    inspected: &mut Inspected,
+) -> Vec<Diagnostic> {
     let mut found = Vec::new();
-    let mut behind = IndexSet::<Pred, FxBuildHasher>::default();
-    let mut written = Vec::new();
-    for statement in kb.symbols.with_definitions(&query.statement) {
+    for statement in inspector.kb.symbols.with_definitions(&query.statement) {
         for (index, atom) in statement.body.iter().enumerate() {
-            if !atom.pred.is_builtin() && !atom.pred.is_calculation() {
-                written.push((atom, statement.origin_of(index)));
+            if atom.pred.is_builtin() || atom.pred.is_calculation() {
+                continue;
+            }
+            let origin = statement.origin_of(index);
+            let pred = atom.pred.positive();
+            let is_new = inspected.insert(pred);
+            if is_new && let Some(warning) = inspector.undefined(pred, &origin) {
+                found.push(warning);
+            } else if is_new
+                && let Some(holding) = holding
+                && !holding.contains(&pred)
+            {
+                found.extend(inspector.starved(pred, holding, &origin));
+            } else {
+                found.extend(inspector.constants(atom, &origin));
             }
         }
     }
-    for (atom, origin) in written {
-        let pred = atom.pred.positive();
-        if !behind.insert(pred) {
-            found.extend(inspector.constants(atom, &origin));
-        } else if let Some(warning) = inspector.undefined(pred, &origin) {
-            found.push(warning);
-        } else if let Some(holding) = holding.filter(|holding| !holding.contains(&pred)) {
-            found.extend(inspector.starved(pred, holding, &origin));
-        } else {
-            found.extend(inspector.constants(atom, &origin));
-        }
-    }
-    let (mut next, mut names, mut constants) = (0, 0, 0);
-    while next < MOST_INSPECTED
-        && let Some(&pred) = behind.get_index(next)
-    {
-        next += 1;
+    found
+}
+
+/// In a rule, a predicate without data is a doubt only if it resembles another.
+fn about_rules_behind(inspector: &mut Inspector, mut inspected: Inspected) -> Vec<Diagnostic> {
+    let symbols = &inspector.kb.symbols;
+    let mut found = Vec::new();
+    let mut doubted_names = 0;
+    let mut doubted_constants = 0;
+    for next in 0..MOST_INSPECTED {
+        let Some(&pred) = inspected.get_index(next) else { break };
         for rule in inspector.producers.get(pred).cloned().unwrap_or_default() {
             for atom in rule.body.iter().filter(|atom| !atom.pred.is_builtin()) {
-                let written = kb.symbols.written(atom.pred);
-                let is_new = behind.insert(written);
+                let written = symbols.written(atom.pred);
+                let is_new = inspected.insert(written);
                 let Some(about) = &rule.about else { continue };
                 // A name that an ontology editor wrote is no slip of the pen.
                 let may_be_a_slip = || {
-                    !is_absolute(kb.symbols.name(written)) || about.origin.source.name.to_lowercase().ends_with(".dlgp")
+                    !is_absolute(symbols.name(written)) || about.origin.source.name.to_lowercase().ends_with(".dlgp")
                 };
-                if is_new && names < MOST_DOUBTS && !inspector.is_defined(written) && may_be_a_slip() {
-                    names += 1;
-                    found
-                        .extend(inspector.lookalike(written).and_then(|_| inspector.undefined(written, &about.origin)));
-                } else if constants < MOST_DOUBTS && atom.terms.iter().any(|term| term.as_constant().is_some()) {
-                    constants += 1;
+                if is_new && doubted_names < MOST_DOUBTS && !inspector.is_defined(written) && may_be_a_slip() {
+                    doubted_names += 1;
+                    if inspector.lookalike(written).is_some() {
+                        found.extend(inspector.undefined(written, &about.origin));
+                    }
+                } else if doubted_constants < MOST_DOUBTS && atom.terms.iter().any(|term| term.as_constant().is_some())
+                {
+                    doubted_constants += 1;
                     found.extend(inspector.constants(atom, &about.origin));
                 }
             }
         }
     }
     found
+}
+
+/// Where the values at a position come from.
+struct Sources {
+    /// The positions whose values can flow there.
+    positions: IndexSet<Position>,
+    /// The constants that rules put at one of those.
+    constants: FxHashSet<u32>,
+}
+
+/// The values of each kind that are spelt like this one.
+fn other_kinds<'v>(value: &'v Value) -> Vec<Value<'v>> {
+    let text = value.text();
+    let mut others =
+        vec![Value::cell(text), Value::string(text), Value::iri(text), Value::literal(text.into(), XSD_DECIMAL)];
+    if value.kind() == Kind::Integer {
+        others.push(Value::double(text.parse().unwrap_or(0.0)));
+    }
+    others.extend(text.strip_suffix(".0").map(Value::cell));
+    others
 }
 
 impl Inspector<'_> {
@@ -131,7 +175,8 @@ impl Inspector<'_> {
             name if name.starts_with(OWL) || name.starts_with(RDFS) => {
                 Some("only SPARQL's patterns see what an ontology says of its classes and properties".to_owned())
             }
-            _ => (!self.kb.has_data()).then(|| "no data was given: add facts, --db or --facts".to_owned()),
+            _ if !self.kb.has_data() => Some("no data was given: add facts, --db or --facts".to_owned()),
+            _ => None,
         };
         Some(Diagnostic::new(Some(origin), message).hint(self.lookalike(pred).or(no_data)))
     }
@@ -161,10 +206,10 @@ impl Inspector<'_> {
         vec![Diagnostic::new(Some(origin), format!("`{}` matches nothing: {reason}", self.name(pred)))]
     }
 
-    /// The positions whose values can flow to this one, and the constants that rules put there.
     /// None if a calculation may give any value there.
-    fn sources(&self, position: Position) -> Option<(IndexSet<Position>, FxHashSet<u32>)> {
-        let (mut positions, mut constants) = (IndexSet::from([position]), FxHashSet::default());
+    fn sources(&self, position: Position) -> Option<Sources> {
+        let mut positions = IndexSet::from([position]);
+        let mut constants = FxHashSet::default();
         let mut next = 0;
         while let Some(&(pred, place)) = positions.get_index(next) {
             next += 1;
@@ -174,16 +219,17 @@ impl Inspector<'_> {
                         return None;
                     }
                     constants.extend(term.as_constant());
-                    let places = rule.positive().flat_map(|atom| (0..atom.terms.len()).map(move |place| (atom, place)));
-                    positions.extend(
-                        places
-                            .filter(|(atom, place)| term.as_var().is_some() && atom.terms[*place] == term)
-                            .map(|(atom, place)| (atom.pred, place)),
-                    );
+                    for atom in rule.positive() {
+                        for (place, &other) in atom.terms.iter().enumerate() {
+                            if other == term && term.as_var().is_some() {
+                                positions.insert((atom.pred, place));
+                            }
+                        }
+                    }
                 }
             }
         }
-        Some((positions, constants))
+        Some(Sources { positions, constants })
     }
 
     fn constants(&mut self, atom: &Atom, origin: &Origin) -> Vec<Diagnostic> {
@@ -194,7 +240,7 @@ impl Inspector<'_> {
         }
         let written = atom.terms.iter().enumerate();
         for (place, id) in written.filter_map(|(place, term)| Some((place, term.as_constant()?))) {
-            let Some((positions, constants)) = self.sources((atom.pred.positive(), place)) else { continue };
+            let Some(Sources { positions, constants }) = self.sources((atom.pred.positive(), place)) else { continue };
             let terms = || positions.iter().flat_map(|&(pred, place)| kb.data.terms(pred, place));
             let cells = || {
                 positions
@@ -206,22 +252,11 @@ impl Inspector<'_> {
             if terms().any(|term| term.could_be(&value)) || cells().any(|cell| cell == id) {
                 continue;
             }
-            let text = value.text();
-            let whole = (value.kind() == Kind::Integer).then(|| Value::double(text.parse().unwrap_or(0.0)));
-            let others = [
-                Value::cell(text),
-                Value::string(text),
-                Value::iri(text),
-                Value::literal(text.into(), crate::value::xsd::XSD_DECIMAL),
-            ]
-            .into_iter()
-            .chain(whole)
-            .chain(text.strip_suffix(".0").map(Value::cell));
             let fits = |other: &Value| {
                 terms().any(|term| term.could_be(other))
                     || kb.symbols.values.find(other).is_some_and(|id| cells().any(|cell| cell == id))
             };
-            let other = others.into_iter().find(fits);
+            let other = other_kinds(&value).into_iter().find(fits);
             // A value that is merely absent from the facts is no mistake.
             if other.is_none() && (terms().next().is_none() || cells().next().is_some()) {
                 continue;

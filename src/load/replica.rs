@@ -13,7 +13,7 @@ use super::text::add_query;
 use crate::error::Result;
 use crate::knowledge::cache::Cache;
 use crate::knowledge::{KnowledgeBase, Query};
-use crate::logic::Budget;
+use crate::logic::{Budget, Pred};
 use crate::source::Source;
 use crate::store::Databases;
 
@@ -24,8 +24,9 @@ pub(crate) struct Replica {
     pub original: Arc<KnowledgeBase>,
     pub kb: KnowledgeBase,
     queries: FxHashMap<(String, Option<QueryDataset>), Query>,
-    /// How many texts have been read since the copy was made, and their size.
-    read: (usize, usize),
+    /// How many queries have been read since the copy was made, those with errors included.
+    queries_read: usize,
+    bytes_read: usize,
 }
 
 fn copied(kb: &KnowledgeBase, databases: Databases) -> KnowledgeBase {
@@ -54,24 +55,45 @@ fn copied(kb: &KnowledgeBase, databases: Databases) -> KnowledgeBase {
     }
 }
 
-/// What one query can change for another. A predicate that holds of everything takes in each table and constant named.
-fn influence(kb: &KnowledgeBase) -> impl PartialEq + use<> {
-    let implicit = &kb.implicit;
-    let facts = || kb.facts.predicates().map(|pred| kb.facts.cells(pred).0).sum::<usize>();
-    let everything = (implicit.wants_top || implicit.wants_thing).then(|| (kb.names.tables.len(), facts()));
-    (
-        implicit.top,
-        implicit.wants_top,
-        implicit.wants_thing,
-        kb.negates && kb.rules.iter().any(|rule| rule.equality().is_some()),
-        everything,
-    )
+/// What reading one query can change for another.
+#[derive(PartialEq)]
+struct Influence {
+    top: Option<Pred>,
+    wants_top: bool,
+    wants_thing: bool,
+    /// A `not` anywhere changes how equality rules are treated.
+    negates_beside_equalities: bool,
+    /// A predicate that holds of everything takes in each table and constant that is named. Without one, these are 0.
+    tables: usize,
+    facts: usize,
+}
+
+fn influence(kb: &KnowledgeBase) -> Influence {
+    let mut influence = Influence {
+        top: kb.implicit.top,
+        wants_top: kb.implicit.wants_top,
+        wants_thing: kb.implicit.wants_thing,
+        negates_beside_equalities: kb.negates && kb.rules.iter().any(|rule| rule.equality().is_some()),
+        tables: 0,
+        facts: 0,
+    };
+    if influence.wants_top || influence.wants_thing {
+        influence.tables = kb.names.tables.len();
+        influence.facts = kb.facts.predicates().map(|pred| kb.facts.cells(pred).0).sum();
+    }
+    influence
 }
 
 impl Replica {
     pub fn new(original: Arc<KnowledgeBase>, budget: &Budget) -> Result<Replica> {
         let databases = original.databases.reopen(budget)?;
-        Ok(Replica { kb: copied(&original, databases), original, queries: FxHashMap::default(), read: (0, 0) })
+        Ok(Replica {
+            kb: copied(&original, databases),
+            original,
+            queries: FxHashMap::default(),
+            queries_read: 0,
+            bytes_read: 0,
+        })
     }
 
     /// Whether the database has other tables or keys than when it was loaded, or is another file.
@@ -82,7 +104,9 @@ impl Replica {
     /// Forgets every query and rewriting.
     pub fn reset(&mut self) {
         self.kb = copied(&self.original, std::mem::take(&mut self.kb.databases));
-        (self.queries, self.read) = Default::default();
+        self.queries.clear();
+        self.queries_read = 0;
+        self.bytes_read = 0;
     }
 
     /// A dataset takes the place of the one that the query names.
@@ -96,15 +120,19 @@ impl Replica {
             return Ok(query.clone());
         }
         let is_changed = |replica: &Replica| influence(&replica.kb) != influence(&replica.original);
-        if is_changed(self) || self.read.0 >= MOST_QUERIES || self.read.1 >= MOST_QUERY_BYTES {
+        if is_changed(self) || self.queries_read >= MOST_QUERIES || self.bytes_read >= MOST_QUERY_BYTES {
             self.reset();
         }
         let mut query = parse(&mut self.kb);
-        if self.read.0 > 0 && is_changed(self) {
+        // What this query changed could give a meaning to what the earlier ones left behind.
+        if self.queries_read > 0 && is_changed(self) {
             self.reset();
             query = parse(&mut self.kb);
         }
-        self.read = (self.read.0 + 1, self.read.1 + text.len());
-        query.inspect(|query| _ = self.queries.insert(key, query.clone()))
+        self.queries_read += 1;
+        self.bytes_read += text.len();
+        let query = query?;
+        self.queries.insert(key, query.clone());
+        Ok(query)
     }
 }

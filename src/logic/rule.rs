@@ -105,20 +105,21 @@ impl Rule {
             return vec![self];
         }
         let mut classes = UnionFind::new(self.head.len());
-        let mut first = vec![None; self.vars];
+        let mut first_atom_with = vec![None; self.vars];
         for (i, atom) in self.head.iter().enumerate() {
             for v in atom.vars().filter(|&v| v >= self.body_vars) {
-                classes.union(i, *first[v].get_or_insert(i));
+                classes.union(i, *first_atom_with[v].get_or_insert(i));
             }
         }
-        let piece = |class: Vec<usize>| class.into_iter().map(|i| self.head[i].clone()).collect();
-        match classes.classes() {
-            classes if classes.len() == 1 => vec![self],
-            classes => classes
-                .into_iter()
-                .map(|class| Rule::new(piece(class), self.body.clone(), self.about.clone()))
-                .collect(),
+        let pieces = classes.classes();
+        if pieces.len() == 1 {
+            return vec![self];
         }
+        let rule_of = |piece: Vec<usize>| {
+            let head = piece.into_iter().map(|i| self.head[i].clone()).collect();
+            Rule::new(head, self.body.clone(), self.about.clone())
+        };
+        pieces.into_iter().map(rule_of).collect()
     }
 
     /// The predicate that this rule makes transitive, if it says exactly that.

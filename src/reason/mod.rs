@@ -16,6 +16,7 @@ pub(crate) mod lookups;
 pub(crate) mod negation;
 pub(crate) mod network;
 mod options;
+mod outcome;
 pub(crate) mod placement;
 pub(crate) mod planning;
 mod race;
@@ -26,8 +27,9 @@ pub(crate) mod task;
 pub(crate) mod typing;
 pub(crate) mod unfolding;
 
-pub(crate) use options::Phase;
-pub use options::{Options, Outcome, Semantics, Strategy};
+pub use options::{Options, Semantics, Strategy};
+pub use outcome::Outcome;
+pub(crate) use outcome::Phase;
 pub(crate) use session::Session;
 
 pub(crate) use crate::store::Step;

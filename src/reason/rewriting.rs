@@ -150,7 +150,7 @@ fn run_as_sql(kb: &KnowledgeBase, run: &mut Run, program: &Program, budget: &Bud
         empty = Databases { members: vec![Member { sources: Vec::new(), database: Box::new(Sqlite::empty()?) }] };
         databases = &empty;
     }
-    let Some(number) = kb.data.homes(program)[0].database().filter(|_| !program.calculates()) else {
+    let Some(number) = super::unfolding::database_for_blocks(kb, program) else {
         let may_not_end = program.components().iter().any(|component| program.may_not_end(component));
         return run_as_plan(kb, databases, run, program, &if may_not_end { budget.bounded() } else { budget.clone() });
     };

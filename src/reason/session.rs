@@ -94,9 +94,12 @@ impl<'kb> Session<'kb> {
             answers.set(answers.get() + more);
             progress.count(answers.get());
         };
-        let mut counted_bulk = bulk
-            .filter(|_| !query.answer.is_empty())
-            .map(|bulk| move |many: Answers| bulk(many).inspect(|&more| count(more)));
+        let mut counted_bulk = match bulk {
+            Some(bulk) if !query.answer.is_empty() => {
+                Some(move |many: Answers| bulk(many).inspect(|&more| count(more)))
+            }
+            _ => None,
+        };
         let mut counted = |row: &Row| {
             sink(row)?;
             count(1);

@@ -57,7 +57,7 @@ impl<'kb> RuleScope<'kb> {
 
     fn over(kb: &'kb KnowledgeBase, options: &'kb Options, stored: Option<FxHashSet<Pred>>) -> Self {
         let candidates = match &stored {
-            Some(stored) if options.use_dependencies => productive(&kb.rules, stored.iter().copied()).0,
+            Some(stored) if options.use_dependencies => productive(&kb.rules, stored.iter().copied()).rules,
             _ => (0..kb.rules.len()).collect(),
         };
         let equalities = candidates.iter().copied().filter(|&number| kb.rules[number].equality().is_some()).collect();

@@ -115,7 +115,7 @@ impl Leaves<'_> {
 
     fn leaf(&mut self, pattern: &Match, program: &Program) -> std::result::Result<Plan, NoPlan> {
         let symbols = &self.kb.symbols;
-        let Some(database) = self.kb.data.homes(program)[0].database().filter(|_| !program.calculates()) else {
+        let Some(database) = database_for_blocks(self.kb, program) else {
             let parts = self.data.parts.iter().zip(&mut self.catalogs);
             let unfolders =
                 parts.map(|(data, catalog)| Unfolder::new(program, data, catalog, symbols, self.budget)).collect();
@@ -199,4 +199,9 @@ impl Leaf {
             database.survey(table, column, budget)
         })
     }
+}
+
+/// The one database in which a program runs as blocks. None if it reads several or calculates, and so needs operators.
+pub(super) fn database_for_blocks(kb: &KnowledgeBase, program: &Program) -> Option<usize> {
+    if program.calculates() { None } else { kb.data.homes(program)[0].database() }
 }
