@@ -7,7 +7,6 @@ use std::process::Command;
 use fastrand::Rng;
 use postgres::{Client, NoTls};
 
-use crate::chart::Bar;
 use crate::run::{heading, once, piecewise, row, side_by_side};
 use crate::{Settings, by_hand, workloads};
 
@@ -130,7 +129,7 @@ fn rows_of(command: &mut Command, header_lines: usize, is_ordered: bool) -> Vec<
     rows
 }
 
-fn compare(engine: &str, database: &str, by_hand: impl Fn(&str) -> Command, settings: &Settings, bars: &mut Vec<Bar>) {
+fn compare(engine: &str, database: &str, by_hand: impl Fn(&str) -> Command, settings: &Settings) {
     let columns = ["Query", "Answers", "Piecewise", "By hand", "Ratio"];
     heading(&format!("Analytical queries on {engine}"), if settings.untimed { &columns[..2] } else { &columns });
     let mut ratios = Vec::new();
@@ -156,19 +155,18 @@ fn compare(engine: &str, database: &str, by_hand: impl Fn(&str) -> Command, sett
     if !ratios.is_empty() {
         let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
         println!("\nThe geometric mean of the ratios is {mean:.2}.");
-        bars.push((format!("analytical on {engine}, beside hand-written SQL"), 1.0 / mean));
     }
 }
 
-pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
+pub fn run(settings: &Settings) {
     std::fs::write("hire.dlgp", include_str!("../hire/ontology.dlgp")).unwrap();
     std::fs::write("hire.map", include_str!("../hire/mappings.map")).unwrap();
     let file = on_sqlite(settings.rides);
-    compare("SQLite", &file, |sql| by_hand::command(&[&file, sql]), settings, bars);
+    compare("SQLite", &file, |sql| by_hand::command(&[&file, sql]), settings);
     match std::env::var("PIECEWISE_POSTGRES") {
         Ok(server) => {
             let url = on_postgres(&server, settings.rides);
-            compare("PostgreSQL", &url, |sql| by_hand::text_command(&url, sql), settings, bars);
+            compare("PostgreSQL", &url, |sql| by_hand::text_command(&url, sql), settings);
         }
         Err(_) => println!("\nPostgreSQL is skipped outside tests/with-postgres."),
     }

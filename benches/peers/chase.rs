@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use crate::chart::Bar;
 use crate::run::{Timing, auto_against_best, command, digest, finished, heading, once, piecewise, printed, row};
 use crate::{Settings, by_hand, workloads};
 
@@ -163,7 +162,7 @@ fn clingo(name: &str, expected: (usize, u64)) -> Timing {
     timing
 }
 
-pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
+pub fn run(settings: &Settings) {
     let has_clingo = command("python3", "-m clingo --version").output().is_ok_and(|output| output.status.success());
     let mut notes = Vec::from_iter(
         [
@@ -222,7 +221,6 @@ pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
             ratio(nemo.map(|nemo| ours.megabytes / nemo.megabytes)),
             format!("{choice:.2} ({best})"),
         ]);
-        bars.extend(speed.map(|speed| (format!("{name}, beside the faster of Nemo and clingo"), speed)));
         if name == "closure" {
             let theirs = finished(&mut by_hand::command(&["closure/data/edge.csv"]));
             assert!(counts.contains(&fs::read_to_string("out.txt").unwrap()), "the closure by hand has another size");
@@ -230,7 +228,6 @@ pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
                 "The closure written by hand on datafrog takes {theirs}; Piecewise takes {:.2} times as long.",
                 ours.seconds / theirs.seconds
             ));
-            bars.push(("closure, beside datafrog by hand".to_owned(), theirs.seconds / ours.seconds));
         }
     }
     println!("\n{}", notes.join("\n"));

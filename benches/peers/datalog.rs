@@ -5,7 +5,6 @@ use std::fs;
 use ascent::{ascent, ascent_par};
 use fastrand::Rng;
 
-use crate::chart::Bar;
 use crate::run::{command, heading, once, piecewise, printed, row, side_by_side};
 use crate::{Settings, workloads};
 
@@ -107,7 +106,7 @@ pub fn on_ascent(name: &str, is_parallel: bool) -> ! {
     if is_parallel { count_with!(ascent_par, name, edges) } else { count_with!(ascent, name, edges) }
 }
 
-pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
+pub fn run(settings: &Settings) {
     let columns =
         ["Program", "Answers", "Counting", "On one thread", "Printing", "Ascent", "Ascent, parallel", "Times faster"];
     heading("Datalog", &columns);
@@ -131,6 +130,5 @@ pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
         let speed = timings[3].seconds.min(timings[4].seconds) / timings[0].seconds;
         let cells = [(*name).to_owned(), answers].into_iter().chain(timings.map(|timing| timing.to_string()));
         row(&Vec::from_iter(cells.chain([format!("{speed:.1}")])));
-        bars.push((format!("{name}, beside Ascent"), speed));
     }
 }

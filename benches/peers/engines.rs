@@ -6,7 +6,6 @@ use std::path::Path;
 use ::postgres::{Client, NoTls};
 use mysql::prelude::Queryable;
 
-use crate::chart::Bar;
 use crate::queries::university;
 use crate::run::{command, heading, once, piecewise, printed, row, side_by_side};
 use crate::{Settings, by_hand, workloads};
@@ -71,7 +70,7 @@ fn load_into_mariadb(server: &str, name: &str) -> String {
 }
 
 /// `variants` name the hand-written SQL to take where a query has several, the best first.
-fn on_server(engine: &str, url: &str, variants: &[&str], settings: &Settings, bars: &mut Vec<Bar>) {
+fn on_server(engine: &str, url: &str, variants: &[&str], settings: &Settings) {
     heading(engine, &["Query", "Answers", "Piecewise", "By hand", "Ratio"]);
     let mut ratios = Vec::new();
     for (name, sql) in workloads::by_hand().filter(|(name, _)| name.contains(&settings.only)) {
@@ -94,20 +93,19 @@ fn on_server(engine: &str, url: &str, variants: &[&str], settings: &Settings, ba
     }
     let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
     println!("\nThe geometric mean of the ratios is {mean:.2}.");
-    bars.push((format!("all on {engine}, beside hand-written SQL"), 1.0 / mean));
 }
 
-pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
+pub fn run(settings: &Settings) {
     university(settings.people);
     let database = format!("university-{}.db", settings.people);
     export(&database);
     let name = format!("university_{}", settings.people);
     match std::env::var("PIECEWISE_MYSQL") {
-        Ok(server) => on_server("MariaDB", &load_into_mariadb(&server, &name), &["mariadb"], settings, bars),
+        Ok(server) => on_server("MariaDB", &load_into_mariadb(&server, &name), &["mariadb"], settings),
         Err(_) => println!("\nMariaDB is skipped outside tests/with-mariadb."),
     }
     match std::env::var("PIECEWISE_POSTGRES") {
-        Ok(server) => on_server("PostgreSQL", &load(&server, &name), &["postgres", "trusting"], settings, bars),
+        Ok(server) => on_server("PostgreSQL", &load(&server, &name), &["postgres", "trusting"], settings),
         Err(_) => println!("\nPostgreSQL is skipped outside tests/with-postgres."),
     }
     let names: Vec<&str> =

@@ -43,6 +43,8 @@ enum Section {
     Federation,
     Serve,
     Python,
+    /// Draws the figures that stand in docs/performance.md
+    Chart,
 }
 
 #[derive(Parser)]
@@ -76,7 +78,7 @@ struct Settings {
     /// Keep the generated data in this folder, and use it again
     #[arg(long)]
     keep: Option<PathBuf>,
-    /// Draw the ratios in this SVG file
+    /// Where the chart goes [default: docs/speed.svg]
     #[arg(long)]
     chart: Option<PathBuf>,
     /// Cargo passes this
@@ -95,27 +97,31 @@ fn main() {
     let scratch = tempfile::tempdir().unwrap();
     let folder = settings.keep.as_deref().unwrap_or(scratch.path());
     std::fs::create_dir_all(folder).and_then(|()| std::env::set_current_dir(folder)).unwrap();
-    let mut bars = Vec::new();
     for section in Section::value_variants()
         .iter()
         .filter(|section| settings.sections.is_empty() || settings.sections.contains(section))
     {
         match section {
-            Section::Queries => queries::run(&settings, &mut bars),
-            Section::Analytical => analytical::run(&settings, &mut bars),
+            Section::Queries => queries::run(&settings),
+            Section::Analytical => analytical::run(&settings),
             Section::Calculation => calculation::run(),
-            Section::Rewriting => rewriting::run(&settings, &mut bars),
-            Section::Chase => chase::run(&settings, &mut bars),
-            Section::Datalog => datalog::run(&settings, &mut bars),
+            Section::Rewriting => rewriting::run(&settings),
+            Section::Chase => chase::run(&settings),
+            Section::Datalog => datalog::run(&settings),
             Section::Python => python::run(&settings),
             Section::Ontology => ontology::run(&settings),
             Section::Npd => npd::run(&settings),
             Section::Goals => goals::run(),
-            Section::Engines => engines::run(&settings, &mut bars),
+            Section::Engines => engines::run(&settings),
             Section::Federation => federation::run(),
             Section::Serve => serve::run(&settings),
             Section::Scaling => scaling::run(&settings),
+            Section::Chart => {
+                let docs = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("docs");
+                let figures = std::fs::read_to_string(docs.join("performance.md")).unwrap();
+                let path = settings.chart.clone().unwrap_or(docs.join("speed.svg"));
+                std::fs::write(path, chart::svg(&figures)).unwrap();
+            }
         }
     }
-    settings.chart.iter().for_each(|path| std::fs::write(path, chart::svg(&bars)).unwrap());
 }

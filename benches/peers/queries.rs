@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use crate::chart::Bar;
 use crate::run::{auto_against_best, command, heading, once, piecewise, printed, row, side_by_side};
 use crate::{Settings, by_hand, workloads};
 
@@ -18,7 +17,7 @@ pub fn university(people: usize) -> String {
     format!("university.dlgp university.map --db {database}")
 }
 
-pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
+pub fn run(settings: &Settings) {
     let (inputs, database) = (university(settings.people), format!("university-{}.db", settings.people));
     heading(
         "Queries",
@@ -62,7 +61,6 @@ pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
             format!("{:.2}", ratio[1]),
             format!("{choice:.2} ({best})"),
         ]);
-        bars.push((format!("{name}, beside hand-written SQL"), 1.0 / ratio[0]));
         ratios.push(ratio);
     }
     let mean = |column: usize| (ratios.iter().map(|ratio| ratio[column].ln()).sum::<f64>() / ratios.len() as f64).exp();

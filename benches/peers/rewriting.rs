@@ -5,10 +5,9 @@ use std::fs;
 use indexmap::IndexMap;
 
 use crate::Settings;
-use crate::chart::Bar;
 use crate::run::{command, finished, heading, piecewise, row};
 
-pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
+pub fn run(settings: &Settings) {
     let Some(corpus) = settings.corpora.as_ref().map(|corpora| corpora.join("rewriting")) else {
         return println!("\nRewriting is skipped without --corpora.");
     };
@@ -62,7 +61,6 @@ pub fn run(settings: &Settings, bars: &mut Vec<Bar>) {
             format!("{:.1}", theirs / ours),
         ]);
     }
-    bars.push(("all minimal UCQs, beside Graal".to_owned(), all.2 / all.1));
     println!(
         "{}",
         if settings.graal.is_none() {

@@ -5,6 +5,8 @@ mod analytical;
 mod analytical_queries;
 mod calculation;
 mod chains;
+#[path = "../../benches/peers/chart.rs"]
+mod chart;
 mod commands;
 mod databases;
 mod datasets;
@@ -37,6 +39,7 @@ mod serve;
 mod sources;
 mod sparql;
 mod sql;
+mod stored;
 mod strategies;
 mod support;
 mod threads;

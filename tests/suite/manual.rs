@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{Folder, rows};
+use crate::support::Folder;
 
 /// The commands of a page's `console` blocks, each with the lines under it. `> ` continues a command.
 fn transcript(page: &str) -> Vec<(String, Vec<&str>)> {
@@ -81,13 +81,7 @@ fn every_command_has_an_example_a_completion_and_a_page() {
 }
 
 #[test]
-fn a_file_in_format_1_opens_whole() {
-    let folder = Folder::with(&[]).database(include_str!("format1.sql"));
-    let ask = |query: &str| folder.run(&format!("query --db data.db -q '{query}'")).rows();
-    assert_eq!(
-        ask("?(X,Y) :- e:says(X,Y)."),
-        rows(["http://e/a\thej", "http://e/a\t7", "http://e/b\t2.5", "http://e/b\t2024-01-31"])
-    );
-    assert_eq!(ask("?(X) :- e:says(X,\"hej\"@sv), knows(X,Y), kind(Y)."), rows(["http://e/a"]));
-    assert_eq!(ask("?(Y) :- kind(Y)."), rows([]));
+fn the_chart_shows_the_figures_of_the_manual() {
+    let drawn = crate::chart::svg(include_str!("../../docs/performance.md"));
+    assert!(drawn == include_str!("../../docs/speed.svg"), "run `cargo bench --bench peers -- chart`");
 }
