@@ -3,7 +3,7 @@
 pub(crate) mod convert;
 mod facts;
 pub(crate) mod materialize;
-mod outline;
+pub(crate) mod outline;
 pub(crate) mod rewritings;
 pub(crate) mod statements;
 pub(crate) mod views;
