@@ -1,4 +1,4 @@
-//! Shows a plan as an indented tree, one operator a line.
+//! Shows each operator of a plan as one line.
 
 use super::block::{Block, Catalog};
 use super::{Aggregate, Blocks, Match, Plan, Scalar, Slot, SortKey};
@@ -16,9 +16,6 @@ pub(crate) struct Outline<'a> {
     /// One for each database.
     pub catalogs: &'a [Catalog],
 }
-
-/// Gives a remark on an operator, and whether to ask about those below it too.
-pub(crate) type Remark<'a> = &'a dyn Fn(&Plan) -> (String, bool);
 
 fn listed(items: impl ExactSizeIterator<Item = String>, separator: &str) -> String {
     let more = items.len().saturating_sub(MOST_LISTED);
@@ -39,28 +36,6 @@ fn constant(value: &Value) -> String {
 }
 
 impl Outline<'_> {
-    pub fn of(&self, plan: &Plan, remark: Option<Remark>) -> String {
-        let mut text = String::new();
-        self.write(plan, 0, remark, &mut text);
-        text
-    }
-
-    fn write(&self, plan: &Plan, depth: usize, mut remark: Option<Remark>, text: &mut String) {
-        text.push_str(&"  ".repeat(depth));
-        text.push_str(self.operator(plan).trim_end());
-        if let Some(ask) = remark {
-            let (said, goes_on) = ask(plan);
-            text.push_str(&format!("  [{said}]"));
-            if !goes_on {
-                remark = None;
-            }
-        }
-        text.push('\n');
-        for below in plan.inputs().into_iter().chain(plan.scalars().into_iter().flat_map(Scalar::subplans)) {
-            self.write(below, depth + 1, remark, text);
-        }
-    }
-
     fn variable(&self, slot: Slot) -> String {
         match self.names.get(slot) {
             // The parser names aggregates and blank nodes with 128 random bits.
@@ -73,7 +48,8 @@ impl Outline<'_> {
         slots.into_iter().map(|&slot| self.variable(slot)).collect::<Vec<_>>().join(" ")
     }
 
-    fn operator(&self, plan: &Plan) -> String {
+    /// The operator alone, without its inputs.
+    pub fn operator(&self, plan: &Plan) -> String {
         match plan {
             Plan::Match(pattern) => format!("Match {}", self.atoms(pattern)),
             Plan::Blocks(leaf) => self.blocks(leaf),
@@ -99,7 +75,7 @@ impl Outline<'_> {
             Plan::Fixpoint { slots, .. } => format!("Fixpoint {}", self.variables(slots)),
             Plan::Recall(slots) => format!("Recall {}", self.variables(slots)),
             Plan::Slice { offset, limit: Some(limit), .. } => format!("Slice {limit} after {offset}"),
-            Plan::SliceEach { key, .. } => format!("Slice for each {}", self.variables([key].into_iter())),
+            Plan::SliceEach { key, .. } => format!("Slice for each {}", self.variable(*key)),
             Plan::Slice { offset, limit: None, .. } => format!("Slice all after {offset}"),
         }
     }
