@@ -125,11 +125,12 @@ fn proof_of(session: &mut Session, constraint: &Query, places: &[usize]) -> Opti
         session.scope.kb,
         &query,
         &first,
-        "its body".to_owned(),
+        "its body".into(),
         session.scope.options,
         &session.budget.with_ticks(MOST_TICKS),
     )
     .ok()
+    .map(|proof| proof.labelled(session.scope.kb, session.scope.options, &session.budget))
 }
 
 /// Up to `most` matches, each as its bindings of the variables at these places.

@@ -1,23 +1,28 @@
-//! A proof, or an account of why there is none, and its renderings.
+//! A proof, or an account of why there is none, and its JSON.
 
-use std::fmt;
-
+use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
-use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
+use super::labels::Labels;
+use super::phrase::{Name, Phrase};
+use crate::knowledge::KnowledgeBase;
+use crate::logic::Budget;
+use crate::reason::Options;
 
-/// Why a tuple is an answer, or why it is not. It displays as an indented tree.
+/// Why a tuple is an answer, or why it is not. It displays as an indented tree, with prefixes and labels.
 #[derive(Clone, Debug)]
 pub struct Explanation {
-    pub(super) holds: bool,
+    holds: bool,
     /// The first is the query's. A step that several others need stands once.
     pub(super) steps: Vec<Step>,
+    /// By IRI.
+    pub(super) labels: FxHashMap<String, String>,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Step {
     /// An atom in DLGP, where `N1` is an unknown individual.
-    pub atom: String,
+    pub atom: Phrase,
     pub reason: Reason,
     pub premises: Vec<usize>,
 }
@@ -31,24 +36,31 @@ pub(super) struct Cited {
     pub text: String,
 }
 
+/// One column of the row behind a mapped fact.
+#[derive(Clone, Debug)]
+pub(super) struct Field {
+    pub column: String,
+    /// None for a NULL.
+    pub value: Option<String>,
+}
+
 #[derive(Clone, Debug)]
 pub(super) enum Reason {
     Query,
     Rule(Cited),
     Fact,
-    /// With the columns and values of the row.
-    Mapping(Cited, Vec<(String, Option<String>)>),
+    Mapping(Cited, Vec<Field>),
     Table(String),
     /// A comparison, a formula or a `not` that holds.
     Test,
     /// How many tuples it ranged over, and the terms of the first few.
     Aggregate {
         count: usize,
-        first: Vec<Vec<String>>,
+        first: Vec<Vec<Phrase>>,
     },
     /// It holds, in an account of why something else does not.
     Holds,
-    Fails(String),
+    Fails(&'static str),
     /// A rule that would give the atom, if its body held.
     Tried(Cited),
 }
@@ -64,37 +76,78 @@ impl Cited {
 }
 
 impl Reason {
-    fn describe(&self) -> String {
-        match self {
+    pub fn describe(&self) -> Phrase {
+        let words = match self {
             Reason::Query | Reason::Test | Reason::Holds => "holds".to_owned(),
             Reason::Rule(rule) => format!("by {}", rule.name("rule")),
             Reason::Aggregate { count: 0, .. } => "over no tuple".to_owned(),
-            Reason::Aggregate { count, first } => {
-                let mut tuples: Vec<String> = first.iter().map(|tuple| format!("({})", tuple.join(", "))).collect();
-                if *count > first.len() {
-                    tuples.push(format!("and {} more", count - first.len()));
-                }
-                format!("over {}", tuples.join(", "))
-            }
+            Reason::Aggregate { count, first } => return over_tuples(*count, first),
             Reason::Fact => "a fact".to_owned(),
             Reason::Mapping(mapping, row) => {
-                let cell = |(column, value): &(String, Option<String>)| {
-                    format!("{column} = {}", value.as_deref().unwrap_or("NULL"))
-                };
-                format!(
-                    "by {}, from the row {}",
-                    mapping.name("mapping"),
-                    row.iter().map(cell).collect::<Vec<_>>().join(", ")
-                )
+                let field = |field: &Field| format!("{} = {}", field.column, field.value.as_deref().unwrap_or("NULL"));
+                let fields: Vec<String> = row.iter().map(field).collect();
+                format!("by {}, from the row {}", mapping.name("mapping"), fields.join(", "))
             }
             Reason::Table(table) => format!("a row of the table {table}"),
-            Reason::Fails(why) => why.clone(),
+            Reason::Fails(why) => (*why).to_owned(),
             Reason::Tried(rule) => format!("not by {}", rule.name("rule")),
+        };
+        Phrase::from(words.as_str())
+    }
+
+    fn json(&self) -> Json {
+        let cited = |cited: &Cited| json!({ "label": cited.label, "place": cited.place, "text": cited.text });
+        match self {
+            Reason::Query => json!({ "by": "query" }),
+            Reason::Rule(rule) => json!({ "by": "rule", "rule": cited(rule) }),
+            Reason::Fact => json!({ "by": "fact" }),
+            Reason::Mapping(mapping, row) => {
+                let row = Json::from_iter(row.iter().map(|field| (field.column.clone(), field.value.clone())));
+                json!({ "by": "mapping", "mapping": cited(mapping), "row": row })
+            }
+            Reason::Table(table) => json!({ "by": "table", "table": table }),
+            Reason::Test => json!({ "by": "test" }),
+            Reason::Aggregate { count, first } => {
+                let tuples = first.iter().map(|tuple| Json::from_iter(tuple.iter().map(|term| term.exact.as_str())));
+                json!({ "by": "aggregate", "count": count, "tuples": Json::from_iter(tuples) })
+            }
+            Reason::Holds => json!({ "by": "holds" }),
+            Reason::Fails(_) => json!({ "by": "fails" }),
+            Reason::Tried(rule) => json!({ "by": "tried", "rule": cited(rule) }),
         }
     }
 }
 
+fn over_tuples(count: usize, first: &[Vec<Phrase>]) -> Phrase {
+    let mut phrase = Phrase::from("over ");
+    for (number, tuple) in first.iter().enumerate() {
+        phrase.push_words(if number > 0 { ", (" } else { "(" });
+        for (place, term) in tuple.iter().enumerate() {
+            if place > 0 {
+                phrase.push_words(", ");
+            }
+            phrase.append(term);
+        }
+        phrase.push_words(")");
+    }
+    if count > first.len() {
+        phrase.push_words(&format!(", and {} more", count - first.len()));
+    }
+    phrase
+}
+
 impl Explanation {
+    pub(super) fn new(holds: bool, steps: Vec<Step>) -> Explanation {
+        Explanation { holds, steps, labels: FxHashMap::default() }
+    }
+
+    /// Looks up the labels of its names.
+    pub(super) fn labelled(mut self, kb: &KnowledgeBase, options: &Options, budget: &Budget) -> Explanation {
+        let found = Labels::find(kb, self.iris(), "", options, budget);
+        self.labels = found.iter().map(|(iri, label)| (iri.to_owned(), label.to_owned())).collect();
+        self
+    }
+
     /// Whether this is a proof, rather than an account of why there is none.
     pub fn holds(&self) -> bool {
         self.holds
@@ -102,7 +155,14 @@ impl Explanation {
 
     /// The steps as JSON, each with the numbers of its premises. docs/explain.md describes it.
     pub fn to_json(&self) -> String {
-        self.json().to_string()
+        let step = |step: &Step| {
+            let mut object = step.reason.json();
+            object["atom"] = json!(step.atom.exact);
+            object["reason"] = json!(step.reason.describe().exact);
+            object["premises"] = json!(step.premises);
+            object
+        };
+        json!({ "version": 1, "holds": self.holds, "steps": Vec::from_iter(self.steps.iter().map(step)) }).to_string()
     }
 
     /// The steps drawn as SVG.
@@ -110,67 +170,31 @@ impl Explanation {
         self.diagram().svg()
     }
 
-    pub(crate) fn json(&self) -> Json {
-        let cited = |cited: &Cited| json!({ "label": cited.label, "place": cited.place, "text": cited.text });
+    /// The steps with each atom and reason as a list of words and names, for a reader that shows names in its own way.
+    pub(crate) fn steps_in_parts(&self) -> Vec<Json> {
         let step = |step: &Step| {
-            let mut object = match &step.reason {
-                Reason::Query => json!({ "by": "query" }),
-                Reason::Rule(rule) => json!({ "by": "rule", "rule": cited(rule) }),
-                Reason::Fact => json!({ "by": "fact" }),
-                Reason::Mapping(mapping, row) => {
-                    json!({ "by": "mapping", "mapping": cited(mapping), "row": row.iter().map(|(name, value)| (name.clone(), json!(value))).collect::<serde_json::Map<_, _>>() })
-                }
-                Reason::Table(table) => json!({ "by": "table", "table": table }),
-                Reason::Test => json!({ "by": "test" }),
-                Reason::Aggregate { count, first } => json!({ "by": "aggregate", "count": count, "tuples": first }),
-                Reason::Holds => json!({ "by": "holds" }),
-                Reason::Fails(_) => json!({ "by": "fails" }),
-                Reason::Tried(rule) => json!({ "by": "tried", "rule": cited(rule) }),
-            };
-            (object["atom"], object["reason"], object["premises"]) =
-                (json!(step.atom), json!(step.reason.describe()), json!(step.premises));
+            let mut object = step.reason.json();
+            object["atom"] = json!(step.atom.parts);
+            object["reason"] = json!(step.reason.describe().parts);
+            object["premises"] = json!(step.premises);
             object
         };
-        json!({ "version": 1, "holds": self.holds, "steps": self.steps.iter().map(step).collect::<Vec<_>>() })
+        self.steps.iter().map(step).collect()
     }
 
-    pub(crate) fn diagram(&self) -> Diagram {
-        let node = |step: &Step| {
-            let (shape, tone) = match step.reason {
-                Reason::Fails(_) => (Shape::Box, Tone::Alarming),
-                Reason::Fact | Reason::Mapping(..) | Reason::Table(_) => (Shape::Box, Tone::Marked),
-                Reason::Test | Reason::Aggregate { .. } => (Shape::Oval, Tone::Plain),
-                _ => (Shape::Box, Tone::Plain),
-            };
-            let short = |line: &str| {
-                if line.chars().count() > 70 { line.chars().take(69).chain(['…']).collect() } else { line.to_owned() }
-            };
-            let label = format!("{}\n{}", step.atom, step.reason.describe().replace(", from the row ", "\n"));
-            Node { label: label.lines().map(short).collect::<Vec<_>>().join("\n"), shape, tone, panel: 0 }
-        };
-        let edges = self
-            .steps
-            .iter()
-            .enumerate()
-            .flat_map(|(from, step)| step.premises.iter().map(move |&to| Edge { from, to, ..Edge::default() }));
-        Diagram { panels: vec![String::new()], nodes: self.steps.iter().map(node).collect(), edges: edges.collect() }
+    pub(crate) fn iris(&self) -> impl Iterator<Item = &str> {
+        self.names().into_iter().map(|name| name.iri.as_str())
     }
-}
 
-impl fmt::Display for Explanation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const MOST_INDENTED: usize = 40;
-        let (mut shown, mut pending) = (vec![false; self.steps.len()], vec![(0, 0)]);
-        while let Some((number, depth)) = pending.pop() {
-            let step = &self.steps[number];
-            let is_repeat = std::mem::replace(&mut shown[number], true) && !step.premises.is_empty();
-            let reason = if is_repeat { "as above".to_owned() } else { step.reason.describe() };
-            let level = if depth > MOST_INDENTED { format!("({depth}) ") } else { String::new() };
-            writeln!(f, "{:1$}{level}{2}  {reason}", "", 2 * depth.min(MOST_INDENTED), step.atom)?;
-            if !is_repeat {
-                pending.extend(step.premises.iter().rev().map(|&premise| (premise, depth + 1)));
+    /// Each comes as often as the steps have it.
+    pub(super) fn names(&self) -> Vec<&Name> {
+        let mut names = Vec::new();
+        for step in &self.steps {
+            names.extend(step.atom.names());
+            if let Reason::Aggregate { first, .. } = &step.reason {
+                names.extend(first.iter().flatten().flat_map(Phrase::names));
             }
         }
-        Ok(())
+        names
     }
 }

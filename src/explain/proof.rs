@@ -3,7 +3,8 @@
 
 use indexmap::IndexSet;
 
-use super::explanation::{Cited, Explanation, Reason, Step};
+use super::explanation::{Cited, Explanation, Field, Reason, Step};
+use super::phrase::Phrase;
 use super::totals::Totals;
 use crate::chase::network::Network;
 use crate::error::{Error, Result};
@@ -20,7 +21,6 @@ use crate::reason::task::{RuleScope, Task};
 use crate::reason::{Options, Outcome, Strategy};
 use crate::rewrite::demand::Helper;
 use crate::store::Halt;
-use crate::syntax::DlgpWriter;
 use crate::value::{Kind, Value};
 
 /// Far past the helpers that a demand makes: equality, and the stand-ins for predicates under a `not`.
@@ -76,7 +76,7 @@ struct Prover<'a> {
 
 pub(super) fn cite(kb: &KnowledgeBase, rule: &Rule) -> Cited {
     let Some(about) = &rule.about else { return Cited::default() };
-    let text = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes).text(|writer| writer.rule(rule));
+    let text = kb.writer().text(|writer| writer.rule(rule));
     Cited { label: about.label.clone(), place: Some(about.origin.to_string()), text }
 }
 
@@ -85,7 +85,7 @@ pub(super) fn prove(
     kb: &KnowledgeBase,
     query: &Cq,
     answer: &[Value],
-    title: String,
+    title: Phrase,
     options: &Options,
     budget: &Budget,
 ) -> Result<Explanation> {
@@ -165,14 +165,14 @@ pub(super) fn explainable(query: &Query) -> Result<&Query> {
 }
 
 impl Prover<'_> {
-    fn shown(&self, atom: &Atom) -> String {
+    fn shown(&self, atom: &Atom) -> Phrase {
         let pred = match atom.pred.positive().as_helper() {
             Some(FIRST_OWN) => Pred::EQUAL,
             Some(number) => Pred::named(number - FIRST_OWN - 1).negated(),
             None => atom.pred,
         };
         let values = atom.terms.iter().map(|term| term.as_constant().map(|id| self.values.get(id)));
-        DlgpWriter::for_messages(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(pred, values))
+        Phrase::atom(self.kb, pred, &Vec::from_iter(values))
     }
 
     /// The rule and the premises of a derived atom. A trigger stands for the body of its rule.
@@ -213,7 +213,7 @@ impl Prover<'_> {
             && self.kb.symbols.is_internal(atom.pred)
     }
 
-    fn steps(&self, title: String) -> Result<Explanation> {
+    fn steps(&self, title: Phrase) -> Result<Explanation> {
         let (mut atoms, mut steps) = (IndexSet::from([Atom::new(Pred::helper(0), [])]), Vec::new());
         while let Some(atom) = atoms.get_index(steps.len()).cloned() {
             let (reason, premises) = match if atom.pred.is_filter() { None } else { self.support(&atom)? } {
@@ -233,15 +233,14 @@ impl Prover<'_> {
                 premises,
             });
         }
-        Ok(Explanation { holds: true, steps })
+        Ok(Explanation::new(true, steps))
     }
 
     fn tuples(&self, aggregate: &Atom) -> Reason {
         let group = aggregate.inputs().iter().filter_map(|term| term.as_constant()).collect();
         let tuples = self.totals.tuples.get(&(aggregate.pred, group)).cloned().unwrap_or_default();
-        let mut writer = self.kb.writer();
-        let mut shown = |tuple: &[Value]| tuple.iter().map(|value| writer.text(|writer| writer.value(value))).collect();
-        Reason::Aggregate { count: tuples.count, first: tuples.first.iter().map(|(_, tuple)| shown(tuple)).collect() }
+        let shown = |tuple: &[Value]| tuple.chunks(1).map(|term| Phrase::terms(self.kb, term)).collect();
+        Reason::Aggregate { count: tuples.count, first: tuples.first.iter().map(|tuple| shown(&tuple.terms)).collect() }
     }
 
     /// Where a fact of the data comes from.
@@ -258,7 +257,7 @@ impl Prover<'_> {
         let wanted: Vec<Value> = cells.iter().map(|&cell| self.values.get(cell)).collect();
         let known = wanted.iter().enumerate().filter(|(_, value)| value.kind() != Kind::Unknown);
         let narrowing: Vec<_> = known.map(|(place, value)| OneOf { place, values: vec![value.to_static()] }).collect();
-        let mut writer = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes);
+        let mut writer = kb.writer();
         let concludes = |attached: &&Attached| attached.mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred);
         for Attached { mapping, database, columns, skolems } in kb.mappings.iter().filter(concludes) {
             let (mut data, mut found) = (kb.data.without_predicates(), Vec::new());
@@ -268,11 +267,11 @@ impl Prover<'_> {
                 if !row.values().zip(&wanted).all(|(value, wanted)| value == *wanted) {
                     return Ok(());
                 }
-                let shown =
-                    |value: Value| (value.kind() != Kind::Unknown).then(|| writer.text(|writer| writer.value(&value)));
-                found.extend(
-                    columns.iter().map(|column| column.name.clone()).zip(row.values().skip(wanted.len()).map(shown)),
-                );
+                for (column, value) in columns.iter().zip(row.values().skip(wanted.len())) {
+                    let is_null = value.kind() == Kind::Unknown;
+                    let value = if is_null { None } else { Some(writer.text(|writer| writer.value(&value))) };
+                    found.push(Field { column: column.name.clone(), value });
+                }
                 Err(Halt::Enough)
             });
             match fetched {

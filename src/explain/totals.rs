@@ -18,8 +18,14 @@ const MOST_NARROWED: usize = 500;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Tuples {
     pub count: usize,
-    /// The first few in order, each after its sort key.
-    pub first: Vec<(Vec<u8>, Vec<Value<'static>>)>,
+    /// The first few, in order.
+    pub first: Vec<Tuple>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Tuple {
+    sort_key: Vec<u8>,
+    pub terms: Vec<Value<'static>>,
 }
 
 pub(super) struct Totals<'a> {
@@ -40,9 +46,9 @@ impl Tuples {
         if starts_with_the_greatest {
             key = key.into_iter().map(|byte| !byte).collect();
         }
-        let place = self.first.partition_point(|(other, _)| *other < key);
+        let place = self.first.partition_point(|other| other.sort_key < key);
         if place < MOST_SHOWN {
-            self.first.insert(place, (key, tuple.iter().map(Value::to_static).collect()));
+            self.first.insert(place, Tuple { sort_key: key, terms: tuple.iter().map(Value::to_static).collect() });
             self.first.truncate(MOST_SHOWN);
         }
     }

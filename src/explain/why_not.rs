@@ -1,6 +1,7 @@
 //! Explains a tuple: by a proof if it is an answer, and else by the rules that come nearest.
 
 use super::explanation::{Explanation, Reason, Step};
+use super::phrase::Phrase;
 use super::proof::{cite, explainable, instantiated, prove};
 use crate::error::{Error, Result};
 use crate::knowledge::{KnowledgeBase, Query};
@@ -9,7 +10,6 @@ use crate::logic::{Atom, Budget, Cq, Limit, Term};
 use crate::plan::block::OneOf;
 use crate::reason::{Options, Session};
 use crate::store::Halt;
-use crate::syntax::DlgpWriter;
 use crate::value::Value;
 
 /// How many rules are tried for an atom, how many of them are shown, and how deep this goes.
@@ -53,6 +53,16 @@ pub(crate) fn explain(
     options: &Options,
     budget: &Budget,
 ) -> Result<Explanation> {
+    Ok(explain_without_labels(kb, query, answer, options, budget)?.labelled(kb, options, budget))
+}
+
+pub(crate) fn explain_without_labels(
+    kb: &mut KnowledgeBase,
+    query: &Query,
+    answer: &[&str],
+    options: &Options,
+    budget: &Budget,
+) -> Result<Explanation> {
     let query = explainable(query)?;
     if !answer.is_empty() && answer.len() != query.columns.len() {
         return Err(Error::usage(format!(
@@ -82,23 +92,23 @@ pub(crate) fn explain(
         readings.iter().find(|value| kb.symbols.values.find(value).is_some()).unwrap_or(&readings[0]).clone()
     };
     let values = found.clone().unwrap_or_else(|| readings.iter().map(likeliest).collect());
-    let mut writer = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes);
-    let shown: Vec<String> = values.iter().map(|value| writer.text(|writer| writer.value(value))).collect();
-    let title = format!("?({})", if shown.is_empty() { query.columns.join(",") } else { shown.join(",") });
+    let mut title = Phrase::from("?(");
+    if values.is_empty() {
+        title.push_words(&query.columns.join(","));
+    }
+    title.append(&Phrase::terms(kb, &values));
+    title.push_words(")");
     if found.is_some() {
         return prove(kb, &query.cq, &values, title, options, budget);
     }
     let goal = instantiated(&query.cq, &values.iter().map(|value| kb.symbols.values.intern(value)).collect::<Vec<_>>());
-    let root = inquiry.add(
-        title,
-        Reason::Fails(if answer.is_empty() { "has no answer" } else { "is not an answer" }.to_owned()),
-        None,
-    );
+    let root =
+        inquiry.add(title, Reason::Fails(if answer.is_empty() { "has no answer" } else { "is not an answer" }), None);
     if let Some(goal) = goal {
         let attempt = inquiry.attempt(goal)?;
         inquiry.report(attempt, root, &mut Vec::new())?;
     }
-    Ok(Explanation { holds: false, steps: inquiry.steps })
+    Ok(Explanation::new(false, inquiry.steps))
 }
 
 impl Inquiry<'_> {
@@ -120,7 +130,7 @@ impl Inquiry<'_> {
         outcome.limit.map_or(Ok(found), |limit: Limit| Err(limit.into()))
     }
 
-    fn add(&mut self, atom: String, reason: Reason, parent: Option<usize>) -> usize {
+    fn add(&mut self, atom: Phrase, reason: Reason, parent: Option<usize>) -> usize {
         self.steps.push(Step { atom, reason, premises: Vec::new() });
         let number = self.steps.len() - 1;
         parent.into_iter().for_each(|parent| self.steps[parent].premises.push(number));
@@ -148,13 +158,13 @@ impl Inquiry<'_> {
         Ok(Attempt { holding: atoms[..count].to_vec(), failing: atoms.get(count).cloned(), size: atoms.len() })
     }
 
-    fn shown(&self, atom: &Atom) -> String {
+    fn shown(&self, atom: &Atom) -> Phrase {
         let values = atom.terms.iter().map(|&term| self.kb.symbols.value(term));
-        DlgpWriter::for_messages(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(atom.pred, values))
+        Phrase::atom(self.kb, atom.pred, &Vec::from_iter(values))
     }
 
     /// `above` are the atoms whose failure this one explains.
-    fn report(&mut self, attempt: Attempt, parent: usize, above: &mut Vec<String>) -> Result<()> {
+    fn report(&mut self, attempt: Attempt, parent: usize, above: &mut Vec<Phrase>) -> Result<()> {
         for atom in &attempt.holding {
             self.add(self.shown(atom), Reason::Holds, Some(parent));
         }
@@ -177,7 +187,7 @@ impl Inquiry<'_> {
             () if self.kb.data.has(atom.pred) => "fails: no row of the database gives it",
             () => "fails: no fact or rule gives it",
         };
-        let step = self.add(name.clone(), Reason::Fails(why.to_owned()), Some(parent));
+        let step = self.add(name.clone(), Reason::Fails(why), Some(parent));
         if holds_alone || above.len() == MOST_DEPTH || above.contains(&name) {
             return Ok(());
         }

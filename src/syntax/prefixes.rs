@@ -1,11 +1,11 @@
 //! Prefixes and the base, which belong to the file that declares them.
 
-use crate::value::rdf::is_absolute;
 use std::borrow::Cow;
 
 use indexmap::IndexMap;
 
 use crate::logic::names::{OWL, RDF, RDFS};
+use crate::value::rdf::is_absolute;
 use crate::value::xsd::XSD;
 
 pub(super) const WELL_KNOWN: [(&str, &str); 4] = [("xsd", XSD), ("rdf", RDF), ("rdfs", RDFS), ("owl", OWL)];
@@ -41,6 +41,12 @@ impl Prefixes {
         self.declared.iter().map(|(prefix, namespace)| (prefix.as_str(), namespace.as_str()))
     }
 
+    /// The prefixes that mean one thing in all the files, and the well-known ones.
+    pub fn undisputed(&self) -> impl Iterator<Item = (&str, &str)> {
+        let known = WELL_KNOWN.into_iter().filter(|(prefix, _)| !self.declared.contains_key(*prefix));
+        self.iter().filter(|(prefix, _)| !self.is_disputed(prefix)).chain(known)
+    }
+
     /// Adds another file's declarations. The first of each name stays.
     pub fn gather(&mut self, other: &Prefixes) {
         self.base = self.base.take().or_else(|| other.base.clone());
@@ -57,6 +63,17 @@ impl Prefixes {
             Some(base) if !is_absolute(&iri) && !iri.starts_with("_:") => format!("{base}{iri}").into(),
             _ => iri,
         }
+    }
+
+    /// The prefix and the shortest local name, for people. Unlike that of [`Self::abbreviate`], it may be a path, as in `k:item/22`.
+    pub fn shorten<'a>(&'a self, iri: &'a str) -> Option<(&'a str, &'a str)> {
+        let is_plain = |local: &str| {
+            local.starts_with(|c: char| c.is_alphanumeric() || c == '_')
+                && !local.ends_with('.')
+                && local.chars().all(|c| c.is_alphanumeric() || "_-/#~%.".contains(c))
+        };
+        let fitting = self.undisputed().filter_map(|(prefix, namespace)| Some((prefix, iri.strip_prefix(namespace)?)));
+        fitting.filter(|(_, local)| is_plain(local)).min_by_key(|(_, local)| local.len())
     }
 
     /// The prefix and the local name, where every reader would take them back.

@@ -132,12 +132,42 @@ fn a_proof_reaches_the_row_and_a_failure_names_its_atom() {
     );
     let failure = explain("--answer 'Tomato soup'");
     assert!(
-        failure.contains("is not an answer") && failure.contains("not by rule [almonds]") && failure.contains("dish(<"),
+        failure.contains("is not an answer")
+            && failure.contains("not by rule [almonds]")
+            && failure.contains("dish(k:item/"),
         "{failure}"
     );
     assert!(explain("--format svg").contains("<svg") && explain("--format dot").contains("n0 -> n1"));
     let folder = folder.database("UPDATE menu SET vegan = 1 WHERE item = 2;");
     assert!(folder.run("check kb.dlgp kb.map --db data.db").out.contains("by rule [cheese]"));
+}
+
+#[test]
+fn people_get_labels_and_prefixes_and_programs_get_iris() {
+    let ontology = r#"PREFIX e: <http://e/> PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
+        e:C1 rdfs:subClassOf e:C2 ; rdfs:label "cook" . e:C2 rdfs:label "Mensch"@de, "person"@en ."#;
+    let rules = r#"@prefix e: <http://e/>
+        e:C1(e:staff/1). e:knows(e:staff/1, e:staff/2). e:knows(e:staff/2, e:staff/3).
+        name(e:staff/1, "O'Hara\u001B"). name(e:staff/2, "Bo"). name(e:staff/3, "Bo").
+        rdfs:label(X, N) :- name(X, N)."#;
+    let folder = Folder::with(&[("kb.ttl", ontology), ("kb.dlgp", rules)]);
+    let explain = |format: &str| {
+        let query = "?(X) :- e:C2(X), e:knows(X,Y), e:knows(Y,Z).";
+        folder.run(&format!("explain kb.ttl kb.dlgp -q '{query}' --format {format}")).text().to_owned()
+    };
+    let text = explain("text");
+    for line in [
+        "  'person'('O\\'Hara ')  by ",
+        "    'cook'('O\\'Hara ')  a fact\n",
+        // Two names with one label could not be told apart by it.
+        "  e:knows(e:staff/2,e:staff/3)  a fact\n",
+        "\nwhere\n  'O\\'Hara ' is <http://e/staff/1>\n  'person' is <http://e/C2>\n",
+    ] {
+        assert!(text.contains(line), "{line} is not in {text}");
+    }
+    let json: Json = serde_json::from_str(&explain("json")).unwrap();
+    assert_eq!(json["version"], 1);
+    assert_eq!(json["steps"][1]["atom"], "e:C2(<http://e/staff/1>)");
 }
 
 #[test]

@@ -1,9 +1,11 @@
 //! Writes DLGP, one statement a line, that the reader takes back unchanged.
 
 use std::fmt::Write;
+use std::hash::BuildHasher;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use crate::logic::names::outer_name;
 use crate::logic::{Atom, Cq, Pred, Program, Role, Rule, Statement, Symbols, Term};
 use crate::syntax::Prefixes;
 use crate::value::xsd::XSD_BOOLEAN;
@@ -17,6 +19,8 @@ pub(crate) struct DlgpWriter<'a> {
     pub(super) is_in_a_statement: bool,
     /// Whether it writes for people, and not to be read back.
     is_for_messages: bool,
+    /// Whether it uses a prefix even where only Piecewise's own reader would take the name back.
+    shortens: bool,
     pub out: String,
 }
 
@@ -28,6 +32,7 @@ impl<'a> DlgpWriter<'a> {
             goal_names: Vec::new(),
             is_in_a_statement: false,
             is_for_messages: false,
+            shortens: false,
             out: String::new(),
         }
     }
@@ -35,6 +40,11 @@ impl<'a> DlgpWriter<'a> {
     /// One that shows no name of our own making.
     pub fn for_messages(symbols: &'a Symbols, prefixes: &'a Prefixes) -> Self {
         DlgpWriter { is_for_messages: true, ..DlgpWriter::new(symbols, prefixes) }
+    }
+
+    /// One that uses a prefix wherever one fits.
+    pub fn shortening(self) -> Self {
+        DlgpWriter { shortens: true, ..self }
     }
 
     /// What `write` writes, as a string of its own.
@@ -69,11 +79,14 @@ impl<'a> DlgpWriter<'a> {
     }
 
     pub fn iri(&mut self, iri: &str) {
-        let iri = if self.is_for_messages { crate::logic::names::outer_name(iri) } else { iri };
-        let bare = iri.starts_with(|c: char| c.is_ascii_lowercase())
+        let iri = if self.is_for_messages { outer_name(iri) } else { iri };
+        let is_bare = iri.starts_with(|c: char| c.is_ascii_lowercase())
             && iri.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_');
-        match self.prefixes.abbreviate(iri) {
-            _ if bare && !matches!(iri, "true" | "false" | "not") => self.out.push_str(iri),
+        if is_bare && !matches!(iri, "true" | "false" | "not") {
+            return self.out.push_str(iri);
+        }
+        let prefixed = if self.shortens { self.prefixes.shorten(iri) } else { self.prefixes.abbreviate(iri) };
+        match prefixed {
             Some((prefix, local)) => self.out.extend([prefix, ":", local]),
             None => self.bracketed(iri),
         }
@@ -212,17 +225,21 @@ impl<'a> DlgpWriter<'a> {
         self.out.push(')');
     }
 
-    /// Writes an atom of any sort on values, with `_` where there is none. An unknown individual is `N` and a number.
+    /// Writes an atom of any sort on values.
     pub fn instance<'v>(&mut self, pred: Pred, values: impl Iterator<Item = Option<Value<'v>>>) {
-        use std::hash::BuildHasher;
-        let mut name = |value: Value| match value.kind() {
-            Kind::Unknown if !value.text().bytes().all(|byte| byte.is_ascii_alphanumeric()) => {
-                format!("N{:08x}", rustc_hash::FxBuildHasher.hash_one(value.text()) as u32)
-            }
-            _ => self.text(|writer| writer.value(&value)),
-        };
-        let names: Vec<String> = values.map(|value| value.map_or("_".to_owned(), &mut name)).collect();
+        let names: Vec<String> =
+            values.map(|value| self.text(|writer| writer.term_of_instance(value.as_ref()))).collect();
         self.atom(&Atom::general(pred, names.len()), &names);
+    }
+
+    /// Writes `_` where there is no value. An unknown individual is `N` and a number.
+    pub fn term_of_instance(&mut self, value: Option<&Value>) {
+        let Some(value) = value else { return self.out.push('_') };
+        if value.kind() == Kind::Unknown && !value.text().bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+            let _ = write!(self.out, "N{:08x}", FxBuildHasher.hash_one(value.text()) as u32);
+        } else {
+            self.value(value);
+        }
     }
 
     /// Writes the rules, then the queries, whose answer variables keep the names in `columns`.
