@@ -5,6 +5,8 @@
 mod api;
 mod description;
 mod guard;
+mod individual;
+mod page;
 mod protocol;
 mod reply;
 mod request;
@@ -21,7 +23,8 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, Request, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
-use reply::{Refusal, Reply};
+use reply::{Refusal, Replied, Reply};
+use request::Asked;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
@@ -37,48 +40,38 @@ const LIFETIME: Duration = Duration::from_secs(300);
 /// That of a main thread, which the limits on nesting are set for.
 const STACK_BYTES: usize = 8 << 20;
 
-const SCRIPT: &str = "text/javascript";
-const PAGE: [(&str, &str, &str); 8] = [
-    ("/", "text/html", include_str!("page/index.html")),
-    ("/style.css", "text/css", include_str!("page/style.css")),
-    ("/main.js", SCRIPT, include_str!("page/main.js")),
-    ("/api.js", SCRIPT, include_str!("page/api.js")),
-    ("/browse.js", SCRIPT, include_str!("page/browse.js")),
-    ("/dom.js", SCRIPT, include_str!("page/dom.js")),
-    ("/editor.js", SCRIPT, include_str!("page/editor.js")),
-    ("/results.js", SCRIPT, include_str!("page/results.js")),
-];
-
-async fn route(request: Request<Incoming>, guard: &Guard, workers: &Arc<Workers>) -> Result<Reply, Refusal> {
+async fn route(request: Request<Incoming>, guard: &Guard, workers: &Arc<Workers>) -> Replied {
     guard.admit(&request)?;
     let path = request.uri().path().to_owned();
-    let file = PAGE.iter().find(|file| file.0 == path);
-    let allowed = match file {
-        Some(_) => "GET, HEAD, OPTIONS",
-        None if path == "/sparql" || path.starts_with("/api/") => "GET, HEAD, POST, OPTIONS",
-        None => return Err(Refusal::new(StatusCode::NOT_FOUND, "the workbench is at / and the endpoint at /sparql")),
+    let file = page::file(&path);
+    let call = path.strip_prefix("/api/");
+    let allowed = if file.is_some() {
+        "GET, HEAD, OPTIONS"
+    } else if call.is_some() || path == "/sparql" {
+        "GET, HEAD, POST, OPTIONS"
+    } else {
+        return Err(Refusal::new(StatusCode::NOT_FOUND, "the workbench is at / and the endpoint at /sparql"));
     };
-    match (request.method(), file) {
-        (&Method::OPTIONS, _) => Ok(Reply::text(StatusCode::NO_CONTENT, "text/plain", "").with("allow", allowed)),
-        (method, _) if !allowed.split(", ").any(|name| name == method.as_str()) => {
-            Ok(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, format!("use one of {allowed}"))
-                .plain()
-                .with("allow", allowed))
-        }
-        (_, Some((_, media, text))) => Ok(Reply::text(StatusCode::OK, media, text)),
-        _ if let Some(name) = path.strip_prefix("/api/") => {
-            let reply = async { api::respond(name, request::Asked::read(request).await?, workers).await };
-            Ok(reply.await.unwrap_or_else(Refusal::json))
-        }
-        (method, _) => {
-            let is_post = method == Method::POST;
-            let asked = request::Asked::read(request).await?;
-            if asked.is_bare() && !is_post {
-                description::respond(&asked)
-            } else {
-                protocol::respond(asked, workers).await
-            }
-        }
+    let method = request.method().clone();
+    if method == Method::OPTIONS {
+        return Ok(Reply::text(StatusCode::NO_CONTENT, "text/plain", "").with("allow", allowed));
+    }
+    if !allowed.split(", ").any(|name| name == method.as_str()) {
+        let refusal = Refusal::new(StatusCode::METHOD_NOT_ALLOWED, format!("use one of {allowed}"));
+        return Ok(refusal.plain().with("allow", allowed));
+    }
+    if let Some(file) = file {
+        return Ok(file);
+    }
+    if let Some(name) = call {
+        let reply = async { api::respond(name, Asked::read(request).await?, workers).await };
+        return Ok(reply.await.unwrap_or_else(Refusal::json));
+    }
+    let asked = Asked::read(request).await?;
+    if asked.is_bare() && method != Method::POST {
+        description::respond(&asked)
+    } else {
+        protocol::respond(asked, workers).await
     }
 }
 
@@ -87,8 +80,9 @@ async fn converse(stream: TcpStream, guard: Arc<Guard>, workers: Arc<Workers>) {
     let service = service_fn(|request: Request<Incoming>| async {
         let origin = guard.reader(&request);
         let mut reply = route(request, &guard, &workers).await.unwrap_or_else(Refusal::plain);
-        reply =
-            guard::headers(origin.as_deref()).into_iter().fold(reply, |reply, (name, value)| reply.with(name, value));
+        for (name, value) in guard::headers(origin.as_deref()) {
+            reply = reply.with(name, value);
+        }
         Ok::<_, Infallible>(reply.0)
     });
     let mut builder = http1::Builder::new();

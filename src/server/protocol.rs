@@ -7,7 +7,7 @@ use oxrdf::{Term, Variable};
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
-use super::reply::{Refusal, Reply};
+use super::reply::{Replied, Reply};
 use super::request::{Asked, bad};
 use super::workers::{Work, Workers};
 use crate::error::{Error, Result};
@@ -74,7 +74,7 @@ fn guarded(media: &str, out: &mut dyn Write, write: impl FnOnce(&mut dyn Write) 
     outcome
 }
 
-pub(super) async fn respond(asked: Asked, workers: &Arc<Workers>) -> std::result::Result<Reply, Refusal> {
+pub(super) async fn respond(asked: Asked, workers: &Arc<Workers>) -> Replied {
     if !asked.all("update").is_empty() {
         return Err(bad("Piecewise only reads, so it runs no updates"));
     }
@@ -86,7 +86,7 @@ pub(super) async fn respond(asked: Asked, workers: &Arc<Workers>) -> std::result
     workers.run(asked, answer).await
 }
 
-fn answer(mut work: Work) -> std::result::Result<Reply, Refusal> {
+fn answer(mut work: Work) -> Replied {
     let query = work.query()?;
     let partial = work.asked.choice("partial", &[("true", true), ("false", false)])?.unwrap_or(false);
     let (reply, outcome) = if query.constructs() {
@@ -102,16 +102,13 @@ fn answer(mut work: Work) -> std::result::Result<Reply, Refusal> {
         let (media, format) = work.asked.negotiate(&RESULTS)?;
         Reply::written(media, |out| guarded(media, out, |out| results(&mut work.session()?, &query, format, out)))?
     };
-    // A Boolean query that is cut short has no verdict to give.
-    match outcome.limit.filter(|_| !partial || query.asks()) {
-        Some(limit) => Err(Error::from(limit).hint("partial=true gives the answers found so far").into()),
-        None => Ok(labelled(reply, &outcome)),
+    match outcome.limit {
+        // A Boolean query that is cut short has no verdict to give.
+        Some(limit) if !partial || query.asks() => {
+            Err(Error::from(limit).hint("partial=true gives the answers found so far").into())
+        }
+        _ => Ok(reply.with_completeness(&outcome)),
     }
-}
-
-pub(super) fn labelled(reply: Reply, outcome: &Outcome) -> Reply {
-    let reply = reply.with("piecewise-complete", &outcome.limit.is_none().to_string());
-    if outcome.undefined > 0 { reply.with("piecewise-undefined", &outcome.undefined.to_string()) } else { reply }
 }
 
 fn term(value: &Value) -> Term {

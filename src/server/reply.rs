@@ -7,10 +7,11 @@ use std::task::{Context, Poll};
 use hyper::body::{Bytes, Frame, SizeHint};
 use hyper::header::HeaderValue;
 use hyper::{Response, StatusCode};
-use serde_json::json;
+use serde_json::{Value as Json, json};
 use tempfile::SpooledTempFile;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Diagnostic, Error, ErrorKind};
+use crate::reason::Outcome;
 
 /// A longer body waits in a temporary file.
 const MOST_HELD: usize = 256 << 10;
@@ -29,6 +30,8 @@ pub(super) struct Refusal {
     status: StatusCode,
     error: Error,
 }
+
+pub(super) type Replied = Result<Reply, Refusal>;
 
 impl Write for Body {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
@@ -85,19 +88,31 @@ impl Reply {
         reply
     }
 
-    pub fn json(value: &impl serde::Serialize) -> Result<Reply, Refusal> {
-        Ok(Reply::written("application/json", |out| {
-            Ok(serde_json::to_writer(out, value).map_err(std::io::Error::from)?)
-        })?
-        .0)
+    pub fn json(value: &impl serde::Serialize) -> Replied {
+        let write = |out: &mut dyn Write| Ok(serde_json::to_writer(out, value).map_err(std::io::Error::from)?);
+        let (reply, ()) = Reply::written("application/json", write)?;
+        Ok(reply)
     }
 
+    /// Adds a header, unless HTTP cannot carry its value.
     pub fn with(mut self, name: &'static str, value: &str) -> Reply {
-        self.0.headers_mut().extend(
-            HeaderValue::from_str(value).ok().map(|value| (hyper::header::HeaderName::from_static(name), value)),
-        );
+        if let Ok(value) = HeaderValue::from_str(value) {
+            self.0.headers_mut().insert(name, value);
+        }
         self
     }
+
+    /// Adds the headers that tell whether these are all the answers.
+    pub fn with_completeness(self, outcome: &Outcome) -> Reply {
+        let reply = self.with("piecewise-complete", &outcome.limit.is_none().to_string());
+        if outcome.undefined > 0 { reply.with("piecewise-undefined", &outcome.undefined.to_string()) } else { reply }
+    }
+}
+
+pub(super) fn diagnostic_json(diagnostic: &Diagnostic) -> Json {
+    let place =
+        diagnostic.location().map(|(file, line, column)| json!({ "file": file, "line": line, "column": column }));
+    json!({ "error": diagnostic.message(), "hint": diagnostic.advice(), "place": place })
 }
 
 impl Refusal {
@@ -124,13 +139,7 @@ impl Refusal {
     }
 
     pub fn json(self) -> Reply {
-        let diagnostic = self.error.diagnostic();
-        let place =
-            diagnostic.location().map(|(file, line, column)| json!({ "file": file, "line": line, "column": column }));
-        self.reply(
-            "application/json",
-            &json!({ "error": diagnostic.message(), "hint": diagnostic.advice(), "place": place }).to_string(),
-        )
+        self.reply("application/json", &diagnostic_json(self.error.diagnostic()).to_string())
     }
 }
 

@@ -18,6 +18,8 @@ const MOST_BYTES: usize = 1 << 20;
 pub(super) struct Asked {
     parameters: Vec<(String, String)>,
     accept: String,
+    /// The language that the client names first.
+    pub language: String,
     /// The server's own address, as the client knows it.
     pub site: String,
 }
@@ -84,7 +86,8 @@ impl Asked {
         }
         let site = format!("http://{}/", header("host"));
         let site = if oxrdf::NamedNode::new(&site).is_ok() { site } else { "http://localhost/".to_owned() };
-        Ok(Asked { parameters, accept: header("accept"), site })
+        let language = header("accept-language").split([',', ';']).next().unwrap_or("").trim().to_owned();
+        Ok(Asked { parameters, accept: header("accept"), language, site })
     }
 
     pub fn is_bare(&self) -> bool {

@@ -2,6 +2,8 @@
 
 use std::process::Command;
 
+use serde_json::Value as Json;
+
 use crate::http::{Served, encoded};
 use crate::support::{Folder, has_python, skip};
 
@@ -21,6 +23,41 @@ fn kitchen(flags: &str) -> (Served, Folder) {
         ),
         folder,
     )
+}
+
+const SHOP_TTL: &str = r#"PREFIX s: <http://shop.test/>
+PREFIX owl: <http://www.w3.org/2002/07/owl#>
+PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
+PREFIX skos: <http://www.w3.org/2004/02/skos/core#>
+s:C1 a owl:Class ; rdfs:label "client", "Kunde"@de ; skos:prefLabel "customer" ; rdfs:subClassOf s:C2 .
+s:C2 a owl:Class ; rdfs:label "party"@en, "partie"@fr .
+s:P1 a owl:ObjectProperty ; rdfs:label "bought by" ; owl:inverseOf s:P2 .
+s:P2 a owl:ObjectProperty ; rdfs:label "has bought" ."#;
+const SHOP_RULES: &str = "@prefix s: <http://shop.test/>
+[account] s:account(C, A) :- s:C1(C).
+[receipt] s:receipt(S, C, T) :- s:P1(S, C), s:total(S, T).
+s:refers(s:person/1, s:person/2).";
+const SHOP_MAP: &str = "@prefix s: <http://shop.test/>
+[people] s:C1(s:person/{id}), rdfs:label(s:person/{id}, {name}) <- SELECT id, name FROM crm.person;
+[sales] s:P1(s:sale/{id}, s:person/{person}), s:year(s:sale/{id}, {year}), s:total(s:sale/{id}, {total})
+  <- SELECT id, person, year, total FROM till.sale;
+[visits] s:visitor(s:visit/{id}, s:person/{person}) <- SELECT id, person FROM till.visit;";
+const TILL: &str = "CREATE TABLE sale (id INTEGER PRIMARY KEY, person INTEGER, year INTEGER, total INTEGER);
+INSERT INTO sale VALUES (1, 1, 2020, 10), (2, 1, 2021, 30), (3, 1, 2024, 40), (4, 2, 2020, 25), (5, 2, 2024, 15),
+  (6, 3, 2021, -20);
+CREATE TABLE visit (id INTEGER PRIMARY KEY, person INTEGER);
+WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 2500) INSERT INTO visit SELECT i, 2 FROM n;";
+/// A UTF-16 file cannot be attached to another, so it runs its own statements, as a server does.
+const CRM: &str = "PRAGMA encoding = 'UTF-16le'; CREATE TABLE person (id INTEGER PRIMARY KEY, name TEXT);
+INSERT INTO person VALUES (1, 'Ann Lee'), (2, 'Bo Berg'), (3, '<img src=x onerror=alert(1)>');";
+
+/// Two databases under an ontology with labels. `rules` are added to its own.
+fn shop(rules: &str) -> (Served, Folder) {
+    let folder = Folder::with(&[("kb.ttl", SHOP_TTL), ("kb.map", SHOP_MAP)]);
+    folder.write("kb.dlgp", format!("{SHOP_RULES}\n{rules}"));
+    folder.open("till.db").execute_batch(TILL).unwrap();
+    folder.open("crm.db").execute_batch(CRM).unwrap();
+    (Served::start(folder.command("serve kb.ttl kb.dlgp kb.map --db till.db --db crm.db")), folder)
 }
 
 #[test]
@@ -183,6 +220,56 @@ fn many_clients_get_right_answers_or_clear_refusals() {
     });
 }
 
+/// Each fact that the workbench would list, after the way it is known; and each reason why some may be missing.
+fn known_of(server: &Served, iri: &str, more: &str) -> (Vec<String>, Vec<Json>) {
+    let response = server.send(&format!("GET /api/individual?iri={}{more}", encoded(iri)), "", "");
+    assert_eq!(response.status, 200, "{response:?}");
+    let reply: Json = serde_json::from_str(&response.body).unwrap();
+    let local = |iri: &Json| iri.as_str().unwrap_or("_").rsplit(['/', '#']).next().unwrap().to_owned();
+    let mut facts = Vec::new();
+    for group in reply["groups"].as_array().unwrap() {
+        for fact in group["facts"].as_array().unwrap() {
+            let terms: Vec<String> = fact["terms"].as_array().unwrap().iter().map(|term| local(&term["iri"])).collect();
+            let origin = if fact["query"].is_null() { "stated" } else { "derived" };
+            facts.push(format!("{origin} {}({})", local(&group["predicate"]), terms.join(",")));
+        }
+    }
+    facts.sort();
+    (facts, reply["gaps"].as_array().unwrap().clone())
+}
+
+#[test]
+fn what_is_stated_stays_so_in_a_named_graph_under_another_name_and_from_a_column() {
+    let folder = Folder::with(&[
+        ("kb.trig", "PREFIX : <http://e/> :g { :a :knows :b } :a <http://www.w3.org/2002/07/owl#sameAs> :z ; a :C ."),
+        ("kb.dlgp", "@prefix : <http://e/> :D(X) :- :C(X)."),
+        (
+            "kb.ttl",
+            r#"PREFIX rr: <http://www.w3.org/ns/r2rml#> <m> rr:logicalTable [ rr:tableName "t" ] ;
+            rr:subjectMap [ rr:template "http://e/{s}" ] ; rr:predicateObjectMap
+            [ rr:predicateMap [ rr:template "http://e/{p}" ] ; rr:objectMap [ rr:template "http://e/{o}" ] ] ."#,
+        ),
+    ])
+    .database("CREATE TABLE t (s TEXT, p TEXT, o TEXT); INSERT INTO t VALUES ('c', 'likes', 'a');");
+    let server = Served::start(folder.command("serve kb.trig kb.dlgp kb.ttl --db data.db"));
+    let (facts, gaps) = known_of(&server, "http://e/a", "");
+    let stated: Vec<&str> = facts.iter().filter_map(|fact| fact.strip_prefix("stated ")).collect();
+    assert_eq!(stated, ["knows(a,b)", "likes(c,a)", "sameAs(a,z)", "type(a,C)"]);
+    assert!(facts.contains(&"derived type(a,D)".to_owned()) && gaps.is_empty(), "{facts:?} {gaps:?}");
+    let (facts, _) = known_of(&server, "http://e/z", "");
+    for fact in ["derived knows(z,b)", "derived likes(c,z)", "derived type(z,C)"] {
+        assert!(facts.contains(&fact.to_owned()), "{facts:?}");
+    }
+}
+
+#[test]
+fn an_individual_whose_facts_never_end_is_said_to_be_incomplete() {
+    let (server, _folder) = shop("s:count(s:person/1, 0). s:count(X, M) :- s:count(X, N), M = N + 1.");
+    let (facts, gaps) = known_of(&server, "http://shop.test/person/1", "&timeout=5");
+    assert!(facts.contains(&"stated refers(1,2)".to_owned()), "{facts:?}");
+    assert!(gaps.iter().any(|gap| gap.as_str().unwrap().contains("not all that follows was found")), "{gaps:?}");
+}
+
 fn drive(script: &str, servers: &[&Served]) {
     let mut command = Command::new("python3");
     command
@@ -212,6 +299,8 @@ fn chromium_drives_the_workbench() {
         let script = "CREATE TABLE row (x); INSERT INTO row VALUES ('<img src=x onerror=alert(1)>');
             WITH RECURSIVE n(i) AS (SELECT 2 UNION ALL SELECT i + 1 FROM n WHERE i < 100000) INSERT INTO row SELECT i FROM n;";
         folder.write("large.sql", script);
-        drive("workbench.py", &[&small, &Served::start(folder.command("serve large.dlgp --db large.sql"))]);
+        let (shop, _folder) = shop("");
+        let large = Served::start(folder.command("serve large.dlgp --db large.sql"));
+        drive("workbench.py", &[&small, &large, &shop]);
     }
 }

@@ -2,9 +2,10 @@
 
 /** @typedef {{ query: string, strategy: string, form: string }} Question */
 /** @typedef {{ file: string, line: number, column: number }} Place */
+/** @typedef {{ error: string, hint?: string, place?: Place }} Diagnostic */
 
 export class Failure extends Error {
-  /** @param {{ error: string, hint?: string, place?: Place }} reply */
+  /** @param {Diagnostic} reply */
   constructor({ error, hint, place }) {
     const elsewhere = place && place.file !== "the query";
     super(`${elsewhere ? `${place.file}:${place.line}: ` : ""}${error}${hint ? ` (${hint})` : ""}`);

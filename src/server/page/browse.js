@@ -2,6 +2,7 @@
 
 import { call } from "./api.js";
 import { branch, counted, fill, make, note, paged } from "./dom.js";
+import { expanded, name as named, spellings } from "./names.js";
 
 /** @typedef {import("./dom.js").Child} Child */
 /** @typedef {{ name: string, arity: number, below: Type[], isRoot: boolean }} Type */
@@ -35,6 +36,7 @@ export async function hierarchy(vocabulary, ask) {
       reached.add(next);
     }
   }
+  const searched = (/** @type {Type} */ type) => spellings(expanded(type.name));
   let opened = 0;
   /** @type {(type: Type) => HTMLElement} */
   const tree = ({ name, arity, below }) => {
@@ -46,9 +48,9 @@ export async function hierarchy(vocabulary, ask) {
         title: "Ask for its instances",
         onclick: () => ask(`?(${variables}) :- ${name}(${variables}).`),
       },
-      make("code", {}, name),
+      make("code", {}, named(expanded(name))),
     );
-    const children = () => paged([...new Set(below)], (type) => type.name, forest);
+    const children = () => paged([...new Set(below)], searched, forest);
     return branch([button], below.length ? children : undefined, below.length > 0 && (opened += below.length) < 40);
   };
   /** @type {(page: Type[]) => HTMLElement} */
@@ -60,7 +62,7 @@ export async function hierarchy(vocabulary, ask) {
       "div",
       { className: "panel" },
       make("h2", {}, `${title} (${members.length.toLocaleString("en")})`),
-      paged(roots, (type) => type.name, forest, members),
+      paged(roots, searched, forest, members),
     );
   };
   return [

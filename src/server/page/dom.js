@@ -117,7 +117,7 @@ export function branch(title, children, open) {
 export function roving(group, keys) {
   group.onkeydown = (event) => {
     const from = event.target;
-    if (!(from instanceof HTMLElement)) return;
+    if (!(from instanceof HTMLElement) || from.parentElement !== group) return;
     const to = {
       [keys[0]]: from.previousElementSibling,
       [keys[1]]: from.nextElementSibling,

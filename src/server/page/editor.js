@@ -1,7 +1,12 @@
-// The query box: completion, and errors marked in place by a copy of the text that lies behind it.
+// The query box. Its own text is transparent: a copy that lies behind it has the colours, and the marks of errors.
 
 import { Failure, call } from "./api.js";
-import { byId, failed, make, note } from "./dom.js";
+import { notationOf, painted, tokens } from "./colours.js";
+import { byId, failed, make } from "./dom.js";
+import { expanded, labelOf } from "./names.js";
+
+/** @typedef {{ start: number, end: number, className: string }} Mark */
+/** @typedef {{ text: string, label?: string }} Offer */
 
 const MOST_SUGGESTIONS = 10;
 const PAUSE_MS = 350;
@@ -11,9 +16,9 @@ const marks = byId("marks", HTMLPreElement);
 const list = byId("suggestions", HTMLUListElement);
 const messages = byId("messages", HTMLDivElement);
 
-/** @type {{ name: string, arity: number, lower: string }[]} */
+/** @type {{ name: string, arity: number, label?: string, lower: string }[]} */
 let vocabulary = [];
-/** @type {string[]} */
+/** @type {Offer[]} */
 let offers = [];
 let chosen = 0;
 let timer = 0;
@@ -21,13 +26,45 @@ let checking = new AbortController();
 
 /** @type {(names: [string, number][]) => void} */
 export function learn(names) {
-  vocabulary = names.map(([name, arity]) => ({ name, arity, lower: name.toLowerCase() }));
+  vocabulary = names.map(([name, arity]) => {
+    const label = labelOf(expanded(name));
+    return { name, arity, label, lower: `${label ?? ""}/${name}`.toLowerCase() };
+  });
 }
 
-/** @returns {"graph" | "sparql" | "dlgp"} */
-function notation() {
-  if (box.value.trimStart().startsWith("<=")) return "graph";
-  return /^(\s|#.*\n)*(select|ask|construct|prefix|base)[\s{*?]/i.test(box.value) ? "sparql" : "dlgp";
+const notation = () => notationOf(box.value);
+
+/** @type {(marked?: Mark[]) => void} */
+function paint(marked = []) {
+  const copy = new DocumentFragment();
+  const cuts = marked.flatMap(({ start, end }) => [start, end]).sort((a, b) => a - b);
+  let at = 0;
+  // The space gives a mark at the very end something to lie on, and a last empty line its height.
+  for (const { text, kind } of [...tokens(box.value, notation()), { text: " ", kind: "" }]) {
+    const [first, last] = [at, at + text.length];
+    for (const cut of [...cuts.filter((cut) => cut > first && cut < last), last]) {
+      const piece = painted({ text: text.slice(at - first, cut - first), kind });
+      const mark = marked.find(({ start, end }) => start <= at && at < end);
+      if (cut > at) copy.append(mark ? make("mark", { className: mark.className }, piece) : piece);
+      at = cut;
+    }
+  }
+  marks.replaceChildren(copy);
+  marks.scrollTop = box.scrollTop;
+}
+
+/** @type {(offset: number) => DOMRect} where a character of the query is on the screen */
+function rectangleAt(offset) {
+  const [walker, range] = [document.createTreeWalker(marks, NodeFilter.SHOW_TEXT), new Range()];
+  for (let node = walker.nextNode(); node instanceof Text; node = walker.nextNode()) {
+    if (offset < node.length) {
+      range.setStart(node, offset);
+      range.setEnd(node, offset + 1);
+      break;
+    }
+    offset -= node.length;
+  }
+  return range.getBoundingClientRect();
 }
 
 /** @returns {string} the part of a name that is before the caret */
@@ -44,10 +81,10 @@ function spelt(name, arity) {
   return arity > 2 ? undefined : /^<|:/.test(name) ? name : `<${name}>`;
 }
 
-/** @type {(next: string[], index?: number) => void} */
+/** @type {(next: Offer[], index?: number) => void} */
 function offer(next, index = 0) {
   [offers, chosen] = [next, index];
-  const item = (/** @type {string} */ text, /** @type {number} */ number) =>
+  const item = (/** @type {Offer} */ { text, label }, /** @type {number} */ number) =>
     make(
       "li",
       {
@@ -57,6 +94,7 @@ function offer(next, index = 0) {
         onmousedown: (event) => accept(event, text),
       },
       text,
+      label ? make("span", { className: "faint" }, ` ${label}`) : "",
     );
   list.replaceChildren(...offers.map(item));
   list.hidden = !offers.length;
@@ -70,21 +108,17 @@ function suggest(asked) {
   const isVariable = /^[?$]/.test(part) || (notation() === "dlgp" && /^\p{Lu}/u.test(part));
   const fitting =
     asked || (wanted.length > 1 && !isVariable) ? vocabulary.filter(({ lower }) => lower.includes(wanted)) : [];
-  // Names whose last segment starts so come first.
-  const leads = fitting.filter(({ lower }) =>
-    lower
-      .split(/[<:/#]/)
-      .pop()
-      ?.startsWith(wanted),
-  );
-  const names = [...leads.slice(0, MOST_SUGGESTIONS), ...fitting.slice(0, MOST_SUGGESTIONS)].flatMap(
-    ({ name, arity }) => spelt(name, arity) ?? [],
-  );
-  const caret = make("span", {}, "\u200b");
-  marks.replaceChildren(box.value.slice(0, box.selectionStart - part.length), caret);
-  list.style.left = `${Math.min(caret.offsetLeft, box.clientWidth - 240)}px`;
-  list.style.top = `${caret.offsetTop - box.scrollTop + 24}px`;
-  offer([...new Set(names)].filter((name) => name !== part).slice(0, MOST_SUGGESTIONS));
+  // Names whose label or last segment starts so come first.
+  const starts = (/** @type {string | undefined} */ text) => text?.startsWith(wanted);
+  const leads = fitting.filter(({ lower }) => starts(lower) || starts(lower.split(/[<:/#]/).pop()));
+  const found = [...new Set([...leads.slice(0, MOST_SUGGESTIONS), ...fitting.slice(0, MOST_SUGGESTIONS)])];
+  const byText = new Map(found.map(({ name, arity, label }) => [spelt(name, arity), label]));
+  const next = [...byText].flatMap(([text, label]) => (text && text !== part ? { text, label } : []));
+  offer(next.slice(0, MOST_SUGGESTIONS));
+  const [caret, frame] = [rectangleAt(box.selectionStart - part.length), box.getBoundingClientRect()];
+  list.style.left = "0";
+  list.style.left = `clamp(0px, ${caret.left - frame.left}px, 100% - ${list.offsetWidth + 1}px)`;
+  list.style.top = `${caret.bottom - frame.top + 4}px`;
 }
 
 /** @type {(event: Event, text: string) => void} */
@@ -92,48 +126,68 @@ function accept(event, text) {
   event.preventDefault();
   box.setRangeText(text, box.selectionStart - typed().length, box.selectionEnd, "end");
   offer([]);
-  checkSoon();
+  changed();
 }
 
-/** @type {(place: import("./api.js").Place) => void} */
-function mark({ line, column }) {
+/** @type {(place: import("./api.js").Place, className: string) => Mark} it covers the token at that place */
+function markAt({ line, column }, className) {
   const lines = box.value.split("\n");
   const before = [...lines.slice(0, line - 1), [...(lines[line - 1] ?? "")].slice(0, column - 1).join("")].join("\n");
-  const rest = box.value.slice(before.length);
-  const token = rest.match(/^([\p{L}\p{N}_:?]+|[^\n])/u)?.[0] ?? "";
-  marks.replaceChildren(before, make("mark", {}, token || " "), `${rest.slice(token.length)}\n`);
-  marks.scrollTop = box.scrollTop;
+  // What is missing at the end is marked right after the last word, where it can be seen.
+  const start = Math.min(before.length, box.value.trimEnd().length);
+  const [next] = tokens(box.value.slice(start), notation());
+  const text = next?.kind ? next.text : (next?.text.match(/^([\p{L}\p{N}_]+|[^])/u)?.[0] ?? " ");
+  return { start, end: start + text.length, className };
 }
 
-/** @returns {void} */
-export function checkSoon() {
+/** @type {(problems: unknown[], className: string) => void} */
+function report(problems, className) {
+  /** @type {Mark[]} */
+  const marked = [];
+  const lines = problems.map((problem) => {
+    const line = Object.assign(failed(problem), { className });
+    if (problem instanceof Failure && problem.place) {
+      const mark = markAt(problem.place, className);
+      const onclick = () => {
+        box.setSelectionRange(mark.start, mark.end);
+        box.focus();
+        box.scrollTop += rectangleAt(mark.start).top - box.getBoundingClientRect().top - box.clientHeight / 2;
+      };
+      const place = `Line ${problem.place.line}, column ${problem.place.column}`;
+      line.prepend(make("button", { className: "place", onclick }, place), ": ");
+      marked.push(mark);
+    }
+    return line;
+  });
+  messages.replaceChildren(...lines);
+  box.ariaInvalid = String(className === "error");
+  paint(marked);
+}
+
+/** Colours the text at once, and has the server check it when the typing pauses. */
+export function changed() {
   clearTimeout(timer);
   checking.abort();
-  marks.replaceChildren();
+  paint();
   const { signal } = (checking = new AbortController());
   const check = async () => {
     try {
-      /** @type {string[]} */
+      /** @type {import("./api.js").Diagnostic[]} */
       const warnings = box.value.trim() ? await call("check", { query: box.value }, signal) : [];
-      messages.replaceChildren(...warnings.map((warning) => note(warning, "warning")));
-      box.ariaInvalid = "false";
+      report(
+        warnings.map((warning) => new Failure(warning)),
+        "warning",
+      );
     } catch (error) {
-      if (signal.aborted) return;
-      const [message, place] = [failed(error), error instanceof Failure && error.place];
-      if (place) {
-        message.prepend(`Line ${place.line}, column ${place.column}: `);
-        mark(place);
-      }
-      messages.replaceChildren(message);
-      box.ariaInvalid = "true";
+      if (!signal.aborted) report([error], "error");
     }
   };
   timer = setTimeout(check, PAUSE_MS);
 }
 
 box.oninput = () => {
+  changed();
   suggest(false);
-  checkSoon();
 };
 box.onscroll = () => (marks.scrollTop = box.scrollTop);
 box.onblur = box.onclick = () => offer([]);
@@ -146,7 +200,7 @@ box.onkeydown = (/** @type {KeyboardEvent} */ event) => {
     event.preventDefault();
     offer(offers, (chosen + step) % offers.length);
   } else if (offers.length && ["Enter", "Tab"].includes(event.key) && !event.ctrlKey && !event.metaKey) {
-    accept(event, offers[chosen]);
+    accept(event, offers[chosen].text);
   } else {
     offer([]);
   }

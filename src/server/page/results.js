@@ -1,12 +1,17 @@
-// The views of one query: its answers and their proofs, its rewriting, its SQL, and the strategies side by side.
+// The views of one query: its answers, its rewriting, its SQL, and the strategies side by side.
 
 import { call, post } from "./api.js";
-import { branch, counted, failed, fill, make, note, paged, roving } from "./dom.js";
+import { openAside } from "./aside.js";
+import { chart, measures } from "./chart.js";
+import { coloured } from "./colours.js";
+import { counted, failed, fill, make, note, paged, roving } from "./dom.js";
+import { cellNode, iriOf, learnLabels, plain, spellings } from "./names.js";
+import { proof } from "./proof.js";
 
 /** @typedef {import("./api.js").Question} Question */
 /** @typedef {import("./dom.js").Child} Child */
+/** @typedef {import("./names.js").Cell} Cell */
 /** @typedef {{ count: number, limit: string?, strategy: string, reason: string, caveats: string[], milliseconds: number, phases: [string, number][] }} Summary */
-/** @typedef {{ atom: string, reason: string, premises: number[], rule?: { text: string } }} Step */
 
 const MOST_SHOWN = 300_000;
 const SECONDS_A_RUN = "5";
@@ -19,19 +24,8 @@ const duration = (milliseconds) =>
 const incomplete = (limit) =>
   limit ? note(`Incomplete: ${limit}. What is shown is right, but more may exist.`, "warning") : "";
 
-/** @type {(question: Question, answer: string[], signal: AbortSignal) => Promise<Child[]>} */
-async function proof(question, answer, signal) {
-  /** @type {{ holds: boolean, steps: Step[] }} */
-  const { holds, steps } = await call("proof", { ...question, answer }, signal);
-  let opened = 0;
-  /** @type {(number: number) => HTMLElement} */
-  const tree = (number) => {
-    const { atom, reason, premises, rule } = steps[number];
-    const title = [make("code", {}, atom), " ", make("span", { className: "faint", title: rule?.text ?? "" }, reason)];
-    return branch(title, premises.length ? () => make("div", {}, ...premises.map(tree)) : undefined, opened++ < 60);
-  };
-  return [make("div", { className: "panel" }, make("h2", {}, holds ? "Proof" : "Why not"), tree(0))];
-}
+/** How answers were last shown, which holds for the next query that has a chart. */
+let preferredDisplay = "Table";
 
 /** @type {(question: Question, format: string, signal: AbortSignal) => Promise<Child[]>} */
 async function download(question, format, signal) {
@@ -41,11 +35,70 @@ async function download(question, format, signal) {
   return [];
 }
 
+/** @type {(question: Question, cells: Cell[], shown: Child[], isFirst: boolean) => HTMLElement} */
+function answerRow(question, cells, shown, isFirst) {
+  const why = make("button", { className: "plain faint", tabIndex: -1, title: "Show its proof" }, "why?");
+  const data = shown.map((child) => make("td", {}, child));
+  const row = make("tr", { tabIndex: isFirst ? 0 : -1 }, ...data, make("td", { className: "why" }, why));
+  // Tab reaches only the names of the row that has the focus.
+  const letTab = (/** @type {number} */ index) => row.querySelectorAll("a").forEach((link) => (link.tabIndex = index));
+  letTab(-1);
+  row.addEventListener("focusin", () => letTab(0));
+  row.addEventListener("focusout", ({ relatedTarget }) => {
+    if (!(relatedTarget instanceof Node && row.contains(relatedTarget))) letTab(-1);
+  });
+  row.onkeydown = (event) => {
+    if (event.target === row && event.key === "Enter" && !event.ctrlKey && !event.metaKey) row.click();
+  };
+  row.onclick = (event) => {
+    row.parentElement?.querySelector("[aria-current]")?.removeAttribute("aria-current");
+    row.ariaCurrent = "true";
+    if (!(event.target instanceof HTMLAnchorElement)) openAside(proof({ ...question, answer: cells.map(plain) }));
+  };
+  return row;
+}
+
+/** @type {(question: Question, columns: string[], rows: Cell[][], verdict: string) => HTMLElement} */
+function answerTable(question, columns, rows, verdict) {
+  /** @type {(page: Cell[][]) => HTMLElement} */
+  const table = (page) => {
+    const shown = (/** @type {Cell[]} */ cells) => (columns.length ? cells.map(cellNode) : [verdict]);
+    const body = make("tbody", {}, ...page.map((cells, index) => answerRow(question, cells, shown(cells), !index)));
+    roving(body, ["ArrowUp", "ArrowDown"]);
+    const titles = [...columns, ""].map((title) => make("th", {}, title));
+    const head = columns.length ? make("thead", {}, make("tr", {}, ...titles)) : "";
+    return make("div", { className: "wide" }, make("table", {}, head, body));
+  };
+  const searched = (/** @type {Cell} */ cell) => (iriOf(cell) === undefined ? plain(cell) : spellings(plain(cell)));
+  const hint = "Click a name for what is known of it. Click an answer, or press Enter on it, for its proof.";
+  return make(
+    "div",
+    {},
+    paged(rows, (cells) => cells.map(searched).join("\t"), table),
+    rows.length ? note(hint) : "",
+  );
+}
+
+/** @type {(table: HTMLElement, columns: string[], rows: Cell[][]) => Child[]} the table, and the charts if there are any */
+function displays(table, columns, rows) {
+  const numeric = measures(columns, rows);
+  if (!numeric.length) return [table];
+  const [place, charted] = [make("div"), chart(columns, rows, numeric)];
+  const show = (/** @type {string} */ display) => {
+    preferredDisplay = display;
+    for (const button of buttons) button.ariaPressed = String(button.textContent === display);
+    place.replaceChildren(display === "Table" ? table : charted(display));
+  };
+  const buttons = ["Table", "Bars", "Lines"].map((name) => make("button", { onclick: () => show(name) }, name));
+  show(preferredDisplay);
+  return [make("div", { className: "switch", role: "group", ariaLabel: "Show as" }, ...buttons), place];
+}
+
 /** @type {(question: Question, signal: AbortSignal) => Promise<Child[]>} */
 export async function answers(question, signal) {
-  /** @type {{ columns: string[], triples: boolean, rows: string[][], summary: Summary }} */
-  const { columns, triples, rows, summary } = await call("answers", question, signal);
-  const [aside, saving] = [make("div", { id: "proof", className: "aside", ariaLive: "polite" }), make("span")];
+  /** @type {{ columns: string[], triples: boolean, rows: Cell[][], summary: Summary, labels: import("./names.js").Labels }} */
+  const { columns, triples, rows, summary, labels } = await call("answers", question, signal);
+  const [unlabelled, saving] = [learnLabels(labels), make("div")];
   const verdict = rows.length ? "true" : summary.limit ? "not known" : "false";
   const total = columns.length ? counted(summary.count, "answer") : verdict;
   const line = make(
@@ -60,56 +113,31 @@ export async function answers(question, signal) {
       { ariaLabel: `Download ${format}`, onclick: () => fill(saving, () => download(question, format, signal)) },
       `↓ ${format.toUpperCase()}`,
     );
-  /** @type {(cells: string[], index: number) => HTMLElement} */
-  const row = (cells, index) => {
-    const element = make(
-      "tr",
-      { tabIndex: index ? -1 : 0 },
-      ...(cells.length ? cells : [verdict]).map((cell) => make("td", {}, cell)),
-    );
-    element.onkeydown = (event) => {
-      if (event.key === "Enter" && !event.ctrlKey && !event.metaKey) element.click();
-    };
-    element.onclick = () => {
-      element.parentElement?.querySelector("[aria-current]")?.removeAttribute("aria-current");
-      element.ariaCurrent = "true";
-      fill(aside, () => proof(question, cells, signal));
-    };
-    return element;
-  };
-  /** @type {(page: string[][]) => HTMLElement} */
-  const table = (page) => {
-    const body = make("tbody", {}, ...page.map(row));
-    roving(body, ["ArrowUp", "ArrowDown"]);
-    return make("table", {}, make("thead", {}, make("tr", {}, ...columns.map((name) => make("th", {}, name)))), body);
-  };
+  const formats = ["csv", "tsv", "json", ...(triples ? ["ttl"] : [])];
   const shown = columns.length || summary.limit ? rows : [[]];
   return [
-    make("div", { className: "bar" }, line, ...["csv", "tsv", "json", ...(triples ? ["ttl"] : [])].map(save), saving),
+    make("div", { className: "bar" }, line, make("span", { id: "downloads" }, ...formats.map(save))),
+    saving,
     incomplete(summary.limit),
     ...summary.caveats.map((caveat) => note(caveat, "warning")),
     rows.length < summary.count
       ? note(`The first ${counted(rows.length, "answer")} are here; a download has them all.`, "warning")
       : "",
-    make(
-      "div",
-      { className: "columns" },
-      paged(shown, (cells) => cells.join("\t"), table),
-      aside,
-    ),
-    shown.length ? note("Click an answer, or press Enter on it, for its proof.") : "",
+    ...displays(answerTable(question, columns, shown, verdict), columns, rows),
+    unlabelled,
   ];
 }
 
-/** @type {(name: string) => (question: Question, signal: AbortSignal) => Promise<Child[]>} */
-export const listing = (name) => async (question, signal) => {
+/** @type {(name: string, notation: import("./colours.js").Notation) => (question: Question, signal: AbortSignal) => Promise<Child[]>} */
+export const listing = (name, notation) => async (question, signal) => {
   /** @type {{ text: string, limit: string? }} */
   const { text, limit } = await call(name, question, signal);
   const cut =
     text.length > MOST_SHOWN
       ? note(`This is the start of ${counted(text.length, "character")}; the command line prints them all.`, "warning")
       : "";
-  return [incomplete(limit), cut, make("pre", { className: "panel", tabIndex: 0 }, text.slice(0, MOST_SHOWN))];
+  const shown = coloured(text.slice(0, MOST_SHOWN), notation);
+  return [incomplete(limit), cut, make("pre", { className: "panel", tabIndex: 0 }, shown)];
 };
 
 /** @type {(question: Question, signal: AbortSignal, strategies: string[]) => Promise<Child[]>} */
@@ -154,7 +182,7 @@ export async function comparison(question, signal, strategies) {
     : note(complete.length ? "The answers differ. Did the data change meanwhile?" : "None finished.", "error");
   return [
     verdict,
-    make("div", { className: "panel chart" }, ...cells),
+    make("div", { className: "panel timings" }, ...cells),
     make("div", { className: "bar faint" }, ...legend),
     note(`Each runs once, with nothing cached, for at most ${SECONDS_A_RUN} seconds.`),
   ];
