@@ -16,6 +16,12 @@ pub(crate) struct Prefixes {
     declared: IndexMap<String, String>,
     /// Prefixes that the files gathered here declare differently.
     disputed: Vec<String>,
+    /// The namespaces of XML files. They serve queries and messages where nothing else has the prefix, and dispute nothing.
+    offered: IndexMap<String, String>,
+}
+
+fn well_known(prefix: &str) -> Option<&'static str> {
+    WELL_KNOWN.into_iter().find(|(known, _)| *known == prefix).map(|(_, namespace)| namespace)
 }
 
 impl Prefixes {
@@ -28,9 +34,15 @@ impl Prefixes {
         self.declared.insert(prefix.to_owned(), namespace);
     }
 
+    /// The first offer of each prefix stays. A namespace that is spelt with an entity is passed over.
+    pub fn offer(&mut self, prefix: &str, namespace: &str) {
+        if is_absolute(namespace) && !namespace.contains('&') && well_known(prefix).is_none() {
+            self.offered.entry(prefix.to_owned()).or_insert_with(|| namespace.to_owned());
+        }
+    }
+
     pub fn namespace(&self, prefix: &str) -> Option<&str> {
-        let known = || WELL_KNOWN.iter().find(|known| known.0 == prefix).map(|known| known.1);
-        self.declared.get(prefix).map(String::as_str).or_else(known)
+        self.declared.get(prefix).or(self.offered.get(prefix)).map(String::as_str).or_else(|| well_known(prefix))
     }
 
     pub fn is_disputed(&self, prefix: &str) -> bool {
@@ -41,15 +53,19 @@ impl Prefixes {
         self.declared.iter().map(|(prefix, namespace)| (prefix.as_str(), namespace.as_str()))
     }
 
-    /// The prefixes that mean one thing in all the files, and the well-known ones.
+    /// The prefixes that a query can use without declaring them.
     pub fn undisputed(&self) -> impl Iterator<Item = (&str, &str)> {
-        let known = WELL_KNOWN.into_iter().filter(|(prefix, _)| !self.declared.contains_key(*prefix));
-        self.iter().filter(|(prefix, _)| !self.is_disputed(prefix)).chain(known)
+        let offered = self.offered.iter().map(|(prefix, namespace)| (prefix.as_str(), namespace.as_str()));
+        let others = offered.chain(WELL_KNOWN).filter(|(prefix, _)| !self.declared.contains_key(*prefix));
+        self.iter().filter(|(prefix, _)| !self.is_disputed(prefix)).chain(others)
     }
 
     /// Adds another file's declarations. The first of each name stays.
     pub fn gather(&mut self, other: &Prefixes) {
         self.base = self.base.take().or_else(|| other.base.clone());
+        for (prefix, namespace) in &other.offered {
+            self.offer(prefix, namespace);
+        }
         for (prefix, namespace) in other.iter() {
             if self.declared.entry(prefix.to_owned()).or_insert_with(|| namespace.to_owned()) != namespace {
                 self.disputed.push(prefix.to_owned());

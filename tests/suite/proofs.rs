@@ -171,6 +171,17 @@ fn people_get_labels_and_prefixes_and_programs_get_iris() {
 }
 
 #[test]
+fn the_namespaces_of_an_xml_file_are_prefixes_unless_another_file_declares_them() {
+    let xml = r#"<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:e="http://e/" xmlns="http://xml/">
+        <e:Cook rdf:about="http://xml/ann"/></rdf:RDF>"#;
+    let folder =
+        Folder::with(&[("kb.rdf", xml), ("kb.dlgp", "@prefix : <http://rules/> :p(X) :- <http://e/Cook>(X).")]);
+    assert!(folder.run("explain kb.rdf -q 'ASK { :ann a e:Cook }'").text().contains("  e:Cook(:ann)  a fact"));
+    let proof = folder.run("explain kb.rdf kb.dlgp -q '?(X) :- :p(X), e:Cook(X).'");
+    assert!(proof.text().contains("  :p(<http://xml/ann>)  by "), "{proof:?}");
+}
+
+#[test]
 fn a_proof_may_go_through_an_equality() {
     let folder = Folder::with(&[(
         "kb.dlgp",

@@ -127,7 +127,10 @@ impl<'a> Graph<'a> {
             self.triples.push(Triple { subject, predicate, object, graph, offset: parsed.offset as u32 });
         })?;
         for (prefix, namespace) in prefixes {
-            self.prefixes.declare(&prefix, relative(&namespace).to_owned());
+            match format {
+                RdfFormat::RdfXml => self.prefixes.offer(&prefix, &namespace),
+                _ => self.prefixes.declare(&prefix, relative(&namespace).to_owned()),
+            }
         }
         Ok(())
     }

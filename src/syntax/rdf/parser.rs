@@ -103,7 +103,12 @@ fn each_batch(
     let parser = RdfParser::from_format(format).lenient().with_base_iri(RELATIVE).expect("the base is an IRI");
     let mut parser = parser.for_reader(Lines { text: text.as_bytes(), next: start, current: &current });
     let mut batch = Batch::new();
-    for quad in parser.by_ref() {
+    let mut of_the_root = None;
+    while let Some(quad) = parser.next() {
+        // The parser forgets the namespaces of an XML element at its end, so they are taken while the root is open.
+        if format == RdfFormat::RdfXml && of_the_root.is_none() {
+            of_the_root = Some(namespaces(parser.prefixes()));
+        }
         let quad = quad.map_err(|error| syntax_error(source, &error, format, current.get()))?;
         let graph = match quad.graph_name {
             GraphName::NamedNode(name) => Some(Box::new(name.into())),
@@ -121,7 +126,11 @@ fn each_batch(
         }
     }
     exchange(batch);
-    Ok(parser.prefixes().map(|(prefix, namespace)| (prefix.to_owned(), namespace.to_owned())).collect())
+    Ok(of_the_root.unwrap_or_else(|| namespaces(parser.prefixes())))
+}
+
+fn namespaces<'a>(prefixes: impl Iterator<Item = (&'a str, &'a str)>) -> Namespaces {
+    prefixes.map(|(prefix, namespace)| (prefix.to_owned(), namespace.to_owned())).collect()
 }
 
 fn syntax_error(source: &Arc<Source>, error: &RdfParseError, format: RdfFormat, offset: usize) -> Error {

@@ -9,7 +9,6 @@ use aliases::Wrapping;
 use spargebra::{Query, SparqlParser};
 
 use super::Prefixes;
-use super::prefixes::WELL_KNOWN;
 use crate::error::{Error, Result};
 use crate::source::Source;
 use crate::value::rdf::RELATIVE;
@@ -124,9 +123,7 @@ pub(crate) fn parse(source: &Arc<Source>, prefixes: &Prefixes) -> Result<Query> 
     for base in [RELATIVE].into_iter().chain(prefixes.base.as_deref()) {
         parser = parser.clone().with_base_iri(base).unwrap_or(parser);
     }
-    for (prefix, namespace) in
-        WELL_KNOWN.into_iter().chain(prefixes.iter()).filter(|(prefix, _)| !prefixes.is_disputed(prefix))
-    {
+    for (prefix, namespace) in prefixes.undisputed() {
         parser = parser.clone().with_prefix(prefix, namespace).unwrap_or(parser);
     }
     let wrapping = Wrapping::of(&code);
