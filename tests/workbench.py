@@ -136,6 +136,9 @@ def names(page):
         page.get_by_label("Download tsv").click()
     assert Path(download.value.path()).read_text().split()[1] == "http://shop.test/person/1"
 
+    ask(page, SHOP, "PREFIX sale: <http://shop.test/sale/> SELECT ?sale { ?sale s:total 10 }")
+    expect(column(page, 1)).to_have_text(["sale:1"])
+
     ask(page, SHOP, "?(Who) :- s:C2(Who), s:refers(Who, _).")
     page.get_by_role("button", name="why?").click()
     for choice, answer, atom in [

@@ -6,7 +6,7 @@ import { dependencies, hierarchy, mappings } from "./browse.js";
 import { byId, counted, failed, fill, make, note, roving } from "./dom.js";
 import { box, changed, learn } from "./editor.js";
 import { individual } from "./individual.js";
-import { learnLabels, learnPrefixes, naming, respell } from "./names.js";
+import { learnLabels, learnPrefixes, naming, respell, usePrefixesOf } from "./names.js";
 import { plan } from "./plan.js";
 import { answers, comparison, listing } from "./results.js";
 
@@ -57,6 +57,7 @@ function remember() {
 async function show(name) {
   current = name;
   closeAside();
+  usePrefixesOf(box.value);
   for (const tab of tabs.querySelectorAll("button"))
     [tab.ariaSelected, tab.tabIndex] = tab.textContent === name ? ["true", 0] : ["false", -1];
   running.abort();

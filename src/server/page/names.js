@@ -8,17 +8,26 @@ import { byId, make, note } from "./dom.js";
 
 /** As `Prefixes::shorten` has it. */
 const PLAIN_LOCAL = /^[\p{L}\p{N}_][\p{L}\p{N}_\-/#~%.]*(?<!\.)$/u;
+const DECLARATION = /\bprefix\s+([\p{L}\p{N}_-]*):\s*<([^<>\s]+)>/giu;
 
 export const naming = byId("naming", HTMLSelectElement);
 
-/** @type {Map<string, string>} */
+/** @type {Map<string, string>} the namespace of each prefix of the files */
 let namespaces = new Map();
+/** The same, with the prefixes that the query declares. */
+let inScope = namespaces;
 /** @type {Map<string, string>} */
 const labels = new Map();
 
 /** @type {(prefixes: [string, string][]) => void} */
 export function learnPrefixes(prefixes) {
   namespaces = new Map(prefixes);
+}
+
+/** @type {(query: string) => void} */
+export function usePrefixesOf(query) {
+  inScope = new Map(namespaces);
+  for (const [, prefix, namespace] of query.matchAll(DECLARATION)) inScope.set(prefix, namespace);
 }
 
 /** @type {(given: Labels) => Child} a warning, if some are missing */
@@ -33,7 +42,7 @@ export const labelOf = (iri) => labels.get(iri);
 /** @type {(iri: string) => string} */
 export function prefixed(iri) {
   let [best, longest] = [iri, 0];
-  for (const [prefix, namespace] of namespaces) {
+  for (const [prefix, namespace] of inScope) {
     if (namespace.length > longest && iri.startsWith(namespace) && PLAIN_LOCAL.test(iri.slice(namespace.length)))
       [best, longest] = [`${prefix}:${iri.slice(namespace.length)}`, namespace.length];
   }
