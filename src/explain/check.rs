@@ -1,10 +1,12 @@
 //! Tests the negative constraints, each as the query for its witnesses.
 
+use std::fmt;
 use std::sync::Arc;
 
+use super::Explanation;
 use super::proof::prove;
 use crate::analysis::Affected;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::knowledge::unknowns::affected_positions;
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::{Atom, Cq, Limit, Pred, Role, Statement, Term};
@@ -31,31 +33,37 @@ pub(crate) struct Verdict {
     pub limit: Option<Limit>,
 }
 
-impl std::fmt::Display for Violation {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "broken: {}", self.constraint)?;
-        self.witnesses.iter().try_for_each(|witness| write!(f, "\n  {witness}"))?;
-        f.write_str(if self.has_more { "\n  and more" } else { "" })?;
+        for witness in &self.witnesses {
+            write!(f, "\n  {witness}")?;
+        }
+        if self.has_more {
+            f.write_str("\n  and more")?;
+        }
         self.proof.iter().flat_map(|proof| proof.lines()).try_for_each(|line| write!(f, "\n  {line}"))
     }
 }
 
 impl Verdict {
     /// The error for a command that needs a consistent knowledge base.
-    pub fn inconsistency(&self) -> Option<crate::error::Error> {
+    pub fn inconsistency(&self) -> Option<Error> {
+        if self.violations.is_empty() {
+            return None;
+        }
         let listed: Vec<String> = self.violations.iter().map(ToString::to_string).collect();
-        (!listed.is_empty()).then(|| {
-            crate::error::Error::new(
-                crate::error::ErrorKind::Inconsistent,
-                format!("inconsistent:\n{}", listed.join("\n")),
-            )
-        })
+        Some(Error::new(ErrorKind::Inconsistent, format!("inconsistent:\n{}", listed.join("\n"))))
     }
 }
 
 pub(crate) fn require_consistency(session: &mut Session) -> Result<()> {
     let verdict = check(session, 5)?;
-    verdict.inconsistency().or(verdict.limit.map(crate::error::Error::from)).map_or(Ok(()), Err)
+    match (verdict.inconsistency(), verdict.limit) {
+        (Some(error), _) => Err(error),
+        (None, Some(limit)) => Err(limit.into()),
+        (None, None) => Ok(()),
+    }
 }
 
 /// Lists at most `most` witnesses for each constraint. A clash of constants is the error.
@@ -111,26 +119,23 @@ pub(crate) fn check(session: &mut Session, most: usize) -> Result<Verdict> {
 }
 
 /// A proof is a help, so one that takes long is done without.
-fn proof_of(session: &mut Session, constraint: &Query, places: &[usize]) -> Option<super::Explanation> {
+fn proof_of(session: &mut Session, constraint: &Query, places: &[usize]) -> Option<Explanation> {
     const MOST_TICKS: u64 = 20_000_000;
-    let (query, mut first) =
-        (Cq::new(places.iter().map(|&place| constraint.cq.answer[place]), constraint.cq.atoms.clone()), Vec::new());
-    session
-        .answer_cq(&query, &mut |row| {
-            first.extend(row.values().map(|value| value.to_static()));
-            Err(Halt::Enough)
-        })
-        .ok()?;
-    prove(
-        session.scope.kb,
-        &query,
-        &first,
-        "its body".into(),
-        session.scope.options,
-        &session.budget.with_ticks(MOST_TICKS),
-    )
-    .ok()
-    .map(|proof| proof.labelled(session.scope.kb, session.scope.options, &session.budget))
+    let mut first = Vec::new();
+    let query = query_for(constraint, places);
+    let answered = session.answer_cq(&query, &mut |row| {
+        first.extend(row.values().map(|value| value.to_static()));
+        Err(Halt::Enough)
+    });
+    answered.ok()?;
+    let (kb, options) = (session.scope.kb, session.scope.options);
+    let proof = prove(kb, &query, &first, "its body".into(), options, &session.budget.with_ticks(MOST_TICKS)).ok()?;
+    Some(proof.labelled(kb, options, &session.budget))
+}
+
+/// The query for the constraint's variables at these places.
+fn query_for(constraint: &Query, places: &[usize]) -> Cq {
+    Cq::new(places.iter().map(|&place| constraint.cq.answer[place]), constraint.cq.atoms.clone())
 }
 
 /// Up to `most` matches, each as its bindings of the variables at these places.
@@ -143,8 +148,7 @@ fn find_witnesses(
     let kb = session.scope.kb;
     let mut writer = kb.writer();
     let mut found = Vec::new();
-    let query = Cq::new(places.iter().map(|&place| constraint.cq.answer[place]), constraint.cq.atoms.clone());
-    let outcome = session.answer_cq(&query, &mut |row| {
+    let outcome = session.answer_cq(&query_for(constraint, places), &mut |row| {
         let binding = |(&place, value)| {
             format!(
                 "{} = {}",

@@ -6,12 +6,13 @@ use indexmap::IndexSet;
 use super::explanation::{Cited, Explanation, Field, Reason, Step};
 use super::phrase::Phrase;
 use super::totals::Totals;
+use crate::chase::Chase;
 use crate::chase::network::Network;
 use crate::error::{Error, Result};
 use crate::knowledge::{Attached, KnowledgeBase, Query};
 use crate::logic::index::{Cells, View, row_of};
 use crate::logic::names::outer_name;
-use crate::logic::{Atom, Budget, Cq, Dictionary, Pred, Rule, Term};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Partition, Pred, Rule, Term};
 use crate::plan::block::OneOf;
 use crate::reason::fetch::mapped_rows;
 use crate::reason::lookups::Lookups;
@@ -28,7 +29,7 @@ const FIRST_OWN: usize = 1 << 27;
 
 /// The query with these values for its answer terms. None if they do not fit its constants or its repeats.
 pub(super) fn instantiated(query: &Cq, answer: &[u32]) -> Option<Cq> {
-    let mut partition = crate::logic::Partition::new(query.vars);
+    let mut partition = Partition::new(query.vars);
     if !partition.unify_all(&query.answer, answer.iter().map(|&cell| Term::constant(cell))) {
         return None;
     }
@@ -39,10 +40,9 @@ pub(super) fn instantiated(query: &Cq, answer: &[u32]) -> Option<Cq> {
 fn with_equality_axioms(task: &Task) -> Vec<Rule> {
     let same = |a: usize, b: usize| Atom::new(Pred::helper(FIRST_OWN), [a, b].map(Term::var));
     let mut rules = task.rules.clone();
-    rules
-        .iter_mut()
-        .filter(|rule| rule.equality().is_some())
-        .for_each(|rule| rule.head[0].pred = Pred::helper(FIRST_OWN));
+    for rule in rules.iter_mut().filter(|rule| rule.equality().is_some()) {
+        rule.head[0].pred = Pred::helper(FIRST_OWN);
+    }
     let atoms: IndexSet<Atom> = task
         .rules
         .iter()
@@ -89,47 +89,17 @@ pub(super) fn prove(
     options: &Options,
     budget: &Budget,
 ) -> Result<Explanation> {
-    let options = Options { chase: crate::chase::Chase::Skolem, ..options.clone() };
+    let options = Options { chase: Chase::Skolem, ..options.clone() };
     let (scope, mut values) = (RuleScope::new(kb, &options), kb.symbols.values.clone());
-    let lost = || Error::unsupported("no proof was found; the data may have changed meanwhile");
     let mut goal =
         instantiated(query, &answer.iter().map(|value| values.intern(value)).collect::<Cells>()).ok_or_else(lost)?;
     let task = scope.task(&[query], scope.merging.is_some(), budget)?;
     let mut rules = if scope.merging.is_some() { with_equality_axioms(&task) } else { task.rules.clone() };
-    let budget =
-        &if scope.merging.is_none() && task.schedule(budget)?.chase_ends() { budget.clone() } else { budget.bounded() };
+    let is_sure_to_end = scope.merging.is_none() && task.schedule(budget)?.chase_ends();
+    let budget = &if is_sure_to_end { budget.clone() } else { budget.bounded() };
     let mut network = match load_network(kb, &rules, &[&goal], &task.reads, &mut values, budget)? {
         Some(network) => network,
-        None => {
-            // Where `not` is not stratified, it reads all that the well-founded model leaves possible.
-            let negated = rules
-                .iter_mut()
-                .flat_map(|rule| &mut rule.body)
-                .chain(&mut goal.atoms)
-                .filter(|atom| atom.pred.is_negated());
-            let stand_in = |pred: Pred| Pred::helper(FIRST_OWN + 1 + pred.index());
-            let asked: IndexSet<Pred> =
-                negated.map(|atom| (atom.pred.positive(), atom.pred = stand_in(atom.pred).negated()).0).collect();
-            let whole: Vec<Cq> =
-                asked.iter().map(|&pred| Cq::atomic(Atom::general(pred, kb.symbols.arity(pred)))).collect();
-            let WellFounded { chased, ground } =
-                well_founded(&scope, &task, &Vec::from_iter(&whole), budget, &mut Outcome::default())
-                    .map_err(Halt::into_error)?;
-            let mut network = load_network(kb, &rules, &[&goal], &task.reads, &mut values, budget)?.ok_or_else(lost)?;
-            for ((pred, cells), _) in ground.atoms.iter().zip(&ground.truth).filter(|(_, truth)| **truth != Some(false))
-            {
-                let Some(number) = pred.as_helper() else { continue };
-                let row: Option<Cells> =
-                    cells.iter().map(|&cell| Some(values.intern(&chased.model.stored_value(cell)?))).collect();
-                let row = row.ok_or_else(|| {
-                    Error::unsupported(
-                        "there are no proofs through a `not` that is not stratified and meets invented individuals",
-                    )
-                })?;
-                network.give(stand_in(asked[number]), &row, true);
-            }
-            network
-        }
+        None => unstratified_network(&scope, &task, &mut rules, &mut goal, &mut values, budget)?,
     };
     let (helpers, mut lookups) = (network.demand.helpers.clone(), Lookups::default());
     // Only by goals are the tuples of a shortest path found without all the longer ones.
@@ -151,17 +121,66 @@ pub(super) fn prove(
     Prover { kb, rules, network, totals, values, budget }.steps(title)
 }
 
+fn lost() -> Error {
+    Error::unsupported("no proof was found; the data may have changed meanwhile")
+}
+
+/// Where `not` is not stratified, each negated predicate gives way to a stand-in. That holds of all that the
+/// well-founded model leaves possible.
+fn unstratified_network(
+    scope: &RuleScope,
+    task: &Task,
+    rules: &mut [Rule],
+    goal: &mut Cq,
+    values: &mut Dictionary,
+    budget: &Budget,
+) -> Result<Network> {
+    let stand_in = |pred: Pred| Pred::helper(FIRST_OWN + 1 + pred.index());
+    let mut negated = IndexSet::new();
+    for atom in rules.iter_mut().flat_map(|rule| &mut rule.body).chain(&mut goal.atoms) {
+        if atom.pred.is_negated() {
+            negated.insert(atom.pred.positive());
+            atom.pred = stand_in(atom.pred).negated();
+        }
+    }
+    let queries: Vec<Cq> =
+        negated.iter().map(|&pred| Cq::atomic(Atom::general(pred, scope.kb.symbols.arity(pred)))).collect();
+    let WellFounded { chased, ground } =
+        well_founded(scope, task, &Vec::from_iter(&queries), budget, &mut Outcome::default())
+            .map_err(Halt::into_error)?;
+    let mut network = load_network(scope.kb, rules, &[goal], &task.reads, values, budget)?.ok_or_else(lost)?;
+    for ((pred, cells), truth) in ground.atoms.iter().zip(&ground.truth) {
+        let Some(number) = pred.as_helper() else { continue };
+        if *truth == Some(false) {
+            continue;
+        }
+        let row: Option<Cells> =
+            cells.iter().map(|&cell| Some(values.intern(&chased.model.stored_value(cell)?))).collect();
+        let Some(row) = row else {
+            return Err(Error::unsupported(
+                "there are no proofs through a `not` that is not stratified and meets invented individuals",
+            ));
+        };
+        network.give(stand_in(negated[number]), &row, true);
+    }
+    Ok(network)
+}
+
 /// The conjunctive query that an explanation is about.
 pub(super) fn explainable(query: &Query) -> Result<&Query> {
     let Some(sparql) = &query.sparql else { return Ok(query) };
-    let error = || {
-        Error::unsupported("only a query that is one graph pattern has proofs")
-            .hint("ask for the pattern alone, without its filters and operators")
-    };
     match (sparql.plan.lone_pattern(), &sparql.patterns[..]) {
         (Some(_), [pattern]) => Ok(pattern),
-        _ => Err(error()),
+        _ => Err(Error::unsupported("only a query that is one graph pattern has proofs")
+            .hint("ask for the pattern alone, without its filters and operators")),
     }
+}
+
+/// What a derived atom rests on.
+struct Support {
+    /// The number of the rule. That of the query is past the rules.
+    rule: usize,
+    premises: Vec<Atom>,
 }
 
 impl Prover<'_> {
@@ -175,8 +194,11 @@ impl Prover<'_> {
         Phrase::atom(self.kb, pred, &Vec::from_iter(values))
     }
 
-    /// The rule and the premises of a derived atom. A trigger stands for the body of its rule.
-    fn support(&self, atom: &Atom) -> Result<Option<(usize, Vec<Atom>)>> {
+    /// None unless the atom is derived. A trigger stands for the body of its rule.
+    fn support(&self, atom: &Atom) -> Result<Option<Support>> {
+        if atom.pred.is_filter() {
+            return Ok(None);
+        }
         let (facts, row) = (&self.network.facts, row_of(atom, &[]));
         let Some(fact) = facts.matching(atom.pred, &row).next().filter(|&fact| !facts.marks(fact).given) else {
             return Ok(None);
@@ -192,14 +214,13 @@ impl Prover<'_> {
             return self.support(&premises[0]);
         }
         premises.retain(|premise| premise.pred.positive().as_helper().is_none_or(|number| number >= FIRST_OWN));
-        Ok(Some((self.network.clauses[number].source, premises)))
+        Ok(Some(Support { rule: self.network.clauses[number].source, premises }))
     }
 
     /// A step of ours that only hands a fact on tells nothing, so the fact that it starts from stands in its place.
     fn without_copies(&self, mut atom: Atom) -> Result<Atom> {
-        while !atom.pred.is_filter()
-            && let Some((source, mut premises)) = self.support(&atom)?
-            && self.rules.get(source).is_some_and(|rule| rule.about.is_none())
+        while let Some(Support { rule, mut premises }) = self.support(&atom)?
+            && self.rules.get(rule).is_some_and(|rule| rule.about.is_none())
             && matches!(&premises[..], [only] if self.shown(only) == self.shown(&atom) || self.is_any_triple(&atom))
         {
             atom = premises.remove(0);
@@ -216,17 +237,19 @@ impl Prover<'_> {
     fn steps(&self, title: Phrase) -> Result<Explanation> {
         let (mut atoms, mut steps) = (IndexSet::from([Atom::new(Pred::helper(0), [])]), Vec::new());
         while let Some(atom) = atoms.get_index(steps.len()).cloned() {
-            let (reason, premises) = match if atom.pred.is_filter() { None } else { self.support(&atom)? } {
-                Some((source, premises)) => {
-                    (self.rules.get(source).map_or(Reason::Query, |rule| Reason::Rule(cite(self.kb, rule))), premises)
+            let mut premises = Vec::new();
+            let reason = match self.support(&atom)? {
+                Some(support) => {
+                    for premise in support.premises {
+                        let (number, _) = atoms.insert_full(self.without_copies(premise)?);
+                        premises.push(number);
+                    }
+                    self.rules.get(support.rule).map_or(Reason::Query, |rule| Reason::Rule(cite(self.kb, rule)))
                 }
-                None if atom.pred.as_aggregate().is_some() => (self.tuples(&atom), Vec::new()),
-                None if atom.pred.is_filter() => (Reason::Test, Vec::new()),
-                None => (self.origin(&atom)?, Vec::new()),
+                None if atom.pred.as_aggregate().is_some() => self.tuples(&atom),
+                None if atom.pred.is_filter() => Reason::Test,
+                None => self.origin(&atom)?,
             };
-            let premises =
-                premises.into_iter().map(|premise| self.without_copies(premise)).collect::<Result<Vec<_>>>()?;
-            let premises = premises.into_iter().map(|premise| atoms.insert_full(premise).0).collect();
             steps.push(Step {
                 atom: if steps.is_empty() { title.clone() } else { self.shown(&atom) },
                 reason,
@@ -276,16 +299,12 @@ impl Prover<'_> {
             });
             match fetched {
                 Err(Halt::Enough) => {
-                    return Ok(Reason::Mapping(
-                        Cited {
-                            label: mapping.label.clone(),
-                            place: Some(mapping.origin.to_string()),
-                            text: mapping.sql.clone(),
-                        },
-                        found,
-                    ));
+                    let place = Some(mapping.origin.to_string());
+                    let cited = Cited { label: mapping.label.clone(), place, text: mapping.sql.clone() };
+                    return Ok(Reason::Mapping(cited, found));
                 }
-                fetched => fetched.map(drop).map_err(Halt::into_error)?,
+                Err(halt) => return Err(halt.into_error()),
+                Ok(_) => {}
             }
         }
         Ok(Reason::Fact)

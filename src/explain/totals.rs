@@ -8,7 +8,7 @@ use crate::logic::index::Cells;
 use crate::logic::{Atom, Budget, Cq, Dictionary, Pred, Term};
 use crate::reason::lookups::narrowing_to;
 use crate::reason::{Options, Session};
-use crate::value::{Accumulator, Calculator, Datum, Kind, Value, write_sort_key};
+use crate::value::{Accumulator, Calculator, Datum, Kind, Summary, Value, write_sort_key};
 
 const MOST_SHOWN: usize = 5;
 /// With more groups than this, all tuples are read.
@@ -36,6 +36,13 @@ pub(super) struct Totals<'a> {
     pub tuples: FxHashMap<(Pred, Cells), Tuples>,
 }
 
+/// One group, while its tuples are read.
+struct Total<'g> {
+    group: &'g Cells,
+    accumulator: Accumulator,
+    tuples: Tuples,
+}
+
 impl Tuples {
     fn add(&mut self, tuple: &[Value], starts_with_the_greatest: bool) {
         self.count += 1;
@@ -59,11 +66,11 @@ impl Totals<'_> {
     pub fn rows(&mut self, pred: Pred, groups: &[Cells], values: &mut Dictionary) -> Result<Vec<Cells>> {
         let summary = pred.as_aggregate().expect("it is asked only about aggregates");
         let (aggregation, calculator) = (summary.aggregation(), Calculator::default());
-        let mut totals = FxHashMap::<Vec<Value>, (&Cells, Accumulator, Tuples)>::default();
+        let mut totals = FxHashMap::<Vec<Value>, Total>::default();
         for group in groups {
             let key: Vec<Value> = group.iter().map(|&cell| values.get(cell).to_static()).collect();
             if key.iter().all(|value| value.kind() != Kind::Unknown) {
-                totals.insert(key, (group, Accumulator::default(), Tuples::default()));
+                totals.insert(key, Total { group, accumulator: Accumulator::default(), tuples: Tuples::default() });
             }
         }
         let keys: Vec<Vec<Value>> = totals.keys().cloned().collect();
@@ -79,9 +86,9 @@ impl Totals<'_> {
         let mut session = Session::new(self.kb, &self.options, self.budget.clone(), &[])?;
         let outcome = session.answer_narrowed(&Cq::atomic(atom), &narrowing, &mut |row| {
             let row: Vec<Value> = row.values().map(|value| value.to_static()).collect();
-            if let Some((_, accumulator, tuples)) = totals.get_mut(&row[..width]) {
+            if let Some(Total { accumulator, tuples, .. }) = totals.get_mut(&row[..width]) {
                 accumulator.add(&aggregation, false, Some(&Datum::from(row[width].borrowed())), &calculator);
-                tuples.add(&row[width..], summary == crate::value::Summary::Max);
+                tuples.add(&row[width..], summary == Summary::Max);
             }
             Ok(())
         })?;
@@ -89,7 +96,7 @@ impl Totals<'_> {
             return Err(Error::from(limit));
         }
         let mut rows = Vec::new();
-        for (group, accumulator, tuples) in totals.into_values() {
+        for Total { group, accumulator, tuples } in totals.into_values() {
             if let Some(result) = accumulator.finish(&aggregation) {
                 rows.push(group.iter().copied().chain([values.intern(&result.value())]).collect());
                 self.tuples.insert((pred, group.clone()), tuples);

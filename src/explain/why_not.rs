@@ -1,16 +1,22 @@
 //! Explains a tuple: by a proof if it is an answer, and else by the rules that come nearest.
 
+use std::cmp::Reverse;
+
+use indexmap::IndexSet;
+
 use super::explanation::{Explanation, Reason, Step};
 use super::phrase::Phrase;
 use super::proof::{cite, explainable, instantiated, prove};
 use crate::error::{Error, Result};
 use crate::knowledge::{KnowledgeBase, Query};
+use crate::logic::index::join_order;
 use crate::logic::unifier::{Unification, plain_choices};
-use crate::logic::{Atom, Budget, Cq, Limit, Term};
+use crate::logic::{Atom, Budget, Cq, Term};
 use crate::plan::block::OneOf;
 use crate::reason::{Options, Session};
 use crate::store::Halt;
 use crate::value::Value;
+use crate::value::rdf::is_absolute;
 
 /// How many rules are tried for an atom, how many of them are shown, and how deep this goes.
 const MOST_TRIED: usize = 40;
@@ -38,7 +44,7 @@ fn readings(text: &str, kb: &KnowledgeBase) -> Vec<Value<'static>> {
         .and_then(|(prefix, local)| Some(Value::iri(format!("{}{local}", kb.prefixes.namespace(prefix)?))));
     let quoted = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map(Value::string);
     let bracketed = text.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).map(Value::iri);
-    let plain = if crate::value::rdf::is_absolute(text) {
+    let plain = if is_absolute(text) {
         [Value::iri(text), Value::string(text), Value::cell(text)]
     } else {
         [Value::cell(text), Value::string(text), Value::iri(text)]
@@ -112,6 +118,7 @@ pub(crate) fn explain_without_labels(
 }
 
 impl Inquiry<'_> {
+    /// The first answer that fits.
     fn first(
         &self,
         query: &Cq,
@@ -119,33 +126,43 @@ impl Inquiry<'_> {
         fits: &dyn Fn(&[Value]) -> bool,
     ) -> Result<Option<Vec<Value<'static>>>> {
         let mut found = None;
-        let outcome = Session::new(self.kb, self.options, self.budget.clone(), &[])?.answer_narrowed(
-            query,
-            narrowing,
-            &mut |row| {
-                found = Some(row.values().map(|value| value.to_static()).collect::<Vec<_>>()).filter(|row| fits(row));
-                if found.is_some() { Err(Halt::Enough) } else { Ok(()) }
-            },
-        )?;
-        outcome.limit.map_or(Ok(found), |limit: Limit| Err(limit.into()))
+        let mut session = Session::new(self.kb, self.options, self.budget.clone(), &[])?;
+        let outcome = session.answer_narrowed(query, narrowing, &mut |row| {
+            let values: Vec<Value> = row.values().map(|value| value.to_static()).collect();
+            if !fits(&values) {
+                return Ok(());
+            }
+            found = Some(values);
+            Err(Halt::Enough)
+        })?;
+        match outcome.limit {
+            Some(limit) => Err(limit.into()),
+            None => Ok(found),
+        }
+    }
+
+    fn holds(&self, atoms: &[Atom]) -> Result<bool> {
+        Ok(self.first(&Cq::new([], atoms.to_vec()), &[], &|_| true)?.is_some())
     }
 
     fn add(&mut self, atom: Phrase, reason: Reason, parent: Option<usize>) -> usize {
         self.steps.push(Step { atom, reason, premises: Vec::new() });
         let number = self.steps.len() - 1;
-        parent.into_iter().for_each(|parent| self.steps[parent].premises.push(number));
+        if let Some(parent) = parent {
+            self.steps[parent].premises.push(number);
+        }
         number
     }
 
     /// Adds atoms while they hold together, and then fills in one example of values.
     fn attempt(&mut self, goal: Cq) -> Result<Attempt> {
-        let order = crate::logic::index::join_order(&goal.atoms, vec![false; goal.vars], None);
+        let order = join_order(&goal.atoms, vec![false; goal.vars], None);
         let mut atoms: Vec<Atom> = order.into_iter().map(|index| goal.atoms[index].clone()).collect();
         let mut count = 0;
-        while count < atoms.len() && self.first(&Cq::new([], atoms[..=count].to_vec()), &[], &|_| true)?.is_some() {
+        while count < atoms.len() && self.holds(&atoms[..=count])? {
             count += 1;
         }
-        let vars: indexmap::IndexSet<usize> = atoms[..count].iter().flat_map(Atom::vars).collect();
+        let vars: IndexSet<usize> = atoms[..count].iter().flat_map(Atom::vars).collect();
         for v in vars {
             if let Some(example) = self.first(&Cq::new([Term::var(v)], atoms[..count].to_vec()), &[], &|_| true)? {
                 let constant = self.kb.symbols.constant(&example[0]);
@@ -173,30 +190,33 @@ impl Inquiry<'_> {
         let mut bodies = Vec::new();
         for (number, rule) in self.kb.rules.iter().enumerate() {
             let unification = Unification { query: &alone, rule, choices: &plain_choices(&alone, rule) };
-            bodies.extend(
-                unification.single_pieces(self.budget)?.first().map(|unifier| (number, unification.rewriting(unifier))),
-            );
+            if let Some(unifier) = unification.single_pieces(self.budget)?.first() {
+                bodies.push((number, unification.rewriting(unifier)));
+            }
         }
-        let holds_alone = !atom.pred.is_filter() && self.first(&alone, &[], &|_| true)?.is_some();
-        let why = match () {
-            () if atom.pred.is_negated() => "fails: what it denies holds, or is undefined",
-            () if atom.result().is_some() => "fails: it has another value, or none",
-            () if atom.pred.is_filter() => "fails",
-            () if holds_alone => "fails: it holds, but not of the same unknown individual",
-            () if !bodies.is_empty() => "fails",
-            () if self.kb.data.has(atom.pred) => "fails: no row of the database gives it",
-            () => "fails: no fact or rule gives it",
+        let holds_alone = !atom.pred.is_filter() && self.holds(&alone.atoms)?;
+        let why = if atom.pred.is_negated() {
+            "fails: what it denies holds, or is undefined"
+        } else if atom.result().is_some() {
+            "fails: it has another value, or none"
+        } else if holds_alone {
+            "fails: it holds, but not of the same unknown individual"
+        } else if atom.pred.is_filter() || !bodies.is_empty() {
+            "fails"
+        } else if self.kb.data.has(atom.pred) {
+            "fails: no row of the database gives it"
+        } else {
+            "fails: no fact or rule gives it"
         };
         let step = self.add(name.clone(), Reason::Fails(why), Some(parent));
         if holds_alone || above.len() == MOST_DEPTH || above.contains(&name) {
             return Ok(());
         }
-        let mut attempts = bodies
-            .into_iter()
-            .take(MOST_TRIED)
-            .map(|(number, body)| Ok((number, self.attempt(body)?)))
-            .collect::<Result<Vec<_>>>()?;
-        attempts.sort_by_key(|(_, attempt)| (std::cmp::Reverse(attempt.holding.len()), attempt.size));
+        let mut attempts = Vec::new();
+        for (number, body) in bodies.into_iter().take(MOST_TRIED) {
+            attempts.push((number, self.attempt(body)?));
+        }
+        attempts.sort_by_key(|(_, attempt)| (Reverse(attempt.holding.len()), attempt.size));
         above.push(name.clone());
         for (number, attempt) in attempts.into_iter().take(MOST_SHOWN) {
             let tried = self.add(name.clone(), Reason::Tried(cite(self.kb, &self.kb.rules[number])), Some(step));
