@@ -10,10 +10,10 @@ use super::{Attached, KnowledgeBase, Query};
 use crate::analysis::Grd;
 use crate::cg::{Graph, Sentence, from_statement};
 use crate::error::{Error, Result};
-use crate::logic::{Budget, Limited, Pred, Rule};
+use crate::logic::{Budget, Limited, Pred};
 
 #[derive(Serialize)]
-pub(crate) struct Labelled {
+pub(crate) struct SavedQuery {
     label: Option<String>,
     text: String,
 }
@@ -25,6 +25,22 @@ pub(crate) struct MappingInfo {
     predicates: Vec<String>,
     /// As in a `.map` file, or the SQL alone where that cannot hold it.
     text: String,
+}
+
+/// A rule that puts one predicate right below another.
+#[derive(Serialize)]
+pub(crate) struct Inclusion {
+    lower: String,
+    upper: String,
+    arity: usize,
+}
+
+/// A query as a graph without labels.
+#[derive(Default)]
+pub(crate) struct QueryGraph {
+    pub graph: Graph,
+    /// The concept of each column.
+    pub columns: Vec<usize>,
 }
 
 /// The name of each predicate as DLGP writes it, with its arity.
@@ -39,8 +55,7 @@ pub(crate) fn predicate_list(kb: &KnowledgeBase) -> Vec<(String, usize)> {
     Vec::from_iter(names)
 }
 
-/// The query as a graph without labels, and the concept of each column.
-pub(crate) fn query_graph(kb: &KnowledgeBase, query: &Query) -> Result<(Graph, Vec<usize>)> {
+pub(crate) fn query_graph(kb: &KnowledgeBase, query: &Query) -> Result<QueryGraph> {
     if query.sparql.is_some() {
         return Err(Error::usage("the answers to a SPARQL query cannot be shown as conceptual graphs"));
     }
@@ -50,21 +65,21 @@ pub(crate) fn query_graph(kb: &KnowledgeBase, query: &Query) -> Result<(Graph, V
     };
     let columns = answer.iter().filter_map(|label| graph.labelled(label)).collect();
     graph.concepts.iter_mut().for_each(|concept| concept.label = None);
-    Ok((graph, columns))
+    Ok(QueryGraph { graph, columns })
 }
 
 fn spelt(kb: &KnowledgeBase, pred: Pred) -> String {
     kb.writer().text(|writer| writer.iri(kb.symbols.name(pred)))
 }
 
-pub(crate) fn query_list(kb: &KnowledgeBase) -> Vec<Labelled> {
-    let text = |query: &super::Query| match query.sparql {
+pub(crate) fn query_list(kb: &KnowledgeBase) -> Vec<SavedQuery> {
+    let text = |query: &Query| match query.sparql {
         Some(_) => query.statement.origin.source.text.clone(),
         None => kb.writer().text(|writer| writer.statement(&query.statement)),
     };
     kb.queries
         .iter()
-        .map(|query| Labelled { label: query.statement.label.clone(), text: text(query).trim().to_owned() })
+        .map(|query| SavedQuery { label: query.statement.label.clone(), text: text(query).trim().to_owned() })
         .collect()
 }
 
@@ -81,20 +96,21 @@ pub(crate) fn mapping_list(kb: &KnowledgeBase) -> Vec<MappingInfo> {
     kb.mappings.iter().map(info).collect()
 }
 
-/// Each predicate that a rule puts right below another, with that one and their arity.
-pub(crate) fn inclusions(kb: &KnowledgeBase) -> Vec<(String, String, usize)> {
-    let is_own = |pred: Pred| kb.symbols.is_own(pred);
-    let mut pairs = Vec::new();
+pub(crate) fn inclusions(kb: &KnowledgeBase) -> Vec<Inclusion> {
+    let mut inclusions = Vec::new();
     for rule in kb.rules.iter().filter(|rule| rule.about.is_some()) {
-        let [Some(lower), None] = [rule.body.first(), rule.body.get(1)] else { continue };
-        if !lower.pred.is_filter() && lower.is_general() && is_own(lower.pred) {
-            let uppers = Rule::head_atoms(rule)
-                .iter()
-                .filter(|upper| upper.terms == lower.terms && upper.pred != lower.pred && is_own(upper.pred));
-            pairs.extend(uppers.map(|upper| (spelt(kb, lower.pred), spelt(kb, upper.pred), lower.terms.len())));
+        let [lower] = &rule.body[..] else { continue };
+        if lower.pred.is_filter() || !lower.is_general() || !kb.symbols.is_own(lower.pred) {
+            continue;
+        }
+        for upper in rule.head_atoms() {
+            if upper.terms == lower.terms && upper.pred != lower.pred && kb.symbols.is_own(upper.pred) {
+                let arity = lower.terms.len();
+                inclusions.push(Inclusion { lower: spelt(kb, lower.pred), upper: spelt(kb, upper.pred), arity });
+            }
         }
     }
-    pairs
+    inclusions
 }
 
 pub(crate) fn dependency_graph(kb: &KnowledgeBase, budget: &Budget) -> Limited<Grd> {

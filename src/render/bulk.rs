@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::{Format, escaped_for_tsv, special_bytes};
+use super::{Format, tsv};
 use crate::chase::Answers;
 use crate::logic::Budget;
 use crate::logic::threads::{Queue, with_helpers};
@@ -31,10 +31,11 @@ impl Page {
                 self.push_tsv(row, |cell, text| answers.values.push_text(cell, text));
             }
         }
-        if format == Format::Tsv && special_bytes(&self.text) > self.rows * answers.arity {
+        // Few values need escaping, so the page is spelt again only if it has more special bytes than separators.
+        if format == Format::Tsv && tsv::special_bytes(&self.text) > self.rows * answers.arity {
             self.text.clear();
             for row in answers.rows() {
-                self.push_tsv(row, |cell, text| text.extend(escaped_for_tsv(answers.values.get(cell).text()).bytes()));
+                self.push_tsv(row, |cell, text| text.extend(tsv::escaped(answers.values.get(cell).text()).bytes()));
             }
         }
     }

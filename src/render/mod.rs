@@ -1,7 +1,9 @@
 //! Prints answers as they come, in each format.
 
 mod bulk;
+mod json;
 mod table;
+mod tsv;
 
 use std::cell::RefCell;
 use std::io::{Result, Write};
@@ -11,14 +13,14 @@ use oxrdfio::{JsonLdProfileSet, RdfFormat};
 pub(crate) use table::Table;
 
 use crate::chase::Answers;
-use crate::knowledge::outline::query_graph;
+use crate::knowledge::outline::{QueryGraph, query_graph};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::Budget;
 use crate::reason::{Outcome, Session};
 use crate::store::{Row, Step};
 use crate::syntax::csv_writer;
 use crate::syntax::rdf::TripleWriter;
-use crate::value::{Kind, Value};
+use crate::value::Value;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Format {
@@ -42,7 +44,16 @@ pub(crate) enum Format {
 
 impl Format {
     pub fn extension(self) -> &'static str {
-        ["txt", "tsv", "csv", "json", "cg", "nt", "ttl", "jsonld"][self as usize]
+        match self {
+            Format::Table => "txt",
+            Format::Tsv => "tsv",
+            Format::Csv => "csv",
+            Format::Json => "json",
+            Format::Cg => "cg",
+            Format::Nt => "nt",
+            Format::Ttl => "ttl",
+            Format::Jsonld => "jsonld",
+        }
     }
 }
 
@@ -97,8 +108,8 @@ struct Printer<'a> {
     rows: usize,
     table: Table,
     line: String,
-    /// For [`Format::Cg`]: the query, and the concept of each column.
-    pub graph: (crate::cg::Graph, Vec<usize>),
+    /// Only [`Format::Cg`] has one.
+    graph: QueryGraph,
 }
 
 impl<'a> Printer<'a> {
@@ -143,25 +154,19 @@ impl<'a> Printer<'a> {
             Format::Table => self.table.push(row.values().collect::<Vec<_>>().iter().map(Value::text), self.out),
             Format::Csv => csv_writer::write_row(self.out, row.values()),
             Format::Cg => {
-                let (graph, columns) = &mut self.graph;
-                columns
-                    .iter()
-                    .zip(row.values())
-                    .for_each(|(&concept, value)| graph.concepts[concept].marker = Some(value.to_static()));
+                let QueryGraph { graph, columns } = &mut self.graph;
+                for (&concept, value) in columns.iter().zip(row.values()) {
+                    graph.concepts[concept].marker = Some(value.to_static());
+                }
                 writeln!(self.out, "{graph}.")
             }
             Format::Tsv | Format::Nt | Format::Ttl | Format::Jsonld => {
-                tab_separated(row, &mut self.line);
+                tsv::spell_row(row, &mut self.line);
                 self.out.write_all(self.line.as_bytes())
             }
             Format::Json => {
-                self.out.write_all(if self.rows == 1 { b"\n{" } else { b",\n{" })?;
-                let bound = self.columns.iter().zip(row.values()).filter(|(_, value)| value.kind() != Kind::Unbound);
-                for (index, (column, value)) in bound.enumerate() {
-                    write_member(self.out, if index == 0 { "" } else { "," }, column)?;
-                    write_term(self.out, &value)?;
-                }
-                self.out.write_all(b"}")
+                self.out.write_all(if self.rows == 1 { b"\n" } else { b",\n" })?;
+                json::write_solution(self.out, self.columns, row)
             }
         }
     }
@@ -180,14 +185,19 @@ impl<'a> Printer<'a> {
 
     /// A Boolean query that is not `complete` and has no row gets no verdict, since `false` might be wrong.
     pub fn finish(mut self, complete: bool) -> Result<()> {
-        let truth = self.rows > 0;
-        match (self.is_boolean, self.format) {
-            (true, _) if !truth && !complete => return Ok(()),
-            (_, Format::Cg) => {}
-            (true, Format::Json) => return writeln!(self.out, "{{\"head\":{{}},\"boolean\":{truth}}}"),
-            (true, _) => return writeln!(self.out, "{truth}"),
-            (false, _) if !truth => self.header()?,
-            (false, _) => {}
+        let has_rows = self.rows > 0;
+        if self.format == Format::Cg {
+            return Ok(());
+        }
+        if self.is_boolean {
+            return match self.format {
+                _ if !has_rows && !complete => Ok(()),
+                Format::Json => writeln!(self.out, "{{\"head\":{{}},\"boolean\":{has_rows}}}"),
+                _ => writeln!(self.out, "{has_rows}"),
+            };
+        }
+        if !has_rows {
+            self.header()?;
         }
         match self.format {
             Format::Table => self.table.flush(self.out),
@@ -195,46 +205,4 @@ impl<'a> Printer<'a> {
             _ => Ok(()),
         }
     }
-}
-
-/// Counts the bytes that TSV may have to escape. One pass over much text is vectorized, and mostly finds only separators.
-fn special_bytes(text: &[u8]) -> usize {
-    let count = |chunk: &[u8]| chunk.iter().map(|&byte| u8::from((byte <= b'\r') | (byte == b'\\'))).sum::<u8>();
-    text.chunks(128).map(|chunk| usize::from(count(chunk))).sum()
-}
-
-fn escaped_for_tsv(text: &str) -> String {
-    text.replace('\\', r"\\").replace('\t', r"\t").replace('\n', r"\n").replace('\r', r"\r")
-}
-
-fn tab_separated(row: &Row, line: &mut String) {
-    line.clear();
-    row.values().for_each(|value| line.extend([value.text(), "\t"]));
-    if special_bytes(line.as_bytes()) > row.encoded().len() {
-        *line = row.values().map(|value| escaped_for_tsv(value.text()) + "\t").collect();
-    }
-    line.pop();
-    line.push('\n');
-}
-
-fn write_member(out: &mut dyn Write, before: &str, name: &str) -> Result<()> {
-    out.write_all(before.as_bytes())?;
-    serde_json::to_writer(&mut *out, name)?;
-    out.write_all(b":")
-}
-
-/// A term as SPARQL's results have it.
-fn write_term(out: &mut dyn Write, value: &Value) -> Result<()> {
-    let (kind, text) = match value.kind() {
-        Kind::Iri => ("uri", value.lexical()),
-        Kind::Blank => ("bnode", value.text()["_:".len()..].into()),
-        _ => ("literal", value.lexical()),
-    };
-    let members =
-        [("type", Some(kind)), ("value", Some(&*text)), ("datatype", value.datatype()), ("xml:lang", value.language())];
-    for (name, text) in members.into_iter().filter_map(|(name, text)| Some((name, text?))) {
-        write_member(out, if name == "type" { "{" } else { "," }, name)?;
-        serde_json::to_writer(&mut *out, text)?;
-    }
-    out.write_all(b"}")
 }

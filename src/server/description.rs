@@ -1,10 +1,9 @@
 //! The SPARQL 1.1 service description, which a request without parameters gets.
 
 use super::protocol::GRAPHS;
-use super::reply::{Refusal, Reply};
+use super::reply::{Replied, Reply};
 use super::request::Asked;
 use crate::logic::names::TYPE;
-use crate::reason::Outcome;
 use crate::syntax::Prefixes;
 use crate::syntax::rdf::TripleWriter;
 use crate::value::Value;
@@ -23,7 +22,7 @@ const FORMATS: [&str; 10] = [
     "N-Quads",
 ];
 
-pub(super) fn respond(asked: &Asked) -> Result<Reply, Refusal> {
+pub(super) fn respond(asked: &Asked) -> Replied {
     let (media, format) = asked.negotiate(&GRAPHS)?;
     let term = |name: &str| Value::iri(format!("{VOCABULARY}{name}"));
     let service = Value::iri(format!("{}sparql", asked.site));
@@ -37,10 +36,10 @@ pub(super) fn respond(asked: &Asked) -> Result<Reply, Refusal> {
         .extend(FORMATS.map(|name| [term("resultFormat"), Value::iri(format!("http://www.w3.org/ns/formats/{name}"))]));
     let mut prefixes = Prefixes::default();
     prefixes.declare("sd", VOCABULARY.to_owned());
-    let (reply, _) = Reply::written(media, |out| {
+    let (reply, ()) = Reply::written(media, |out| {
         let mut writer = TripleWriter::new(out, format, &prefixes, None);
         pairs.iter().try_for_each(|[property, value]| writer.write([&service, property, value], None))?;
-        writer.finish().map(|()| Outcome::default())
+        writer.finish()
     })?;
     Ok(reply)
 }

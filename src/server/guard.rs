@@ -17,17 +17,22 @@ fn header<'a, B>(request: &'a Request<B>, name: &str) -> Option<&'a str> {
 }
 
 fn without_port(host: &str) -> &str {
-    host.rsplit_once(':').filter(|(_, port)| port.bytes().all(|b| b.is_ascii_digit())).map_or(host, |parts| parts.0)
+    match host.rsplit_once(':') {
+        Some((name, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => name,
+        _ => host,
+    }
 }
 
 impl Guard {
     /// The origin of a page from elsewhere that may read the reply.
     pub(super) fn reader<B>(&self, request: &Request<B>) -> Option<String> {
-        let origin = header(request, "origin").filter(|_| request.uri().path() == "/sparql")?;
-        self.origins
-            .iter()
-            .any(|allowed| allowed == "*" || allowed.trim_end_matches('/').eq_ignore_ascii_case(origin))
-            .then(|| origin.to_owned())
+        let origin = header(request, "origin")?;
+        let allows = |allowed: &String| allowed == "*" || allowed.trim_end_matches('/').eq_ignore_ascii_case(origin);
+        if request.uri().path() == "/sparql" && self.origins.iter().any(allows) {
+            Some(origin.to_owned())
+        } else {
+            None
+        }
     }
 
     pub(super) fn admit<B>(&self, request: &Request<B>) -> Result<(), Refusal> {
@@ -76,13 +81,13 @@ pub(super) fn headers(reader: Option<&str>) -> Vec<(&'static str, &str)> {
         ("cache-control", "no-store"),
         ("vary", "Accept, Origin"),
     ];
-    headers.extend(reader.into_iter().flat_map(|origin| {
-        [
+    if let Some(origin) = reader {
+        headers.extend([
             ("access-control-allow-origin", origin),
             ("access-control-allow-methods", "GET, POST"),
             ("access-control-allow-headers", "Accept, Content-Type"),
             ("access-control-expose-headers", "Piecewise-Complete, Piecewise-Undefined"),
-        ]
-    }));
+        ]);
+    }
     headers
 }

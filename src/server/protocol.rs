@@ -15,6 +15,7 @@ use crate::knowledge::Query;
 use crate::reason::{Outcome, Session};
 use crate::render;
 use crate::syntax::rdf::{TripleWriter, blank_node};
+use crate::syntax::sparql::is_sparql;
 use crate::value::rdf::to_term;
 use crate::value::{Kind, Value};
 
@@ -60,6 +61,7 @@ impl Write for WellFormed<'_> {
     }
 }
 
+/// Runs `write`, and keeps what it writes well-formed if the media type is XML.
 fn guarded(media: &str, out: &mut dyn Write, write: impl FnOnce(&mut dyn Write) -> Result<Outcome>) -> Result<Outcome> {
     if !media.ends_with("xml") {
         return write(out);
@@ -78,7 +80,7 @@ pub(super) async fn respond(asked: Asked, workers: &Arc<Workers>) -> Replied {
     if !asked.all("update").is_empty() {
         return Err(bad("Piecewise only reads, so it runs no updates"));
     }
-    if !crate::syntax::sparql::is_sparql(asked.query()?) {
+    if !is_sparql(asked.query()?) {
         return Err(bad(
             "this is not a SPARQL query: it must start with SELECT, ASK, CONSTRUCT, DESCRIBE, PREFIX or BASE",
         ));

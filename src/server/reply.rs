@@ -53,7 +53,10 @@ impl hyper::body::Body for Body {
     fn poll_frame(mut self: Pin<&mut Self>, _: &mut Context) -> Poll<Option<std::io::Result<Frame<Bytes>>>> {
         let mut chunk = vec![0; self.left.min(CHUNK) as usize];
         self.left -= chunk.len() as u64;
-        Poll::Ready((!chunk.is_empty()).then(|| self.file.read_exact(&mut chunk).map(|()| Frame::data(chunk.into()))))
+        if chunk.is_empty() {
+            return Poll::Ready(None);
+        }
+        Poll::Ready(Some(self.file.read_exact(&mut chunk).map(|()| Frame::data(chunk.into()))))
     }
 
     fn is_end_stream(&self) -> bool {

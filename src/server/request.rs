@@ -85,7 +85,7 @@ impl Asked {
             }
         }
         let site = format!("http://{}/", header("host"));
-        let site = if oxrdf::NamedNode::new(&site).is_ok() { site } else { "http://localhost/".to_owned() };
+        let site = if NamedNode::new(&site).is_ok() { site } else { "http://localhost/".to_owned() };
         let language = header("accept-language").split([',', ';']).next().unwrap_or("").trim().to_owned();
         Ok(Asked { parameters, accept: header("accept"), language, site })
     }
@@ -101,19 +101,21 @@ impl Asked {
             iris.map(|iri| NamedNode::new(iri).map_err(|_| bad(format!("`{name}` must be a whole IRI")))).collect()
         };
         let (default, named) = (graphs("default-graph-uri")?, graphs("named-graph-uri")?);
-        Ok((!default.is_empty() || !named.is_empty()).then_some(QueryDataset { default, named: Some(named) }))
+        if default.is_empty() && named.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(QueryDataset { default, named: Some(named) }))
     }
 
     pub fn all(&self, name: &str) -> Vec<&str> {
-        self.parameters.iter().filter(|pair| pair.0 == name).map(|pair| pair.1.as_str()).collect()
+        self.parameters.iter().filter(|(own, _)| own == name).map(|(_, value)| value.as_str()).collect()
     }
 
     pub fn get(&self, name: &str) -> Result<Option<&str>, Refusal> {
-        let values = self.all(name);
-        if values.len() > 1 {
-            Err(bad(format!("`{name}` is given more than once")))
-        } else {
-            Ok(values.first().copied())
+        match self.all(name)[..] {
+            [] => Ok(None),
+            [value] => Ok(Some(value)),
+            _ => Err(bad(format!("`{name}` is given more than once"))),
         }
     }
 
@@ -124,15 +126,11 @@ impl Asked {
     }
 
     pub fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<Option<T>, Refusal> {
-        let unknown = || {
-            bad(format!(
-                "`{name}` must be one of {}",
-                choices.iter().map(|choice| choice.0).collect::<Vec<_>>().join(", ")
-            ))
-        };
-        self.get(name)?
-            .map(|wanted| choices.iter().find(|choice| choice.0 == wanted).map(|choice| choice.1).ok_or_else(unknown))
-            .transpose()
+        let Some(wanted) = self.get(name)? else { return Ok(None) };
+        match choices.iter().find(|(known, _)| *known == wanted) {
+            Some(&(_, choice)) => Ok(Some(choice)),
+            None => Err(bad(format!("`{name}` must be one of {}", names_of(choices)))),
+        }
     }
 
     /// A request may shorten the server's time limit, and never lengthen it.
@@ -152,28 +150,39 @@ impl Asked {
         })
     }
 
-    /// The offer that the client likes best, and the earliest among equals. The most specific range that fits gives its weight.
+    /// The offer that the client likes best, and the earliest among equals.
     pub fn negotiate<T: Copy>(&self, offers: &[(&'static str, T)]) -> Result<(&'static str, T), Refusal> {
         let accept =
             if self.accept.trim().is_empty() { "*/*".to_owned() } else { self.accept.replace([' ', '\t'], "") };
-        let rank = |media: &str| {
-            let ranges = ["*/*", &format!("{}/*", media.split('/').next().unwrap_or("")), media].map(str::to_owned);
-            let fit = |item: &str| {
-                let specificity = ranges.iter().position(|range| item.split(';').next() == Some(range))?;
-                let weight =
-                    item.split(';').find_map(|part| part.strip_prefix("q=")?.parse::<f64>().ok()).unwrap_or(1.0);
-                Some((specificity, (weight * 1000.0) as u32))
-            };
-            accept
-                .split(',')
-                .filter_map(fit)
-                .max()
-                .filter(|found| found.1 > 0)
-                .map(|(specificity, weight)| (weight, specificity))
-        };
-        let best = offers.iter().rev().filter_map(|offer| Some((rank(offer.0)?, *offer))).max_by_key(|ranked| ranked.0);
-        let offered = || offers.iter().map(|offer| offer.0).collect::<Vec<_>>().join(", ");
-        best.map(|ranked| ranked.1)
-            .ok_or_else(|| Refusal::new(StatusCode::NOT_ACCEPTABLE, format!("this result comes as {}", offered())))
+        // Of equal items, `max_by_key` gives the last.
+        match offers.iter().rev().max_by_key(|(media, _)| liking(&accept, media)) {
+            Some(&(media, format)) if liking(&accept, media).is_some() => Ok((media, format)),
+            _ => Err(Refusal::new(StatusCode::NOT_ACCEPTABLE, format!("this result comes as {}", names_of(offers)))),
+        }
     }
+}
+
+fn names_of<T>(choices: &[(&str, T)]) -> String {
+    choices.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ")
+}
+
+/// How much a client wants a media type.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Liking {
+    /// In thousandths.
+    weight: u32,
+    /// It is 0 for `*/*`, 1 for `text/*`, and 2 for `text/csv`.
+    specificity: usize,
+}
+
+/// The most specific range that fits gives the weight. None if the client does not take the media type.
+fn liking(accept: &str, media: &str) -> Option<Liking> {
+    let ranges = ["*/*", &format!("{}/*", media.split('/').next().unwrap_or("")), media];
+    let fit = |item: &str| {
+        let specificity = ranges.iter().position(|range| item.split(';').next() == Some(range))?;
+        let weight = item.split(';').find_map(|part| part.strip_prefix("q=")?.parse::<f64>().ok()).unwrap_or(1.0);
+        Some(Liking { weight: (weight * 1000.0) as u32, specificity })
+    };
+    let closest = accept.split(',').filter_map(fit).max_by_key(|liking| (liking.specificity, liking.weight))?;
+    if closest.weight > 0 { Some(closest) } else { None }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use hyper::StatusCode;
 use tokio::sync::Semaphore;
 
-use super::reply::{Refusal, Reply};
+use super::reply::{Refusal, Replied};
 use super::request::Asked;
 use crate::analysis::Grd;
 use crate::error::Result;
@@ -79,11 +79,7 @@ impl Workers {
     }
 
     /// The time limit includes the wait for a worker. Dropping the future cancels the job.
-    pub(super) async fn run(
-        self: &Arc<Self>,
-        asked: Asked,
-        job: fn(Work) -> std::result::Result<Reply, Refusal>,
-    ) -> std::result::Result<Reply, Refusal> {
+    pub(super) async fn run(self: &Arc<Self>, asked: Asked, job: fn(Work) -> Replied) -> Replied {
         let busy = || Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "the server is busy with other queries; try again");
         let (options, switch) = (asked.options(&self.options)?, CancelOnDrop(Cancel::default()));
         let mut budget = options.budget();

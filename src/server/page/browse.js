@@ -9,13 +9,13 @@ import { expanded, name as named, spellings } from "./names.js";
 
 /** @type {(vocabulary: [string, number][], ask: (query: string) => void) => Promise<Child[]>} */
 export async function hierarchy(vocabulary, ask) {
-  /** @type {[string, string, number][]} */
+  /** @type {{ lower: string, upper: string, arity: number }[]} */
   const inclusions = await call("hierarchy");
   /** @type {Map<string, Type>} */
   const types = new Map(
     vocabulary.map(([name, arity]) => [`${name}/${arity}`, { name, arity, below: [], isRoot: true }]),
   );
-  for (const [lower, upper, arity] of inclusions) {
+  for (const { lower, upper, arity } of inclusions) {
     const [child, parent] = [lower, upper].map((name) => types.get(`${name}/${arity}`));
     if (!child || !parent) continue;
     parent.below.push(child);
