@@ -4,8 +4,8 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::Executor;
+use super::held::{MOST_LISTED, Solutions};
 use super::solution::Emit;
-use super::table::{MOST_LISTED, Table};
 use super::want::{Allowed, Want};
 use crate::plan::block::{Block, Home};
 use crate::plan::{Blocks, Plan, Slot};
@@ -20,7 +20,7 @@ const MOST_SCANS: usize = 4;
 
 /// A side of a join with all its solutions, and the side that is still to be read.
 pub(super) struct Held<'p> {
-    pub table: Table,
+    pub table: Solutions,
     pub other: &'p Plan,
 }
 
@@ -52,7 +52,14 @@ impl Executor<'_> {
     }
 
     /// Gives at least the solutions of `plan` that agree with a row of `table` on the `shared` variables, each once.
-    pub(super) fn run_in_batches(&self, plan: &Plan, table: &Table, shared: &[Slot], want: &Want, emit: Emit) -> Step {
+    pub(super) fn run_in_batches(
+        &self,
+        plan: &Plan,
+        table: &Solutions,
+        shared: &[Slot],
+        want: &Want,
+        emit: Emit,
+    ) -> Step {
         let certain = plan.certain();
         let keyed =
             shared.iter().filter(|slot| certain.contains(slot)).filter_map(|&slot| Some((slot, keys(table, slot)?)));
@@ -97,6 +104,6 @@ impl Executor<'_> {
 }
 
 /// The values of a variable, if every row binds it.
-fn keys(table: &Table, slot: Slot) -> Option<IndexSet<&str, FxBuildHasher>> {
+fn keys(table: &Solutions, slot: Slot) -> Option<IndexSet<&str, FxBuildHasher>> {
     table.rows.iter().map(|row| row[slot].as_deref()).collect()
 }

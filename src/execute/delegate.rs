@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::want::Want;
-use super::{Backend, Executor};
+use super::{Backend, Effort, Executor};
 use crate::error::Error;
 use crate::logic::Budget;
 use crate::plan::block::Home;
@@ -38,7 +38,8 @@ pub(crate) fn site(plan: &Plan, slots: &[Slot], backend: Backend, budget: &Budge
 
 fn database_for(plan: &Plan) -> Option<usize> {
     let Home::In(number) = plan.home() else { return None };
-    (!plan.operators().iter().any(|plan| matches!(plan, Plan::Match(_)))).then_some(number)
+    let needs_reasoning = plan.operators().iter().any(|plan| matches!(plan, Plan::Match(_)));
+    if needs_reasoning { None } else { Some(number) }
 }
 
 /// The plan with no more solutions than are wanted, if that is another.
@@ -59,18 +60,18 @@ fn restricted(plan: &Plan, want: &Want) -> Option<Plan> {
 
 impl Executor<'_> {
     /// None if the operator must run here.
-    pub(super) fn script(&self, plan: &Plan, slots: &[Slot], want: &Want) -> Step<Option<Delegation>> {
+    pub(super) fn delegation(&self, plan: &Plan, slots: &[Slot], want: &Want) -> Step<Option<Delegation>> {
         let Some(backend) = self.backend else { return Ok(None) };
         if want.seed.is_some() || database_for(plan).is_none() {
             return Ok(None);
         }
         if let Some(restricted) = restricted(plan, want)
-            && let Site::Database(script) = site(&restricted, slots, backend, self.budget)
+            && let Site::Database(delegation) = site(&restricted, slots, backend, self.budget)
         {
-            return Ok(Some(script));
+            return Ok(Some(delegation));
         }
         match (site(plan, slots, backend, self.budget), plan) {
-            (Site::Database(script), _) => Ok(Some(script)),
+            (Site::Database(delegation), _) => Ok(Some(delegation)),
             (Site::Refused(refusal), Plan::Blocks(leaf)) => {
                 Err(self.failure(sql::refused(refusal, backend.catalogs[leaf.database].dialect)))
             }
@@ -82,14 +83,14 @@ impl Executor<'_> {
     pub(super) fn check_leaves(&self) -> Step {
         for plan in self.query.root.operators() {
             if let Plan::Blocks(_) = plan {
-                self.script(plan, &Vec::from_iter(plan.scope()), &Want::of(plan.scope()))?;
+                self.delegation(plan, &Vec::from_iter(plan.scope()), &Want::of(plan.scope()))?;
             }
         }
         Ok(())
     }
 
     fn failure(&self, error: Error) -> Halt {
-        self.work.update(|work| super::Work { has_failed: true, ..work });
+        self.work.update(|work| Effort { has_failed: true, ..work });
         Halt::Error(error)
     }
 

@@ -6,9 +6,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::Executor;
+use super::held::Solutions;
 use super::join::Pairing;
 use super::solution::{Emit, Solution};
-use super::table::Table;
 use super::want::Want;
 use crate::plan::{Bindings, Plan, Scalar, Slot, Slots};
 use crate::store::{Halt, Step};
@@ -88,7 +88,7 @@ impl Executor<'_> {
     }
 
     /// The solutions of a part under an EXISTS, unless they depend on the solution that is tested.
-    pub(super) fn prepared(&self, plan: &Plan) -> Option<Rc<Table>> {
+    pub(super) fn prepared(&self, plan: &Plan) -> Option<Rc<Solutions>> {
         self.tables.borrow().get(&std::ptr::from_ref(plan)).cloned()
     }
 

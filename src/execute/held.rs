@@ -1,4 +1,4 @@
-//! Solutions in memory, indexed on demand for finding those compatible with another.
+//! Solutions held in memory, indexed on demand for finding those compatible with another.
 
 use std::cell::RefCell;
 use std::hash::{Hash, Hasher};
@@ -21,7 +21,7 @@ type Bound = SmallVec<[Slot; 8]>;
 type Index = FxHashMap<u64, SmallVec<[usize; 2]>>;
 
 #[derive(Default)]
-pub(super) struct Table {
+pub(super) struct Solutions {
     pub rows: Vec<Solution>,
     pub bytes: usize,
     /// The rows by the slots that they bind, with an index for each set of those asked about.
@@ -42,7 +42,7 @@ fn hash(solution: &Solution, slots: &[Slot]) -> u64 {
     hasher.finish()
 }
 
-impl Table {
+impl Solutions {
     pub fn push(&mut self, solution: Solution) {
         let bound = (0..solution.len()).filter(|&slot| solution[slot].is_some()).collect();
         self.groups.entry(bound).or_default().rows.push(self.rows.len());

@@ -2,8 +2,8 @@
 
 use super::Executor;
 use super::across::Held;
+use super::held::Solutions;
 use super::solution::{Emit, Solution, merged};
-use super::table::Table;
 use super::want::{Allowed, Want, allowed_by};
 use crate::plan::{Plan, Scalar};
 use crate::store::Step;
@@ -92,7 +92,7 @@ impl Executor<'_> {
 }
 
 /// A test on a variable that the left side binds says nothing of the right side's value.
-fn tested_on_the_right(test: Option<&Scalar>, left: &Table) -> Vec<Allowed> {
+fn tested_on_the_right(test: Option<&Scalar>, left: &Solutions) -> Vec<Allowed> {
     let mut narrowing = test.map(allowed_by).unwrap_or_default();
     narrowing.retain(|allowed| left.rows.iter().all(|row| row[allowed.slot].is_none()));
     narrowing

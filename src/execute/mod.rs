@@ -7,12 +7,12 @@ mod across;
 mod delegate;
 mod exists;
 mod group;
+mod held;
 mod join;
 mod operators;
 mod pattern;
 mod solution;
 mod sort;
-mod table;
 mod want;
 
 use std::cell::{Cell, RefCell};
@@ -22,8 +22,8 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 
 pub(crate) use delegate::{Delegation, Site, site};
+use held::Solutions;
 use solution::{encoded, fill};
-use table::Table;
 use want::Want;
 
 use crate::logic::{Budget, Cq};
@@ -51,7 +51,7 @@ pub(crate) struct Backend<'a> {
 
 /// What a run did in the database.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Work {
+pub(crate) struct Effort {
     pub sql_bytes: usize,
     pub time: Duration,
     /// Whether the database, or the writing of its SQL, stopped the run.
@@ -65,8 +65,8 @@ pub(crate) struct Executor<'a> {
     budget: &'a Budget,
     calculator: Calculator,
     /// The solutions of the parts under EXISTS that take nothing from outside, by their addresses.
-    tables: RefCell<FxHashMap<*const Plan, Rc<Table>>>,
-    work: Cell<Work>,
+    tables: RefCell<FxHashMap<*const Plan, Rc<Solutions>>>,
+    work: Cell<Effort>,
 }
 
 impl<'a> Executor<'a> {
@@ -80,7 +80,7 @@ impl<'a> Executor<'a> {
         Executor { query, reasoner, backend, budget, calculator, tables, work }
     }
 
-    pub fn work(&self) -> Work {
+    pub fn work(&self) -> Effort {
         self.work.get()
     }
 
@@ -101,8 +101,8 @@ impl<'a> Executor<'a> {
     fn rows(&self, slots: &[Slot], most: Option<usize>, sink: Sink) -> Step {
         let root = &self.query.root;
         let want = Want { most, ..Want::of(slots.iter().copied().collect()) };
-        if let Some(script) = self.script(root, slots, &want)? {
-            return self.stream(script, slots.len(), sink);
+        if let Some(delegation) = self.delegation(root, slots, &want)? {
+            return self.stream(delegation, slots.len(), sink);
         }
         if let Some(result) = self.lone_pattern(root, slots, sink) {
             return result;

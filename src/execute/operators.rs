@@ -3,9 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Executor;
+use super::held::Solutions;
 use super::join::Pairing;
 use super::solution::{Emit, Solution, bytes, encoded, from_row, merged};
-use super::table::Table;
 use super::want::{Want, allowed_by};
 use crate::plan::{Plan, Scalar, Slot, Values};
 use crate::store::{Halt, Step};
@@ -24,9 +24,9 @@ impl Executor<'_> {
             };
         }
         let slots = Vec::from_iter(&plan.scope() & &want.slots);
-        match self.script(plan, &slots, want)? {
-            Some(script) => {
-                self.stream(script, slots.len(), &mut |row| emit(from_row(row, &slots, self.query.names.len())))
+        match self.delegation(plan, &slots, want)? {
+            Some(delegation) => {
+                self.stream(delegation, slots.len(), &mut |row| emit(from_row(row, &slots, self.query.names.len())))
             }
             None => self.in_memory(plan, want, emit),
         }
@@ -49,8 +49,8 @@ impl Executor<'_> {
         }
     }
 
-    pub(super) fn collect(&self, plan: &Plan, want: &Want) -> Step<Table> {
-        let mut table = Table::default();
+    pub(super) fn collect(&self, plan: &Plan, want: &Want) -> Step<Solutions> {
+        let mut table = Solutions::default();
         self.take(plan, want, &mut |solution| {
             table.push(solution);
             Ok(self.budget.fits(table.bytes)?)
@@ -85,24 +85,36 @@ impl Executor<'_> {
             Plan::Sort { input, keys } => self.sort(input, keys, want, emit),
             Plan::Project { input, slots } => self.project(input, slots, want, emit),
             Plan::Distinct(input) => self.distinct(input, want, emit),
-            Plan::SliceEach { input, key, offset, limit } => {
-                let kept = *offset..limit.map_or(usize::MAX, |limit| limit.saturating_add(*offset));
-                let mut counts = FxHashMap::default();
-                self.run(input, &Want::of(want.slots.clone()).and([*key]), &mut |solution| {
-                    let count = counts.entry(solution[*key].clone()).or_insert(0);
-                    *count += 1;
-                    if kept.contains(&(*count - 1)) { emit(solution) } else { Ok(()) }
-                })
-            }
-            Plan::Slice { input, offset, limit } => {
-                let most = limit.map(|limit| limit.saturating_add(*offset));
-                let mut to_skip = 0..*offset;
-                self.take(input, &Want { most, ..Want::of(want.slots.clone()) }, &mut |solution| match to_skip.next() {
-                    Some(_) => Ok(()),
-                    None => emit(solution),
-                })
-            }
+            Plan::SliceEach { input, key, offset, limit } => self.slice_each(input, *key, *offset, *limit, want, emit),
+            Plan::Slice { input, offset, limit } => self.slice(input, *offset, *limit, want, emit),
         }
+    }
+
+    fn slice(&self, input: &Plan, offset: usize, limit: Option<usize>, want: &Want, emit: Emit) -> Step {
+        let most = limit.map(|limit| limit.saturating_add(offset));
+        let mut count = 0;
+        self.take(input, &Want { most, ..Want::of(want.slots.clone()) }, &mut |solution| {
+            count += 1;
+            if count > offset { emit(solution) } else { Ok(()) }
+        })
+    }
+
+    fn slice_each(
+        &self,
+        input: &Plan,
+        key: Slot,
+        offset: usize,
+        limit: Option<usize>,
+        want: &Want,
+        emit: Emit,
+    ) -> Step {
+        let kept = offset..limit.map_or(usize::MAX, |limit| limit.saturating_add(offset));
+        let mut counts = FxHashMap::default();
+        self.run(input, &Want::of(want.slots.clone()).and([key]), &mut |solution| {
+            let count = counts.entry(solution[key].clone()).or_insert(0);
+            *count += 1;
+            if kept.contains(&(*count - 1)) { emit(solution) } else { Ok(()) }
+        })
     }
 
     fn values(&self, values: &Values, emit: Emit) -> Step {

@@ -35,7 +35,7 @@ pub(super) fn fill<'a>(row: &mut Row, terms: impl IntoIterator<Item = &'a Option
     for term in terms {
         match term {
             Some(term) => row.push_encoded(term),
-            None => row.push(&Value::new(Kind::Unbound, "", "")),
+            None => row.push(&Value::unbound()),
         }
     }
 }

@@ -40,7 +40,11 @@ struct Writer<'a> {
     limit: Option<Limit>,
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    fn new(kb: &'a KnowledgeBase, options: &'a Options, request: SqlRequest, budget: &'a Budget) -> Self {
+        Writer { kb, options, request, budget, made: 0, attached: Vec::new(), limit: None }
+    }
+
     fn program(&mut self, query: &Cq) -> Result<Program> {
         let Writer { kb, options, budget, .. } = *self;
         let scope = RuleScope::new(kb, options);
@@ -89,7 +93,7 @@ impl Writer<'_> {
         if let Some(Recursion { name, .. }) = portable.recursions.first()
             && !self.request.steps
         {
-            let name = name.rsplit_once('_').map_or(name.as_str(), |parts| parts.0);
+            let name = name.rsplit_once('_').map_or(name.as_str(), |(stem, _)| stem);
             let error = Error::unsupported(format!(
                 "Spark cannot express the recursion of `{name}`: its own does not end on a cycle"
             ));
@@ -196,7 +200,7 @@ pub(crate) fn write_sql(
     budget: &Budget,
 ) -> Result<(String, Option<Limit>)> {
     kb.require_database()?;
-    let mut writer = Writer { kb, options, request, budget, made: 0, attached: Vec::new(), limit: None };
+    let mut writer = Writer::new(kb, options, request, budget);
     let parts = if request.patterns { query.patterns() } else { std::slice::from_ref(query) };
     let mut statements = Vec::new();
     for part in parts {
@@ -217,8 +221,7 @@ pub(crate) fn lone_select(
     options: &Options,
     budget: &Budget,
 ) -> Result<String> {
-    let mut writer =
-        Writer { kb, options, request: SqlRequest::default(), budget, made: 0, attached: Vec::new(), limit: None };
+    let mut writer = Writer::new(kb, options, SqlRequest::default(), budget);
     let Unfolded { query: plan, mut catalogs } = writer.unfolded(&query.plan())?;
     let portable = writer.portable(query, &plan, &mut catalogs[0], columns)?;
     if !portable.temporaries.is_empty() {
@@ -232,8 +235,9 @@ fn nonlinear(name: &str, symbols: &Symbols, rules: &[Rule]) -> Error {
     let culprit = rules.iter().find(|rule| {
         rule.positive().count() > 1 && rule.head_atoms().iter().any(|atom| symbols.local_name(atom.pred) == name)
     });
-    culprit
-        .into_iter()
-        .fold(error, located)
-        .hint("`query` answers it in memory, and `materialize` writes a database that holds it")
+    let error = match culprit {
+        Some(rule) => located(error, rule),
+        None => error,
+    };
+    error.hint("`query` answers it in memory, and `materialize` writes a database that holds it")
 }

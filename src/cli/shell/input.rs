@@ -10,9 +10,16 @@ use rustyline::{Context, Editor};
 use crate::error::{Error, Result};
 use crate::syntax::sparql::{code, is_sparql};
 
-const WORDS: [&str; 10] = ["goals", "trace", "unwatch", "check", "help", "quit", "exit", "retract", "watch", "explain"];
-/// The first so many of those end with their line.
-const ONE_LINE: usize = 7;
+/// The commands that end with their line.
+const LINE_WORDS: [&str; 7] = ["goals", "trace", "unwatch", "check", "help", "quit", "exit"];
+/// The commands that a statement or a query follows.
+const STATEMENT_WORDS: [&str; 3] = ["retract", "watch", "explain"];
+
+/// A command, with the number of its last line.
+pub(super) struct Entry {
+    pub line: usize,
+    pub text: String,
+}
 
 struct Names(Vec<String>);
 
@@ -21,8 +28,13 @@ impl rustyline::completion::Completer for Names {
 
     fn complete(&self, line: &str, at: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
         let start = line[..at].rfind([' ', ',', '(', '\t']).map_or(0, |before| before + 1);
-        let words = WORDS.iter().filter(|_| start == 0).map(|&word| word.to_owned());
-        Ok((start, words.chain(self.0.iter().cloned()).filter(|name| name.starts_with(&line[start..at])).collect()))
+        let mut names = Vec::new();
+        if start == 0 {
+            names.extend(LINE_WORDS.into_iter().chain(STATEMENT_WORDS));
+        }
+        names.extend(self.0.iter().map(String::as_str));
+        let fitting = names.into_iter().filter(|name| name.starts_with(&line[start..at]));
+        Ok((start, fitting.map(str::to_owned).collect()))
     }
 }
 
@@ -44,43 +56,54 @@ pub(super) struct Input {
 /// The length of the first whole command, if there is one.
 fn first_command(text: &str) -> Option<usize> {
     let (word, rest) = text.split_once(char::is_whitespace)?;
-    if WORDS[..ONE_LINE].contains(&word.trim_end_matches('.')) && !rest.trim_start_matches(' ').starts_with('(') {
+    if LINE_WORDS.contains(&word.trim_end_matches('.')) && !rest.trim_start_matches(' ').starts_with('(') {
         return text.find('\n');
     }
-    if is_sparql(if WORDS.contains(&word) { rest } else { text }) {
+    if is_sparql(if STATEMENT_WORDS.contains(&word) { rest } else { text }) {
         let code = code(text);
-        return (code.contains('{') && code.matches('{').count() <= code.matches('}').count()).then_some(text.len());
+        let is_closed = code.contains('{') && code.matches('{').count() <= code.matches('}').count();
+        return if is_closed { Some(text.len()) } else { None };
     }
-    let (mut closing, mut escaped) = (None, false);
-    text.char_indices().find_map(|(at, c)| {
+    first_statement(text)
+}
+
+/// The length up to the first dot that ends a statement: one outside strings, comments and IRIs.
+fn first_statement(text: &str) -> Option<usize> {
+    let (mut closing, mut is_escaped) = (None, false);
+    for (at, c) in text.char_indices() {
         let after = &text[at + c.len_utf8()..];
         let is_iri = || after.split(['>', ' ', '\n']).next().is_some_and(|iri| after[iri.len()..].starts_with('>'));
         match (closing, c) {
-            _ if std::mem::take(&mut escaped) => {}
-            (Some('"' | '\''), '\\') => escaped = true,
+            _ if is_escaped => is_escaped = false,
+            (Some('"' | '\''), '\\') => is_escaped = true,
+            (Some(end), _) if c == end => closing = None,
             // An open quote ends with its line, so that one slip does not swallow what follows.
-            (Some(end), _) => closing = (c != end && (c != '\n' || text.contains("\"\"\""))).then_some(end),
-            (_, '"' | '\'') => closing = Some(c),
-            (_, '%') if !text[..at].ends_with(char::is_alphanumeric) => closing = Some('\n'),
-            (_, '<') if is_iri() => closing = Some('>'),
-            (_, '.') if after.starts_with(char::is_whitespace) || text[..at].ends_with(')') => return Some(at + 1),
-            _ => {}
+            (Some(_), '\n') if !text.contains("\"\"\"") => closing = None,
+            (Some(_), _) => {}
+            (None, '"' | '\'') => closing = Some(c),
+            (None, '%') if !text[..at].ends_with(char::is_alphanumeric) => closing = Some('\n'),
+            (None, '<') if is_iri() => closing = Some('>'),
+            (None, '.') if after.starts_with(char::is_whitespace) || text[..at].ends_with(')') => return Some(at + 1),
+            (None, _) => {}
         }
-        None
-    })
+    }
+    None
 }
 
 impl Input {
     pub fn new() -> Result<Input> {
-        let mut editor = std::io::stdin()
-            .is_terminal()
-            .then(Editor::new)
-            .transpose()
-            .map_err(|error| Error::input(format!("cannot use the terminal: {error}")))?;
         let history = std::env::home_dir().map(|home| home.join(".piecewise_history"));
-        // There is none the first time.
-        let _ = editor.as_mut().zip(history.as_ref()).map(|(editor, path)| editor.load_history(path));
-        Ok(Input { editor, history, pending: String::new(), lines: 0 })
+        let mut input = Input { editor: None, history, pending: String::new(), lines: 0 };
+        if std::io::stdin().is_terminal() {
+            let mut editor =
+                Editor::new().map_err(|error| Error::input(format!("cannot use the terminal: {error}")))?;
+            if let Some(path) = &input.history {
+                // There is none the first time.
+                let _ = editor.load_history(path);
+            }
+            input.editor = Some(editor);
+        }
+        Ok(input)
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -112,19 +135,23 @@ impl Input {
         }
     }
 
-    /// The next command, with the number of its last line. `names` are offered for completion.
-    pub fn next(&mut self, names: impl Fn() -> Vec<String>) -> Result<Option<(usize, String)>> {
+    fn take(&mut self, length: usize) -> Entry {
+        Entry { line: self.lines, text: self.pending.drain(..length).as_str().trim().to_owned() }
+    }
+
+    /// The next command. `names` are offered for completion.
+    pub fn next(&mut self, names: impl Fn() -> Vec<String>) -> Result<Option<Entry>> {
         loop {
             let start = self.pending.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
             self.pending =
                 if start.starts_with('%') { start.split_once('\n').map_or("", |parts| parts.1) } else { start }
                     .to_owned();
             if let Some(length) = first_command(&self.pending) {
-                return Ok(Some((self.lines, self.pending.drain(..length).collect::<String>().trim().to_owned())));
+                return Ok(Some(self.take(length)));
             }
             let Some(line) = self.read_line(&names)? else {
-                return Ok(Some((self.lines, std::mem::take(&mut self.pending).trim().to_owned()))
-                    .filter(|(_, rest)| !rest.is_empty()));
+                let rest = self.take(self.pending.len());
+                return Ok(if rest.text.is_empty() { None } else { Some(rest) });
             };
             self.lines += 1;
             self.pending.extend([&line, "\n"]);

@@ -5,17 +5,16 @@ mod input;
 use std::io::Write;
 
 use clap::Args;
-use input::Input;
+use input::{Entry, Input};
 
 use super::arguments::{Inputs, Reasoning};
-use crate::explain::check::check;
-use crate::knowledge::outline::predicate_list;
-use crate::render::{self, Format};
-
 use super::{Console, Status};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
+use crate::explain::check::require_consistency;
+use crate::knowledge::outline::predicate_list;
 use crate::live::{Change, Live, Subject};
 use crate::reason::Session;
+use crate::render::{self, Format};
 use crate::syntax::sparql::is_sparql;
 
 const HELP: &str = "\
@@ -47,7 +46,7 @@ impl Command {
         console.stop();
         options.cancel = console.switch();
         let (mut live, mut input, mut failure) = (Live::new(kb, options), Input::new()?, None);
-        while let Some((line, command)) =
+        while let Some(Entry { line, text: command }) =
             input.next(|| predicate_list(&live.kb).into_iter().map(|(name, _)| name + "(").collect())?
         {
             if ["quit", "exit"].contains(&command.trim_end_matches('.')) {
@@ -57,13 +56,10 @@ impl Command {
                 Err(error) if console.is_closed() || !input.is_terminal() && live.options.cancel.is_set() => {
                     return Err(error);
                 }
+                Err(error) if input.is_terminal() => console.note(&format!("error: {error}")),
                 Err(error) => {
-                    console.note(&if input.is_terminal() {
-                        format!("error: {error}")
-                    } else {
-                        format!("error: in the command at line {line}: {error}")
-                    });
-                    failure = failure.or((!input.is_terminal()).then_some(error.kind()));
+                    console.note(&format!("error: in the command at line {line}: {error}"));
+                    failure.get_or_insert(error.kind());
                 }
                 Ok(()) => {}
             }
@@ -85,68 +81,63 @@ fn execute(live: &mut Live, command: &str, on_terminal: bool, console: &Console,
             Vec::new()
         }
         ("goals", "") => {
-            let lines = live.goals().into_iter().map(|(goal, supports)| {
-                format!("{goal}\n{}", supports.iter().map(|support| format!("  for {support}\n")).collect::<String>())
-            });
-            return Ok(out.write_all(lines.collect::<String>().as_bytes())?);
+            for (goal, supports) in live.goals() {
+                writeln!(out, "{goal}")?;
+                supports.iter().try_for_each(|support| writeln!(out, "  for {support}"))?;
+            }
+            return Ok(());
         }
         ("check", "") => {
-            let verdict = check(&mut Session::new(&live.kb, &options, options.budget(), &live.kb.constraints)?, 5)?;
-            return verdict
-                .inconsistency()
-                .or(verdict.limit.map(Error::from))
-                .map_or_else(|| Ok(writeln!(out, "consistent")?), Err);
+            require_consistency(&mut Session::new(&live.kb, &options, options.budget(), &live.kb.constraints)?)?;
+            return Ok(writeln!(out, "consistent")?);
         }
         ("explain", _) => {
             let query = live.kb.parse_query(rest)?;
             return Ok(write!(out, "{}", live.kb.explain(&query, &[], &options)?)?);
         }
         ("retract", _) => live.retract(rest)?,
-        ("unwatch", _) => live.unwatch(
-            argument.parse().map_err(|_| Error::new(ErrorKind::Usage, "unwatch takes the number of a watch"))?,
-        )?,
+        ("unwatch", _) => {
+            live.unwatch(argument.parse().map_err(|_| Error::usage("unwatch takes the number of a watch"))?)?
+        }
         ("watch", _) => {
             let (number, changes) = live.watch(rest)?;
-            writeln!(
-                out,
-                "watch {number}{}",
-                if live.is_incremental() { "" } else { ", answered anew after each change" }
-            )?;
+            let remark = if live.is_incremental() { "" } else { ", answered anew after each change" };
+            writeln!(out, "watch {number}{remark}")?;
             changes
         }
         _ if after_label.starts_with('?') || command.starts_with("<=") || is_sparql(command) => {
-            let query = live.kb.parse_query(command)?;
-            console.warn(live.kb.warnings(&query));
-            let mut session = Session::new(&live.kb, &options, options.budget(), &[])?;
-            let outcome = render::print(
-                &live.kb,
-                &mut session,
-                &query,
-                if on_terminal { Format::Table } else { Format::Tsv },
-                out,
-            )?;
-            outcome.caveats().iter().for_each(|caveat| console.note(&format!("warning: {caveat}")));
-            return outcome.limit.map_or(Ok(()), |limit| Err(limit.into()));
+            return ask(live, command, if on_terminal { Format::Table } else { Format::Tsv }, console, out);
         }
         _ => live.add(command)?,
     };
-    for Change { gained, subject } in changes {
-        match subject {
-            Subject::Answer(number, row) => {
-                let values: Vec<String> = row
-                    .iter()
-                    .map(|value| value.text().escape_debug().to_string().replace("\\'", "'").replace("\\\"", "\""))
-                    .collect();
-                writeln!(
-                    out,
-                    "{} watch {number}: {}",
-                    if gained { '+' } else { '-' },
-                    if row.is_empty() { "holds".to_owned() } else { values.join("\t") }
-                )?;
-            }
-            Subject::Fact(fact) => writeln!(out, "{} fact {fact}", if gained { "==>" } else { "<==" })?,
-            Subject::Goal(goal) => writeln!(out, "{} goal {goal}", if gained { "==>" } else { "<==" })?,
-        }
+    changes.into_iter().try_for_each(|change| Ok(writeln!(out, "{}", describe(change))?))
+}
+
+fn ask(live: &mut Live, text: &str, format: Format, console: &Console, out: &mut dyn Write) -> Result<()> {
+    let query = live.kb.parse_query(text)?;
+    console.warn(live.kb.warnings(&query));
+    let mut session = Session::new(&live.kb, &live.options, live.options.budget(), &[])?;
+    let outcome = render::print(&live.kb, &mut session, &query, format, out)?;
+    for caveat in outcome.caveats() {
+        console.note(&format!("warning: {caveat}"));
     }
-    Ok(())
+    match outcome.limit {
+        Some(limit) => Err(limit.into()),
+        None => Ok(()),
+    }
+}
+
+fn describe(Change { gained, subject }: Change) -> String {
+    let (sign, arrow) = if gained { ('+', "==>") } else { ('-', "<==") };
+    match subject {
+        Subject::Answer(number, row) if row.is_empty() => format!("{sign} watch {number}: holds"),
+        Subject::Answer(number, row) => {
+            // Control characters are escaped, and quotes are not.
+            let shown = |text: &str| text.escape_debug().to_string().replace("\\'", "'").replace("\\\"", "\"");
+            let values: Vec<String> = row.iter().map(|value| shown(value.text())).collect();
+            format!("{sign} watch {number}: {}", values.join("\t"))
+        }
+        Subject::Fact(fact) => format!("{arrow} fact {fact}"),
+        Subject::Goal(goal) => format!("{arrow} goal {goal}"),
+    }
 }

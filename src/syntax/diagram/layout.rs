@@ -7,6 +7,7 @@ use petgraph::visit::DfsPostOrder;
 use crate::logic::UnionFind;
 
 const ROW_GAP: f64 = 18.0;
+const SWEEPS: usize = 9;
 /// Past this many bends, long edges are drawn straight.
 const MOST_BENDS: usize = 50_000;
 
@@ -57,7 +58,8 @@ pub(super) fn lay_out(sizes: &[Point], edges: &[(usize, usize)], column_gap: f64
     let mut routes = Vec::new();
     for &(from, to) in edges {
         let (low, high) = (ranks[from].min(ranks[to]), ranks[from].max(ranks[to]));
-        let between = (low + 1..high).filter(|_| sizes.len() - real < MOST_BENDS).collect::<Vec<_>>();
+        // An edge passes each layer between its ends as a node without a size.
+        let between = if sizes.len() - real < MOST_BENDS { Vec::from_iter(low + 1..high) } else { Vec::new() };
         let mut route: Vec<usize> = (sizes.len()..sizes.len() + between.len()).collect();
         sizes.extend(between.iter().map(|_| (0.0, 0.0)));
         ranks.extend(between);
@@ -78,23 +80,18 @@ pub(super) fn lay_out(sizes: &[Point], edges: &[(usize, usize)], column_gap: f64
     for part in parts.classes() {
         let mut layers = vec![Vec::new(); 1 + part.iter().map(|&node| ranks[node]).max().unwrap_or(0)];
         part.iter().for_each(|&node| layers[ranks[node]].push(node));
-        for sweep in 0..9 {
+        // Sweeps go right and left in turn, and pull each node towards its neighbours in the layers behind.
+        for sweep in 0..SWEEPS {
+            let goes_right = sweep % 2 == 0;
             for step in 0..layers.len() {
-                let rank = if sweep % 2 == 0 { step } else { layers.len() - 1 - step };
-                let pulls = |node: usize| {
-                    neighbours[node]
-                        .iter()
-                        .filter(|&&other| if sweep % 2 == 0 { ranks[other] < rank } else { ranks[other] > rank })
-                        .map(|&other| centres[other].1)
-                        .collect::<Vec<f64>>()
-                };
+                let rank = if goes_right { step } else { layers.len() - 1 - step };
+                let is_behind = |other: &&usize| if goes_right { ranks[**other] < rank } else { ranks[**other] > rank };
                 let wish = |&node: &usize| {
-                    (
-                        Some(pulls(node))
-                            .filter(|ys| !ys.is_empty())
-                            .map_or(centres[node].1, |ys| ys.iter().sum::<f64>() / ys.len() as f64),
-                        node,
-                    )
+                    let pulls: Vec<f64> =
+                        neighbours[node].iter().filter(is_behind).map(|&other| centres[other].1).collect();
+                    let height =
+                        if pulls.is_empty() { centres[node].1 } else { pulls.iter().sum::<f64>() / pulls.len() as f64 };
+                    Wish { node, height }
                 };
                 spread(layers[rank].iter().map(wish).collect(), &sizes, &mut centres);
             }
@@ -122,21 +119,42 @@ pub(super) fn lay_out(sizes: &[Point], edges: &[(usize, usize)], column_gap: f64
     Layout { centres, bends, size }
 }
 
-/// Puts a layer's nodes as near their wished heights as they fit: those that collide move as one block.
-fn spread(mut wishes: Vec<(f64, usize)>, sizes: &[Point], centres: &mut [Point]) {
-    wishes.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut offsets = Vec::new();
-    let mut blocks: Vec<(f64, usize)> = Vec::new();
-    let mut height = 0.0;
-    for &(wish, node) in &wishes {
-        offsets.push(height + sizes[node].1 / 2.0);
-        height += sizes[node].1 + ROW_GAP;
-        let mut block = (wish - offsets[offsets.len() - 1], 1);
-        while let Some(above) = blocks.pop_if(|above| above.0 / above.1 as f64 > block.0 / block.1 as f64) {
-            block = (block.0 + above.0, block.1 + above.1);
-        }
-        blocks.push(block);
+/// Where a node would like its centre to be.
+struct Wish {
+    node: usize,
+    height: f64,
+}
+
+/// Neighbours in a layer that touch, and so move as one.
+struct Stack {
+    count: usize,
+    /// The sum of the shifts that its nodes wish for.
+    wished: f64,
+}
+
+impl Stack {
+    fn shift(&self) -> f64 {
+        self.wished / self.count as f64
     }
-    let shifts = blocks.into_iter().flat_map(|(sum, count)| std::iter::repeat_n(sum / count as f64, count));
-    wishes.iter().zip(offsets).zip(shifts).for_each(|((&(_, node), offset), shift)| centres[node].1 = offset + shift);
+}
+
+/// Puts a layer's nodes as near their wished heights as they fit.
+fn spread(mut wishes: Vec<Wish>, sizes: &[Point], centres: &mut [Point]) {
+    wishes.sort_by(|a, b| a.height.total_cmp(&b.height));
+    let mut stacks: Vec<Stack> = Vec::new();
+    let mut top = 0.0;
+    for &Wish { node, height } in &wishes {
+        // The nodes are first packed from the top, and then each stack is shifted.
+        centres[node].1 = top + sizes[node].1 / 2.0;
+        top += sizes[node].1 + ROW_GAP;
+        let mut stack = Stack { count: 1, wished: height - centres[node].1 };
+        while let Some(above) = stacks.pop_if(|above| above.shift() > stack.shift()) {
+            stack = Stack { count: stack.count + above.count, wished: stack.wished + above.wished };
+        }
+        stacks.push(stack);
+    }
+    let shifts = stacks.iter().flat_map(|stack| std::iter::repeat_n(stack.shift(), stack.count));
+    for (wish, shift) in wishes.iter().zip(shifts) {
+        centres[wish.node].1 += shift;
+    }
 }

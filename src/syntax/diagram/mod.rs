@@ -46,7 +46,11 @@ pub(crate) struct Diagram {
 
 impl Tone {
     fn fill(self) -> &'static str {
-        ["#f4f6f8", "#dbeafe", "#fde2dd"][self as usize]
+        match self {
+            Tone::Plain => "#f4f6f8",
+            Tone::Marked => "#dbeafe",
+            Tone::Alarming => "#fde2dd",
+        }
     }
 }
 
@@ -73,16 +77,15 @@ impl Diagram {
             out.push_str(if title.is_empty() { "" } else { "  }\n" });
         }
         for edge in &self.edges {
-            let label = (!edge.label.is_empty()).then(|| format!("label={}", quoted(&edge.label)));
-            let styles = [label, edge.dashed.then(|| "style=dashed".to_owned())];
-            let styles = styles.into_iter().flatten().collect::<Vec<_>>().join(", ");
-            let _ = writeln!(
-                out,
-                "  n{} -> n{}{};",
-                edge.from,
-                edge.to,
-                if styles.is_empty() { styles } else { format!(" [{styles}]") }
-            );
+            let mut styles = Vec::new();
+            if !edge.label.is_empty() {
+                styles.push(format!("label={}", quoted(&edge.label)));
+            }
+            if edge.dashed {
+                styles.push("style=dashed".to_owned());
+            }
+            let attributes = if styles.is_empty() { String::new() } else { format!(" [{}]", styles.join(", ")) };
+            let _ = writeln!(out, "  n{} -> n{}{attributes};", edge.from, edge.to);
         }
         out + "}\n"
     }

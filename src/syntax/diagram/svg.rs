@@ -53,7 +53,25 @@ impl Covered {
     }
 }
 
+/// The numbers of the nodes and the edges in one panel.
+#[derive(Clone, Default)]
+struct Members {
+    nodes: Vec<usize>,
+    edges: Vec<usize>,
+}
+
 impl Diagram {
+    fn members(&self) -> Vec<Members> {
+        let mut members = vec![Members::default(); self.panels.len()];
+        for (number, node) in self.nodes.iter().enumerate() {
+            members[node.panel].nodes.push(number);
+        }
+        for (number, edge) in self.edges.iter().enumerate() {
+            members[self.nodes[edge.from].panel].edges.push(number);
+        }
+        members
+    }
+
     /// How far each edge bends away from the earlier ones between the same nodes.
     fn bows(&self) -> Vec<f64> {
         let mut last = FxHashMap::<(usize, usize), f64>::default();
@@ -68,12 +86,7 @@ impl Diagram {
         let (mut centres, mut bends) = (vec![(0.0, 0.0); self.nodes.len()], vec![Vec::new(); self.edges.len()]);
         let (mut frames, mut width, mut top) = (String::new(), 2.0 * MARGIN, MARGIN);
         let bows = self.bows();
-        let mut members = vec![(Vec::new(), Vec::new()); self.panels.len()];
-        (0..self.nodes.len()).for_each(|node| members[self.nodes[node].panel].0.push(node));
-        for (number, edge) in self.edges.iter().enumerate() {
-            members[self.nodes[edge.from].panel].1.push(number);
-        }
-        for (title, (nodes, edges)) in self.panels.iter().zip(members) {
+        for (title, Members { nodes, edges }) in self.panels.iter().zip(self.members()) {
             let local = |node: usize| nodes.partition_point(|&other| other < node);
             let pairs: Vec<_> =
                 edges.iter().map(|&edge| (local(self.edges[edge].from), local(self.edges[edge].to))).collect();
@@ -87,11 +100,12 @@ impl Diagram {
             }
             let layout = lay_out(&rooms, &pairs, gap);
             let place = |(x, y): Point| (x + 2.0 * MARGIN, y + top + 2.0 * MARGIN);
-            nodes.iter().zip(layout.centres).for_each(|(&node, centre)| centres[node] = place(centre));
-            edges
-                .iter()
-                .zip(layout.bends)
-                .for_each(|(&edge, route)| bends[edge] = route.into_iter().map(|ends| ends.map(place)).collect());
+            for (&node, centre) in nodes.iter().zip(layout.centres) {
+                centres[node] = place(centre);
+            }
+            for (&edge, route) in edges.iter().zip(layout.bends) {
+                bends[edge] = route.into_iter().map(|ends| ends.map(place)).collect();
+            }
             let (w, h) =
                 (layout.size.0.max(title.width() as f64 * CHARACTER) + 2.0 * MARGIN, layout.size.1 + 2.0 * MARGIN);
             if !title.is_empty() {
@@ -126,27 +140,24 @@ impl Diagram {
                 &mut out,
             );
         }
-        for ((node, (x, y)), (w, h)) in self.nodes.iter().zip(centres).zip(sizes) {
-            let (left, top, radius) = (
-                x - w / 2.0,
-                y - h / 2.0,
-                if node.shape == Shape::Oval { r#"rx="999" ry="999""# } else { r#"rx="2""# },
-            );
-            let _ = write!(
-                out,
-                r##"<rect x="{left:.0}" y="{top:.0}" width="{w:.0}" height="{h:.0}" {radius} fill="{}" stroke="#556070"/>"##,
-                node.tone.fill()
-            );
-            for (line, text) in node.label.lines().enumerate() {
-                let _ = writeln!(
-                    out,
-                    r#"<text x="{x:.0}" y="{:.0}" text-anchor="middle">{}</text>"#,
-                    top + 18.0 + LINE * line as f64,
-                    escape(text)
-                );
-            }
+        for (node, centre) in self.nodes.iter().zip(centres) {
+            draw_node(node, centre, &mut out);
         }
         out + "</svg>\n"
+    }
+}
+
+fn draw_node(node: &Node, (x, y): Point, out: &mut String) {
+    let (width, height) = size(node);
+    let (left, top, fill) = (x - width / 2.0, y - height / 2.0, node.tone.fill());
+    let radius = if node.shape == Shape::Oval { r#"rx="999" ry="999""# } else { r#"rx="2""# };
+    let _ = write!(
+        out,
+        r##"<rect x="{left:.0}" y="{top:.0}" width="{width:.0}" height="{height:.0}" {radius} fill="{fill}" stroke="#556070"/>"##
+    );
+    for (line, text) in node.label.lines().enumerate() {
+        let baseline = top + 18.0 + LINE * line as f64;
+        let _ = writeln!(out, r#"<text x="{x:.0}" y="{baseline:.0}" text-anchor="middle">{}</text>"#, escape(text));
     }
 }
 
