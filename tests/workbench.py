@@ -290,6 +290,11 @@ def plans(page):
     assert len(set(colours)) == 2, colours
     picture(page, "sources")
 
+    arms = " UNION ".join(f"{{ ?x s:{name} ?y }}" for name in ["total", "year", "visitor", "refers", "P1"])
+    ask(page, SHOP, f"SELECT ?x {{ ?x rdfs:label ?name OPTIONAL {{ {arms} }} }}", view="Plan")
+    expect(drawn.locator(".tall > ul > li")).to_have_count(5)
+    picture(page, "union")
+
     ask(page, SHOP, TOTALS, view="Plan")
     expect(drawn.get_by_role("region")).to_contain_text(["Group"])
     expect(drawn.locator(".own")).to_have_count(0)

@@ -14,6 +14,7 @@ import { proof } from "./proof.js";
 const TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
 /** A group shows this many facts until more are asked for. */
 const MOST_AT_FIRST = 8;
+const UNNAMED = "Values that rules invent have no names, and are listed only for a property that has no other value.";
 
 /** @type {(group: Group) => string} */
 function sectionOf({ predicate, place, arity }) {
@@ -94,6 +95,7 @@ export const individual = (iri, ask) => ({
       shown(iri) === iri ? "" : make("p", { className: "faint full" }, make("code", {}, iri)),
       ...gaps.map((gap) => note(`Incomplete: ${gap}.`, "warning")),
       ...(sections.length || gaps.length ? sections : [note("Nothing is known of it.")]),
+      sections.length ? note(UNNAMED, "footnote") : "",
       unlabelled,
     ];
   },
