@@ -94,7 +94,7 @@ impl Budget {
     /// Reading the clock costs as much as some twenty cheap steps.
     const STRIDE: u64 = 1024;
 
-    /// It has no limit.
+    /// A budget with no limit, whose steps may use every core.
     pub fn on_all_cores() -> Budget {
         Budget { most_threads: super::threads::cores(), ..Budget::default() }
     }
@@ -107,7 +107,8 @@ impl Budget {
     #[inline]
     pub fn spend(&self, ticks: usize) -> Limited<()> {
         let before = self.ticks.replace(self.ticks.get() + ticks as u64);
-        if before / Self::STRIDE == self.ticks.get() / Self::STRIDE { Ok(()) } else { self.check() }
+        let is_in_the_same_stride = before / Self::STRIDE == self.ticks.get() / Self::STRIDE;
+        if is_in_the_same_stride { Ok(()) } else { self.check() }
     }
 
     pub fn check(&self) -> Limited<()> {

@@ -13,18 +13,18 @@ pub(crate) struct Cq {
 
 /// Numbers the variables in the order in which they first occur, and returns how many there are.
 pub(super) fn renumber<'a>(terms: impl Iterator<Item = &'a mut Term>) -> usize {
-    let mut names = smallvec::SmallVec::<[Term; 32]>::new();
+    let mut renamed = smallvec::SmallVec::<[Term; 32]>::new();
     let mut count = 0;
     for term in terms {
         let Some(v) = term.as_var() else { continue };
-        if names.len() <= v {
-            names.resize(v + 1, Term::ANY);
+        if renamed.len() <= v {
+            renamed.resize(v + 1, Term::ANY);
         }
-        if names[v] == Term::ANY {
-            names[v] = Term::var(count);
+        if renamed[v] == Term::ANY {
+            renamed[v] = Term::var(count);
             count += 1;
         }
-        *term = names[v];
+        *term = renamed[v];
     }
     count
 }
@@ -93,8 +93,10 @@ impl Cq {
                 possible &= comparison.holds(&left, &right);
                 return false;
             }
-            let strict = matches!(comparison, Comparison::NotEqual | Comparison::Less | Comparison::Greater);
-            possible &= !(strict && atom.terms[0] == atom.terms[1]);
+            let is_irreflexive = matches!(comparison, Comparison::NotEqual | Comparison::Less | Comparison::Greater);
+            if is_irreflexive && atom.terms[0] == atom.terms[1] {
+                possible = false;
+            }
             true
         });
         possible

@@ -27,22 +27,49 @@ impl Entailment for Plain {
 /// The image of each variable; [`Term::ANY`] while it has none.
 pub(crate) type Binding = SmallVec<[Term; 16]>;
 
+/// The variables that have been bound, in order, so that a search can take its steps back.
+type Trail = SmallVec<[u32; 16]>;
+
 /// Extends the binding, and notes the variables that it binds on the trail.
-fn bind(pattern: &[Term], image: &[Term], binding: &mut Binding, trail: &mut SmallVec<[u32; 16]>) -> bool {
+fn bind(pattern: &[Term], image: &[Term], binding: &mut Binding, trail: &mut Trail) -> bool {
     pattern.iter().zip(image).all(|(&term, &image)| match term.as_var() {
         // A blank in the target promises no particular value, so only a blank may map to it.
-        Some(v) if binding[v] == Term::ANY && image != Term::ANY => {
+        Some(_) if image == Term::ANY => false,
+        Some(v) if binding[v] == Term::ANY => {
             binding[v] = image;
             trail.push(v as u32);
             true
         }
-        Some(v) => binding[v] == image && image != Term::ANY,
+        Some(v) => binding[v] == image,
         None => term == Term::ANY || term == image,
     })
 }
 
-fn unbind(binding: &mut Binding, trail: &mut SmallVec<[u32; 16]>, mark: usize) {
-    trail.drain(mark..).for_each(|v| binding[v as usize] = Term::ANY);
+/// Frees the variables that were bound after the trail had this length.
+fn unbind(binding: &mut Binding, trail: &mut Trail, length: usize) {
+    trail.drain(length..).for_each(|v| binding[v as usize] = Term::ANY);
+}
+
+/// An atom of the pattern, and where its possible images lie in the list of all images.
+#[derive(Clone, Copy)]
+struct Level {
+    atom: usize,
+    start: usize,
+    end: usize,
+}
+
+impl Level {
+    fn choices(self) -> usize {
+        self.end - self.start
+    }
+}
+
+/// How far the search has come at one level.
+#[derive(Clone, Copy)]
+struct Frame {
+    next_image: usize,
+    /// The length of the trail when the level was entered.
+    trail_length: usize,
 }
 
 /// Calls `visit` with each extension of `binding` that maps `pattern` into `target`, until it
@@ -53,11 +80,11 @@ pub(crate) fn search<'a>(
     mut binding: Binding,
     entailment: &impl Entailment,
     budget: &Budget,
-    mut visit: impl FnMut(&Binding) -> bool,
+    visit: impl FnMut(&Binding) -> bool,
 ) -> Limited<bool> {
-    let mut trail = SmallVec::new();
+    let mut trail = Trail::new();
     let mut images = SmallVec::<[Terms; 12]>::new();
-    let mut ranges = SmallVec::<[(usize, usize, usize); 8]>::new();
+    let mut levels = SmallVec::<[Level; 8]>::new();
     for (index, atom) in pattern.iter().enumerate() {
         let start = images.len();
         for candidate in target.clone() {
@@ -72,53 +99,74 @@ pub(crate) fn search<'a>(
         if images.len() == start {
             return Ok(false);
         }
-        ranges.push((index, start, images.len()));
+        levels.push(Level { atom: index, start, end: images.len() });
     }
-    order(pattern, &mut ranges, &binding);
+    order(pattern, &mut levels, &binding);
+    backtrack(pattern, &levels, &images, &mut binding, &mut trail, budget, visit)
+}
 
-    // For each level: the next image to try, and the trail's length on entry.
-    let mut stack = SmallVec::<[(usize, usize); 8]>::new();
-    stack.push((ranges.first().map_or(0, |range| range.1), 0));
-    while let Some(&(next, mark)) = stack.last() {
+/// Tries each image of each level in turn. Below the last level, the binding is a homomorphism.
+#[inline]
+fn backtrack(
+    pattern: &[Atom],
+    levels: &[Level],
+    images: &[Terms],
+    binding: &mut Binding,
+    trail: &mut Trail,
+    budget: &Budget,
+    mut visit: impl FnMut(&Binding) -> bool,
+) -> Limited<bool> {
+    let first_image = |depth: usize| levels.get(depth).map_or(0, |level| level.start);
+    let mut stack = SmallVec::<[Frame; 8]>::new();
+    stack.push(Frame { next_image: first_image(0), trail_length: 0 });
+    while let Some(&Frame { next_image, trail_length }) = stack.last() {
         budget.tick()?;
-        let level = stack.len() - 1;
-        unbind(&mut binding, &mut trail, mark);
-        if level == ranges.len() && visit(&binding) {
-            return Ok(true);
-        }
-        if ranges.get(level).is_none_or(|range| next == range.2) {
-            stack.pop();
-            continue;
-        }
-        stack[level].0 += 1;
-        if bind(&pattern[ranges[level].0].terms, &images[next], &mut binding, &mut trail) {
-            stack.push((ranges.get(level + 1).map_or(0, |range| range.1), trail.len()));
+        let depth = stack.len() - 1;
+        unbind(binding, trail, trail_length);
+        match levels.get(depth) {
+            Some(level) if next_image < level.end => {
+                stack[depth].next_image += 1;
+                if bind(&pattern[level.atom].terms, &images[next_image], binding, trail) {
+                    stack.push(Frame { next_image: first_image(depth + 1), trail_length: trail.len() });
+                }
+            }
+            None if visit(binding) => return Ok(true),
+            _ => stack.truncate(depth),
         }
     }
     Ok(false)
 }
 
+/// How late an atom should be mapped. The earlier fields weigh more.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Cost {
+    has_a_choice: bool,
+    is_unconnected: bool,
+    choices: usize,
+}
+
 /// Puts first the atoms that are forced or tied to earlier ones, so that a failure shows early.
-fn order(pattern: &[Atom], ranges: &mut [(usize, usize, usize)], binding: &Binding) {
-    if ranges.len() < 3 || ranges.iter().all(|range| range.2 - range.1 == 1) {
+fn order(pattern: &[Atom], levels: &mut [Level], binding: &Binding) {
+    if levels.len() < 3 || levels.iter().all(|level| level.choices() == 1) {
         return;
     }
-    let mut bound: SmallVec<[bool; 32]> = binding.iter().map(|&image| image != Term::ANY).collect();
-    for done in 0..ranges.len() {
-        let cost = |&(atom, start, end): &(usize, usize, usize)| {
-            let tied = pattern[atom].vars().any(|v| bound[v]);
-            (end - start > 1, !tied, end - start)
+    let mut is_bound: SmallVec<[bool; 32]> = binding.iter().map(|&image| image != Term::ANY).collect();
+    for done in 0..levels.len() {
+        let cost = |level: Level| Cost {
+            has_a_choice: level.choices() > 1,
+            is_unconnected: !pattern[level.atom].vars().any(|v| is_bound[v]),
+            choices: level.choices(),
         };
-        let best = (done..ranges.len()).min_by_key(|&i| cost(&ranges[i])).unwrap_or(done);
-        ranges.swap(done, best);
-        pattern[ranges[done].0].vars().for_each(|v| bound[v] = true);
+        let best = (done..levels.len()).min_by_key(|&index| cost(levels[index])).unwrap_or(done);
+        levels.swap(done, best);
+        pattern[levels[done].atom].vars().for_each(|v| is_bound[v] = true);
     }
 }
 
 /// Whether every answer of `specific` is one of `general`.
 pub(crate) fn subsumes(general: &Cq, specific: &Cq, entailment: &impl Entailment, budget: &Budget) -> Limited<bool> {
     let mut binding = smallvec![Term::ANY; general.vars];
-    if !bind(&general.answer, &specific.answer, &mut binding, &mut SmallVec::new()) {
+    if !bind(&general.answer, &specific.answer, &mut binding, &mut Trail::new()) {
         return Ok(false);
     }
     search(&general.atoms, specific.atoms.iter(), binding, entailment, budget, |_| true)
@@ -126,28 +174,33 @@ pub(crate) fn subsumes(general: &Cq, specific: &Cq, entailment: &impl Entailment
 
 /// Removes the atoms that add nothing, which leaves the core.
 pub(crate) fn reduce_to_core(cq: &mut Cq, entailment: &impl Entailment, budget: &Budget) -> Limited<()> {
+    // For a query of so few atoms, pinning costs more than it spares.
+    const MOST_UNPINNED: usize = 6;
     let mut fixed: Binding = smallvec![Term::ANY; cq.vars];
-    cq.answer.iter().filter_map(|t| t.as_var()).for_each(|v| fixed[v] = Term::var(v));
-    let mut pinned = false;
+    for v in cq.answer.iter().filter_map(|term| term.as_var()) {
+        fixed[v] = Term::var(v);
+    }
+    let mut is_pinned = false;
     for index in (0..cq.atoms.len()).rev() {
         let others = cq.atoms[..index].iter().chain(&cq.atoms[index + 1..]);
+        // Most atoms do not map into the others even by themselves, which is quick to find out.
         let alone = std::slice::from_ref(&cq.atoms[index]);
         if !search(alone, others.clone(), fixed.clone(), entailment, budget, |_| true)? {
             continue;
         }
-        if !pinned && cq.atoms.len() > 6 {
+        if !is_pinned && cq.atoms.len() > MOST_UNPINNED {
             pin_rigid_variables(&cq.atoms, &mut fixed, entailment, budget)?;
-            pinned = true;
+            is_pinned = true;
         }
-        let movable = |atom: &&Atom| atom.vars().any(|v| fixed[v] == Term::ANY);
-        let redundant = if pinned {
+        let is_redundant = if is_pinned {
             // An atom on pinned variables maps to itself, so it can be left out of the search.
-            let moving: Vec<Atom> = alone.iter().chain(others.clone().filter(movable)).cloned().collect();
+            let is_movable = |atom: &&Atom| atom.vars().any(|v| fixed[v] == Term::ANY);
+            let moving: Vec<Atom> = alone.iter().chain(others.clone().filter(is_movable)).cloned().collect();
             search(&moving, others, fixed.clone(), entailment, budget, |_| true)?
         } else {
             search(&cq.atoms, others, fixed.clone(), entailment, budget, |_| true)?
         };
-        if redundant {
+        if is_redundant {
             cq.atoms.remove(index);
         }
     }
@@ -164,15 +217,18 @@ fn pin_rigid_variables(
 ) -> Limited<()> {
     let mut pending: Vec<&Atom> = atoms.iter().rev().collect();
     while let Some(atom) = pending.pop() {
-        let loose: SmallVec<[usize; 4]> = atom.vars().filter(|&v| fixed[v] == Term::ANY).collect();
-        let moves = |binding: &Binding| loose.iter().any(|&v| binding[v] != Term::var(v));
-        if loose.is_empty()
-            || search(std::slice::from_ref(atom), atoms.iter(), fixed.clone(), entailment, budget, moves)?
-        {
+        let unfixed: SmallVec<[usize; 4]> = atom.vars().filter(|&v| fixed[v] == Term::ANY).collect();
+        if unfixed.is_empty() {
             continue;
         }
-        loose.iter().for_each(|&v| fixed[v] = Term::var(v));
-        pending.extend(atoms.iter().filter(|other| other.vars().any(|v| loose.contains(&v))));
+        let moves_one = |binding: &Binding| unfixed.iter().any(|&v| binding[v] != Term::var(v));
+        if search(std::slice::from_ref(atom), atoms.iter(), fixed.clone(), entailment, budget, moves_one)? {
+            continue;
+        }
+        for &v in &unfixed {
+            fixed[v] = Term::var(v);
+        }
+        pending.extend(atoms.iter().filter(|other| other.vars().any(|v| unfixed.contains(&v))));
     }
     Ok(())
 }

@@ -28,18 +28,22 @@ pub(crate) struct Marks {
 }
 
 /// The rows with each hash of some columns, as linked lists.
-#[derive(Default)]
-struct Chains {
+struct HashIndex {
+    columns: Cells,
+    /// The newest row with each hash.
     last: FxHashMap<u64, u32>,
+    /// For each row, the one before it with the same hash, or [`NO_ROW`].
     previous: Vec<u32>,
 }
+
+const NO_ROW: u32 = u32::MAX;
 
 #[derive(Default)]
 struct Relation {
     arity: usize,
     cells: Vec<u32>,
     marks: Vec<Marks>,
-    indexes: RefCell<Vec<(Cells, Chains)>>,
+    indexes: RefCell<Vec<HashIndex>>,
 }
 
 #[derive(Default)]
@@ -71,7 +75,10 @@ fn hash(cells: impl Iterator<Item = u32>) -> u64 {
 }
 
 pub(crate) fn value_of(term: Term, binding: &[u32]) -> u32 {
-    term.as_constant().unwrap_or_else(|| term.as_var().map_or(UNBOUND, |v| binding[v]))
+    match term.as_var() {
+        Some(v) => binding[v],
+        None => term.as_constant().unwrap_or(UNBOUND),
+    }
 }
 
 pub(crate) fn row_of(atom: &Atom, binding: &[u32]) -> Cells {
@@ -80,13 +87,21 @@ pub(crate) fn row_of(atom: &Atom, binding: &[u32]) -> Cells {
 
 /// Extends the binding so that the terms spell the row. After a failure it may be extended in part.
 pub(crate) fn bind(terms: &[Term], row: &[u32], binding: &mut [u32]) -> bool {
-    terms.iter().zip(row).all(|(&term, &cell)| match term.as_var().filter(|&v| binding[v] == UNBOUND) {
-        Some(v) => {
+    terms.iter().zip(row).all(|(&term, &cell)| match term.as_var() {
+        Some(v) if binding[v] == UNBOUND => {
             binding[v] = cell;
             true
         }
-        None => value_of(term, binding) == cell,
+        _ => value_of(term, binding) == cell,
     })
+}
+
+/// How late an atom should be joined. The earlier fields weigh more.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    lacks_an_input: bool,
+    may_multiply_matches: bool,
+    known_terms: std::cmp::Reverse<usize>,
 }
 
 /// An order for the atoms: filters as soon as they have their inputs, and then the atom with the most known.
@@ -97,8 +112,11 @@ pub(crate) fn join_order(atoms: &[Atom], mut bound: Vec<bool>, skipped: Option<u
         let rank = |&place: &usize| {
             let atom = &atoms[pending[place]];
             let free = atom.vars().filter(|&v| !bound[v]).count();
-            let is_ready = atom.is_ready(&bound);
-            (!is_ready, free > 0 && !atom.pred.is_filter(), std::cmp::Reverse(atom.terms.len() - free))
+            Rank {
+                lacks_an_input: !atom.is_ready(&bound),
+                may_multiply_matches: free > 0 && !atom.pred.is_filter(),
+                known_terms: std::cmp::Reverse(atom.terms.len() - free),
+            }
         };
         let Some(next) = (0..pending.len()).min_by_key(rank) else { return order };
         atoms[pending[next]].vars().for_each(|v| bound[v] = true);
@@ -116,18 +134,21 @@ impl Relation {
         let columns: Cells = (0..self.arity as u32).filter(|&column| pattern[column as usize] != UNBOUND).collect();
         let key = |row: &[u32]| hash(columns.iter().map(|&column| row[column as usize]));
         let mut indexes = self.indexes.borrow_mut();
-        let index = indexes.iter().position(|index| index.0 == columns).unwrap_or_else(|| {
-            indexes.push((columns.clone(), Chains::default()));
+        let place = indexes.iter().position(|index| index.columns == columns).unwrap_or_else(|| {
+            indexes.push(HashIndex { columns: columns.clone(), last: FxHashMap::default(), previous: Vec::new() });
             indexes.len() - 1
         });
-        let chains = &mut indexes[index].1;
-        for number in chains.previous.len() as u32..self.marks.len() as u32 {
-            chains.previous.push(chains.last.insert(key(self.row(number)), number).unwrap_or(UNBOUND));
+        // The index takes in the rows that have come since it was last read.
+        let index = &mut indexes[place];
+        for number in index.previous.len() as u32..self.marks.len() as u32 {
+            let previous = index.last.insert(key(self.row(number)), number);
+            index.previous.push(previous.unwrap_or(NO_ROW));
         }
-        let earlier = move |&number: &u32| {
-            Some(self.indexes.borrow()[index].1.previous[number as usize]).filter(|&other| other != UNBOUND)
+        let earlier = move |&number: &u32| match self.indexes.borrow()[place].previous[number as usize] {
+            NO_ROW => None,
+            previous => Some(previous),
         };
-        std::iter::successors(chains.last.get(&key(pattern)).copied(), earlier)
+        std::iter::successors(index.last.get(&key(pattern)).copied(), earlier)
     }
 }
 
@@ -149,26 +170,21 @@ impl FactIndex {
         let fits = move |&fact: &FactId| {
             self.row(fact).iter().zip(pattern).all(|(cell, wanted)| *wanted == UNBOUND || cell == wanted)
         };
-        self.relations
-            .get(&pred)
-            .map(|relation| relation.candidates(pattern))
-            .into_iter()
-            .flatten()
-            .map(move |number| (pred, number))
-            .filter(fits)
+        let candidates = self.relations.get(&pred).map(|relation| relation.candidates(pattern));
+        candidates.into_iter().flatten().map(move |number| (pred, number)).filter(fits)
     }
 
     /// A row's number. A new one starts out absent.
     pub fn entry(&mut self, pred: Pred, row: &[u32]) -> FactId {
-        let known = self.matching(pred, row).next();
-        known.unwrap_or_else(|| {
-            let relation =
-                self.relations.entry(pred).or_insert_with(|| Relation { arity: row.len(), ..Relation::default() });
-            relation.cells.extend(row);
-            relation.marks.push(Marks::default());
-            self.bytes += 80 + 4 * row.len();
-            (pred, relation.marks.len() as u32 - 1)
-        })
+        if let Some(known) = self.matching(pred, row).next() {
+            return known;
+        }
+        let relation =
+            self.relations.entry(pred).or_insert_with(|| Relation { arity: row.len(), ..Relation::default() });
+        relation.cells.extend(row);
+        relation.marks.push(Marks::default());
+        self.bytes += 80 + 4 * row.len();
+        (pred, relation.marks.len() as u32 - 1)
     }
 
     pub fn holding(&self, pred: Pred) -> impl Iterator<Item = FactId> + '_ {
@@ -189,9 +205,8 @@ impl FactIndex {
         view: View,
         visit: &mut dyn FnMut(&[u32]) -> bool,
     ) -> Limited<bool> {
-        let Some((atom, rest)) = order.split_first().map(|(&first, rest)| (&atoms[first], rest)) else {
-            return Ok(visit(binding));
-        };
+        let Some((&first, rest)) = order.split_first() else { return Ok(visit(binding)) };
+        let atom = &atoms[first];
         let pattern = row_of(atom, binding);
         // The results of calculations are stored like facts.
         if atom.pred.is_filter() && !atom.pred.is_calculation() {
@@ -206,8 +221,14 @@ impl FactIndex {
             let stops = (view.admits)(self.marks(fact))
                 && bind(&atom.terms, self.row(fact), binding)
                 && self.search(atoms, rest, binding, view, visit)?;
-            let fresh = atom.terms.iter().zip(&pattern).filter(|(_, known)| **known == UNBOUND);
-            fresh.filter_map(|(term, _)| term.as_var()).for_each(|v| binding[v] = UNBOUND);
+            // The variables that this atom has bound are free again for the next fact.
+            for (term, &known) in atom.terms.iter().zip(&pattern) {
+                if known == UNBOUND
+                    && let Some(v) = term.as_var()
+                {
+                    binding[v] = UNBOUND;
+                }
+            }
             if stops {
                 return Ok(true);
             }

@@ -45,8 +45,10 @@ impl Partition {
     }
 
     pub fn find(&self, mut term: Term) -> Term {
-        while let Some(parent) = term.as_var().map(|v| self.0[v]).filter(|&parent| parent != term) {
-            term = parent;
+        while let Some(v) = term.as_var()
+            && self.0[v] != term
+        {
+            term = self.0[v];
         }
         term
     }
@@ -68,6 +70,7 @@ impl Partition {
         a.iter().zip(b).all(|(&a, b)| a == Term::ANY || b == Term::ANY || self.unify(a, b))
     }
 
+    /// Unifies all that the other has unified. False if that would equate two constants.
     pub fn join(&mut self, other: &Partition) -> bool {
         other.0.iter().enumerate().all(|(v, &parent)| self.unify(Term::var(v), parent))
     }

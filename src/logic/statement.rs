@@ -28,8 +28,16 @@ pub(crate) struct Statement {
 
 impl Statement {
     pub fn new(role: Role, origin: Origin) -> Statement {
-        let (head, answer, body, names, offsets) = Default::default();
-        Statement { role, label: None, head, answer, body, names, origin, offsets }
+        Statement {
+            role,
+            label: None,
+            head: Vec::new(),
+            answer: Vec::new(),
+            body: Vec::new(),
+            names: Vec::new(),
+            origin,
+            offsets: Vec::new(),
+        }
     }
 
     pub fn origin_of(&self, atom: usize) -> Origin {
