@@ -3,8 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use crate::logic::{Atom, Pred, Rule};
+use crate::logic::{Atom, Pred, Rule, Term};
 
+/// A predicate, and one of its places.
 pub(crate) type Position = (Pred, usize);
 
 #[derive(Clone, Default)]
@@ -13,11 +14,8 @@ pub(crate) struct Affected(FxHashSet<Position>);
 /// The places where `atoms` hold the variable `v`.
 pub(super) fn positions<'a>(atoms: impl IntoIterator<Item = &'a Atom>, v: usize) -> impl Iterator<Item = Position> {
     atoms.into_iter().flat_map(move |atom| {
-        atom.terms
-            .iter()
-            .enumerate()
-            .filter(move |(_, term)| term.as_var() == Some(v))
-            .map(|(place, _)| (atom.pred, place))
+        let places = (0..atom.terms.len()).filter(move |&place| atom.terms[place] == Term::var(v));
+        places.map(|place| (atom.pred, place))
     })
 }
 
@@ -25,22 +23,29 @@ pub(super) fn positions<'a>(atoms: impl IntoIterator<Item = &'a Atom>, v: usize)
 /// places in the body may hold it.
 pub(super) struct Flow<'a> {
     rules: &'a [&'a Rule],
-    /// A rule, its variable, and how many places that has in the body.
-    carriers: Vec<(usize, usize, usize)>,
+    carriers: Vec<Carrier>,
+    /// The numbers of the carriers that stand at each position in a body.
     waiting: FxHashMap<Position, Vec<usize>>,
+}
+
+/// A frontier variable of a rule.
+struct Carrier {
+    rule: usize,
+    var: usize,
+    places_in_body: usize,
 }
 
 impl<'a> Flow<'a> {
     pub fn new(rules: &'a [&'a Rule]) -> Self {
         let mut flow = Flow { rules, carriers: Vec::new(), waiting: FxHashMap::default() };
         for (index, rule) in rules.iter().enumerate() {
-            for v in rule.frontier() {
-                let mut count = 0;
-                for position in positions(rule.positive(), v) {
+            for var in rule.frontier() {
+                let mut places_in_body = 0;
+                for position in positions(rule.positive(), var) {
                     flow.waiting.entry(position).or_default().push(flow.carriers.len());
-                    count += 1;
+                    places_in_body += 1;
                 }
-                flow.carriers.push((index, v, count));
+                flow.carriers.push(Carrier { rule: index, var, places_in_body });
             }
         }
         flow
@@ -50,18 +55,19 @@ impl<'a> Flow<'a> {
     /// variable takes the individual into.
     pub fn spread(&self, mut pending: Vec<Position>, mut carried: impl FnMut(usize)) -> FxHashSet<Position> {
         let mut reached = FxHashSet::default();
-        let mut met = FxHashMap::<usize, usize>::default();
+        // For each carrier, how many of its places in the body have been reached.
+        let mut counts = FxHashMap::<usize, usize>::default();
         while let Some(position) = pending.pop() {
             if !reached.insert(position) {
                 continue;
             }
             for &carrier in self.waiting.get(&position).into_iter().flatten() {
-                let (rule, v, count) = self.carriers[carrier];
-                let met = met.entry(carrier).or_default();
-                *met += 1;
-                if *met == count {
+                let Carrier { rule, var, places_in_body } = self.carriers[carrier];
+                let count = counts.entry(carrier).or_default();
+                *count += 1;
+                if *count == places_in_body {
                     carried(rule);
-                    pending.extend(positions(self.rules[rule].head_atoms(), v));
+                    pending.extend(positions(self.rules[rule].head_atoms(), var));
                 }
             }
         }
@@ -87,9 +93,9 @@ impl Affected {
 
     /// Whether this is an equality rule that may merge an unknown individual with something.
     pub fn merges(&self, rule: &Rule) -> bool {
-        let harmful =
-            |term: crate::logic::Term| term.as_var().is_some_and(|v| self.harmful(&rule.body, rule.body_vars)[v]);
-        rule.equality().is_some_and(|(a, b)| harmful(a) || harmful(b))
+        let Some((a, b)) = rule.equality() else { return false };
+        let harmful = self.harmful(&rule.body, rule.body_vars);
+        [a, b].into_iter().filter_map(Term::as_var).any(|v| harmful[v])
     }
 
     /// Whether a `not` among these atoms may be asked about an unknown individual.

@@ -4,18 +4,26 @@
 //! edges pass through shared nodes: one for each predicate, and one for each distinct body.
 
 use indexmap::IndexMap;
+use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Affected;
 use crate::logic::unifier::triggers;
-use crate::logic::{Budget, Cq, Limited, Pred, Rule};
+use crate::logic::{Atom, Budget, Cq, Limited, Pred, Rule};
 
 pub(crate) struct Grd {
-    /// The rules are the first nodes. An edge's weight says whether it enters a `not` or an aggregate.
-    graph: DiGraph<(), bool>,
+    /// The rules are the first nodes.
+    graph: DiGraph<(), Edge>,
     rules: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Edge {
+    Positive,
+    /// It enters a `not` or an aggregate.
+    Negative,
 }
 
 /// A strongly connected component.
@@ -37,53 +45,109 @@ enum Hub {
     Ever(Pred),
 }
 
+struct Builder<'a> {
+    graph: DiGraph<(), Edge>,
+    affected: &'a Affected,
+    /// The node that the rules which merge unknown individuals lead to.
+    merge: NodeIndex,
+    has_merges: bool,
+    hubs: FxHashMap<Hub, NodeIndex>,
+    bodies: IndexMap<Cq, NodeIndex, FxBuildHasher>,
+    /// For each predicate, the numbers of the bodies for which only a unifier can tell whether a head triggers them.
+    readers: FxHashMap<Pred, Vec<usize>>,
+}
+
+impl Builder<'_> {
+    /// The node of a rule's body, with the edges into it.
+    fn body(&mut self, rule: &Rule) -> NodeIndex {
+        let query = rule.body_query();
+        if let Some(&known) = self.bodies.get(&query) {
+            return known;
+        }
+        let body = self.graph.add_node(());
+        let (number, _) = self.bodies.insert_full(query, body);
+        for atom in rule.body.iter().filter(|atom| !atom.pred.is_builtin()) {
+            self.link_atom(atom, body, number);
+        }
+        body
+    }
+
+    fn link_atom(&mut self, atom: &Atom, body: NodeIndex, body_number: usize) {
+        let pred = atom.pred.positive();
+        let edge = if atom.pred.is_nonmonotonic() { Edge::Negative } else { Edge::Positive };
+        let depends_on_all = edge == Edge::Negative || self.has_merges;
+        let key = if depends_on_all { Hub::Ever(pred) } else { Hub::Always(pred) };
+        let hub = *self.hubs.entry(key).or_insert_with(|| self.graph.add_node(()));
+        self.graph.add_edge(hub, body, edge);
+        if !depends_on_all {
+            self.readers.entry(pred).or_default().push(body_number);
+        }
+        if self.has_merges && atom.read().is_some_and(|read| self.affected.holds_unknowns(pred, read.terms.len())) {
+            self.graph.add_edge(self.merge, hub, Edge::Positive);
+        }
+    }
+
+    /// Adds the edges out of a rule. All bodies must have their nodes.
+    fn link_head(&mut self, rule: &Rule, node: NodeIndex, budget: &Budget) -> Limited<()> {
+        let mut doubtful = Vec::new();
+        for atom in rule.head_atoms() {
+            self.link_to_hub(node, &Hub::Ever(atom.pred));
+            let matches_anything = atom.is_general() && !atom.terms.iter().any(|&term| rule.is_existential(term));
+            if matches_anything {
+                self.link_to_hub(node, &Hub::Always(atom.pred));
+            } else if let Some(readers) = self.readers.get(&atom.pred) {
+                doubtful.extend(readers);
+            }
+        }
+        doubtful.sort_unstable();
+        doubtful.dedup();
+        for (query, &body) in doubtful.into_iter().filter_map(|number| self.bodies.get_index(number)) {
+            if triggers(rule, query, budget)? {
+                self.graph.add_edge(node, body, Edge::Positive);
+            }
+        }
+        Ok(())
+    }
+
+    /// A hub exists only if some body reads from it.
+    fn link_to_hub(&mut self, node: NodeIndex, hub: &Hub) {
+        if let Some(&hub) = self.hubs.get(hub) {
+            self.graph.add_edge(node, hub, Edge::Positive);
+        }
+    }
+}
+
 impl Grd {
     /// `affected` tells which equality rules merge unknown individuals. If any does, every shared
     /// predicate is an edge, and such a rule feeds every predicate that may hold one.
     pub fn new(rules: &[Rule], affected: &Affected, budget: &Budget) -> Limited<Grd> {
         let mut graph = DiGraph::new();
         let nodes: Vec<NodeIndex> = rules.iter().map(|_| graph.add_node(())).collect();
-        let merging: Vec<usize> = (0..rules.len()).filter(|&index| affected.merges(&rules[index])).collect();
         let merge = graph.add_node(());
-        merging.iter().for_each(|&index| _ = graph.add_edge(nodes[index], merge, false));
-        let mut hubs = FxHashMap::<Hub, NodeIndex>::default();
-        let mut bodies = IndexMap::<Cq, NodeIndex, FxBuildHasher>::default();
-        let mut readers = FxHashMap::<Pred, Vec<usize>>::default();
+        let mut has_merges = false;
         for (rule, &node) in rules.iter().zip(&nodes) {
-            let entry = bodies.entry(rule.body_query());
-            let (number, is_new) = (entry.index(), matches!(entry, indexmap::map::Entry::Vacant(_)));
-            let body = *entry.or_insert_with(|| graph.add_node(()));
-            graph.add_edge(body, node, false);
-            for atom in rule.body.iter().filter(|atom| is_new && !atom.pred.is_builtin()) {
-                let (pred, negated) = (atom.pred.positive(), atom.pred.is_nonmonotonic());
-                let arity = atom.read().map_or(0, |read| read.terms.len());
-                let key = if negated || !merging.is_empty() { Hub::Ever(pred) } else { Hub::Always(pred) };
-                let hub = *hubs.entry(key).or_insert_with(|| graph.add_node(()));
-                graph.add_edge(hub, body, negated);
-                if !merging.is_empty() && affected.holds_unknowns(pred, arity) {
-                    graph.add_edge(merge, hub, false);
-                } else if merging.is_empty() && !negated {
-                    readers.entry(pred).or_default().push(number);
-                }
+            if affected.merges(rule) {
+                graph.add_edge(node, merge, Edge::Positive);
+                has_merges = true;
             }
         }
+        let mut builder = Builder {
+            graph,
+            affected,
+            merge,
+            has_merges,
+            hubs: FxHashMap::default(),
+            bodies: IndexMap::default(),
+            readers: FxHashMap::default(),
+        };
         for (rule, &node) in rules.iter().zip(&nodes) {
-            let mut doubtful = Vec::new();
-            for atom in rule.head_atoms() {
-                let always = atom.is_general() && !atom.terms.iter().any(|&term| rule.is_existential(term));
-                let entered = [hubs.get(&Hub::Ever(atom.pred)), hubs.get(&Hub::Always(atom.pred)).filter(|_| always)];
-                entered.into_iter().flatten().for_each(|&hub| _ = graph.add_edge(node, hub, false));
-                doubtful.extend(readers.get(&atom.pred).filter(|_| !always).into_iter().flatten());
-            }
-            doubtful.sort_unstable();
-            doubtful.dedup();
-            for (body, &target) in doubtful.into_iter().filter_map(|number| bodies.get_index(number)) {
-                if triggers(rule, body, budget)? {
-                    graph.add_edge(node, target, false);
-                }
-            }
+            let body = builder.body(rule);
+            builder.graph.add_edge(body, node, Edge::Positive);
         }
-        Ok(Grd { graph, rules: rules.len() })
+        for (rule, &node) in rules.iter().zip(&nodes) {
+            builder.link_head(rule, node, budget)?;
+        }
+        Ok(Grd { graph: builder.graph, rules: rules.len() })
     }
 
     /// The rules that depend on this one, in order, each with whether it does so through a `not`.
@@ -95,23 +159,23 @@ impl Grd {
         self.neighbours(rule, petgraph::Incoming)
     }
 
-    fn neighbours(&self, rule: usize, direction: petgraph::Direction) -> Vec<(usize, bool)> {
-        let (mut found, mut pending) = (Vec::new(), vec![(NodeIndex::new(rule), false)]);
-        while let Some((node, negated)) = pending.pop() {
+    fn neighbours(&self, rule: usize, direction: Direction) -> Vec<(usize, bool)> {
+        let mut found = Vec::new();
+        let mut pending = vec![(NodeIndex::new(rule), false)];
+        while let Some((node, was_negated)) = pending.pop() {
             for edge in self.graph.edges_directed(node, direction) {
-                let (target, negated) = (
-                    if direction == petgraph::Outgoing { edge.target() } else { edge.source() },
-                    negated || *edge.weight(),
-                );
-                if target.index() < self.rules {
-                    found.push((target.index(), negated))
+                let next = if direction == Direction::Outgoing { edge.target() } else { edge.source() };
+                let is_negated = was_negated || *edge.weight() == Edge::Negative;
+                if next.index() < self.rules {
+                    found.push((next.index(), is_negated));
                 } else {
-                    pending.push((target, negated))
+                    pending.push((next, is_negated));
                 }
             }
         }
-        found.sort_unstable_by_key(|&(rule, negated)| (rule, !negated));
-        found.dedup_by_key(|entry| entry.0);
+        // Of two ways to one rule, that through a `not` is kept.
+        found.sort_unstable_by_key(|&(rule, is_negated)| (rule, !is_negated));
+        found.dedup_by_key(|(rule, _)| *rule);
         found
     }
 
@@ -124,7 +188,7 @@ impl Grd {
         self.reach(rules, petgraph::Outgoing)
     }
 
-    fn reach(&self, rules: impl IntoIterator<Item = usize>, direction: petgraph::Direction) -> Vec<bool> {
+    fn reach(&self, rules: impl IntoIterator<Item = usize>, direction: Direction) -> Vec<bool> {
         let mut reached = vec![false; self.graph.node_count()];
         let mut pending: Vec<NodeIndex> = rules.into_iter().map(NodeIndex::new).collect();
         while let Some(node) = pending.pop() {
@@ -138,48 +202,52 @@ impl Grd {
 
     /// By stratum, and each after those it depends on.
     pub fn components(&self) -> Vec<Component> {
-        let mut owner = vec![usize::MAX; self.graph.node_count()];
+        // Components of shared nodes alone are numbered too, and have a stratum.
+        let mut component_of = vec![usize::MAX; self.graph.node_count()];
         let mut strata = Vec::new();
         let mut components = Vec::new();
         for (number, nodes) in petgraph::algo::kosaraju_scc(&self.graph).into_iter().rev().enumerate() {
-            nodes.iter().for_each(|node| owner[node.index()] = number);
-            let (mut stratum, mut negated_in_cycle) = (0, None);
+            for node in &nodes {
+                component_of[node.index()] = number;
+            }
+            let mut stratum = 0;
+            let mut negated_in_cycle = None;
             for edge in nodes.iter().flat_map(|&node| self.graph.edges_directed(node, petgraph::Incoming)) {
-                match owner[edge.source().index()] {
-                    other if other != number => stratum = stratum.max(strata[other] + usize::from(*edge.weight())),
-                    _ if *edge.weight() => {
-                        negated_in_cycle =
-                            self.graph.neighbors(edge.target()).map(NodeIndex::index).find(|&r| owner[r] == number)
-                    }
-                    _ => {}
+                let earlier = component_of[edge.source().index()];
+                let is_negative = *edge.weight() == Edge::Negative;
+                if earlier != number {
+                    stratum = stratum.max(strata[earlier] + usize::from(is_negative));
+                } else if is_negative {
+                    let mut rules_of_body = self.graph.neighbors(edge.target()).map(NodeIndex::index);
+                    negated_in_cycle = rules_of_body.find(|&rule| component_of[rule] == number);
                 }
             }
             strata.push(stratum);
-            let mut rules: Vec<usize> =
-                nodes.iter().map(|node| node.index()).filter(|&index| index < self.rules).collect();
+            let mut rules = self.rules_among(&nodes);
             rules.sort_unstable();
-            components.extend((!rules.is_empty()).then_some(Component {
-                rules,
-                cyclic: nodes.len() > 1,
-                stratum,
-                negated_in_cycle,
-            }));
+            if !rules.is_empty() {
+                components.push(Component { rules, cyclic: nodes.len() > 1, stratum, negated_in_cycle });
+            }
         }
         components.sort_by_key(|component| component.stratum);
         components
     }
 
+    fn rules_among(&self, nodes: &[NodeIndex]) -> Vec<usize> {
+        nodes.iter().map(|node| node.index()).filter(|&index| index < self.rules).collect()
+    }
+
     /// A shortest cycle through the rule, starting with it; empty if there is none.
     pub fn cycle_through(&self, rule: usize) -> Vec<usize> {
-        shortest_cycle(&self.graph, NodeIndex::new(rule))
-            .into_iter()
-            .map(NodeIndex::index)
-            .filter(|&index| index < self.rules)
-            .collect()
+        self.rules_among(&shortest_cycle(&self.graph, NodeIndex::new(rule)))
     }
 }
 
 pub(super) fn shortest_cycle<N, E>(graph: &DiGraph<N, E>, start: NodeIndex) -> Vec<NodeIndex> {
     let closes = |node| graph.contains_edge(node, start);
-    petgraph::algo::astar(graph, start, closes, |_| 1, |_| 0).map_or(Vec::new(), |(_, nodes)| nodes)
+    // With a cost of 1 for each edge and no estimate, this is a search by breadth.
+    match petgraph::algo::astar(graph, start, closes, |_| 1, |_| 0) {
+        Some((_, nodes)) => nodes,
+        None => Vec::new(),
+    }
 }

@@ -9,29 +9,38 @@ use crate::logic::{Budget, Limited, Rule};
 pub(crate) struct Schedule {
     pub grd: Grd,
     pub components: Vec<Component>,
-    /// For each component.
+    /// For each component, whether its chase is sure to end.
     pub finite_chase: Vec<bool>,
+    /// For each component, whether every query is sure to have a finite rewriting with it.
     pub finite_rewriting: Vec<bool>,
+}
+
+fn is_in_any(classes: &[Class], rules: &[&Rule], budget: &Budget) -> Limited<bool> {
+    for class in classes {
+        if class.holds(rules, budget)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 impl Schedule {
     pub fn new(rules: &[Rule], affected: &Affected, budget: &Budget) -> Limited<Schedule> {
         let grd = Grd::new(rules, affected, budget)?;
         let components = grd.components();
-        let (mut finite_chase, mut finite_rewriting) = (Vec::new(), Vec::new());
+        let mut finite_chase = Vec::new();
+        let mut finite_rewriting = Vec::new();
         for component in &components {
             let members: Vec<&Rule> = component.rules.iter().map(|&index| &rules[index]).collect();
-            let any = |classes: &[Class]| {
-                classes.iter().try_fold(!component.cyclic, |found, class| Ok(found || class.holds(&members, budget)?))
-            };
-            // Of the acyclicity tests, only the weak one is known to survive the merging of individuals.
+            let ends_by = |classes: &[Class]| Ok(!component.cyclic || is_in_any(classes, &members, budget)?);
             let merges = members.iter().any(|rule| affected.merges(rule));
             // No class bounds the values that a recursion computes, or the calculations that its UCQ piles up.
             let computes = component.cyclic && members.iter().any(|rule| rule.computes());
             let calculates = component.cyclic && members.iter().any(|rule| rule.calculates());
-            finite_chase.push(!computes && any(&Class::FINITE_CHASE[..if merges { 2 } else { 3 }])?);
-            finite_rewriting
-                .push(!merges && !calculates && component.negated_in_cycle.is_none() && any(&Class::FINITE_REWRITING)?);
+            let chase_classes: &[Class] = if merges { &Class::FINITE_CHASE_WITH_MERGES } else { &Class::FINITE_CHASE };
+            finite_chase.push(!computes && ends_by(chase_classes)?);
+            let is_rewritable = !merges && !calculates && component.negated_in_cycle.is_none();
+            finite_rewriting.push(is_rewritable && ends_by(&Class::FINITE_REWRITING)?);
         }
         Ok(Schedule { grd, components, finite_chase, finite_rewriting })
     }
@@ -53,13 +62,15 @@ impl Schedule {
     /// onwards, a stratum is one group: the later rules must get their turn, and may even stop it.
     pub fn groups(&self) -> Vec<Vec<usize>> {
         let mut groups: Vec<Vec<usize>> = Vec::new();
-        let mut open = None;
+        let mut endless_stratum = None;
         for (component, &finite) in self.components.iter().zip(&self.finite_chase) {
             match groups.last_mut() {
-                Some(group) if open == Some(component.stratum) => group.extend(&component.rules),
+                Some(group) if endless_stratum == Some(component.stratum) => group.extend(&component.rules),
                 _ => groups.push(component.rules.clone()),
             }
-            open = if finite { open } else { Some(component.stratum) };
+            if !finite {
+                endless_stratum = Some(component.stratum);
+            }
         }
         groups
     }
