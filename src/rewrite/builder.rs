@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::breadth::{Next, Rewriter};
+use super::breadth::{Next, Rewriter, Rewritten};
 use super::hierarchy::{Hierarchy, Shape, values};
 use super::{Form, Refusal, Rewriting, Setting, compact, ucq};
 use crate::analysis::Affected;
-use crate::logic::{Atom, Budget, Cq, Limit, Pred, Program, Term};
+use crate::logic::{Atom, Budget, Cq, Limit, Pred, Program, Rule, Term};
 
 /// Of an unfinished rewriting, only this many queries of each goal are kept, the simplest ones.
 const MOST_KEPT: usize = 2000;
@@ -19,9 +19,11 @@ pub(super) struct Builder<'a> {
     form: Form,
     budget: &'a Budget,
     program: Program,
+    /// The goal of each subquery met so far.
     subqueries: FxHashMap<Cq, usize>,
     /// The goals that are unions of the stored predicates below a shape.
     unions: FxHashMap<Shape, usize>,
+    /// The goals that have no clauses yet, each with the query that it stands for.
     pending: VecDeque<(usize, Cq)>,
     bytes: usize,
     limit: Option<Limit>,
@@ -35,9 +37,18 @@ impl<'a> Builder<'a> {
         form: Form,
         budget: &'a Budget,
     ) -> Self {
-        let (subqueries, unions, pending) = Default::default();
-        let (rewriter, program) = (Rewriter::new(setting, hierarchy), Program { goals: Vec::new() });
-        Builder { rewriter, affected, form, budget, program, subqueries, unions, pending, bytes: 0, limit: None }
+        Builder {
+            rewriter: Rewriter::new(setting, hierarchy),
+            affected,
+            form,
+            budget,
+            program: Program { goals: Vec::new() },
+            subqueries: FxHashMap::default(),
+            unions: FxHashMap::default(),
+            pending: VecDeque::new(),
+            bytes: 0,
+            limit: None,
+        }
     }
 
     pub fn build(mut self, query: &Cq) -> Result<Rewriting, Refusal> {
@@ -58,40 +69,58 @@ impl<'a> Builder<'a> {
         Ok(Rewriting { program: self.program, limit: self.limit })
     }
 
+    /// The clauses of the goal that stands for this query.
     fn define(&mut self, root: Cq) -> Result<Vec<Cq>, Refusal> {
-        let (affected, hierarchy) = (self.affected, self.rewriter.hierarchy);
-        let mut rewritten = match self.form {
-            _ if self.limit.is_some() => return Ok(self.over_unions(&root).into_iter().collect()),
-            Form::Ucq => self.rewriter.run(root, &self.budget.share(0.8), &|_, _| Next::Explore),
-            Form::Compact => self
-                .rewriter
-                .run(root.clone(), self.budget, &|rule, cq| compact::next(&root, rule, cq, affected, hierarchy)),
-        };
-        self.limit = rewritten.limit;
         if self.limit.is_some() {
-            rewritten.explored.truncate(MOST_KEPT);
-            rewritten.left.truncate(MOST_KEPT);
+            // No budget is left for rewriting, but the query's matches in the data are still answers.
+            return Ok(self.over_unions(&root).into_iter().collect());
         }
-        let mut clauses = Vec::new();
-        if self.form == Form::Ucq {
-            rewritten.explored.iter().try_for_each(|cq| self.check_negations(cq))?;
-            let limit;
-            (clauses, limit) = ucq::unfold(&rewritten.explored, hierarchy, self.rewriter.setting, self.budget);
-            self.limit = self.limit.or(limit);
-            for atom in
-                clauses.iter_mut().flat_map(|clause| &mut clause.atoms).filter(|atom| atom.pred.is_nonmonotonic())
-            {
-                *atom = self.filter(atom);
-            }
-        } else {
-            for cq in &rewritten.explored {
-                clauses.extend(self.over_unions(cq));
-            }
-            for cq in &rewritten.left {
-                clauses.push(self.calling_parts(cq)?);
+        match self.form {
+            Form::Ucq => self.define_as_ucq(root),
+            Form::Compact => self.define_compactly(&root),
+        }
+    }
+
+    fn define_as_ucq(&mut self, root: Cq) -> Result<Vec<Cq>, Refusal> {
+        // The rest of the time is for multiplying the hierarchy out.
+        let mut rewritten = self.rewriter.run(root, &self.budget.share(0.8), &|_, _| Next::Explore);
+        self.note_limit(&mut rewritten);
+        for cq in &rewritten.explored {
+            self.check_negations(cq)?;
+        }
+        let (mut clauses, limit) =
+            ucq::unfold(&rewritten.explored, self.rewriter.hierarchy, self.rewriter.setting, self.budget);
+        self.limit = self.limit.or(limit);
+        for atom in clauses.iter_mut().flat_map(|clause| &mut clause.atoms) {
+            if atom.pred.is_nonmonotonic() {
+                *atom = self.filter_on_goal(atom);
             }
         }
         Ok(clauses)
+    }
+
+    fn define_compactly(&mut self, root: &Cq) -> Result<Vec<Cq>, Refusal> {
+        let hierarchy = self.rewriter.hierarchy;
+        let decide = |rule: &Rule, rewriting: &Cq| compact::decide(root, rule, rewriting, self.affected, hierarchy);
+        let mut rewritten = self.rewriter.run(root.clone(), self.budget, &decide);
+        self.note_limit(&mut rewritten);
+        let mut clauses = Vec::new();
+        for cq in &rewritten.explored {
+            clauses.extend(self.over_unions(cq));
+        }
+        for cq in &rewritten.left {
+            clauses.push(self.calling_parts(cq)?);
+        }
+        Ok(clauses)
+    }
+
+    /// If the rewriting is unfinished, notes why, and keeps only its simplest queries.
+    fn note_limit(&mut self, rewritten: &mut Rewritten) {
+        if rewritten.limit.is_some() {
+            self.limit = rewritten.limit;
+            rewritten.explored.truncate(MOST_KEPT);
+            rewritten.left.truncate(MOST_KEPT);
+        }
     }
 
     /// Rewriting never binds a negated variable to an unknown individual, so none may need it.
@@ -114,7 +143,7 @@ impl<'a> Builder<'a> {
     }
 
     /// A comparison or a formula stays as it is. A negation or an aggregate looks at all that is derived of its predicate.
-    fn filter(&mut self, atom: &Atom) -> Atom {
+    fn filter_on_goal(&mut self, atom: &Atom) -> Atom {
         let Some(read) = atom.read() else { return atom.clone() };
         let goal = self.goal_for(Cq::atomic(Atom::general(read.pred, read.terms.len())));
         Atom { pred: atom.pred.replaced_by(goal), terms: atom.terms.clone() }
@@ -123,36 +152,43 @@ impl<'a> Builder<'a> {
     /// The clause that joins the answers of the query's parts.
     fn calling_parts(&mut self, cq: &Cq) -> Result<Cq, Refusal> {
         self.check_negations(cq)?;
-        let (parts, occurrences) = (compact::parts(cq, self.affected), cq.occurrences());
-        let call = |part: Vec<usize>| {
-            if cq.atoms[part[0]].pred.is_filter() {
-                return self.filter(&cq.atoms[part[0]]);
+        let occurrences = cq.occurrences();
+        let mut calls = Vec::new();
+        for part in compact::parts(cq, self.affected) {
+            let first = &cq.atoms[part[0]];
+            if first.pred.is_filter() {
+                calls.push(self.filter_on_goal(first));
+            } else {
+                let (subquery, terms) = compact::subquery(cq, &part, &occurrences);
+                calls.push(Atom { pred: self.goal_for(subquery), terms });
             }
-            let (subquery, terms) = compact::subquery(cq, &part, &occurrences);
-            Atom { pred: self.goal_for(subquery), terms }
-        };
-        Ok(Cq::new(cq.answer.clone(), parts.into_iter().map(call).collect()))
+        }
+        Ok(Cq::new(cq.answer.clone(), calls))
     }
 
     /// The clause that matches the query in the data, modulo the hierarchy. None if no data could.
     fn over_unions(&mut self, cq: &Cq) -> Option<Cq> {
-        let setting = self.rewriter.setting;
         let mut atoms = Vec::new();
         for atom in &cq.atoms {
-            let below = self.rewriter.hierarchy.below(atom);
-            let goal = *self.unions.entry(Shape::of(atom)).or_insert_with(|| {
-                let arity = below.shapes[0].places.len();
-                let head = || (0..arity).map(Term::var);
-                let stored = below.shapes.iter().filter(|shape| setting.is_stored(shape.pred));
-                let clauses =
-                    stored.map(|shape| Cq::new(head(), vec![shape.atom(setting.symbols.arity(shape.pred), head())]));
-                self.program.add(setting.symbols.local_name(atom.pred).to_owned(), arity, clauses.collect())
-            });
+            let goal = self.union_below(atom);
             if self.program.goals[goal].clauses.is_empty() {
                 return None;
             }
             atoms.push(Atom::new(Pred::goal(goal), values(atom)));
         }
         Some(Cq::new(cq.answer.clone(), atoms))
+    }
+
+    /// The goal that has a clause for each stored predicate below the atom.
+    fn union_below(&mut self, atom: &Atom) -> usize {
+        let setting = self.rewriter.setting;
+        let below = self.rewriter.hierarchy.below(atom);
+        *self.unions.entry(Shape::of(atom)).or_insert_with(|| {
+            let arity = below.top().places.len();
+            let head = || (0..arity).map(Term::var);
+            let clause = |shape: &Shape| Cq::new(head(), vec![shape.atom(setting.symbols.arity(shape.pred), head())]);
+            let clauses = below.shapes.iter().filter(|shape| setting.is_stored(shape.pred)).map(clause).collect();
+            self.program.add(setting.symbols.local_name(atom.pred).to_owned(), arity, clauses)
+        })
     }
 }

@@ -12,7 +12,9 @@ use crate::logic::{Atom, Budget, Cq, Pred, Rule, Term, Terms, UnionFind};
 /// For each variable, whether it may stand for an unknown individual.
 pub(super) fn harmful(cq: &Cq, affected: &Affected) -> smallvec::SmallVec<[bool; 16]> {
     let mut harmful = affected.harmful(&cq.atoms, cq.vars);
-    cq.answer.iter().filter_map(|term| term.as_var()).for_each(|v| harmful[v] = false);
+    for v in cq.answer.iter().filter_map(|term| term.as_var()) {
+        harmful[v] = false;
+    }
     harmful
 }
 
@@ -20,9 +22,11 @@ pub(super) fn harmful(cq: &Cq, affected: &Affected) -> smallvec::SmallVec<[bool;
 pub(super) fn parts(cq: &Cq, affected: &Affected) -> Vec<Vec<usize>> {
     let harmful = harmful(cq, affected);
     let mut classes = UnionFind::new(cq.atoms.len());
-    let mut first = vec![None; cq.vars];
+    let mut first_atom_with = vec![None; cq.vars];
     for (index, atom) in cq.atoms.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
-        atom.vars().filter(|&v| harmful[v]).for_each(|v| classes.union(index, *first[v].get_or_insert(index)));
+        for v in atom.vars().filter(|&v| harmful[v]) {
+            classes.union(index, *first_atom_with[v].get_or_insert(index));
+        }
     }
     classes.classes()
 }
@@ -35,14 +39,18 @@ pub(super) fn subquery(cq: &Cq, part: &[usize], occurrences: &[u32]) -> (Cq, Ter
     let inside = || atoms.iter().flat_map(|atom| atom.terms.iter().copied());
     let mut arguments = Terms::new();
     for term in inside().filter(|&term| term != Term::ANY) {
-        let shared =
-            term.as_var().is_none_or(|v| inside().filter(|&other| other == term).count() < occurrences[v] as usize);
-        if shared && !arguments.contains(&term) {
+        let is_argument = match term.as_var() {
+            Some(v) => inside().filter(|&other| other == term).count() < occurrences[v] as usize,
+            None => true,
+        };
+        if is_argument && !arguments.contains(&term) {
             arguments.push(term);
         }
     }
-    let parameter =
-        |term: Term| arguments.iter().position(|&argument| argument == term).map_or(term, |i| Term::var(cq.vars + i));
+    let parameter = |term: Term| match arguments.iter().position(|&argument| argument == term) {
+        Some(place) => Term::var(cq.vars + place),
+        None => term,
+    };
     let subquery =
         Cq::new(arguments.iter().copied().map(parameter), atoms.iter().map(|atom| atom.map(parameter)).collect());
     (subquery, arguments)
@@ -50,21 +58,28 @@ pub(super) fn subquery(cq: &Cq, part: &[usize], occurrences: &[u32]) -> (Cq, Ter
 
 /// Decides whether a rewriting of `root` by `rule` is explored further, or becomes a clause that
 /// calls other goals.
-pub(super) fn next(root: &Cq, rule: &Rule, rewriting: &Cq, affected: &Affected, hierarchy: &Hierarchy) -> Next {
+pub(super) fn decide(root: &Cq, rule: &Rule, rewriting: &Cq, affected: &Affected, hierarchy: &Hierarchy) -> Next {
     if parts(rewriting, affected).len() == 1 && !rewriting.atoms[0].pred.is_filter() {
         return Next::Explore;
     }
-    let transitive = rule.transitivity().filter(|&pred| !affected.holds_unknowns(pred, 2));
-    let Some(contracted) = transitive.and_then(|pred| contracted(rewriting, pred)) else {
-        return Next::Leave(rewriting.clone());
-    };
-    // A goal other than the transitive one calls that once, rather than joining it with itself.
+    if let Some(transitive) = rule.transitivity()
+        && !affected.holds_unknowns(transitive, 2)
+        && let Some(contracted) = contracted(rewriting, transitive)
+    {
+        return Next::Leave(transitive_step(root, contracted, hierarchy));
+    }
+    Next::Leave(rewriting.clone())
+}
+
+/// Only the goal of the transitive predicate joins it with itself. Any other goal calls that one, once.
+fn transitive_step(root: &Cq, contracted: Cq, hierarchy: &Hierarchy) -> Cq {
     let is_pair = root.atoms.len() == 1 && root.answer.len() == 2 && root.atoms[0].terms == root.answer;
     if !is_pair || subsumes(&contracted, root, hierarchy, &Budget::default()) != Ok(true) {
-        return Next::Leave(contracted);
+        return contracted;
     }
-    let ([x, y, z], pred) = ([0, 1, 2].map(Term::var), root.atoms[0].pred);
-    Next::Leave(Cq::new([x, z], vec![Atom::new(pred, [x, y]), Atom::new(pred, [y, z])]))
+    let [x, y, z] = [0, 1, 2].map(Term::var);
+    let pred = root.atoms[0].pred;
+    Cq::new([x, z], vec![Atom::new(pred, [x, y]), Atom::new(pred, [y, z])])
 }
 
 /// Replaces `p(X,Y), p(Y,Z)` by `p(X,Z)`. With no unknown individuals in `p`, an explored query
@@ -73,13 +88,64 @@ fn contracted(cq: &Cq, pred: Pred) -> Option<Cq> {
     let (pair, mut rest): (Vec<Atom>, Vec<Atom>) = cq.atoms.iter().cloned().partition(|atom| atom.pred == pred);
     let [a, b] = pair.as_slice() else { return None };
     let occurrences = cq.occurrences();
-    let chained =
-        |(a, b): &(&Atom, &Atom)| a.terms[1] == b.terms[0] && a.terms[1].as_var().is_some_and(|v| occurrences[v] == 2);
+    let leads_to = |first: &Atom, second: &Atom| {
+        let middle = first.terms[1];
+        middle == second.terms[0] && middle.as_var().is_some_and(|v| occurrences[v] == 2)
+    };
+    let [from, to] = if leads_to(a, b) {
+        [a.terms[0], b.terms[1]]
+    } else if leads_to(b, a) {
+        [b.terms[0], a.terms[1]]
+    } else {
+        return None;
+    };
     // The goal for `p(X,X)` is not the closure, so that call would only lead back here.
-    let (first, second) = [(a, b), (b, a)]
-        .into_iter()
-        .find(chained)
-        .filter(|(a, b)| a.terms[0] != b.terms[1] || a.terms[0] == Term::ANY)?;
-    rest.push(Atom::new(pred, [first.terms[0], second.terms[1]]));
+    if from == to && from != Term::ANY {
+        return None;
+    }
+    rest.push(Atom::new(pred, [from, to]));
     Some(Cq::new(cq.answer.clone(), rest))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rewrite::Form::Compact;
+    use crate::rewrite::Refusal;
+    use crate::rewrite::examples::{Example, rewriting};
+
+    #[test]
+    fn only_a_variable_that_may_be_unknown_ties_atoms() {
+        let example =
+            Example::new("teaches(X,Y), course(Y) :- professor(X). ?(D) :- teaches(X,Y), course(Y), worksIn(X,D).");
+        assert_eq!(parts(example.query(), &Affected::new(&example.kb.rules, [])), [vec![0, 1], vec![2]]);
+    }
+
+    #[test]
+    fn each_part_is_a_union_of_its_own() {
+        assert_eq!(
+            rewriting(Compact, "pet(X) :- cat(X). small(X) :- tiny(X). ?(X) :- pet(X), small(X)."),
+            [
+                "?(X) :- all_pet(X), all_small(X).",
+                "all_pet(V0) :- cat(V0).",
+                "all_pet(V0) :- pet(V0).",
+                "all_small(V0) :- small(V0).",
+                "all_small(V0) :- tiny(V0).",
+            ]
+        );
+    }
+
+    #[test]
+    fn a_negation_looks_at_all_that_is_derived() {
+        assert_eq!(
+            rewriting(Compact, "pet(X) :- cat(X). ?(X) :- animal(X), not pet(X)."),
+            ["?(X) :- animal(X), not all_pet(X).", "all_pet(V0) :- cat(V0).", "all_pet(V0) :- pet(V0)."]
+        );
+    }
+
+    #[test]
+    fn a_negation_within_a_recursion_is_refused() {
+        let example = Example::new("wins(X) :- move(X,Y), not wins(Y). ?(X) :- wins(X).");
+        assert!(matches!(example.rewritten(Compact), Err(Refusal::NegationInCycle)));
+    }
 }

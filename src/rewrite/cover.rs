@@ -10,8 +10,10 @@ use super::hierarchy::Hierarchy;
 use crate::logic::homomorphism::{Entailment, Plain, subsumes};
 use crate::logic::{Budget, Cq, Limited, Pred};
 
+/// The predicates that the atoms of a query entail, in order.
 type Signature = SmallVec<[Pred; 16]>;
 
+/// An entailment between atoms that can also list what lies above a predicate.
 pub(super) trait Order: Entailment {
     fn add_entailed(&self, pred: Pred, signature: &mut Signature);
 }
@@ -40,15 +42,23 @@ pub(super) struct Cover<'a, O> {
     order: &'a O,
     /// In the order of insertion; none where a query was retired.
     queries: Vec<Option<Cq>>,
+    /// The trie, with its root first.
+    nodes: Vec<Node>,
+    /// The node that a predicate leads to from a node.
     children: FxHashMap<(u32, Pred), u32>,
-    /// For each node of the trie: its queries, and whether it has children.
-    nodes: Vec<(SmallVec<[u32; 2]>, bool)>,
     bytes: usize,
+}
+
+#[derive(Default)]
+struct Node {
+    /// The numbers of the queries whose predicates are just those on the way here.
+    queries: SmallVec<[u32; 2]>,
+    has_children: bool,
 }
 
 impl<'a, O: Order> Cover<'a, O> {
     pub fn new(order: &'a O) -> Self {
-        Cover { order, queries: Vec::new(), children: FxHashMap::default(), nodes: vec![Default::default()], bytes: 0 }
+        Cover { order, queries: Vec::new(), nodes: vec![Node::default()], children: FxHashMap::default(), bytes: 0 }
     }
 
     pub fn len(&self) -> usize {
@@ -61,22 +71,26 @@ impl<'a, O: Order> Cover<'a, O> {
 
     /// Whether a query in the cover, other than number `except`, subsumes `cq`.
     pub fn subsumes(&self, cq: &Cq, except: Option<usize>, budget: &Budget) -> Limited<bool> {
-        let wanted = signature(cq, self.order);
+        let entailed = signature(cq, self.order);
+        // Each node to visit comes with the first place in `entailed` that may lead on from it.
         let mut stack: SmallVec<[(u32, usize); 16]> = smallvec::smallvec![(0, 0)];
-        while let Some((node, from)) = stack.pop() {
-            let (members, branches) = &self.nodes[node as usize];
-            for index in members.iter().map(|&index| index as usize).filter(|&index| Some(index) != except) {
-                if let Some(general) = self.get(index)
+        while let Some((number, first_place)) = stack.pop() {
+            let node = &self.nodes[number as usize];
+            for index in node.queries.iter().map(|&index| index as usize) {
+                if Some(index) != except
+                    && let Some(general) = self.get(index)
                     && subsumes(general, cq, self.order, budget)?
                 {
                     return Ok(true);
                 }
             }
-            if *branches {
+            if node.has_children {
                 budget.tick()?;
-                stack.extend(
-                    (from..wanted.len()).filter_map(|i| Some((*self.children.get(&(node, wanted[i]))?, i + 1))),
-                );
+                for (place, &pred) in entailed.iter().enumerate().skip(first_place) {
+                    if let Some(&child) = self.children.get(&(number, pred)) {
+                        stack.push((child, place + 1));
+                    }
+                }
             }
         }
         Ok(false)
@@ -85,31 +99,37 @@ impl<'a, O: Order> Cover<'a, O> {
     pub fn insert(&mut self, cq: Cq, budget: &Budget) -> Limited<()> {
         let mut node = 0;
         for pred in signature(&cq, &Plain) {
-            self.nodes[node as usize].1 = true;
+            self.nodes[node as usize].has_children = true;
             node = *self.children.entry((node, pred)).or_insert_with(|| {
-                self.nodes.push(Default::default());
+                self.nodes.push(Node::default());
                 self.nodes.len() as u32 - 1
             });
         }
-        self.nodes[node as usize].0.push(self.queries.len() as u32);
+        self.nodes[node as usize].queries.push(self.queries.len() as u32);
         // The trie and the allocator take about as much again.
         self.bytes += 2 * cq.bytes();
         self.queries.push(Some(cq));
         budget.fits(self.bytes)
     }
 
-    /// Retires the query if another subsumes it, and says whether it is gone.
-    pub fn retire_if_subsumed(&mut self, index: usize, budget: &Budget) -> Limited<bool> {
-        if let Some(cq) = self.get(index)
-            && self.subsumes(cq, Some(index), budget)?
-        {
+    /// Retires the query if another subsumes it.
+    pub fn retire_if_subsumed(&mut self, index: usize, budget: &Budget) -> Limited<()> {
+        if self.is_subsumed(index, budget)? {
             self.queries[index] = None;
         }
-        Ok(self.queries[index].is_none())
+        Ok(())
+    }
+
+    /// Whether the query is still in the cover, and another subsumes it.
+    fn is_subsumed(&self, index: usize, budget: &Budget) -> Limited<bool> {
+        match self.get(index) {
+            Some(cq) => self.subsumes(cq, Some(index), budget),
+            None => Ok(false),
+        }
     }
 
     pub fn minimize(&mut self, budget: &Budget) -> Limited<()> {
-        (0..self.len()).try_for_each(|index| self.retire_if_subsumed(index, budget).map(drop))
+        (0..self.len()).try_for_each(|index| self.retire_if_subsumed(index, budget))
     }
 
     pub fn into_queries(self) -> Vec<Cq> {
@@ -125,22 +145,57 @@ impl Cover<'_, Plain> {
         if self.len() < LEAST_SHARED {
             return self.minimize(budget);
         }
-        let subsumed = |parity: usize, budget: &Budget| {
-            let test = |index: usize| {
-                Some(self.subsumes(self.get(index)?, Some(index), budget).map(|gone| gone.then_some(index)))
-            };
-            (parity..self.len())
-                .step_by(2)
-                .filter_map(test)
-                .filter_map(Result::transpose)
-                .collect::<Limited<Vec<usize>>>()
+        let subsumed = |parity: usize, budget: &Budget| -> Limited<Vec<usize>> {
+            let mut found = Vec::new();
+            for index in (parity..self.len()).step_by(2) {
+                if self.is_subsumed(index, budget)? {
+                    found.push(index);
+                }
+            }
+            Ok(found)
         };
-        let own = budget.clone();
+        let second_budget = budget.clone();
         let (even, odd) = std::thread::scope(|threads| {
-            let odd = threads.spawn(move || subsumed(1, &own));
-            (subsumed(0, budget), odd.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            let odd = threads.spawn(move || subsumed(1, &second_budget));
+            let even = subsumed(0, budget);
+            (even, odd.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         });
-        even?.into_iter().chain(odd?).for_each(|index| self.queries[index] = None);
+        for index in even?.into_iter().chain(odd?) {
+            self.queries[index] = None;
+        }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rewrite::examples::Example;
+
+    /// The numbers of the text's queries that are left in a minimal cover of them all, modulo the text's rules.
+    fn kept(text: &str) -> Vec<usize> {
+        let kb = Example::new(text).kb;
+        let hierarchy = Hierarchy::new(&kb.rules);
+        let mut cover = Cover::new(&hierarchy);
+        for query in &kb.queries {
+            cover.insert(query.cq.clone(), &Budget::default()).unwrap();
+        }
+        cover.minimize(&Budget::default()).unwrap();
+        (0..cover.len()).filter(|&index| cover.get(index).is_some()).collect()
+    }
+
+    #[test]
+    fn the_most_general_queries_stay() {
+        assert_eq!(kept("?(X) :- p(X,Y), q(Y). ?(X) :- p(X,Y). ?(X) :- p(X,X). ?(X) :- p(Y,X)."), [1, 3]);
+    }
+
+    #[test]
+    fn of_two_equivalent_queries_one_stays() {
+        assert_eq!(kept("?(X) :- p(X,Y), p(X,Z). ?(X) :- p(X,Y)."), [1]);
+    }
+
+    #[test]
+    fn a_class_subsumes_its_subclasses() {
+        assert_eq!(kept("animal(X) :- cat(X). ?(X) :- cat(X). ?(X) :- animal(X). ?(X) :- plant(X)."), [1, 2]);
     }
 }

@@ -77,7 +77,7 @@ pub(super) fn compiled(query: &Cq, setting: Setting, budget: &Budget) -> Limited
     let has_data = |pred: Pred| setting.is_stored(pred);
     match localize(&rules, query, &has_data, Side::Below, budget)? {
         Some(localized) if localized.is_exact => {
-            let rules = Saturation::new(localized.rules, budget).finish()?;
+            let rules = Saturation::new(localized.rules, budget).into_datalog()?;
             Ok(Some(as_program(&rules, query.answer.len(), setting)))
         }
         _ => Ok(None),
@@ -86,9 +86,16 @@ pub(super) fn compiled(query: &Cq, setting: Setting, budget: &Budget) -> Limited
 
 impl<'a> Saturation<'a> {
     fn new(rules: Vec<LocalRule>, budget: &'a Budget) -> Self {
-        let (bags, readers, settled, waiting, queue, constants) = Default::default();
-        let mut saturation =
-            Saturation { bags, rules: Vec::new(), readers, settled, waiting, queue, constants, budget };
+        let mut saturation = Saturation {
+            bags: Vec::new(),
+            rules: Vec::new(),
+            readers: FxHashMap::default(),
+            settled: FxHashMap::default(),
+            waiting: Vec::new(),
+            queue: BinaryHeap::new(),
+            constants: IndexSet::new(),
+            budget,
+        };
         for LocalRule { rule, is_local } in rules {
             if is_local || rule.invents() {
                 let beside_variables = rule.head.iter().filter(|atom| atom.vars().next().is_some());
@@ -134,7 +141,7 @@ impl<'a> Saturation<'a> {
         self.waiting.push(Some(finding));
     }
 
-    fn finish(mut self) -> Limited<Vec<Rule>> {
+    fn into_datalog(mut self) -> Limited<Vec<Rule>> {
         while let Some(Reverse((_, number))) = self.queue.pop() {
             let Some(finding) = self.waiting[number].take() else { continue };
             self.budget.fits(400 * self.waiting.len())?;
@@ -201,15 +208,15 @@ impl<'a> Saturation<'a> {
         let heads: Vec<Atom> = rule.head.iter().map(shifted).collect();
         while let Some(attempt) = attempts.pop() {
             self.budget.spend(8)?;
-            let is_loose = |term: &Term| attempt.partition.find(*term).as_var().is_some_and(|v| v >= width);
-            let Some(loose) = (width..width + rule.vars).map(Term::var).find(is_loose) else {
+            let is_unplaced = |term: &Term| attempt.partition.find(*term).as_var().is_some_and(|v| v >= width);
+            let Some(unplaced) = (width..width + rule.vars).map(Term::var).find(is_unplaced) else {
                 found.extend(heads.iter().filter_map(|head| self.concluded(finding.bag, head, &attempt)));
                 continue;
             };
             // A variable that only conditions have may be anything else in the bag.
             for term in (0..width).map(Term::var).chain(self.constants.iter().copied()) {
                 let mut further = attempt.clone();
-                further.partition.unify(loose, term);
+                further.partition.unify(unplaced, term);
                 attempts.push(further);
             }
         }
@@ -220,7 +227,8 @@ impl<'a> Saturation<'a> {
     fn concluded(&self, bag: usize, head: &Atom, attempt: &Attempt) -> Option<Finding> {
         let resolved = |atom: &Atom| atom.map(|term| attempt.partition.find(term));
         let frontier: Terms = (0..self.bags[bag].frontier).map(|v| attempt.partition.find(Term::var(v))).collect();
-        let (atom, mut conditions) = (resolved(head), Vec::from_iter(attempt.conditions.iter().map(resolved)));
+        let atom = resolved(head);
+        let mut conditions: Vec<Atom> = attempt.conditions.iter().map(resolved).collect();
         let given: Vec<Atom> = self.trigger(bag, &frontier).collect();
         if conditions.iter().flat_map(|atom| &atom.terms).any(is_invented)
             || conditions.contains(&atom)
@@ -266,7 +274,8 @@ fn as_program(rules: &[Rule], arity: usize, setting: Setting) -> Program {
             atom.pred = atom.pred.replaced_by(Pred::goal(goal_of(atom, &mut program)));
         }
         for head in &rule.head {
-            let (goal, mut clause) = (goal_of(head, &mut program), Cq::new(head.terms.clone(), body.clone()));
+            let goal = goal_of(head, &mut program);
+            let mut clause = Cq::new(head.terms.clone(), body.clone());
             if clause.settle_comparisons(setting.symbols) {
                 program.goals[goal].clauses.push(clause);
             }
@@ -276,4 +285,33 @@ fn as_program(rules: &[Rule], arity: usize, setting: Setting) -> Program {
         goal.clauses = IndexSet::<Cq>::from_iter(std::mem::take(&mut goal.clauses)).into_iter().collect();
     }
     program
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::logic::Budget;
+    use crate::rewrite::compile;
+    use crate::rewrite::examples::Example;
+
+    fn compiled(text: &str) -> Vec<String> {
+        let example = Example::new(text);
+        let rewriting = compile(example.query(), example.setting(), &Budget::default()).unwrap().unwrap();
+        example.lines(&rewriting.program)
+    }
+
+    #[test]
+    fn what_an_unknown_individual_passes_back_becomes_a_rule_on_the_frontier() {
+        let rules = "teaches(X,Y), course(Y) :- professor(X). busy(X) :- teaches(X,Y), course(Y).";
+        assert_eq!(compiled(&format!("{rules} professor(ann). ?(X) :- busy(X).")), ["?(X) :- professor(X)."]);
+    }
+
+    #[test]
+    fn what_it_needs_of_the_frontier_stays_as_a_condition() {
+        let rules =
+            "owns(X,Y) :- farmer(X). certified(Y) :- owns(X,Y), organic(X). paid(X) :- owns(X,Y), certified(Y).";
+        assert_eq!(
+            compiled(&format!("{rules} farmer(ann). organic(ann). ?(X) :- paid(X).")),
+            ["?(X) :- farmer(X), organic(X)."]
+        );
+    }
 }

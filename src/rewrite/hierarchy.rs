@@ -35,7 +35,9 @@ impl Shape {
     /// The atom of this shape on `values`.
     pub fn atom(&self, arity: usize, values: impl IntoIterator<Item = Term>) -> Atom {
         let mut terms: Terms = smallvec::smallvec![Term::ANY; arity];
-        self.places.iter().zip(values).for_each(|(&place, value)| terms[place as usize] = value);
+        for (&place, value) in self.places.iter().zip(values) {
+            terms[place as usize] = value;
+        }
         Atom { pred: self.pred, terms }
     }
 }
@@ -49,25 +51,45 @@ pub(super) fn values(atom: &Atom) -> impl Iterator<Item = Term> + '_ {
 pub(super) struct Below {
     /// The shapes that entail the one asked for, which comes first.
     pub shapes: Vec<Shape>,
+    /// The numbers of the shapes on each predicate.
     by_pred: FxHashMap<Pred, SmallVec<[u32; 2]>>,
-    /// The heads that give one of those shapes in a way that the preorder does not cover: the
-    /// rule, and the head's terms in the order asked for.
-    pub producers: Vec<(usize, Terms)>,
+    pub producers: Vec<Producer>,
+}
+
+/// A head that gives one of the shapes in a way that the preorder does not cover.
+pub(super) struct Producer {
+    pub rule: usize,
+    /// The head's terms, in the order asked for.
+    pub terms: Terms,
+}
+
+impl Below {
+    /// The shape that was asked for.
+    pub fn top(&self) -> &Shape {
+        &self.shapes[0]
+    }
 }
 
 pub(super) struct Hierarchy<'a> {
     rules: &'a [Rule],
+    /// The heads on each predicate, each with the number of its rule.
     heads: FxHashMap<Pred, Vec<(usize, &'a Atom)>>,
+    /// The predicates that one linear rule concludes from each predicate.
     parents: FxHashMap<Pred, Vec<Pred>>,
     below: RefCell<FxHashMap<Shape, Rc<Below>>>,
     above: RefCell<FxHashMap<Pred, Rc<[Pred]>>>,
-    /// How many entries those two have, and how many of them have been paid for.
-    found: Cell<usize>,
+    /// How many entries `below` and `above` have.
+    entries: Cell<usize>,
+    /// How many of those have been counted against the budget.
     charged: Cell<usize>,
 }
 
+/// The body of a linear rule, if its terms are distinct variables.
 fn sole_body(rule: &Rule) -> Option<&Atom> {
-    rule.body.first().filter(|atom| rule.body.len() == 1 && !atom.pred.is_filter() && atom.is_general())
+    match &rule.body[..] {
+        [atom] if !atom.pred.is_filter() && atom.is_general() => Some(atom),
+        _ => None,
+    }
 }
 
 impl<'a> Hierarchy<'a> {
@@ -77,7 +99,9 @@ impl<'a> Hierarchy<'a> {
         for (index, rule) in rules.iter().enumerate() {
             for head in rule.head_atoms() {
                 heads.entry(head.pred).or_default().push((index, head));
-                sole_body(rule).into_iter().for_each(|body| parents.entry(body.pred).or_default().push(head.pred));
+                if let Some(body) = sole_body(rule) {
+                    parents.entry(body.pred).or_default().push(head.pred);
+                }
             }
         }
         Hierarchy {
@@ -86,7 +110,7 @@ impl<'a> Hierarchy<'a> {
             parents,
             below: RefCell::default(),
             above: RefCell::default(),
-            found: Cell::new(0),
+            entries: Cell::new(0),
             charged: Cell::new(0),
         }
     }
@@ -97,9 +121,12 @@ impl<'a> Hierarchy<'a> {
 
     /// Counts the walks so far against the budget. Asking about every class of a deep hierarchy takes its square.
     pub fn charge(&self, budget: &Budget) -> Limited<()> {
-        let found = self.found.get();
-        budget.spend(4 * (found - self.charged.replace(found)))?;
-        budget.fits(80 * found)
+        const TICKS_FOR_AN_ENTRY: usize = 4;
+        const BYTES_FOR_AN_ENTRY: usize = 80;
+        let entries = self.entries.get();
+        let uncharged = entries - self.charged.replace(entries);
+        budget.spend(TICKS_FOR_AN_ENTRY * uncharged)?;
+        budget.fits(BYTES_FOR_AN_ENTRY * entries)
     }
 
     fn walk(&self, top: &Shape) -> Below {
@@ -111,14 +138,14 @@ impl<'a> Hierarchy<'a> {
             next += 1;
             for &(index, head) in self.heads.get(&shape.pred).into_iter().flatten() {
                 let terms: Terms = shape.places.iter().map(|&place| head.terms[place as usize]).collect();
-                match step(&self.rules[index], &terms) {
+                match copied_from(&self.rules[index], &terms) {
                     Some(lower) if seen.insert(lower.clone()) => below.shapes.push(lower),
                     Some(_) => {}
-                    None => below.producers.push((index, terms)),
+                    None => below.producers.push(Producer { rule: index, terms }),
                 }
             }
         }
-        self.found.update(|found| found + below.shapes.len());
+        self.entries.update(|entries| entries + below.shapes.len());
         below
     }
 
@@ -132,15 +159,19 @@ impl<'a> Hierarchy<'a> {
                 found.extend(self.parents.get(lower).into_iter().flatten());
                 next += 1;
             }
-            self.found.update(|count| count + found.len() / 16);
+            // A predicate takes far less room than a shape.
+            self.entries.update(|entries| entries + found.len() / 16);
             found.into_iter().collect()
         }))
     }
 }
 
 /// The shape of the rule's body that gives these terms of its head, if they are merely copied.
-fn step(rule: &Rule, terms: &[Term]) -> Option<Shape> {
-    let body = sole_body(rule).filter(|_| terms.len() <= MOST_PLACES)?;
+fn copied_from(rule: &Rule, terms: &[Term]) -> Option<Shape> {
+    if terms.len() > MOST_PLACES {
+        return None;
+    }
+    let body = sole_body(rule)?;
     let mut places = Places::new();
     for term in terms {
         let place = body.terms.iter().position(|other| other == term)? as u32;
@@ -157,7 +188,31 @@ impl Entailment for Hierarchy<'_> {
         let below = self.below(pattern);
         for &index in below.by_pred.get(&target.pred).into_iter().flatten() {
             let values = below.shapes[index as usize].places.iter().map(|&place| target.terms[place as usize]);
-            found(&below.shapes[0].atom(pattern.terms.len(), values).terms);
+            found(&below.top().atom(pattern.terms.len(), values).terms);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::rewrite::Form::Ucq;
+    use crate::rewrite::examples::rewriting;
+
+    const FAMILY: &str = "childOf(Y,X) :- parentOf(X,Y). childOf(X,Y) :- person(X).";
+
+    #[test]
+    fn an_inverse_exchanges_the_places() {
+        assert_eq!(
+            rewriting(Ucq, &format!("{FAMILY} ?(X,Y) :- childOf(X,Y).")),
+            ["?(X,Y) :- childOf(X,Y).", "?(X,Y) :- parentOf(Y,X)."]
+        );
+    }
+
+    #[test]
+    fn a_blank_has_more_below_it() {
+        assert_eq!(
+            rewriting(Ucq, &format!("{FAMILY} ?(X) :- childOf(X,Y).")),
+            ["?(X) :- childOf(X,V1).", "?(X) :- parentOf(V1,X).", "?(X) :- person(X)."]
+        );
     }
 }

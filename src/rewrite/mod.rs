@@ -9,6 +9,7 @@ mod builder;
 mod compact;
 mod cover;
 pub(crate) mod demand;
+mod examples;
 mod guarded;
 mod hierarchy;
 pub(crate) mod recursion;
@@ -64,20 +65,23 @@ pub(crate) enum Refusal {
 }
 
 pub(crate) fn rewrite(query: &Cq, setting: Setting, form: Form, budget: &Budget) -> Result<Rewriting, Refusal> {
+    // A UCQ needs the affected positions only to test what stands under a `not`.
+    let is_monotonic = || query.is_monotonic() && setting.rules.iter().all(Rule::is_monotonic);
     let affected =
-        if form == Form::Compact || !query.is_monotonic() || setting.rules.iter().any(|rule| !rule.is_monotonic()) {
-            Affected::new(setting.rules, [])
-        } else {
-            Affected::default()
-        };
+        if form == Form::Ucq && is_monotonic() { Affected::default() } else { Affected::new(setting.rules, []) };
     let hierarchy = hierarchy::Hierarchy::new(setting.rules);
     let mut rewriting = builder::Builder::new(setting, &hierarchy, &affected, form, budget).build(query)?;
     if rewriting.limit.is_some() {
         // What is missing under a `not` would turn into wrong answers.
-        rewriting.program.goals.iter_mut().for_each(|goal| goal.clauses.retain(|clause| clause.is_monotonic()));
+        for goal in &mut rewriting.program.goals {
+            goal.clauses.retain(Cq::is_monotonic);
+        }
     }
     simplify::simplify(&mut rewriting.program);
-    if simplify::negates_in_a_cycle(&rewriting.program) { Err(Refusal::NegationInCycle) } else { Ok(rewriting) }
+    if simplify::negates_in_a_cycle(&rewriting.program) {
+        return Err(Refusal::NegationInCycle);
+    }
+    Ok(rewriting)
 }
 
 /// A compact rewriting for rules that have a finite one only as a whole, such as guarded rules. None for others.
@@ -88,7 +92,10 @@ pub(crate) fn compile(query: &Cq, setting: Setting, budget: &Budget) -> Limited<
     }
     let Some(mut program) = guarded::compiled(query, setting, budget)? else { return Ok(None) };
     simplify::simplify(&mut program);
-    Ok((!simplify::negates_in_a_cycle(&program)).then_some(Rewriting { program, limit: None }))
+    if simplify::negates_in_a_cycle(&program) {
+        return Ok(None);
+    }
+    Ok(Some(Rewriting { program, limit: None }))
 }
 
 impl Setting<'_> {

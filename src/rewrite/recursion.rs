@@ -15,8 +15,10 @@ pub(crate) fn linearize_and_seed(program: &mut Program) -> bool {
     if !components.iter().any(|component| program.is_recursive(component)) {
         return false;
     }
-    let mut seeder = Seeder { program, recursion: FxHashMap::default(), copies: 0, seeded: false };
-    components.iter().for_each(|component| seeder.classify(component));
+    let mut seeder = Seeder { program, recursion: FxHashMap::default(), copies: 0, has_seeded: false };
+    for component in &components {
+        seeder.classify(component);
+    }
     for goal in components.into_iter().flatten() {
         if matches!(seeder.recursion.get(&goal), Some(Recursion::Below)) {
             let clauses = seeder.program.goals[goal].clauses.clone();
@@ -24,18 +26,17 @@ pub(crate) fn linearize_and_seed(program: &mut Program) -> bool {
                 clauses.into_iter().map(|clause| seeder.seed_calls(clause, None)).collect();
         }
     }
-    let seeded = seeder.seeded;
+    let has_seeded = seeder.has_seeded;
     simplify(program);
-    seeded
+    has_seeded
 }
 
 /// A goal with a clause that calls its own component twice, which no recursive CTE can do.
 pub(crate) fn nonlinear_goal(program: &Program) -> Option<usize> {
     program.components().into_iter().find_map(|component| {
-        let calls = |clause: &Cq| {
-            clause.atoms.iter().filter(|a| a.pred.as_goal().is_some_and(|g| component.contains(&g))).count()
-        };
-        component.iter().copied().find(|&goal| program.goals[goal].clauses.iter().any(|clause| calls(clause) > 1))
+        let is_recursive_call = |atom: &&Atom| atom.pred.as_goal().is_some_and(|goal| component.contains(&goal));
+        let is_nonlinear = |clause: &Cq| clause.atoms.iter().filter(is_recursive_call).count() > 1;
+        component.iter().copied().find(|&goal| program.goals[goal].clauses.iter().any(is_nonlinear))
     })
 }
 
@@ -45,21 +46,50 @@ enum Recursion {
     Below,
     /// The transitive closure of this goal.
     Closure(usize),
+    /// One goal, which each of its clauses calls once at most.
     Linear,
+    /// Mutual or nonlinear recursion, which is left as it is.
     Other,
 }
 
 struct Seeder<'a> {
     program: &'a mut Program,
+    /// A goal that leads to no recursion has no entry.
     recursion: FxHashMap<usize, Recursion>,
     copies: usize,
-    seeded: bool,
+    has_seeded: bool,
 }
 
-/// The closure `goal` of `edges`, grown at its second place if `forwards`, and else at its first.
-fn closure(goal: usize, edges: usize, forwards: bool) -> Vec<Cq> {
+/// The only values for which a goal is called.
+#[derive(Clone, Copy)]
+struct Seed<'a> {
+    /// The goal that has them as its rows.
+    start: Pred,
+    /// The places of the call at which they stand.
+    bound: &'a [usize],
+}
+
+/// A clause of a linear recursion that calls its own goal.
+struct Step {
+    call: Atom,
+    /// The clause without that call.
+    rest: Cq,
+}
+
+/// The end at which the paths of a transitive closure grow.
+#[derive(Clone, Copy)]
+enum Growth {
+    Forwards,
+    Backwards,
+}
+
+/// The clauses that make `goal` the transitive closure of `edges`.
+fn closure(goal: usize, edges: usize, growth: Growth) -> Vec<Cq> {
     let [x, y, z] = [0, 1, 2].map(Term::var);
-    let (first, second) = if forwards { (goal, edges) } else { (edges, goal) };
+    let (first, second) = match growth {
+        Growth::Forwards => (goal, edges),
+        Growth::Backwards => (edges, goal),
+    };
     let step = vec![Atom::new(Pred::goal(first), [x, y]), Atom::new(Pred::goal(second), [y, z])];
     vec![Cq::atomic(Atom::general(Pred::goal(edges), 2)), Cq::new([x, z], step)]
 }
@@ -68,39 +98,74 @@ fn pick(terms: &[Term], places: &[usize]) -> Vec<Term> {
     places.iter().map(|&place| terms[place]).collect()
 }
 
-/// Those of `atoms` that shared variables tie to `known`, which takes in their variables.
+fn has_constant(atom: &Atom) -> bool {
+    atom.terms.iter().any(|term| term.as_var().is_none())
+}
+
+/// Whether the term is a constant, or one of the `known` variables.
+fn has_value(term: &Term, known: &[Term]) -> bool {
+    term.as_var().is_none() || known.contains(term)
+}
+
+/// Those of `atoms` that have a constant, or that shared variables tie to one or to `known`, which takes in their variables.
 fn tied(atoms: impl Iterator<Item = Atom>, known: &mut Vec<Term>) -> Vec<Atom> {
     let mut rest: Vec<Atom> = atoms.filter(|atom| !atom.pred.is_filter()).collect();
     let mut tied = Vec::new();
-    while let Some(index) =
-        rest.iter().position(|atom| atom.terms.iter().any(|t| t.as_var().is_none() || known.contains(t)))
-    {
+    while let Some(index) = rest.iter().position(|atom| atom.terms.iter().any(|term| has_value(term, known))) {
         known.extend(&rest[index].terms);
         tied.push(rest.remove(index));
     }
     tied
 }
 
+impl Step {
+    /// Whether the head has the call's own term at this place.
+    fn keeps(&self, place: usize) -> bool {
+        self.call.terms[place] == self.rest.answer[place]
+    }
+
+    /// Whether it only leads from one value of the bound places to another, and hands the others through unread.
+    /// With the first place bound, `p(X,Z) :- e(X,Y), p(Y,Z)` does.
+    fn is_right_linear(&self, bound: &[usize]) -> bool {
+        let Step { call, rest } = self;
+        // The walk drops the call, so the rest of the step must say where it leads.
+        let mut known = pick(&rest.answer, bound);
+        known.extend(rest.atoms.iter().filter(|atom| !atom.pred.is_filter()).flat_map(|atom| &atom.terms));
+        let says_where = bound.iter().all(|&place| has_value(&call.terms[place], &known));
+        let is_handed_through = |place: usize| {
+            let term = call.terms[place];
+            self.keeps(place)
+                && term.as_var().is_some_and(|v| rest.occurrences()[v] == 1)
+                && call.terms.iter().filter(|&&other| other == term).count() == 1
+        };
+        says_where && (0..call.terms.len()).filter(|place| !bound.contains(place)).all(is_handed_through)
+    }
+}
+
 impl Seeder<'_> {
+    /// Notes how a component recurs, and makes transitivity linear. Its callees must have been classified.
     fn classify(&mut self, component: &[usize]) {
         let goal = component[0];
         let calls = |clause: &Cq| clause.atoms.iter().filter(|atom| atom.pred == Pred::goal(goal)).count();
         let clauses = &self.program.goals[goal].clauses;
-        let kind = if !self.program.is_recursive(component) {
-            self.program.callees(goal).any(|callee| self.recursion.contains_key(&callee)).then_some(Recursion::Below)
+        let recursion = if !self.program.is_recursive(component) {
+            if !self.program.callees(goal).any(|callee| self.recursion.contains_key(&callee)) {
+                return;
+            }
+            Recursion::Below
         } else if component.len() > 1 {
-            Some(Recursion::Other)
+            Recursion::Other
         } else if clauses.iter().all(|clause| calls(clause) <= 1) {
-            Some(Recursion::Linear)
+            Recursion::Linear
         } else if clauses.iter().all(|clause| calls(clause) == 0 || Program::is_transitivity(goal, clause)) {
-            let steps = clauses.iter().filter(|clause| calls(clause) == 0).cloned().collect();
-            let edges = self.program.add(format!("{}_step", self.program.goals[goal].name), 2, steps);
-            self.program.goals[goal].clauses = closure(goal, edges, true);
-            Some(Recursion::Closure(edges))
+            let bases = clauses.iter().filter(|clause| calls(clause) == 0).cloned().collect();
+            let edges = self.program.add(format!("{}_step", self.program.goals[goal].name), 2, bases);
+            self.program.goals[goal].clauses = closure(goal, edges, Growth::Forwards);
+            Recursion::Closure(edges)
         } else {
-            Some(Recursion::Other)
+            Recursion::Other
         };
-        self.recursion.extend(kind.into_iter().flat_map(|kind| component.iter().map(move |&goal| (goal, kind))));
+        self.recursion.extend(component.iter().map(|&goal| (goal, recursion)));
     }
 
     fn recursion_of(&self, atom: &Atom) -> Option<Recursion> {
@@ -108,121 +173,136 @@ impl Seeder<'_> {
     }
 
     /// Redirects each call that leads to recursion to a copy restricted to the values that the
-    /// clause can pass it. `seed` is an atom of the clause that is known to be small.
-    fn seed_calls(&mut self, mut clause: Cq, seed: Option<usize>) -> Cq {
-        let has_constant = |atom: &Atom| atom.terms.iter().any(|term| term.as_var().is_none());
+    /// clause can pass it. `small` is an atom of the clause that is known to have few rows.
+    fn seed_calls(&mut self, mut clause: Cq, small: Option<usize>) -> Cq {
         let mut order: Vec<usize> = (0..clause.atoms.len()).filter(|&i| !clause.atoms[i].pred.is_filter()).collect();
         order.sort_by_key(|&index| !has_constant(&clause.atoms[index]));
         for index in order {
-            let atom = clause.atoms[index].clone();
-            let Some(recursion) = self.recursion_of(&atom).filter(|_| self.copies < MOST_COPIES) else { continue };
-            let mut known: Vec<Term> = seed.map_or(Vec::new(), |seed| clause.atoms[seed].terms.to_vec());
-            let others = clause.atoms.iter().filter(|other| self.recursion_of(other).is_none());
-            let sources = if has_constant(&atom) { Vec::new() } else { tied(others.cloned(), &mut known) };
-            let is_bound =
-                |term: Term| if has_constant(&atom) { term.as_var().is_none() } else { known.contains(&term) };
-            let bound: Vec<usize> = (0..atom.terms.len()).filter(|&place| is_bound(atom.terms[place])).collect();
+            if self.copies >= MOST_COPIES {
+                break;
+            }
+            let call = &clause.atoms[index];
+            let Some(recursion) = self.recursion_of(call) else { continue };
+            // A call with a constant starts from that alone. Any other starts from the atoms that narrow it down.
+            let mut known = Vec::new();
+            let mut sources = Vec::new();
+            if !has_constant(call) {
+                if let Some(small) = small {
+                    known.extend(&clause.atoms[small].terms);
+                }
+                let others = clause.atoms.iter().filter(|other| self.recursion_of(other).is_none());
+                sources = tied(others.cloned(), &mut known);
+            }
+            let bound: Vec<usize> =
+                (0..call.terms.len()).filter(|&place| has_value(&call.terms[place], &known)).collect();
             if bound.is_empty() {
                 continue;
             }
             let start =
-                self.program.add("start".to_owned(), bound.len(), vec![Cq::new(pick(&atom.terms, &bound), sources)]);
-            if let Some(copy) = self.restricted(atom.pred.index(), recursion, &bound, Pred::goal(start)) {
+                self.program.add("start".to_owned(), bound.len(), vec![Cq::new(pick(&call.terms, &bound), sources)]);
+            let seed = Seed { start: Pred::goal(start), bound: &bound };
+            if let Some(copy) = self.restricted(call.pred.index(), recursion, seed) {
                 clause.atoms[index].pred = Pred::goal(copy);
             }
         }
         clause
     }
 
-    /// A copy of `goal` that has at least its rows whose `bound` places are a row of `start`.
-    fn restricted(&mut self, goal: usize, recursion: Recursion, bound: &[usize], start: Pred) -> Option<usize> {
+    /// A copy of `goal` that has at least those of its rows that the seed asks for.
+    fn restricted(&mut self, goal: usize, recursion: Recursion, seed: Seed) -> Option<usize> {
         self.copies += 1;
         let original = self.program.goals[goal].clone();
         let copy = self.program.add(original.name, original.arity, Vec::new());
-        let guarded = |clause: Cq| with_atom(&clause, Atom::new(start, pick(&clause.answer, bound)));
         self.program.goals[copy].clauses = match recursion {
             Recursion::Below => {
-                original.clauses.into_iter().map(|clause| self.seed_calls(guarded(clause), Some(0))).collect()
+                let guarded = |clause: &Cq| with_atom(clause, Atom::new(seed.start, pick(&clause.answer, seed.bound)));
+                original.clauses.iter().map(|clause| self.seed_calls(guarded(clause), Some(0))).collect()
             }
-            Recursion::Closure(edges) => self.seeded(goal, closure(goal, edges, bound[0] == 0), copy, bound, start)?,
-            Recursion::Linear => self.seeded(goal, original.clauses, copy, bound, start)?,
+            Recursion::Closure(edges) => {
+                let growth = if seed.bound[0] == 0 { Growth::Forwards } else { Growth::Backwards };
+                self.seeded_clauses(goal, closure(goal, edges, growth), copy, seed)?
+            }
+            Recursion::Linear => self.seeded_clauses(goal, original.clauses, copy, seed)?,
             Recursion::Other => return None,
         };
-        self.seeded |= !matches!(recursion, Recursion::Below);
+        self.has_seeded |= !matches!(recursion, Recursion::Below);
         Some(copy)
     }
 
     /// The clauses of `copy`, from the linearly recursive `clauses` of `goal`.
-    fn seeded(&mut self, goal: usize, clauses: Vec<Cq>, copy: usize, bound: &[usize], start: Pred) -> Option<Vec<Cq>> {
+    fn seeded_clauses(&mut self, goal: usize, clauses: Vec<Cq>, copy: usize, seed: Seed) -> Option<Vec<Cq>> {
         let mut bases = Vec::new();
         let mut steps = Vec::new();
         for mut clause in clauses {
             match clause.atoms.iter().position(|atom| atom.pred == Pred::goal(goal)) {
-                Some(index) => steps.push((Atom { pred: Pred::goal(copy), ..clause.atoms.remove(index) }, clause)),
+                Some(index) => {
+                    let call = Atom { pred: Pred::goal(copy), ..clause.atoms.remove(index) };
+                    steps.push(Step { call, rest: clause });
+                }
                 None => bases.push(clause),
             }
         }
-        let stable = |place: usize| steps.iter().all(|(call, step)| call.terms[place] == step.answer[place]);
-        let recursive = steps.iter().map(|(call, step)| with_atom(step, call.clone()));
+        let recursive = steps.iter().map(|step| with_atom(&step.rest, step.call.clone()));
         // A place that recursion leaves alone can be restricted where recursion starts.
-        if bound.iter().any(|&place| stable(place)) {
-            let term =
-                |base: &Cq, place: usize| if stable(place) { base.answer[place] } else { Term::var(base.vars + place) };
-            let guarded = |base: &Cq| with_atom(base, Atom::new(start, bound.iter().map(|&place| term(base, place))));
+        let is_kept = |place: usize| steps.iter().all(|step| step.keeps(place));
+        if seed.bound.iter().any(|&place| is_kept(place)) {
+            let guarded = |base: &Cq| {
+                let term =
+                    |&place: &usize| if is_kept(place) { base.answer[place] } else { Term::var(base.vars + place) };
+                with_atom(base, Atom::new(seed.start, seed.bound.iter().map(term)))
+            };
             return Some(bases.iter().map(guarded).chain(recursive).collect());
         }
-        let free: Vec<usize> = (0..self.program.goals[goal].arity).filter(|place| !bound.contains(place)).collect();
-        let passes = |(call, step): &(Atom, Cq)| {
-            let once = |place: usize| step.answer[place].as_var().is_some_and(|v| step.occurrences()[v] == 1);
-
-            // The walk drops the call, so the rest of the step must say where it leads.
-            let mut known = pick(&step.answer, bound);
-            known.extend(step.atoms.iter().filter(|atom| !atom.pred.is_filter()).flat_map(|atom| &atom.terms));
-            pick(&call.terms, bound).iter().all(|term| term.as_var().is_none() || known.contains(term))
-                && free.iter().all(|&place| {
-                    stable(place) && once(place) && call.terms.iter().filter(|&&t| t == call.terms[place]).count() == 1
-                })
-        };
-        if steps.iter().all(passes) {
-            return Some(self.walk_from(start, &bases, &steps, bound));
+        if steps.iter().all(|step| step.is_right_linear(seed.bound)) {
+            return Some(self.walk_from(seed, &bases, &steps));
         }
-        let wanted = self.magic(start, &steps, bound)?;
-        let guarded = |clause: Cq| with_atom(&clause, Atom::new(wanted, pick(&clause.answer, bound)));
+        let wanted = self.magic_set(seed, &steps)?;
+        let guarded = |clause: Cq| with_atom(&clause, Atom::new(wanted, pick(&clause.answer, seed.bound)));
         Some(bases.iter().cloned().chain(recursive).map(guarded).collect())
     }
 
     /// For right-linear recursion: walk from each start, and take the base rows of all places reached.
-    fn walk_from(&mut self, start: Pred, bases: &[Cq], steps: &[(Atom, Cq)], bound: &[usize]) -> Vec<Cq> {
+    ///
+    /// ```text
+    /// reached(S,S) :- start(S).    reached(S,Y) :- reached(S,X), e(X,Y).    p(S,Z) :- reached(S,X), base(X,Z).
+    /// ```
+    fn walk_from(&mut self, Seed { start, bound }: Seed, bases: &[Cq], steps: &[Step]) -> Vec<Cq> {
         let reached = self.program.add("reached".to_owned(), 2 * bound.len(), Vec::new());
-        let origin = |clause: &Cq| {
-            (0..bound.len()).map(|i| Term::var(clause.vars + clause.answer.len() + i)).collect::<Vec<_>>()
+        // New variables, for where the walk has started.
+        let origin = |clause: &Cq| -> Vec<Term> {
+            (0..bound.len()).map(|number| Term::var(clause.vars + clause.answer.len() + number)).collect()
         };
-        let from = |clause: &Cq, answer: Vec<Term>| {
+        let once_reached = |clause: &Cq, head: Vec<Term>| {
             let here = Atom::new(Pred::goal(reached), [origin(clause), pick(&clause.answer, bound)].concat());
-            with_atom(&Cq { answer: answer.into(), ..clause.clone() }, here)
+            with_atom(&Cq { answer: head.into(), ..clause.clone() }, here)
         };
         let first = Atom::general(start, bound.len());
-        let mut clauses = vec![Cq::new([&first.terms[..], &first.terms].concat(), vec![first])];
-        clauses.extend(steps.iter().map(|(call, step)| from(step, [origin(step), pick(&call.terms, bound)].concat())));
-        self.program.goals[reached].clauses = clauses;
-        let answer = |base: &Cq| {
-            let mut answer = base.answer.to_vec();
-            bound.iter().zip(origin(base)).for_each(|(&place, term)| answer[place] = term);
-            answer
-        };
-        bases.iter().map(|base| from(base, answer(base))).collect()
+        let mut walk = vec![Cq::new([&first.terms[..], &first.terms].concat(), vec![first])];
+        for Step { call, rest } in steps {
+            walk.push(once_reached(rest, [origin(rest), pick(&call.terms, bound)].concat()));
+        }
+        self.program.goals[reached].clauses = walk;
+        let mut clauses = Vec::new();
+        for base in bases {
+            let mut head = base.answer.to_vec();
+            for (&place, term) in bound.iter().zip(origin(base)) {
+                head[place] = term;
+            }
+            clauses.push(once_reached(base, head));
+        }
+        clauses
     }
 
-    /// The magic set: every tuple that the recursion is asked about. None if a step loses the binding.
-    fn magic(&mut self, start: Pred, steps: &[(Atom, Cq)], bound: &[usize]) -> Option<Pred> {
+    /// The goal for every tuple that the recursion is asked about. None if a step loses the binding.
+    fn magic_set(&mut self, Seed { start, bound }: Seed, steps: &[Step]) -> Option<Pred> {
         let wanted =
             self.program.add("wanted".to_owned(), bound.len(), vec![Cq::atomic(Atom::general(start, bound.len()))]);
-        for (call, step) in steps {
-            let mut known = pick(&step.answer, bound);
+        for Step { call, rest } in steps {
+            let mut known = pick(&rest.answer, bound);
             let mut atoms = vec![Atom::new(Pred::goal(wanted), known.clone())];
-            atoms.extend(tied(step.atoms.iter().cloned(), &mut known));
+            atoms.extend(tied(rest.atoms.iter().cloned(), &mut known));
             let asked = pick(&call.terms, bound);
-            if !asked.iter().all(|term| term.as_var().is_none() || known.contains(term)) {
+            if !asked.iter().all(|term| has_value(term, &known)) {
                 return None;
             }
             self.program.goals[wanted].clauses.push(Cq::new(asked, atoms));
@@ -233,4 +313,82 @@ impl Seeder<'_> {
 
 fn with_atom(clause: &Cq, first: Atom) -> Cq {
     Cq::new(clause.answer.clone(), std::iter::once(first).chain(clause.atoms.iter().cloned()).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rewrite::Form;
+    use crate::rewrite::examples::Example;
+
+    const PATHS: &str = "edge(a,b). path(X,Y) :- edge(X,Y). path(X,Z) :- path(X,Y), path(Y,Z).";
+
+    fn for_sql(text: &str) -> Vec<String> {
+        let example = Example::new(text);
+        let mut program = example.rewritten(Form::Compact).unwrap();
+        linearize_and_seed(&mut program);
+        assert_eq!(nonlinear_goal(&program), None);
+        example.lines(&program)
+    }
+
+    #[test]
+    fn transitivity_becomes_linear() {
+        assert_eq!(
+            for_sql(&format!("{PATHS} ?(X,Y) :- path(X,Y).")),
+            [
+                "?(X,Y) :- all_path(X,Y).",
+                "all_path(V0,V1) :- all_path(V0,V2), edge(V2,V1).",
+                "all_path(V0,V1) :- edge(V0,V1).",
+            ]
+        );
+    }
+
+    #[test]
+    fn a_closure_grows_away_from_the_constant() {
+        assert_eq!(
+            for_sql(&format!("{PATHS} ?(Y) :- path(a,Y).")),
+            [
+                "?(Y) :- all_path(a,Y).",
+                "all_path(V0,V1) :- all_path(V0,V2), edge(V2,V1).",
+                "all_path(a,V0) :- edge(a,V0).",
+            ]
+        );
+        assert_eq!(
+            for_sql(&format!("{PATHS} ?(X) :- path(X,b).")),
+            [
+                "?(X) :- all_path(X,b).",
+                "all_path(V0,V1) :- all_path(V2,V1), edge(V0,V2).",
+                "all_path(V0,b) :- edge(V0,b).",
+            ]
+        );
+    }
+
+    #[test]
+    fn a_right_linear_recursion_walks_from_the_constant() {
+        let rules = "road(a,b). shop(b,tea). offers(X,Z) :- shop(X,Z). offers(X,Z) :- road(X,Y), offers(Y,Z).";
+        assert_eq!(
+            for_sql(&format!("{rules} ?(Z) :- offers(a,Z).")),
+            [
+                "?(Z) :- all_reached(a,V1), shop(V1,Z).",
+                "all_reached(V0,V1) :- all_reached(V0,V2), road(V2,V1).",
+                "all_reached(a,a) :- .",
+            ]
+        );
+    }
+
+    #[test]
+    fn any_other_linear_recursion_gets_a_magic_set() {
+        let rules =
+            "up(a,b). flat(b,c). down(c,d). peer(X,Y) :- flat(X,Y). peer(X,Y) :- up(X,U), peer(U,W), down(W,Y).";
+        assert_eq!(
+            for_sql(&format!("{rules} ?(Y) :- peer(a,Y).")),
+            [
+                "?(Y) :- all_peer(a,Y).",
+                "all_peer(V0,V1) :- all_wanted(V0), all_peer(V2,V3), up(V0,V2), down(V3,V1).",
+                "all_peer(V0,V1) :- all_wanted(V0), flat(V0,V1).",
+                "all_wanted(V0) :- all_wanted(V1), up(V1,V0).",
+                "all_wanted(a) :- .",
+            ]
+        );
+    }
 }

@@ -16,7 +16,7 @@ use crate::analysis::Affected;
 use crate::logic::homomorphism::{Plain, reduce_to_core};
 use crate::logic::index::{Cells, FactIndex, UNBOUND, bind};
 use crate::logic::unifier::{Unification, plain_choices};
-use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Pred, Rule, Symbols, Term};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Limit, Limited, Pred, Rule, Symbols, Term};
 use crate::plan::Evaluator;
 use crate::value::{Kind, Malformed};
 
@@ -52,14 +52,49 @@ pub(crate) struct Resolver<'a> {
     evaluators: FxHashMap<Pred, Evaluator>,
     search: Search,
     budget: &'a Budget,
-    /// Whether each atom under a `not` has a proof; none while that is being found out.
-    provable: FxHashMap<Atom, Option<bool>>,
+    /// Whether each atom under a `not` has a proof.
+    provable: FxHashMap<Atom, Verdict>,
+    /// How many proofs under a `not` are under way, one within the other.
     depth: usize,
+    /// How many goals have been resolved.
     pub goals: usize,
 }
 
+#[derive(Clone, Copy)]
+enum Verdict {
+    Holds,
+    Fails,
+    /// It is not known yet.
+    Open,
+}
+
+impl Verdict {
+    fn of(holds: bool) -> Verdict {
+        if holds { Verdict::Holds } else { Verdict::Fails }
+    }
+}
+
+/// How late an atom should be resolved. The earlier fields weigh more.
+///
+/// Atoms that only facts prove go first, and then those with a value, so that recursion meets constants.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Cost {
+    has_rules: bool,
+    has_no_value: bool,
+    matching_facts: usize,
+}
+
+/// The atom's constants, with [`UNBOUND`] for each variable.
 fn pattern(atom: &Atom) -> Cells {
     atom.terms.iter().map(|term| term.as_constant().unwrap_or(UNBOUND)).collect()
+}
+
+/// The answer of a goal that has nothing left to prove.
+fn proved_answer(goal: &Cq) -> Option<Cells> {
+    if !goal.atoms.is_empty() {
+        return None;
+    }
+    goal.answer.iter().map(|term| term.as_constant()).collect()
 }
 
 impl<'a> Resolver<'a> {
@@ -73,9 +108,11 @@ impl<'a> Resolver<'a> {
         budget: &'a Budget,
     ) -> Self {
         let mut producers = FxHashMap::<Pred, Vec<usize>>::default();
-        rules.iter().enumerate().for_each(|(number, rule)| {
-            rule.head_atoms().iter().for_each(|atom| producers.entry(atom.pred).or_default().push(number))
-        });
+        for (number, rule) in rules.iter().enumerate() {
+            for atom in rule.head_atoms() {
+                producers.entry(atom.pred).or_default().push(number);
+            }
+        }
         Resolver {
             rules,
             producers,
@@ -94,34 +131,41 @@ impl<'a> Resolver<'a> {
 
     /// Passes each answer to `found`, once, until that returns true. Says whether it did.
     pub fn solve(&mut self, query: &Cq, found: &mut dyn FnMut(&[u32], &Dictionary) -> bool) -> Result<bool, Stop> {
-        let (mut seen, mut answers, mut bytes) = (IndexSet::<Cq, FxBuildHasher>::default(), FxHashSet::default(), 0);
-        let (mut pending, mut fresh) = (VecDeque::new(), vec![query.clone()]);
+        let mut seen = IndexSet::<Cq, FxBuildHasher>::default();
+        let mut bytes = 0;
+        // The numbers, in `seen`, of the goals that are yet to be resolved.
+        let mut pending = VecDeque::new();
+        let mut answers = FxHashSet::default();
+        // The goals that the last resolution gave, and the number of atoms in the goal that it resolved.
+        let mut children = vec![query.clone()];
         let mut parent_size = 0;
         loop {
-            for goal in fresh.drain(..) {
+            for goal in children.drain(..) {
                 let Some(goal) = self.simplified(goal, parent_size)? else { continue };
-                let answer: Option<Cells> = goal.answer.iter().map(|term| term.as_constant()).collect();
-                match answer.filter(|_| goal.atoms.is_empty()) {
-                    Some(answer) if answers.insert(goal.answer.clone()) && found(&answer, &self.values) => {
+                if let Some(answer) = proved_answer(&goal) {
+                    if answers.insert(goal.answer) && found(&answer, &self.values) {
                         return Ok(true);
                     }
-                    Some(_) => {}
-                    None => {
-                        let size = 2 * goal.bytes();
-                        if let (number, true) = seen.insert_full(goal) {
-                            bytes += size;
-                            pending.push_back(number);
-                        }
-                    }
+                    continue;
+                }
+                let size = 2 * goal.bytes();
+                let (number, is_new) = seen.insert_full(goal);
+                if is_new {
+                    bytes += size;
+                    pending.push_back(number);
                 }
             }
             self.budget.fits(bytes)?;
-            let next = if self.search == Search::Breadth { pending.pop_front() } else { pending.pop_back() };
-            let Some(goal) = next.map(|number| &seen[number]) else { return Ok(false) };
+            let next = match self.search {
+                Search::Breadth => pending.pop_front(),
+                Search::Depth => pending.pop_back(),
+            };
+            let Some(number) = next else { return Ok(false) };
+            let goal = &seen[number];
             if !answers.contains(&goal.answer) {
                 self.goals += 1;
                 parent_size = goal.atoms.len();
-                self.resolve(goal, &mut fresh)?;
+                self.resolve(goal, &mut children)?;
             }
         }
     }
@@ -133,38 +177,21 @@ impl<'a> Resolver<'a> {
         if !self.calculate(&mut goal)? {
             return Ok(None);
         }
-        if goal
-            .answer
-            .iter()
-            .filter_map(|term| term.as_constant())
-            .any(|id| self.values.get(id).kind() == Kind::Unknown)
-        {
+        let is_unknown = |id: u32| self.values.get(id).kind() == Kind::Unknown;
+        if goal.answer.iter().filter_map(|term| term.as_constant()).any(is_unknown) {
             return Ok(None);
         }
-        let (occurrences, harmful) = (goal.occurrences(), harmful(&goal, &self.affected));
+        let occurrences = goal.occurrences();
+        let harmful = harmful(&goal, &self.affected);
         let mut open = Vec::new();
         for atom in std::mem::take(&mut goal.atoms) {
-            let (cells, is_ground) = (pattern(&atom), atom.vars().next().is_none());
-            let verdict = match atom.pred.as_comparison() {
-                Some(comparison) => {
-                    is_ground.then(|| comparison.holds(&self.values.get(cells[0]), &self.values.get(cells[1])))
-                }
-                None if atom.pred.is_formula() => None,
-                None if atom.pred.is_negated() && atom.vars().any(|v| harmful[v]) => {
-                    return Err(Stop::Refusal(Refusal::NegatedUnknown(atom.pred.positive())));
-                }
-                None if atom.pred.is_negated() => {
-                    is_ground.then(|| self.has_proof(&atom)).transpose()?.map(|proved| !proved)
-                }
-                None if self.facts.matching(atom.pred, &cells).next().is_some() => {
-                    atom.vars().all(|v| occurrences[v] == 1).then_some(true)
-                }
-                None => (!self.producers.contains_key(&atom.pred)).then_some(false),
-            };
-            match verdict {
-                Some(false) => return Ok(None),
-                Some(true) => {}
-                None => open.push(atom),
+            if atom.pred.is_negated() && atom.vars().any(|v| harmful[v]) {
+                return Err(Stop::Refusal(Refusal::NegatedUnknown(atom.pred.positive())));
+            }
+            match self.verdict(&atom, &occurrences)? {
+                Verdict::Fails => return Ok(None),
+                Verdict::Holds => {}
+                Verdict::Open => open.push(atom),
             }
         }
         open.sort_by_cached_key(|atom| (atom.pred, pattern(atom)));
@@ -175,6 +202,28 @@ impl<'a> Resolver<'a> {
         }
         goal.renumber();
         Ok(Some(goal))
+    }
+
+    /// What can be said of one atom of a goal without binding any variable that the rest of the goal has.
+    fn verdict(&mut self, atom: &Atom, occurrences: &[u32]) -> Result<Verdict, Stop> {
+        let cells = pattern(atom);
+        if atom.pred.is_filter() {
+            if atom.pred.is_formula() || atom.vars().next().is_some() {
+                return Ok(Verdict::Open);
+            }
+            return Ok(Verdict::of(match atom.pred.as_comparison() {
+                Some(comparison) => comparison.holds(&self.values.get(cells[0]), &self.values.get(cells[1])),
+                None => !self.has_proof(atom)?,
+            }));
+        }
+        let has_a_fact = self.facts.matching(atom.pred, &cells).next().is_some();
+        Ok(if has_a_fact && atom.vars().all(|v| occurrences[v] == 1) {
+            Verdict::Holds
+        } else if has_a_fact || self.producers.contains_key(&atom.pred) {
+            Verdict::Open
+        } else {
+            Verdict::Fails
+        })
     }
 
     /// Works out each formula that has its inputs. False if one fails.
@@ -189,10 +238,9 @@ impl<'a> Resolver<'a> {
             if inputs().any(|value| value.kind() == Kind::Unknown) {
                 return Ok(false);
             }
-            let new = || Evaluator::new(atom.pred, self.symbols, &Malformed::default());
-            let Some(datum) = self.evaluators.entry(atom.pred).or_insert_with(new).value(inputs()) else {
-                return Ok(false);
-            };
+            let new_evaluator = || Evaluator::new(atom.pred, self.symbols, &Malformed::default());
+            let evaluator = self.evaluators.entry(atom.pred).or_insert_with(new_evaluator);
+            let Some(datum) = evaluator.value(inputs()) else { return Ok(false) };
             let Some(result) = atom.result() else {
                 if datum.truth() == Some(true) {
                     continue;
@@ -213,62 +261,124 @@ impl<'a> Resolver<'a> {
         Ok(true)
     }
 
+    /// Whether the atom under this `not`, which is ground, can be proved.
     fn has_proof(&mut self, negated: &Atom) -> Result<bool, Stop> {
         const MOST_DEPTH: usize = 500;
-        if let Some(&known) = self.provable.get(negated) {
-            return known.ok_or(Stop::Refusal(Refusal::NegationInCycle));
+        match self.provable.get(negated) {
+            Some(Verdict::Holds) => return Ok(true),
+            Some(Verdict::Fails) => return Ok(false),
+            Some(Verdict::Open) => return Err(Stop::Refusal(Refusal::NegationInCycle)),
+            None => {}
         }
         if self.depth == MOST_DEPTH {
             return Err(Limit::Size.into());
         }
-        self.provable.insert(negated.clone(), None);
+        self.provable.insert(negated.clone(), Verdict::Open);
         self.depth += 1;
-        let proved = self
-            .solve(&Cq::new([], vec![Atom { pred: negated.pred.positive(), ..negated.clone() }]), &mut |_, _| true)?;
+        let query = Cq::new([], vec![Atom { pred: negated.pred.positive(), ..negated.clone() }]);
+        let is_proved = self.solve(&query, &mut |_, _| true)?;
         self.depth -= 1;
-        self.provable.insert(negated.clone(), Some(proved));
-        Ok(proved)
+        self.provable.insert(negated.clone(), Verdict::of(is_proved));
+        Ok(is_proved)
     }
 
-    fn resolve(&self, goal: &Cq, fresh: &mut Vec<Cq>) -> Result<(), Stop> {
-        const COUNTED: usize = 50;
-        // Atoms that only facts prove go first, and then the most bound, so that recursion meets constants.
-        let cost = |&index: &usize| {
-            let (atom, cells) = (&goal.atoms[index], pattern(&goal.atoms[index]));
-            let is_open = cells.iter().all(|&cell| cell == UNBOUND) && !cells.is_empty();
-            (
-                self.producers.contains_key(&atom.pred),
-                is_open,
-                self.facts.matching(atom.pred, &cells).take(COUNTED).count(),
-            )
-        };
+    fn cost(&self, atom: &Atom) -> Cost {
+        const MOST_COUNTED: usize = 50;
+        let cells = pattern(atom);
+        Cost {
+            has_rules: self.producers.contains_key(&atom.pred),
+            has_no_value: !cells.is_empty() && cells.iter().all(|&cell| cell == UNBOUND),
+            matching_facts: self.facts.matching(atom.pred, &cells).take(MOST_COUNTED).count(),
+        }
+    }
+
+    /// Adds a child for each way to prove an atom of the goal's cheapest part.
+    fn resolve(&self, goal: &Cq, children: &mut Vec<Cq>) -> Limited<()> {
+        let cost = |&index: &usize| self.cost(&goal.atoms[index]);
         let mut parts = parts(goal, &self.affected);
         parts.retain(|part| !goal.atoms[part[0]].pred.is_filter());
         let Some(part) = parts.iter().min_by_key(|part| part.iter().map(cost).min()) else { return Ok(()) };
-        let chosen = part.iter().copied().min_by_key(cost).unwrap_or(0);
-        let (atom, cells) = (&goal.atoms[chosen], pattern(&goal.atoms[chosen]));
-        for fact in self.facts.matching(atom.pred, &cells) {
+        let cheapest = part.iter().copied().min_by_key(cost).expect("a part has an atom");
+        self.resolve_with_facts(goal, cheapest, children)?;
+        self.resolve_with_rules(goal, part, children)
+    }
+
+    fn resolve_with_facts(&self, goal: &Cq, chosen: usize, children: &mut Vec<Cq>) -> Limited<()> {
+        let atom = &goal.atoms[chosen];
+        for fact in self.facts.matching(atom.pred, &pattern(atom)) {
             self.budget.tick()?;
             let mut binding = vec![UNBOUND; goal.vars];
-            if bind(&atom.terms, self.facts.row(fact), &mut binding) {
-                let image = |term: Term| {
-                    term.as_var().filter(|&v| binding[v] != UNBOUND).map_or(term, |v| Term::constant(binding[v]))
-                };
-                let others = goal.atoms.iter().enumerate().filter(|(index, _)| *index != chosen);
-                fresh.push(Cq::new(
-                    goal.answer.iter().copied().map(image),
-                    others.map(|(_, atom)| atom.map(image)).collect(),
-                ));
+            if !bind(&atom.terms, self.facts.row(fact), &mut binding) {
+                continue;
             }
+            let image = |term: Term| match term.as_var() {
+                Some(v) if binding[v] != UNBOUND => Term::constant(binding[v]),
+                _ => term,
+            };
+            let others = goal.atoms[..chosen].iter().chain(&goal.atoms[chosen + 1..]);
+            children
+                .push(Cq::new(goal.answer.iter().copied().map(image), others.map(|atom| atom.map(image)).collect()));
         }
-        let rules: IndexSet<usize> =
+        Ok(())
+    }
+
+    fn resolve_with_rules(&self, goal: &Cq, part: &[usize], children: &mut Vec<Cq>) -> Limited<()> {
+        let numbers: IndexSet<usize> =
             part.iter().filter_map(|&index| self.producers.get(&goal.atoms[index].pred)).flatten().copied().collect();
-        for rule in rules.into_iter().map(|number| &self.rules[number]) {
+        for number in numbers {
+            let rule = &self.rules[number];
             let mut choices = plain_choices(goal, rule);
             choices.retain(|choice| part.contains(&choice.atom));
             let unification = Unification { query: goal, rule, choices: &choices };
-            fresh.extend(unification.single_pieces(self.budget)?.iter().map(|unifier| unification.rewriting(unifier)));
+            for unifier in unification.single_pieces(self.budget)? {
+                children.push(unification.rewriting(&unifier));
+            }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rewrite::examples::Example;
+
+    /// The answers to a query with one column, in alphabetical order.
+    fn answers(text: &str) -> Result<Vec<String>, Stop> {
+        let kb = Example::new(text).kb;
+        let mut facts = FactIndex::default();
+        for pred in kb.facts.predicates() {
+            for row in kb.facts.rows(pred) {
+                facts.entry(pred, row);
+            }
+        }
+        let budget = Budget::default();
+        let mut resolver =
+            Resolver::new(&kb.rules, &facts, &kb.symbols, kb.symbols.values.clone(), Search::Breadth, &budget);
+        let mut answers = Vec::new();
+        resolver.solve(&kb.queries[0].cq, &mut |answer, values| {
+            answers.push(values.get(answer[0]).text().to_owned());
+            false
+        })?;
+        answers.sort();
+        Ok(answers)
+    }
+
+    #[test]
+    fn a_goal_met_before_ends_a_cycle() {
+        let text = "wire(a,b). wire(b,a). wire(c,d). lit(a). lit(Y) :- wire(X,Y), lit(X). ?(X) :- lit(X).";
+        assert_eq!(answers(text).ok().unwrap(), ["a", "b"]);
+    }
+
+    #[test]
+    fn a_negation_holds_where_no_proof_is_found() {
+        let text = "animal(rex). animal(tom). cat(tom). pet(X) :- cat(X). ?(X) :- animal(X), not pet(X).";
+        assert_eq!(answers(text).ok().unwrap(), ["rex"]);
+    }
+
+    #[test]
+    fn a_proof_that_needs_its_own_negation_is_refused() {
+        let text = "move(a,a). wins(X) :- move(X,Y), not wins(Y). ?(X) :- wins(X).";
+        assert!(matches!(answers(text), Err(Stop::Refusal(Refusal::NegationInCycle))));
     }
 }
