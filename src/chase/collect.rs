@@ -4,6 +4,7 @@
 //! rows are taken out of it. So duplicates never pile up, and each thread does this work for its own rows.
 
 use super::plan::Lookup;
+use super::rows::follow_each_other;
 use super::sieve::Sieve;
 use super::sort::{PIECE_ROWS, sort_piece};
 use super::table::{Pending, Table, united};
@@ -48,8 +49,17 @@ pub(super) struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     pub fn new(table: &'a Table, output: &'a [usize], equates: bool, usage: Usage, budget: &'a Budget) -> Self {
-        let (sieve, found) = Default::default();
-        Collector { table, output, equates, usage, budget, sieve, found, cells_in_runs: 0, merged: 0 }
+        Collector {
+            table,
+            output,
+            equates,
+            usage,
+            budget,
+            sieve: Sieve::default(),
+            found: Pending::default(),
+            cells_in_runs: 0,
+            merged: 0,
+        }
     }
 
     /// Takes the row that the registers hold.
@@ -116,7 +126,8 @@ impl<'a> Collector<'a> {
     #[inline(never)]
     fn make_run(&mut self) -> Limited<()> {
         self.drop_trivial_pairs();
-        let (width, Pending { cells, runs }) = (self.output.len(), &mut self.found);
+        let width = self.output.len();
+        let Pending { cells, runs } = &mut self.found;
         let kept = sort_piece(cells, width);
         cells.truncate(kept);
         self.table.subtract_from(cells);
@@ -129,7 +140,7 @@ impl<'a> Collector<'a> {
             return Ok(());
         }
         // Runs that share no row need no merging, and those of a sorted input mostly follow each other.
-        if !runs.is_sorted_by(|a, b| a[a.len() - width..] < b[..width]) {
+        if !follow_each_other(runs, width) {
             *runs = vec![united(std::mem::take(runs), width, 1)];
             self.cells_in_runs = runs[0].len();
         }

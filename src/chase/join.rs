@@ -66,11 +66,20 @@ impl Stretch<'_> {
 
 impl<'a, 'v> Join<'a, 'v> {
     pub fn new(route: &'a Route, inputs: &'a [Input<'a>], values: Values<'a, 'v>, budget: &'a Budget) -> Self {
-        let (collectors, exhausted, mut sieves): (_, _, Vec<Sieve>) = Default::default();
+        let mut sieves = Vec::new();
         if let Some(last) = route.steps.iter().rposition(|step| matches!(step, Step::Sift(_))) {
             sieves.resize_with(last + 1, Sieve::default);
         }
-        Join { route, inputs, values, budget, registers: route.registers.clone(), collectors, exhausted, sieves }
+        Join {
+            route,
+            inputs,
+            values,
+            budget,
+            registers: route.registers.clone(),
+            collectors: Vec::new(),
+            exhausted: FxHashSet::default(),
+            sieves,
+        }
     }
 
     /// Gives the matches to the collectors, and says whether there was one. Matches that agree on all

@@ -4,11 +4,13 @@
 //! Rules are known only at run time, so each body is compiled to index lookups over flat rows.
 //! Each round ends with sorted sets, so nothing depends on the number of threads.
 
+mod answer;
 mod batch;
 mod calculate;
 mod collect;
 mod derive;
 mod equality;
+mod examples;
 pub(crate) mod ground;
 mod horizon;
 mod join;
@@ -31,10 +33,11 @@ mod stages;
 mod table;
 mod tests;
 
+pub(crate) use answer::{Answers, best_goals};
 pub(crate) use batch::Batch;
 pub(crate) use horizon::Horizon;
 pub(crate) use lasting::Lasting;
-pub(crate) use model::{Answers, Model, best_goals};
+pub(crate) use model::Model;
 pub(crate) use saturate::{Clash, Server, Stopped};
 pub(crate) use sketch::scrambled;
 pub(crate) use sort::sort;

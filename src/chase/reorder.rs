@@ -43,7 +43,9 @@ pub(super) fn reordered(runs: &[&[u32]], order: &[usize], threads: usize) -> Bat
             (rest, start) = (after, end);
         }
     }
-    threads::for_each(threads, &mut pieces, &|piece| _ = sort_piece(piece, width));
+    threads::for_each(threads, &mut pieces, &|piece| {
+        sort_piece(piece, width);
+    });
     Batch::new(cells, width)
 }
 

@@ -63,9 +63,25 @@ pub(super) fn ascend(cells: &[u32], width: usize) -> bool {
     with_width!(test(cells; width))
 }
 
+/// Whether each run ends before the next one starts, so that end to end they are one run. None may be empty.
+pub(super) fn follow_each_other(runs: &[impl AsRef<[u32]>], width: usize) -> bool {
+    runs.is_sorted_by(|earlier, later| {
+        let earlier = earlier.as_ref();
+        earlier[earlier.len() - width..] < later.as_ref()[..width]
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn runs_follow_each_other_only_if_they_share_no_row() {
+        let first = [1, 1, 2, 5];
+        assert!(follow_each_other(&[first, [2, 6, 3, 0]], 2));
+        assert!(!follow_each_other(&[first, [2, 5, 3, 0]], 2));
+        assert!(!follow_each_other(&[first, [2, 4, 3, 0]], 2));
+    }
 
     #[test]
     fn both_searches_find_every_boundary() {

@@ -22,6 +22,7 @@ use super::ranking::Ranking;
 use super::replan::KeptPlan;
 use super::table::{Pending, Table, Version};
 use super::{Chase, Model};
+use crate::logic::index::value_of;
 use crate::logic::{Atom, Budget, Limit, Limited, Pred, Rule, Term};
 use crate::value::Value;
 
@@ -51,24 +52,50 @@ struct Compiled<'r> {
     heads: Vec<usize>,
     /// By the atom that reads recent rows.
     plans: FxHashMap<Option<usize>, KeptPlan>,
+    /// The plan that tests whether the head holds already, for the restricted chase.
     head_check: Option<Plan>,
-    queued: bool,
+    /// Whether it is among those to fire or to merge.
+    is_queued: bool,
+}
+
+impl<'r> Compiled<'r> {
+    fn new(rule: &'r Rule, model: &mut Model) -> Self {
+        let scratch = if rule.equality().is_some() {
+            Some(model.scratch_table(2))
+        } else if rule.invents() {
+            Some(model.scratch_table(rule.frontier().len()))
+        } else {
+            None
+        };
+        let heads = rule.head_atoms().iter().map(|atom| model.table(atom.pred, atom.terms.len())).collect();
+        Compiled { rule, scratch, heads, plans: FxHashMap::default(), head_check: None, is_queued: false }
+    }
+}
+
+/// An atom of a rule's body, by their numbers.
+#[derive(Clone, Copy)]
+struct Reader {
+    rule: usize,
+    atom: usize,
 }
 
 struct Run<'a, 'm, 'r> {
     model: &'a mut Model<'m>,
     rules: Vec<Compiled<'r>>,
-    /// For each table, the rules that read it, and with which atom.
-    readers: FxHashMap<usize, Vec<(usize, usize)>>,
+    /// By the table that they read.
+    readers: FxHashMap<usize, Vec<Reader>>,
     /// The tables with pending or recent rows.
     active: IndexSet<usize, FxBuildHasher>,
+    /// The existential rules with new triggers.
     to_fire: VecDeque<usize>,
+    /// The equality rules with new pairs.
     to_merge: Vec<usize>,
     bytes: usize,
     chase: Chase,
     budget: &'a Budget,
-    /// For each table that a server watches, its number there; and the rows not yet shown, by that number.
+    /// For each table that a server watches, its number there.
     watched: FxHashMap<usize, usize>,
+    /// The rows that the server has not been shown yet, by that number.
     requests: BTreeMap<usize, Vec<u32>>,
     /// By the table whose rows it holds back.
     rankings: BTreeMap<usize, Ranking>,
@@ -90,35 +117,29 @@ pub(super) fn saturate(
     server: Option<&mut dyn Server>,
     budget: &Budget,
 ) -> Result<(), Stopped> {
-    let (readers, active, to_fire, to_merge, requests, rankings) = Default::default();
-    let watched = server
-        .iter()
-        .flat_map(|server| server.watched().0)
-        .zip(0..)
-        .map(|(&(pred, arity), number)| (model.table(pred, arity), number))
-        .collect();
+    let mut watched = FxHashMap::default();
+    if let Some(server) = &server {
+        let (predicates, _) = server.watched();
+        for (number, &(pred, arity)) in predicates.iter().enumerate() {
+            watched.insert(model.table(pred, arity), number);
+        }
+    }
     let mut run = Run {
         bytes: model.bytes,
         model,
         rules: Vec::new(),
-        readers,
-        active,
-        to_fire,
-        to_merge,
+        readers: FxHashMap::default(),
+        active: IndexSet::default(),
+        to_fire: VecDeque::new(),
+        to_merge: Vec::new(),
         chase,
         budget,
         watched,
-        requests,
-        rankings,
+        requests: BTreeMap::new(),
+        rankings: BTreeMap::new(),
     };
-    for (number, rule) in rules.into_iter().enumerate() {
-        for (index, atom) in rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
-            run.readers.entry(run.model.table(atom.pred, atom.terms.len())).or_default().push((number, index));
-        }
-        let width = if rule.equality().is_some() { Some(2) } else { rule.invents().then(|| rule.frontier().len()) };
-        let scratch = width.map(|width| run.model.scratch_table(width));
-        let heads = rule.head_atoms().iter().map(|atom| run.model.table(atom.pred, atom.terms.len())).collect();
-        run.rules.push(Compiled { rule, scratch, heads, plans: FxHashMap::default(), head_check: None, queued: false });
+    for rule in rules {
+        run.add_rule(rule);
     }
     run.start_rankings();
     let result = run.until_fixpoint(server);
@@ -126,7 +147,14 @@ pub(super) fn saturate(
     result
 }
 
-impl Run<'_, '_, '_> {
+impl<'r> Run<'_, '_, 'r> {
+    fn add_rule(&mut self, rule: &'r Rule) {
+        for (index, atom) in rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
+            let table = self.model.table(atom.pred, atom.terms.len());
+            self.readers.entry(table).or_default().push(Reader { rule: self.rules.len(), atom: index });
+        }
+        self.rules.push(Compiled::new(rule, self.model));
+    }
     /// Only the rows of a recursion are worth ranking.
     fn start_rankings(&mut self) {
         for best in self.model.best.clone() {
@@ -154,11 +182,9 @@ impl Run<'_, '_, '_> {
                 self.round()?;
             } else if !self.to_merge.is_empty() {
                 self.merge()?;
-            } else if let Some((server, request)) = server.as_mut().zip(self.requests.first_entry())
-                && (*request.key() < server.watched().1
-                    || self.to_fire.is_empty() && !self.rankings.values().any(Ranking::has_waiting_rows))
+            } else if let Some(server) = &mut server
+                && let Some((number, cells)) = self.take_due_request(*server)
             {
-                let (number, cells) = request.remove_entry();
                 let (pred, arity, mut cells) = server.serve(number, cells, self.model)?;
                 let table = self.model.table(pred, arity);
                 self.model.pending[table].cells.append(&mut cells);
@@ -176,10 +202,22 @@ impl Run<'_, '_, '_> {
         }
     }
 
+    /// The number and the cells of the first request, unless it must wait for the rules.
+    fn take_due_request(&mut self, server: &dyn Server) -> Option<(usize, Vec<u32>)> {
+        let (&number, _) = self.requests.first_key_value()?;
+        let (_, served_at_once) = server.watched();
+        if number >= served_at_once && (!self.to_fire.is_empty() || self.has_waiting_rows()) {
+            return None;
+        }
+        self.requests.pop_first()
+    }
+
     /// A rule that only renames a predicate need copy nothing, if its rows are the first and nobody waits for them.
     fn try_sharing(&mut self, number: usize) -> Limited<bool> {
         let Compiled { rule, scratch: None, heads, .. } = &self.rules[number] else { return Ok(false) };
-        let ([head], [body], &[target]) = (&rule.head[..], &rule.body[..], &heads[..]) else { return Ok(false) };
+        let [body] = &rule.body[..] else { return Ok(false) };
+        let [target] = heads[..] else { return Ok(false) };
+        let head = &rule.head[0];
         let is_awaited = self.readers.contains_key(&target) || self.watched.contains_key(&target);
         let is_untouched = self.model.tables[target].len == 0 && self.model.pending[target].is_empty();
         if is_awaited || !is_untouched || head.terms != body.terms || !is_whole(body) {
@@ -190,7 +228,8 @@ impl Run<'_, '_, '_> {
         target.share(source);
         self.model.derived += target.len;
         self.budget.tick()?;
-        within(self.budget, self.model.derived, self.bytes).map(|()| true)
+        Usage { facts: self.model.derived, bytes: self.bytes }.check(self.budget)?;
+        Ok(true)
     }
 
     /// Leaves no row recent or pending, and frees the triggers.
@@ -198,28 +237,33 @@ impl Run<'_, '_, '_> {
         // After a limit there is no time to sort much, but a little may well hold answers.
         const MOST_KEPT: usize = 1 << 20;
         for table in std::mem::take(&mut self.active) {
-            let (pending, mut room) = (&mut self.model.pending[table], MOST_KEPT * self.model.tables[table].width);
+            let pending = &mut self.model.pending[table];
+            let mut room = MOST_KEPT * self.model.tables[table].width;
             for cells in std::iter::once(&mut pending.cells).chain(&mut pending.runs) {
                 cells.truncate(room);
                 room -= cells.len();
             }
             self.model.derived += self.advance(table);
+            // The rows that have just become recent become stable.
             self.advance(table);
         }
         for table in self.rules.iter().filter_map(|rule| rule.scratch) {
             self.bytes = self.bytes.saturating_sub(self.model.tables[table].bytes());
-            (self.model.tables[table], self.model.pending[table]) = (Table::new(0), Default::default());
+            self.model.tables[table] = Table::new(0);
+            self.model.pending[table] = Pending::default();
         }
         self.model.bytes = self.bytes;
     }
 
-    /// Returns how many rows are new.
+    /// Makes a table's recent rows stable, and its pending rows recent. Returns how many of those are new.
     fn advance(&mut self, table: usize) -> usize {
         let before = self.model.tables[table].bytes();
-        let (mut pending, threads) = (std::mem::take(&mut self.model.pending[table]), self.budget.threads());
+        let mut pending = std::mem::take(&mut self.model.pending[table]);
+        let threads = self.budget.threads();
         if let Some(ranking) = self.rankings.get_mut(&table) {
             // What a ranking holds back depends on the order of the rows, which must not depend on the threads.
-            let (mut cells, width) = (pending.into_cells(), self.model.tables[table].width);
+            let mut cells = pending.into_cells();
+            let width = self.model.tables[table].width;
             super::sort(&mut cells, width, threads);
             self.model.tables[table].subtract_from(&mut cells);
             pending = Pending::of(ranking.sift(&cells, width, &self.model.values));
@@ -233,27 +277,35 @@ impl Run<'_, '_, '_> {
         self.model.tables[table].count(Version::Recent)
     }
 
+    /// One round of semi-naive evaluation: the pending rows become recent, and each rule is applied to them.
     fn round(&mut self) -> Limited<()> {
         let tables: Vec<usize> = self.active.iter().copied().collect();
         for &table in &tables {
             let work = self.model.pending[table].len();
-            self.model.derived += self.advance(table);
-            if let Some(&number) = self.watched.get(&table).filter(|_| self.recent(table) > 0) {
+            let new_rows = self.advance(table);
+            self.model.derived += new_rows;
+            if new_rows > 0
+                && let Some(&number) = self.watched.get(&table)
+            {
                 self.requests.entry(number).or_default().extend(self.model.tables[table].recent().cells());
             }
             self.budget.spend(16 + work)?;
         }
         self.active.retain(|&table| self.model.tables[table].count(Version::Recent) > 0);
-        within(
-            self.budget,
-            self.model.derived,
-            self.bytes + self.rankings.values().map(Ranking::bytes).sum::<usize>(),
-        )?;
+        let held_back: usize = self.rankings.values().map(Ranking::bytes).sum();
+        Usage { facts: self.model.derived, bytes: self.bytes + held_back }.check(self.budget)?;
         self.budget.progress.count(self.model.derived);
+        self.apply_readers(&tables)
+    }
+
+    /// Applies each rule that reads recent rows of these tables.
+    fn apply_readers(&mut self, tables: &[usize]) -> Limited<()> {
         let mut applied_whole = FxHashSet::default();
-        for table in tables {
-            let readers = self.readers.get(&table).filter(|_| self.recent(table) > 0).cloned();
-            for (rule, atom) in readers.into_iter().flatten() {
+        for &table in tables {
+            if self.recent(table) == 0 {
+                continue;
+            }
+            for Reader { rule, atom } in self.readers.get(&table).cloned().unwrap_or_default() {
                 if applied_whole.contains(&rule) {
                     continue;
                 }
@@ -277,16 +329,17 @@ impl Run<'_, '_, '_> {
         rule.body.len() > MOST_DELTAS && rule.positive().filter(is_recent).count() > MOST_DELTAS
     }
 
+    /// Joins a rule's body, in which the atom `delta`, if there is one, reads only recent rows.
     fn apply(&mut self, number: usize, delta: Option<usize>) -> Limited<()> {
         let compiled = &mut self.rules[number];
-        let (rule, model) = (compiled.rule, &mut *self.model);
-        for (index, atom) in rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
-            let version = if delta.is_some_and(|delta| index < delta) { Version::Stable } else { Version::All };
-            if model.table_of(atom.pred).is_none_or(|table| table.count(version) == 0) {
-                return Ok(());
-            }
+        let rule = compiled.rule;
+        let model = &mut *self.model;
+        if reads_an_empty_table(rule, delta, model) {
+            return Ok(());
         }
-        self.budget.spend(rule.body.len().pow(if compiled.plans.contains_key(&delta) { 1 } else { 2 }))?;
+        // Making a plan takes the square of the body's length.
+        let length = rule.body.len();
+        self.budget.spend(if compiled.plans.contains_key(&delta) { length } else { length * length })?;
         let frontier: Vec<Term> =
             if rule.invents() { rule.frontier().into_iter().map(Term::var).collect() } else { Vec::new() };
         let outputs: SmallVec<[&[Term]; 2]> = if rule.invents() {
@@ -300,30 +353,32 @@ impl Run<'_, '_, '_> {
         self.bytes += model.prepare(plan, self.budget.threads());
 
         let targets = if compiled.scratch.is_some() { compiled.scratch.as_slice() } else { &compiled.heads };
-        let (equates, usage) = (rule.equality().is_some(), Usage { facts: model.derived, bytes: self.bytes });
+        let equates = rule.equality().is_some();
+        let usage = Usage { facts: model.derived, bytes: self.bytes };
         let Model { tables, values, pending, .. } = model;
         let result = derive(plan, Targets { tables, numbers: targets, equates, usage }, values, pending, self.budget);
         for &table in targets.iter().filter(|&&table| !model.pending[table].is_empty()) {
             if compiled.scratch.is_none() {
                 self.active.insert(table);
-            } else if !std::mem::replace(&mut compiled.queued, true) {
+            } else if !compiled.is_queued {
+                compiled.is_queued = true;
                 if equates { self.to_merge.push(number) } else { self.to_fire.push_back(number) }
             }
         }
         result
     }
 
+    /// Adds the head of an existential rule for each of its new triggers, with new individuals.
     fn fire(&mut self, number: usize) -> Limited<()> {
         let Some(scratch) = self.rules[number].scratch else { return Ok(()) };
-        let count = self.advance(scratch);
-        let (compiled, model) = (&mut self.rules[number], &mut *self.model);
-        compiled.queued = false;
-        let (rule, frontier) = (compiled.rule, compiled.rule.frontier());
-        within(
-            self.budget,
-            model.derived,
-            self.bytes + 4 * count * rule.head.iter().map(|atom| atom.terms.len()).sum::<usize>(),
-        )?;
+        let triggers = self.advance(scratch);
+        let compiled = &mut self.rules[number];
+        compiled.is_queued = false;
+        let model = &mut *self.model;
+        let rule = compiled.rule;
+        let frontier = rule.frontier();
+        let head_cells: usize = rule.head.iter().map(|atom| atom.terms.len()).sum();
+        Usage { facts: model.derived, bytes: self.bytes + 4 * triggers * head_cells }.check(self.budget)?;
         let could_hold =
             self.chase == Chase::Restricted && compiled.heads.iter().all(|&table| model.tables[table].len > 0);
         if could_hold && compiled.head_check.is_none() {
@@ -349,7 +404,7 @@ impl Run<'_, '_, '_> {
                     continue;
                 }
             }
-            within(self.budget, model.derived + fired, 0)?;
+            Usage { facts: model.derived + fired, bytes: 0 }.check(self.budget)?;
             let invented = &mut registers[rule.body_vars..rule.vars];
             let fate = |horizon: &mut Horizon| horizon.fate(number, &trigger[..frontier.len()], invented.len());
             let first = match model.horizon.as_mut().map_or(Fate::Invents, fate) {
@@ -365,26 +420,45 @@ impl Run<'_, '_, '_> {
                 *register = individual;
             }
             for (atom, &table) in rule.head.iter().zip(&compiled.heads) {
-                let values = atom
-                    .terms
-                    .iter()
-                    .map(|term| term.as_constant().unwrap_or_else(|| registers[term.as_var().unwrap_or(0)]));
-                model.pending[table].cells.extend(values.chain(atom.terms.is_empty().then_some(0)));
+                let cells = &mut model.pending[table].cells;
+                cells.extend(atom.terms.iter().map(|&term| value_of(term, &registers)));
+                // A row without terms still takes one cell.
+                if atom.terms.is_empty() {
+                    cells.push(0);
+                }
             }
         }
         Ok(())
     }
 
-    /// Applies the merges asked for. Rows that change are taken out and come back as new.
+    /// Applies the merges that the equality rules have asked for.
     fn merge(&mut self) -> Result<(), Stopped> {
+        let mut merges = self.take_merges()?;
+        for table in self.model.predicate_tables() {
+            let moved = self.extract_merged(table, &mut merges)?;
+            // The facts that change come back as new ones.
+            if !moved.is_empty() {
+                self.model.derived = self.model.derived.saturating_sub(moved.len() / self.model.tables[table].width);
+                self.model.pending[table] = Pending::of(moved);
+                self.active.insert(table);
+            }
+        }
+        for rule in 0..self.rules.len() {
+            let Some(triggers) = self.rules[rule].scratch else { continue };
+            // A trigger that has fired must not fire again under its new name.
+            let moved = self.extract_merged(triggers, &mut merges)?;
+            self.model.tables[triggers].advance(Pending::of(moved), self.budget.threads());
+        }
+        Ok(())
+    }
+
+    fn take_merges(&mut self) -> Result<Merges, Stopped> {
         let mut merges = Merges::default();
         for number in std::mem::take(&mut self.to_merge) {
             let compiled = &mut self.rules[number];
-            compiled.queued = false;
-            let mut pairs = compiled
-                .scratch
-                .map(|table| std::mem::take(&mut self.model.pending[table]).into_cells())
-                .unwrap_or_default();
+            compiled.is_queued = false;
+            let Some(scratch) = compiled.scratch else { continue };
+            let mut pairs = std::mem::take(&mut self.model.pending[scratch]).into_cells();
             // The first clash that is met must not depend on the threads.
             super::sort(&mut pairs, 2, self.budget.threads());
             for pair in pairs.chunks_exact(2) {
@@ -396,28 +470,67 @@ impl Run<'_, '_, '_> {
                 }
             }
         }
-        let triggers: Vec<usize> = self.rules.iter().filter_map(|rule| rule.scratch).collect();
-        for table in self.model.predicate_tables().into_iter().chain(triggers.iter().copied()) {
-            self.budget.spend(self.model.tables[table].len)?;
-            let (rows, threads) = (&mut self.model.tables[table], self.budget.threads());
-            let mut pending = std::mem::take(&mut self.model.pending[table]).into_cells();
-            rows.advance(Pending::default(), threads);
-            let mut moved = rows.extract(|value| merges.is_stale(value));
-            moved.iter_mut().chain(pending.iter_mut()).for_each(|value| *value = merges.find(*value));
-            if triggers.contains(&table) {
-                // A trigger that has fired must not fire again under its new name.
-                rows.advance(Pending::of(moved), threads);
-            } else if !moved.is_empty() {
-                self.model.derived = self.model.derived.saturating_sub(moved.len() / rows.width);
-                pending = moved;
-                self.active.insert(table);
-            }
-            self.model.pending[table] = Pending::of(pending);
+        Ok(merges)
+    }
+
+    /// Takes out the rows that the merges change, and returns them renamed. Pending rows are renamed where they are.
+    fn extract_merged(&mut self, table: usize, merges: &mut Merges) -> Limited<Vec<u32>> {
+        self.budget.spend(self.model.tables[table].len)?;
+        let mut pending = std::mem::take(&mut self.model.pending[table]).into_cells();
+        let rows = &mut self.model.tables[table];
+        rows.advance(Pending::default(), self.budget.threads());
+        let mut moved = rows.extract(|value| merges.is_stale(value));
+        for value in moved.iter_mut().chain(&mut pending) {
+            *value = merges.find(*value);
         }
-        Ok(())
+        self.model.pending[table] = Pending::of(pending);
+        Ok(moved)
     }
 }
 
-fn within(budget: &Budget, facts: usize, bytes: usize) -> Limited<()> {
-    Usage { facts, bytes }.check(budget)
+/// Whether some atom has no row to match. Those before `delta` read only stable rows.
+fn reads_an_empty_table(rule: &Rule, delta: Option<usize>, model: &Model) -> bool {
+    rule.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()).any(|(index, atom)| {
+        let version = if delta.is_some_and(|delta| index < delta) { Version::Stable } else { Version::All };
+        model.table_of(atom.pred).is_none_or(|table| table.count(version) == 0)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Chase::{Restricted, Skolem};
+    use super::*;
+    use crate::chase::examples::{assert_chase, chased};
+
+    #[test]
+    fn rules_are_applied_until_nothing_is_new() {
+        let text = "lit(a). wire(a,b). wire(b,c). wire(d,a). lit(Y) :- lit(X), wire(X,Y).";
+        assert_chase(Restricted, text, "lit(a) lit(b) lit(c) wire(a,b) wire(b,c) wire(d,a)");
+    }
+
+    #[test]
+    fn a_negation_waits_for_the_stratum_below() {
+        let text = "dark(X) :- lamp(X), not lit(X). lit(Y) :- lit(X), wire(X,Y). lamp(b). lamp(c). lit(a). wire(a,b).";
+        assert_chase(Restricted, text, "dark(c) lamp(b) lamp(c) lit(a) lit(b) wire(a,b)");
+    }
+
+    #[test]
+    fn only_the_skolem_chase_invents_where_the_head_holds_already() {
+        let text = "farmer(ann). owns(ann,mill). owns(X,Y) :- farmer(X).";
+        assert_chase(Restricted, text, "farmer(ann) owns(ann,mill)");
+        assert_chase(Skolem, text, "farmer(ann) owns(ann,N1) owns(ann,mill)");
+    }
+
+    #[test]
+    fn matches_that_agree_on_the_frontier_are_one_trigger() {
+        let text = "sells(ann,eggs). sells(ann,milk). owns(X,Y), shop(Y) :- sells(X,Z).";
+        assert_chase(Skolem, text, "owns(ann,N1) sells(ann,eggs) sells(ann,milk) shop(N1)");
+    }
+
+    #[test]
+    fn datalog_goes_first_which_may_end_the_chase() {
+        let text = "knows(a,b). knows(Y,Z) :- knows(X,Y). knows(Y,X) :- knows(X,Y).";
+        assert_chase(Restricted, text, "knows(a,b) knows(b,a)");
+        assert!(matches!(chased(Skolem, text), Err(Stopped::Limit(Limit::Facts))));
+    }
 }

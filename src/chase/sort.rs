@@ -5,7 +5,7 @@
 use datafrog::Relation;
 use smallvec::SmallVec;
 
-use super::rows::{ascend, bisect, is_before, row, with_width};
+use super::rows::{ascend, bisect, follow_each_other, is_before, row, with_width};
 use crate::logic::threads;
 
 /// Tests have small pieces, so that small inputs take every path.
@@ -167,8 +167,8 @@ impl Piece<'_> {
         const MOST_MERGED: usize = 4;
         let Piece { parts, room, .. } = self;
         parts.sort_unstable_by_key(|part| &part[..width]);
-        let follow_each_other = parts.is_sorted_by(|a, b| a[a.len() - width..] < b[..width]);
-        if !follow_each_other && parts.len() <= MOST_MERGED {
+        let are_one_run = follow_each_other(parts, width);
+        if !are_one_run && parts.len() <= MOST_MERGED {
             parts.sort_unstable_by_key(|part| part.len());
             match width {
                 1 => return merge_parts(parts, room, |[value]| value, |value| [value]),
@@ -186,7 +186,7 @@ impl Piece<'_> {
             room[filled..][..part.len()].copy_from_slice(part);
             filled += part.len();
         }
-        if follow_each_other { filled } else { sort_piece(room, width) }
+        if are_one_run { filled } else { sort_piece(room, width) }
     }
 }
 

@@ -2,6 +2,8 @@
 //!
 //! Matched whole, it would be matched again from each of its atoms, and along every path through the data.
 
+use indexmap::IndexSet;
+
 use crate::logic::index::join_order;
 use crate::logic::{Atom, Pred, Rule, Term};
 
@@ -20,18 +22,26 @@ pub(super) fn stages(rule: &Rule, mut fresh: impl FnMut() -> Pred) -> Vec<Stage>
     if rule.body.len() <= MOST_UNSPLIT {
         return vec![Stage { rule: rule.clone(), places: (0..rule.body.len()).collect() }];
     }
-    let mut uses = vec![0; rule.vars];
-    rule.body.iter().chain(&rule.head).flat_map(Atom::vars).for_each(|v| uses[v] += 1);
+    // How often each variable occurs in the head, and in the atoms that no stage has taken yet.
+    let mut later_uses = vec![0; rule.vars];
+    for v in rule.body.iter().chain(&rule.head).flat_map(Atom::vars) {
+        later_uses[v] += 1;
+    }
     let order = join_order(&rule.body, vec![false; rule.vars], None);
-    let (mut groups, mut stages) = (order.chunks(ATOMS_IN_A_STAGE).peekable(), Vec::new());
-    let mut earlier: Option<Atom> = None;
+    let mut groups = order.chunks(ATOMS_IN_A_STAGE).peekable();
+    let mut stages = Vec::new();
+    let mut earlier_head: Option<Atom> = None;
     while let Some(places) = groups.next() {
         let atoms = places.iter().map(|&place| &rule.body[place]);
-        atoms.clone().flat_map(Atom::vars).for_each(|v| uses[v] -= 1);
-        let body: Vec<Atom> = earlier.take().into_iter().chain(atoms.cloned()).collect();
+        for v in atoms.clone().flat_map(Atom::vars) {
+            later_uses[v] -= 1;
+        }
+        let body: Vec<Atom> = earlier_head.take().into_iter().chain(atoms.cloned()).collect();
         let head = if groups.peek().is_some() {
-            let needed: indexmap::IndexSet<usize> = body.iter().flat_map(Atom::vars).filter(|&v| uses[v] > 0).collect();
-            vec![earlier.insert(Atom::new(fresh(), needed.into_iter().map(Term::var))).clone()]
+            let needed: IndexSet<usize> = body.iter().flat_map(Atom::vars).filter(|&v| later_uses[v] > 0).collect();
+            let atom = Atom::new(fresh(), needed.into_iter().map(Term::var));
+            earlier_head = Some(atom.clone());
+            vec![atom]
         } else {
             rule.head.clone()
         };
