@@ -65,8 +65,17 @@ impl<'a> Features<'a> {
         let mut frontier = vec![Vec::new(); most_steps];
         frontier[0].push(0);
         let coverages = IndexSet::from_iter([language.all.clone()]);
-        let (fingerprints, pool) = Default::default();
-        Features { language, examples, most_atoms, nodes: vec![root], frontier, fingerprints, coverages, pool, work: 0 }
+        Features {
+            language,
+            examples,
+            most_atoms,
+            nodes: vec![root],
+            frontier,
+            fingerprints: Default::default(),
+            coverages,
+            pool: Default::default(),
+            work: 0,
+        }
     }
 
     pub fn len(&self) -> usize {

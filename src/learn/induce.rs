@@ -3,7 +3,7 @@
 
 use super::background::{Background, Relation};
 use super::bindings::Language;
-use super::columns::Columns;
+use super::columns::{Columns, Survey};
 use super::coverage::Counts;
 use super::covering::search;
 use super::examples::{Examples, Rows, Window, drawn};
@@ -30,9 +30,13 @@ const MOST_DERIVED_BYTES: usize = 400 << 20;
 struct Inducer<'a> {
     background: &'a Background,
     examples: &'a Examples,
+    /// All the examples, as one window.
+    everything: Window,
     /// The background's relations, and then the positive examples.
     relations: Vec<Relation>,
     columns: Columns,
+    /// Whether recursive rules are worth trying.
+    may_recur: bool,
     criteria: Criteria,
     most_steps: usize,
     verifier: Verifier<'a>,
@@ -51,10 +55,13 @@ pub(super) fn induce(
     budget.progress.enter("learn");
     let mut budget = budget.clone();
     budget.most_bytes = budget.most_bytes.map(|most| most.min(MOST_DERIVED_BYTES));
-    let mut inducer = Inducer::new(kb, background, examples, learning, budget.threads());
+    let relations = relations_with_target(background, examples, budget.threads());
+    let mut random = fastrand::Rng::with_seed(1);
+    let (window, columns) = first_window(&relations, examples, &kb.symbols.values, &mut random);
+    let mut inducer = Inducer::new(kb, background, examples, learning, relations, columns);
     let mut notes = Vec::new();
     // The rest of the time is for counting what the rules cover.
-    match inducer.run(&kb.symbols.values, &budget.share(0.85)) {
+    match inducer.run(window, &mut random, &budget.share(0.85)) {
         Err(Limit::Cancelled) => return Err(Limit::Cancelled),
         Err(limit) => notes.push(format!("{limit}, so these are the best rules so far")),
         Ok(()) => {}
@@ -62,11 +69,61 @@ pub(super) fn induce(
     inducer.report(kb, notes, &budget.without_deadline())
 }
 
-/// The target's columns hold the examples of both signs, since an atom may fit only the negative ones.
-fn columns_of(background: &Background, examples: &Examples, negative: &Rows, values: &Dictionary) -> Columns {
-    let cells = examples.positive.iter().chain(negative).flatten().copied().collect();
-    let target = Relation::new(examples.target, examples.arity, cells, 1);
-    Columns::new(&[&background.relations[..], &[target]].concat(), values)
+/// The background's relations, and then all that is known to hold of the target.
+fn relations_with_target(background: &Background, examples: &Examples, threads: usize) -> Vec<Relation> {
+    let granted = examples.granted.iter().flat_map(|granted| granted.rows().flatten());
+    let cells = examples.positive.iter().flatten().chain(granted).copied().collect();
+    let mut relations = background.relations.clone();
+    relations.push(Relation::new(examples.target, examples.arity, cells, threads));
+    relations
+}
+
+/// The examples that the search starts with, and the columns of `relations`, whose last one is the target.
+fn first_window(
+    relations: &[Relation],
+    examples: &Examples,
+    values: &Dictionary,
+    random: &mut fastrand::Rng,
+) -> (Window, Columns) {
+    let survey = Survey::new(&relations[..relations.len() - 1], values);
+    // The target's columns hold the examples of both signs, since an atom may fit only the negative ones.
+    let columns_with = |negative: &Rows| {
+        let cells = examples.positive.iter().chain(negative).flatten().copied().collect();
+        survey.with(&Relation::new(examples.target, examples.arity, cells, 1))
+    };
+    if let Some(negative) = &examples.negative {
+        return (examples.first_window(&[], random), columns_with(negative));
+    }
+    let window = examples.first_window(&domains(relations, &columns_with(&Rows::default())), random);
+    let columns = columns_with(&window.negative);
+    (window, columns)
+}
+
+/// For each place of the target, which is the last relation, the values of its sort.
+fn domains(relations: &[Relation], columns: &Columns) -> Vec<Vec<u32>> {
+    let target = relations.len() - 1;
+    let domain = |head_place: usize| {
+        let mut values = Vec::new();
+        for (number, relation) in relations.iter().enumerate() {
+            for place in 0..relation.arity {
+                if columns.can_join(columns.id(target, head_place), columns.id(number, place)) {
+                    values.extend(relation.rows().map(|row| row[place]));
+                }
+            }
+        }
+        crate::chase::sort(&mut values, 1, 1);
+        values
+    };
+    (0..relations[target].arity).map(domain).collect()
+}
+
+/// A recursive rule needs an atom that leads from one value of the target's sorts to another.
+fn may_recur(background: &Background, arity: usize, columns: &Columns) -> bool {
+    let target = background.relations.len();
+    let is_of_head = |column: usize| (0..arity).any(|place| columns.can_join(columns.id(target, place), column));
+    background.relations.iter().enumerate().any(|(number, relation)| {
+        (0..relation.arity).filter(|&place| is_of_head(columns.id(number, place))).count() > 1
+    })
 }
 
 impl<'a> Inducer<'a> {
@@ -75,18 +132,9 @@ impl<'a> Inducer<'a> {
         background: &'a Background,
         examples: &'a Examples,
         learning: &Learning,
-        threads: usize,
+        relations: Vec<Relation>,
+        columns: Columns,
     ) -> Self {
-        let granted = examples.granted.iter().flat_map(|granted| granted.rows().flatten());
-        let cells = examples.positive.iter().flatten().chain(granted).copied().collect();
-        let relations =
-            [&background.relations[..], &[Relation::new(examples.target, examples.arity, cells, threads)]].concat();
-        let columns = columns_of(
-            background,
-            examples,
-            examples.negative.as_ref().unwrap_or(&Rows::default()),
-            &kb.symbols.values,
-        );
         let criteria = Criteria {
             sufficiency: learning.sufficiency,
             necessity: learning.necessity.unwrap_or(DEFAULT_NECESSITY),
@@ -102,7 +150,12 @@ impl<'a> Inducer<'a> {
         Inducer {
             background,
             examples,
+            everything: Window {
+                positive: examples.positive.clone(),
+                negative: examples.negative.clone().unwrap_or_default(),
+            },
             relations,
+            may_recur: may_recur(background, examples.arity, &columns),
             columns,
             criteria,
             most_steps,
@@ -114,31 +167,6 @@ impl<'a> Inducer<'a> {
 
     fn head_column(&self, place: usize) -> usize {
         self.columns.id(self.background.relations.len(), place)
-    }
-
-    /// The values of the sort that each of the target's places has.
-    fn domains(&self) -> Vec<Vec<u32>> {
-        let domain = |place: usize| {
-            let mut values = Vec::new();
-            for (number, relation) in self.relations.iter().enumerate() {
-                let fits = |own: &usize| self.columns.can_join(self.head_column(place), self.columns.id(number, *own));
-                (0..relation.arity).filter(fits).for_each(|own| values.extend(relation.rows().map(|row| row[own])));
-            }
-            crate::chase::sort(&mut values, 1, 1);
-            values
-        };
-        (0..self.examples.arity).map(domain).collect()
-    }
-
-    /// A recursive rule needs an atom that leads from one value of the target's sorts to another.
-    fn may_recur(&self) -> bool {
-        let is_of_head = |column: usize| {
-            (0..self.examples.arity).any(|place| self.columns.can_join(self.head_column(place), column))
-        };
-        let mut relations = self.background.relations.iter().enumerate();
-        relations.any(|(number, relation)| {
-            (0..relation.arity).filter(|&place| is_of_head(self.columns.id(number, place))).count() > 1
-        })
     }
 
     fn language(&self, window: &Window, is_recursive: bool) -> Language<'_> {
@@ -158,20 +186,15 @@ impl<'a> Inducer<'a> {
         self.rules.iter().map(|rule| rule.clause.clone()).collect()
     }
 
-    fn run(&mut self, values: &Dictionary, budget: &Budget) -> Limited<()> {
-        let mut random = fastrand::Rng::with_seed(1);
-        let domains = if self.examples.negative.is_none() { self.domains() } else { Vec::new() };
-        let mut window = self.examples.first_window(&domains, &mut random);
-        if self.examples.negative.is_none() {
-            self.columns = columns_of(self.background, self.examples, &window.negative, values);
-        }
+    fn run(&mut self, mut window: Window, random: &mut fastrand::Rng, budget: &Budget) -> Limited<()> {
         for _ in 0..MOST_WINDOWS {
-            let (mut rules, mut work) = (std::mem::take(&mut self.rules), 0);
+            let mut rules = std::mem::take(&mut self.rules);
+            let mut work = 0;
             let searched = self.search_window(&window, &mut rules, &mut work, budget);
             self.rules = rules;
             self.work_left = self.work_left.saturating_sub(work).max(MOST_WORK / 10);
             searched?;
-            let Window { positive, negative } = self.errors_outside(&window, &mut random, budget)?;
+            let Window { positive, negative } = self.errors_outside(&window, random, budget)?;
             if positive.is_empty() && negative.is_empty() {
                 break;
             }
@@ -189,10 +212,11 @@ impl<'a> Inducer<'a> {
         budget: &Budget,
     ) -> Limited<()> {
         let most_work = self.work_left.min(MOST_WORK_FOR_AN_EXAMPLE * (window.positive.len() + window.negative.len()));
-        let (language, mut theory) = (self.language(window, false), Theory::default());
+        let language = self.language(window, false);
+        let mut theory = Theory::default();
         let mut features = Features::new(&language, window.numbered(), self.criteria.most_atoms, self.most_steps);
         // No search without recursion would settle on a recursive target, so recursion is tried early, and again at the end.
-        let stages = if self.may_recur() { vec![most_work / 64, most_work] } else { vec![most_work] };
+        let stages = if self.may_recur { vec![most_work / 64, most_work] } else { vec![most_work] };
         for stage in stages {
             let searched = search(&mut features, &mut theory, &self.criteria, stage, &budget.share(0.9));
             if searched.is_ok() || !theory.rules.is_empty() {
@@ -200,7 +224,7 @@ impl<'a> Inducer<'a> {
             }
             *work = features.work;
             let is_plain = theory.rules.len() == 1 && theory.is_exact(&language.all);
-            if self.may_recur() && !is_plain && self.try_recursion(window, &theory, rules, stage / 8, budget)? {
+            if self.may_recur && !is_plain && self.try_recursion(window, &theory, rules, stage / 8, budget)? {
                 return Ok(());
             }
             searched?;
@@ -218,7 +242,8 @@ impl<'a> Inducer<'a> {
         budget: &Budget,
     ) -> Limited<bool> {
         const MOST_STEPS: usize = 4;
-        let (language, steps) = (self.language(window, true), self.most_steps.min(MOST_STEPS));
+        let language = self.language(window, true);
+        let steps = self.most_steps.min(MOST_STEPS);
         let mut features = Features::new(&language, window.numbered(), self.criteria.most_atoms, steps);
         let open = [language.all.without_positives_of(&theory.coverage(&language.all, |number| number == 0))];
         for width in [4, 16] {
@@ -229,20 +254,20 @@ impl<'a> Inducer<'a> {
 
     /// Some of the examples that the rules get wrong, and that the window lacks.
     fn errors_outside(&self, window: &Window, random: &mut fastrand::Rng, budget: &Budget) -> Limited<Window> {
-        let (clauses, mut errors) = (self.clauses(), Window { positive: Rows::default(), negative: Rows::default() });
+        let clauses = self.clauses();
+        let mut errors = Window { positive: Rows::default(), negative: Rows::default() };
         let inside = self.verifier.coverage(&clauses, &clauses, window, budget)?.counts();
         let is_exact = inside == Counts { positive: window.positive.len(), negative: 0 };
         // On noisy data, a window of errors would hold mostly noise.
         if is_exact {
-            let everything = self.everything();
-            let covered = self.verifier.coverage(&clauses, &clauses, &everything, budget)?;
-            for (example, row) in
-                everything.all().examples().zip(everything.positive.iter().chain(&everything.negative))
-            {
-                match (covered.is_positive(example), covered.has(example)) {
-                    (true, false) => _ = errors.positive.insert(row.clone()),
-                    (false, true) => _ = errors.negative.insert(row.clone()),
-                    _ => {}
+            let everything = &self.everything;
+            let covered = self.verifier.coverage(&clauses, &clauses, everything, budget)?;
+            let rows = everything.positive.iter().chain(&everything.negative);
+            for (example, row) in everything.all().examples().zip(rows) {
+                if covered.is_positive(example) && !covered.has(example) {
+                    errors.positive.insert(row.clone());
+                } else if !covered.is_positive(example) && covered.has(example) {
+                    errors.negative.insert(row.clone());
                 }
             }
         }
@@ -265,17 +290,10 @@ impl<'a> Inducer<'a> {
         })
     }
 
-    fn everything(&self) -> Window {
-        Window {
-            positive: self.examples.positive.clone(),
-            negative: self.examples.negative.clone().unwrap_or_default(),
-        }
-    }
-
     /// What some of the theory's rules cover, of all examples. None if they derive too much to count.
     fn counts(&self, rules: &[Cq], theory: &[Cq], budget: &Budget) -> Limited<Option<Counts>> {
         let count = || {
-            let mut counts = self.verifier.coverage(rules, theory, &self.everything(), budget)?.counts();
+            let mut counts = self.verifier.coverage(rules, theory, &self.everything, budget)?.counts();
             if self.examples.negative.is_none() {
                 counts.negative = self.verifier.unfounded(rules, theory, 0, budget)?.0;
             }
@@ -287,21 +305,30 @@ impl<'a> Inducer<'a> {
         }
     }
 
-    fn report(&self, kb: &KnowledgeBase, mut notes: Vec<String>, budget: &Budget) -> Limited<Learned> {
-        let mut theory = self.clauses();
+    /// Drops the rules that fall short on all the examples, which the window may have flattered. Counts the others.
+    fn sift(&self, theory: &mut Vec<Cq>, budget: &Budget) -> Limited<Vec<Counts>> {
+        let is_recursive = |clause: &Cq| clause.atoms.iter().any(|atom| atom.pred == self.examples.target);
         let mut counted = Vec::new();
-        // The window may have flattered a rule. Without it, a recursive one may cover less.
         while let Some(clause) = theory.get(counted.len()) {
-            match self.counts(std::slice::from_ref(clause), &theory, budget)? {
+            match self.counts(std::slice::from_ref(clause), theory, budget)? {
                 Some(counts) if counts.positive > 0 && counts.precision() >= self.criteria.necessity => {
                     counted.push(counts)
                 }
                 _ => {
                     theory.remove(counted.len());
-                    counted.clear();
+                    // Without this rule, a recursive one may cover less, and must be counted again.
+                    if let Some(first) = theory.iter().position(is_recursive) {
+                        counted.truncate(first);
+                    }
                 }
             }
         }
+        Ok(counted)
+    }
+
+    fn report(&self, kb: &KnowledgeBase, mut notes: Vec<String>, budget: &Budget) -> Limited<Learned> {
+        let mut theory = self.clauses();
+        let counted = self.sift(&mut theory, budget)?;
         let rule = |(clause, counts): (&Cq, &Counts)| LearnedRule {
             text: text::rule(
                 kb,
@@ -313,7 +340,8 @@ impl<'a> Inducer<'a> {
         };
         let rules: Vec<LearnedRule> = theory.iter().zip(&counted).map(rule).collect();
         let together = self.counts(&theory, &theory, budget)?.ok_or(Limit::Memory)?;
-        let (positives, negatives) = (self.examples.positive.len(), self.examples.negative.as_ref().map(Rows::len));
+        let positives = self.examples.positive.len();
+        let negatives = self.examples.negative.as_ref().map(Rows::len);
         if rules.is_empty() {
             notes.push(
                 "no rule was found that tells the examples apart; try more background, --max-atoms or --necessity"

@@ -238,7 +238,11 @@ fn counterexample(kb: &KnowledgeBase, rule: &Rule, model: &mut Model, budget: &B
     }
     program.goals[0].clauses.push(Cq::new((0..rule.body_vars).map(Term::var), atoms));
     let mut first = None;
-    rows_of(model, &program, budget, &mut |row| _ = first.get_or_insert_with(|| row.to_vec()))?;
+    rows_of(model, &program, budget, &mut |row| {
+        if first.is_none() {
+            first = Some(row.to_vec());
+        }
+    })?;
     Ok(first.map(|row| {
         let ground = |atom: &Atom| atom.map(|term| term.as_var().map_or(term, |v| Term::constant(row[v])));
         kb.writer().text(|writer| writer.atoms(&Vec::from_iter(rule.body.iter().map(ground)), &[""]))
