@@ -5,6 +5,7 @@
 
 pub(crate) mod block;
 mod evaluate;
+mod examples;
 mod formula;
 pub(crate) mod lower;
 mod operator;

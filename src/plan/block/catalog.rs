@@ -40,6 +40,7 @@ pub(crate) struct Catalog {
     relations: Vec<Arc<Relation>>,
     /// The database's tables, by their names in lower case; none for a name that several have.
     stored: Arc<FxHashMap<String, Option<RelationId>>>,
+    /// How many of the relations are the database's. They come first.
     tables: usize,
     pub dialect: Engine,
     /// Whether the bytes of stored text are in another order than those of UTF-8.
@@ -57,6 +58,11 @@ impl Relation {
             Body::Fenced(arm) => std::slice::from_ref(arm),
             _ => &[],
         }
+    }
+
+    /// Whether it is a recursive relation whose arms are still being built. An arm may read it only at its top.
+    pub(super) fn is_under_definition(&self) -> bool {
+        matches!(&self.body, Body::Recursive(arms) if arms.is_empty())
     }
 }
 
@@ -127,15 +133,21 @@ impl Catalog {
     pub(super) fn define(&mut self, hint: &str, types: impl IntoIterator<Item = SqlType>, body: Body) -> RelationId {
         let id = self.relations.len();
         let stem: String = hint.chars().filter(|&c| c.is_ascii_alphanumeric() || c == '_').take(40).collect();
-        let usable = stem.starts_with(char::is_alphabetic) && !stem.to_ascii_lowercase().starts_with("sqlite");
-        let mut name = format!("{}{stem}_{}", if usable { "" } else { "v" }, id + 1 - self.tables);
-        while self.stored.contains_key(&name.to_ascii_lowercase()) {
-            name.push('_');
-        }
+        // SQLite reserves the names that start with its own.
+        let is_usable = stem.starts_with(char::is_alphabetic) && !stem.to_ascii_lowercase().starts_with("sqlite");
+        let prefix = if is_usable { "" } else { "v" };
+        let name = self.unlike_any_table(format!("{prefix}{stem}_{}", id + 1 - self.tables));
         let columns =
             types.into_iter().zip(1..).map(|(ty, n)| Column { name: format!("c{n}"), ty, datatype: None }).collect();
         self.relations.push(Arc::new(Relation { table: Table { name, columns, ..Table::default() }, body }));
         id
+    }
+
+    fn unlike_any_table(&self, mut name: String) -> String {
+        while self.stored.contains_key(&name.to_ascii_lowercase()) {
+            name.push('_');
+        }
+        name
     }
 
     pub(super) fn set_keys(&mut self, id: RelationId, keys: Vec<Vec<usize>>) {
@@ -144,12 +156,9 @@ impl Catalog {
 
     /// Gives the relations that are not the database's other names, apart from those of another plan.
     pub fn mark(&mut self, number: usize) {
-        for relation in &mut self.relations[self.tables..] {
-            let name = &mut Arc::make_mut(relation).table.name;
-            *name += &format!("_{number}");
-            while self.stored.contains_key(&name.to_ascii_lowercase()) {
-                name.push('_');
-            }
+        for id in self.tables..self.relations.len() {
+            let name = self.unlike_any_table(format!("{}_{number}", self[id].table.name));
+            Arc::make_mut(&mut self.relations[id]).table.name = name;
         }
     }
 
@@ -160,12 +169,8 @@ impl Catalog {
 
     /// The columns of a relation, as source number `source` of a block.
     pub(super) fn columns(&self, id: RelationId, source: usize) -> impl Iterator<Item = Expr> + '_ {
-        self[id]
-            .table
-            .columns
-            .iter()
-            .enumerate()
-            .map(move |(index, column)| Expr::Column(ColumnRef { source, index, ty: column.ty }))
+        let columns = self[id].table.columns.iter().enumerate();
+        columns.map(move |(index, column)| Expr::Column(ColumnRef { source, index, ty: column.ty }))
     }
 }
 

@@ -26,17 +26,22 @@ pub(crate) enum Condition {
     Exists(Vec<Expr>, Arc<Block>),
 }
 
-/// A conjunction; none if it can never hold.
+/// A conjunction. An empty one always holds, and none stands for one that never does.
 pub(crate) type Conjunction = Option<Vec<Condition>>;
 
 impl Condition {
     pub(crate) fn same(a: &Expr, b: &Expr) -> Conjunction {
-        match (a.as_literal(), b.as_literal()) {
-            _ if !a.ty().classes.meets(b.ty().classes) => None,
-            (Some(a), Some(b)) => (a == b).then(Vec::new),
-            _ if a == b => Some(vec![Condition::NotNull(a.clone())]),
-            _ => Some(vec![Condition::Same(a.max(b).clone(), a.min(b).clone())]),
+        if !a.ty().classes.meets(b.ty().classes) {
+            return None;
         }
+        if let (Some(a), Some(b)) = (a.as_literal(), b.as_literal()) {
+            return if a == b { Some(Vec::new()) } else { None };
+        }
+        if a == b {
+            return Some(vec![Condition::NotNull(a.clone())]);
+        }
+        // The sides have one order, so that equal conditions compare equal. That puts a literal second.
+        Some(vec![Condition::Same(a.max(b).clone(), a.min(b).clone())])
     }
 
     pub(crate) fn any(alternatives: impl IntoIterator<Item = Vec<Condition>>) -> Conjunction {
@@ -45,7 +50,9 @@ impl Condition {
             match alternative.as_mut_slice() {
                 [] => return Some(Vec::new()),
                 [Condition::Any(inner)] => flat.extend(std::mem::take(inner)),
-                _ => _ = flat.insert(alternative),
+                _ => {
+                    flat.insert(alternative);
+                }
             }
         }
         if flat.len() > 1 { Some(vec![Condition::Any(flat.into_iter().collect())]) } else { flat.pop() }
@@ -54,7 +61,8 @@ impl Condition {
     pub(crate) fn not(conjunction: Conjunction) -> Conjunction {
         match conjunction {
             None => Some(Vec::new()),
-            Some(conditions) => (!conditions.is_empty()).then(|| vec![Condition::Not(conditions)]),
+            Some(conditions) if conditions.is_empty() => None,
+            Some(conditions) => Some(vec![Condition::Not(conditions)]),
         }
     }
 
@@ -134,7 +142,8 @@ impl Condition {
             Condition::Same(column @ Expr::Column(_), Expr::Literal(_)) => Some(column),
             Condition::Any(alternatives) => {
                 let first = alternatives[0][0].pinned()?;
-                alternatives.iter().all(|alternative| alternative[0].pinned() == Some(first)).then_some(first)
+                let all_pin_it = alternatives.iter().all(|alternative| alternative[0].pinned() == Some(first));
+                if all_pin_it { Some(first) } else { None }
             }
             _ => None,
         }

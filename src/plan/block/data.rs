@@ -1,4 +1,4 @@
-//! The data behind each predicate, as blocks: from mappings, from tables, and from facts.
+//! The data behind each predicate, as blocks. Those of tables and of facts are made here, and those of mappings in `bind`.
 
 use std::sync::Arc;
 
@@ -8,17 +8,15 @@ use rustc_hash::FxHashMap;
 use super::catalog::Body;
 use super::condition::Conjunction;
 use super::expr::{Expr, Function, Literal};
-use super::findings::{Findings, StoredColumn, datatype_of, declares_a_number};
+use super::findings::{Findings, StoredColumn};
 use super::flatten::{flatten, picked_columns};
 use super::functions::Functions;
 use super::pack::column_types;
 use super::source_keys::{source_keys, with_stable_cells};
 use super::term::{Tag, natural_literal};
-use super::{Block, Catalog, Condition, SqlTerm, literal};
-use crate::error::{Error, Result, nearest};
-
-use crate::logic::{Pred, UnionFind};
-use crate::mapping::{Classes, Column, ColumnName, Engine, Mapping, Native, Schema, SqlType, Table, Template, TermMap};
+use super::{Block, Catalog, Condition, SqlTerm};
+use crate::logic::Pred;
+use crate::mapping::{Classes, Column, Engine, Native, Schema, SqlType, Table, Template};
 use crate::value::{Kind, Value};
 
 #[derive(Clone, Default)]
@@ -28,6 +26,7 @@ pub(crate) struct Data {
     /// The blocks for each SQL text met so far.
     sources: FxHashMap<String, Arc<Vec<Block>>>,
     pub functions: Functions,
+    /// How many existential variables the mappings so far have. Each has a Skolem function of its own.
     pub skolems: usize,
     pub findings: FxHashMap<StoredColumn, Findings>,
 }
@@ -59,9 +58,10 @@ impl Data {
 
     /// A source's columns, if it is so simple that no server need be asked.
     pub fn evident_columns(&self, sql: &str) -> Option<Vec<Column>> {
-        matches!(self.dialect(), Engine::Postgres | Engine::DuckDb)
-            .then(|| picked_columns(sql, &self.catalog))
-            .flatten()
+        match self.dialect() {
+            Engine::Postgres | Engine::DuckDb => picked_columns(sql, &self.catalog),
+            _ => None,
+        }
     }
 
     pub fn predicates(&self) -> impl Iterator<Item = Pred> + '_ {
@@ -97,45 +97,61 @@ impl Data {
         self.blocks(pred).iter().map(move |block| &block.terms[place])
     }
 
-    fn add(&mut self, pred: Pred, source: &Block, terms: Vec<SqlTerm>, required: impl IntoIterator<Item = Condition>) {
+    /// Gives a predicate these terms, from each row of the source that meets what is required.
+    pub(super) fn add(
+        &mut self,
+        pred: Pred,
+        source: &Block,
+        terms: Vec<SqlTerm>,
+        required: impl IntoIterator<Item = Condition>,
+    ) {
         let conditions = source.conditions.iter().cloned().chain(required).collect();
         let block = Block { sources: source.sources.clone(), conditions, terms }.normalized(&self.catalog);
         Arc::make_mut(self.blocks.entry(pred).or_default()).extend(block);
     }
 
+    /// The rows of some SQL as a union of blocks, with a natural term for each of its columns.
     pub(super) fn source(&mut self, sql: &str, columns: &[Column]) -> Arc<Vec<Block>> {
         if let Some(arms) = self.sources.get(sql) {
             return Arc::clone(arms);
         }
-        // An engine that cannot be asked for a value's type tells only those of the whole union's columns.
-        let is_typed = |arms: &[Block]| {
-            let is_known = |term: &SqlTerm| term.value().ty().native != Native::Unknown;
-            self.dialect().tells_types() || arms.len() == 1 || arms.iter().flat_map(|arm| &arm.terms).all(is_known)
-        };
-        let arms = match flatten(sql, &self.catalog, &self.functions) {
-            Some(mut arms) if arms.iter().all(|arm| arm.terms.len() == columns.len()) && is_typed(&arms) => {
-                if let [arm] = &mut arms[..]
-                    && self.dialect().is_strict()
-                {
-                    for (term, column) in arm.terms.iter_mut().zip(columns) {
-                        take_type(term, column);
-                    }
-                }
-                arms
-            }
-            _ => {
-                let keys = source_keys(sql, columns.len(), &self.catalog, &self.functions);
-                let types = columns.iter().map(|column| column.ty);
-                let body = Body::Query(with_stable_cells(sql, self.dialect()));
-                let id = self.catalog.define("source", types, body);
-                self.catalog.set_keys(id, keys);
-                let terms = self.catalog.columns(id, 0).map(SqlTerm::Natural).collect();
-                vec![Block { sources: vec![id], conditions: Vec::new(), terms }]
-            }
-        };
-        let arms = Arc::new(arms);
+        let arms = Arc::new(match self.flattened(sql, columns) {
+            Some(arms) => arms,
+            None => vec![self.as_subquery(sql, columns)],
+        });
         self.sources.insert(sql.to_owned(), Arc::clone(&arms));
         arms
+    }
+
+    /// The SQL as blocks on the database's own tables, if it is simple enough.
+    fn flattened(&self, sql: &str, columns: &[Column]) -> Option<Vec<Block>> {
+        let mut arms = flatten(sql, &self.catalog, &self.functions)?;
+        if arms.iter().any(|arm| arm.terms.len() != columns.len()) {
+            return None;
+        }
+        // An engine that cannot be asked for a value's type tells only those of the whole union's columns.
+        let lacks_a_type = |term: &SqlTerm| term.value().ty().native == Native::Unknown;
+        if !self.dialect().tells_types() && arms.len() > 1 && arms.iter().flat_map(|arm| &arm.terms).any(lacks_a_type) {
+            return None;
+        }
+        if let [arm] = &mut arms[..]
+            && self.dialect().is_strict()
+        {
+            for (term, column) in arm.terms.iter_mut().zip(columns) {
+                take_type(term, column);
+            }
+        }
+        Some(arms)
+    }
+
+    /// The block that reads the SQL, as it was written, as a relation.
+    fn as_subquery(&mut self, sql: &str, columns: &[Column]) -> Block {
+        let keys = source_keys(sql, columns.len(), &self.catalog, &self.functions);
+        let body = Body::Query(with_stable_cells(sql, self.dialect()));
+        let id = self.catalog.define("source", columns.iter().map(|column| column.ty), body);
+        self.catalog.set_keys(id, keys);
+        let terms = self.catalog.columns(id, 0).map(SqlTerm::Natural).collect();
+        Block { sources: vec![id], conditions: Vec::new(), terms }
     }
 
     /// Reads a predicate from a table's columns. Rows with a NULL in one of them give nothing.
@@ -152,16 +168,16 @@ impl Data {
         self.add(pred, &Block { sources: vec![id], ..Block::default() }, terms, []);
     }
 
-    /// Reads just those rows, which are no facts.
+    /// Reads just the rows that have a NULL in one of the columns, and so are no facts.
     pub fn add_rows_with_nulls(&mut self, pred: Pred, table: &Table, places: &[Stored]) {
         self.read_table(pred, table, places, |present| Condition::not(Some(present)));
     }
 
+    /// `filter` takes the conditions that no column is NULL, and gives those that a row must meet.
     fn read_table(&mut self, pred: Pred, table: &Table, places: &[Stored], filter: fn(Vec<Condition>) -> Conjunction) {
         self.catalog.has_stored_tags |= places.iter().any(|place| matches!(place, Stored::Tagged { .. }));
-        for arm in
-            self.source(&format!("SELECT * FROM {}", table.reference(self.catalog.dialect)), &table.columns).iter()
-        {
+        let sql = format!("SELECT * FROM {}", table.reference(self.dialect()));
+        for arm in self.source(&sql, &table.columns).iter() {
             let column = |index: usize| arm.terms[index].value();
             let term = |stored: &Stored| match stored {
                 Stored::Text(index, tag) if let Some((kind, qualifier)) = Tag::parse(tag) => {
@@ -172,127 +188,59 @@ impl Data {
             };
             let terms: Vec<SqlTerm> = places.iter().map(term).collect();
             let present = terms.iter().flat_map(SqlTerm::parts).cloned().map(Condition::NotNull).collect();
-            filter(present).into_iter().for_each(|conditions| self.add(pred, arm, terms.clone(), conditions));
-        }
-    }
-
-    /// `columns` are those of the mapping's SQL, as the database describes them.
-    pub fn add_mapping(&mut self, mapping: &Mapping, columns: &[Column]) -> Result<()> {
-        self.add_atoms(mapping, columns, false)
-    }
-
-    /// With `with_rows`, the terms of each atom are followed by the whole row that gave them.
-    pub fn add_atoms(&mut self, mapping: &Mapping, columns: &[Column], with_rows: bool) -> Result<()> {
-        let used = |terms: &Vec<TermMap>| {
-            terms.iter().flat_map(TermMap::columns).map(|name| column_index(name, columns)).collect()
-        };
-        let used: Vec<Vec<usize>> = mapping.atoms.iter().map(|(_, terms)| used(terms)).collect::<Result<_>>()?;
-        // An unknown individual stands for the columns of its piece: the atoms that variables tie together.
-        let mut pieces = UnionFind::new(mapping.atoms.len());
-        let mut variables = IndexMap::<&str, usize>::new();
-        for (atom, (_, terms)) in mapping.atoms.iter().enumerate() {
-            for term in terms {
-                if let TermMap::Existential(name) = term {
-                    pieces.union(atom, *variables.entry(name).or_insert(atom));
-                }
+            if let Some(conditions) = filter(present) {
+                self.add(pred, arm, terms, conditions);
             }
         }
-        let arms = self.source(&mapping.sql, columns);
-        for piece in pieces.classes() {
-            let identifying: indexmap::IndexSet<usize> =
-                piece.iter().flat_map(|&atom| used[atom].iter().copied()).collect();
-            for (arm, &atom) in arms.iter().flat_map(|arm| piece.iter().map(move |atom| (arm, atom))) {
-                let (pred, maps) = &mapping.atoms[atom];
-                let (mut terms, mut required, mut unfit) = (Vec::new(), Vec::new(), None);
-                let mut indexes = &used[atom][..];
-                for map in maps {
-                    let own;
-                    (own, indexes) = indexes.split_at(map.columns().len());
-                    let values = own.iter().map(|&index| arm.terms[index].value());
-                    if !matches!(map, TermMap::Anonymous(..)) {
-                        required.extend(values.clone().map(Condition::NotNull));
-                    }
-                    let cell = |(value, &index): (Expr, &usize)| {
-                        (self.respelt(arm, value, datatype_of(mapping, map, &columns[index])), &columns[index])
-                    };
-                    let cells: Vec<(Expr, &Column)> = values.zip(own).map(cell).collect();
-                    if let ([(value, _)], TermMap::Template(template, _)) = (&cells[..], map)
-                        && declares_a_number(mapping, map)
-                        && template.pieces == ["", ""]
-                        && (value.ty().classes.within(Classes::TEXT | Classes::BLOB)
-                            || self.findings_of(arm, value).has_words)
-                    {
-                        unfit = Some((terms.len(), SqlTerm::Built(Arc::clone(template), vec![value.as_text()])));
-                    }
-                    terms.push(match map {
-                        TermMap::Constant(constant) => SqlTerm::constant(constant),
-                        TermMap::Column(_) => literal::term(mapping, None, cells),
-                        TermMap::Template(template, _) => literal::term(mapping, Some(template), cells),
-                        TermMap::InLanguage(template, _) => {
-                            self.catalog.has_stored_tags = true;
-                            literal::in_language(mapping, template, cells)
-                        }
-                        TermMap::Anonymous(label, _) => literal::anonymous(label, cells),
-                        TermMap::Existential(name) => SqlTerm::Skolem(
-                            self.skolems + variables.get_index_of(name.as_str()).unwrap_or(0),
-                            identifying.iter().map(|&index| arm.terms[index].value()).collect(),
-                        ),
-                    });
-                }
-                if with_rows {
-                    terms.extend_from_slice(&arm.terms);
-                }
-                // A text that is no number keeps the datatype that it was given, and so is a term of another form.
-                if let Some((place, kept)) = unfit
-                    && let Some(is_text) =
-                        Condition::same(&terms[place].value().apply(Function::Class), &Expr::text("text"))
-                {
-                    let mut others = terms.clone();
-                    others[place] = kept;
-                    self.add(*pred, arm, others, required.iter().chain(&is_text).cloned());
-                    let Some(is_number) = Condition::not(Some(is_text)) else { continue };
-                    required.extend(is_number);
-                }
-                self.add(*pred, arm, terms, required);
-            }
-        }
-        self.skolems += variables.len();
-        Ok(())
     }
 
     /// Adds facts, as one relation of rows for each way that their terms are tagged.
     pub fn add_facts<'a>(&mut self, pred: Pred, name: &str, rows: impl Iterator<Item = Vec<Value<'a>>>) {
-        let mut groups = IndexMap::<Vec<Option<(Kind, String)>>, Vec<Vec<Literal>>>::new();
+        let mut groups = IndexMap::<Vec<Encoding>, Vec<Vec<Literal>>>::new();
         for row in rows {
-            let cell = |value: &Value| match natural_literal(value) {
-                Some(literal) => (None, literal),
-                None => (Some((value.kind(), value.qualifier().to_owned())), Literal::Text(value.text().into())),
-            };
-            let (tags, literals) = row.iter().map(cell).unzip();
-            groups.entry(tags).or_default().push(literals);
+            let (encodings, literals) = row.iter().map(Encoding::split).unzip();
+            groups.entry(encodings).or_default().push(literals);
         }
-        for (tags, rows) in groups {
+        for (encodings, rows) in groups {
             let exprs: Vec<Vec<Expr>> =
                 rows.iter().map(|row| row.iter().cloned().map(Expr::Literal).collect()).collect();
-            let (sources, columns) = if rows.len() == 1 || tags.is_empty() {
-                (Vec::new(), exprs[0].clone())
+            let mut source = Block::default();
+            let columns = if rows.len() == 1 || encodings.is_empty() {
+                exprs[0].clone()
             } else {
                 let id = self.catalog.define(&format!("{name}_facts"), column_types(&exprs), Body::Rows(rows));
-                (vec![id], self.catalog.columns(id, 0).collect())
+                source.sources.push(id);
+                self.catalog.columns(id, 0).collect()
             };
-            let term = |(tag, column): (Option<(Kind, String)>, Expr)| match (tag, column) {
-                (None, column) => SqlTerm::Natural(column),
-                (Some((kind, qualifier)), Expr::Literal(Literal::Text(text))) => {
-                    SqlTerm::constant(&Value::new(kind, qualifier, &*text))
-                }
-                (Some((kind, qualifier)), column) => SqlTerm::Built(Template::verbatim(kind, &qualifier), vec![column]),
-            };
-            self.add(
-                pred,
-                &Block { sources, ..Block::default() },
-                tags.into_iter().zip(columns).map(term).collect(),
-                [],
-            );
+            let terms = encodings.into_iter().zip(columns).map(|(encoding, column)| encoding.term(column)).collect();
+            self.add(pred, &source, terms, []);
+        }
+    }
+}
+
+/// What must be known besides an SQL value, to make a fact's term of it again.
+#[derive(PartialEq, Eq, Hash)]
+enum Encoding {
+    Natural,
+    Text { kind: Kind, qualifier: String },
+}
+
+impl Encoding {
+    fn split(value: &Value) -> (Encoding, Literal) {
+        match natural_literal(value) {
+            Some(literal) => (Encoding::Natural, literal),
+            None => {
+                let encoding = Encoding::Text { kind: value.kind(), qualifier: value.qualifier().to_owned() };
+                (encoding, Literal::Text(value.text().into()))
+            }
+        }
+    }
+
+    fn term(self, value: Expr) -> SqlTerm {
+        let Encoding::Text { kind, qualifier } = self else { return SqlTerm::Natural(value) };
+        match value {
+            Expr::Literal(Literal::Text(text)) => SqlTerm::constant(&Value::new(kind, qualifier, &*text)),
+            column => SqlTerm::Built(Template::verbatim(kind, &qualifier), vec![column]),
         }
     }
 }
@@ -303,27 +251,5 @@ fn take_type(term: &mut SqlTerm, column: &Column) {
         && column.ty.native != Native::Unknown
     {
         *ty = column.ty;
-    }
-}
-
-pub(super) fn column_index(wanted: &ColumnName, columns: &[Column]) -> Result<usize> {
-    let name = wanted.name.as_str();
-    let unquoted = name.trim().trim_matches('"');
-    let exact: Vec<usize> = (0..columns.len()).filter(|&index| columns[index].name == name).collect();
-    let loose = || (0..columns.len()).filter(|&index| columns[index].name.eq_ignore_ascii_case(unquoted)).collect();
-    let names = || columns.iter().map(|column| column.name.as_str());
-    match (if exact.is_empty() { loose() } else { exact }).as_slice() {
-        [index] => Ok(*index),
-        [] => {
-            let hint = match nearest(unquoted.rsplit('.').next().unwrap_or(name), names()) {
-                Some(near) => format!("did you mean `{near}`?"),
-                None => {
-                    format!("it gives {}; name an expression with AS", names().take(30).collect::<Vec<_>>().join(", "))
-                }
-            };
-            Err(Error::at(&wanted.origin, format!("the mapping's SQL gives no column `{name}`")).hint(hint))
-        }
-        _ => Err(Error::at(&wanted.origin, format!("the mapping's SQL gives two columns named `{name}`"))
-            .hint("rename one with AS")),
     }
 }

@@ -74,6 +74,7 @@ pub(crate) enum Expr {
 
 impl Literal {
     pub fn real(number: f64) -> Literal {
+        // Adding zero turns -0 into 0, so that the two are one literal.
         Literal::Real((number + 0.0).to_bits())
     }
 
@@ -201,8 +202,10 @@ impl Expr {
 
     /// A column with its source renumbered; anything else as it is.
     pub fn moved(&self, f: impl Fn(usize) -> usize) -> Expr {
-        self.as_column()
-            .map_or_else(|| self.clone(), |column| Expr::Column(ColumnRef { source: f(column.source), ..column }))
+        match self {
+            Expr::Column(column) => Expr::Column(ColumnRef { source: f(column.source), ..*column }),
+            _ => self.clone(),
+        }
     }
 
     /// Its columns and parameters.
@@ -219,5 +222,10 @@ impl Expr {
 
     pub fn sources(&self) -> impl Iterator<Item = usize> {
         self.leaves().into_iter().filter_map(Expr::as_column).map(|column| column.source)
+    }
+
+    /// Whether it is a column of this source.
+    pub(super) fn is_column_of(&self, source: usize) -> bool {
+        self.as_column().is_some_and(|column| column.source == source)
     }
 }

@@ -5,14 +5,17 @@ use std::sync::Arc;
 use super::catalog::Body;
 use super::equate::equate;
 use super::expr::{ColumnRef, Expr, Function};
+use super::keys::Equalities;
 use super::pack::column_types;
-use super::{Block, Catalog, Condition, SqlTerm};
+use super::{Block, Catalog, Condition, RelationId, SqlTerm};
 use crate::logic::UnionFind;
 
 pub(crate) fn finished(block: Block, catalog: &mut Catalog) -> Block {
-    let mut shown = vec![false; block.sources.len()];
-    block.terms.iter().flat_map(SqlTerm::parts).flat_map(Expr::sources).for_each(|source| shown[source] = true);
-    let block = with_semi_joins(block, shown, 0, catalog);
+    let mut is_shown = vec![false; block.sources.len()];
+    for source in block.terms.iter().flat_map(SqlTerm::parts).flat_map(Expr::sources) {
+        is_shown[source] = true;
+    }
+    let block = with_semi_joins(block, is_shown, 0, catalog);
     if catalog.dialect.is_strict() { block } else { with_join_columns(block, catalog) }
 }
 
@@ -23,21 +26,20 @@ pub(crate) fn is_anchored(block: &Block, source: usize) -> bool {
 
 /// Whether it starts from a constant on an indexed column, in a subquery or a relation of ours perhaps.
 pub(crate) fn is_lookup(block: &Block, catalog: &Catalog) -> bool {
-    fn within(block: &Block, catalog: &Catalog, depth: usize) -> bool {
-        let is_indexed =
-            |column: ColumnRef| catalog[block.sources[column.source]].table.indexed.contains(&column.index);
-        let first_arms = block.sources.iter().filter_map(|&id| catalog[id].arms().first());
-        block.conditions.iter().filter_map(Condition::pinned).filter_map(Expr::as_column).any(is_indexed)
-            || depth > 0
-                && block
-                    .conditions
-                    .iter()
-                    .flat_map(Condition::subqueries)
-                    .chain(first_arms)
-                    .take(4)
-                    .any(|inner| within(inner, catalog, depth - 1))
+    const MOST_DEPTH: usize = 3;
+    block.sources.is_empty() || pins_an_index(block, catalog, MOST_DEPTH)
+}
+
+/// Whether a constant pins an indexed column, here or in one of the first few blocks within, down to this depth.
+fn pins_an_index(block: &Block, catalog: &Catalog, depth: usize) -> bool {
+    const MOST_INNER: usize = 4;
+    let is_indexed = |column: ColumnRef| catalog[block.sources[column.source]].table.indexed.contains(&column.index);
+    if block.conditions.iter().filter_map(Condition::pinned).filter_map(Expr::as_column).any(is_indexed) {
+        return true;
     }
-    block.sources.is_empty() || within(block, catalog, 3)
+    let subqueries = block.conditions.iter().flat_map(Condition::subqueries);
+    let first_arms = block.sources.iter().filter_map(|&id| catalog[id].arms().first());
+    depth > 0 && subqueries.chain(first_arms).take(MOST_INNER).any(|inner| pins_an_index(inner, catalog, depth - 1))
 }
 
 /// The order of a join in which a filtered table refers to all the others.
@@ -49,78 +51,60 @@ pub(crate) fn driving_order(block: &Block, catalog: &Catalog) -> Option<Vec<usiz
     if catalog.dialect.is_strict() || block.sources.len() < 2 || is_lookup(block, catalog) {
         return None;
     }
-    let equalities = super::keys::Equalities::of(&block.conditions);
+    let equalities = Equalities::of(&block.conditions);
+    let mut drivers = (0..block.sources.len()).filter(|&source| is_anchored(block, source));
+    drivers.find_map(|driver| order_from(driver, block, &equalities, catalog))
+}
+
+/// The driver, and then each source after one that refers to it, filtered ones first. None unless that reaches them all.
+fn order_from(driver: usize, block: &Block, equalities: &Equalities, catalog: &Catalog) -> Option<Vec<usize>> {
     let column = |source: usize, index: usize| catalog.columns(block.sources[source], source).nth(index);
     let refers = |child: usize, parent: usize| {
-        let joins = |&(own, other): &(usize, usize)| {
-            column(child, own).zip(column(parent, other)).is_some_and(|(a, b)| equalities.same(&a, &b))
+        let is_joined = |&(own, other): &(usize, usize)| match (column(child, own), column(parent, other)) {
+            (Some(a), Some(b)) => equalities.same(&a, &b),
+            _ => false,
         };
-        catalog[block.sources[child]]
-            .table
-            .declared_references
-            .iter()
-            .any(|key| key.table == block.sources[parent] && key.columns.iter().all(joins))
+        let keys = &catalog[block.sources[child]].table.declared_references;
+        keys.iter().any(|key| key.table == block.sources[parent] && key.columns.iter().all(is_joined))
     };
-    (0..block.sources.len()).filter(|&source| is_anchored(block, source)).find_map(|driver| {
-        let mut order = vec![driver];
-        while order.len() < block.sources.len() {
-            let ready = (0..block.sources.len())
-                .filter(|parent| !order.contains(parent) && order.iter().any(|&child| refers(child, *parent)));
-            order.push(ready.min_by_key(|&parent| filters(block, parent).is_empty())?);
-        }
-        Some(order)
-    })
+    let mut order = vec![driver];
+    while order.len() < block.sources.len() {
+        let is_ready = |parent: &usize| !order.contains(parent) && order.iter().any(|&child| refers(child, *parent));
+        let next = (0..block.sources.len()).filter(is_ready).min_by_key(|&parent| filters(block, parent).is_empty())?;
+        order.push(next);
+    }
+    Some(order)
 }
 
 /// The conditions on one source alone that may leave few of its rows.
 pub(crate) fn filters(block: &Block, source: usize) -> Vec<Condition> {
-    block
-        .conditions
-        .iter()
-        .filter(|c| !matches!(c, Condition::NotNull(_)) && c.sources() == [source])
-        .cloned()
-        .collect()
+    let is_filter =
+        |condition: &&Condition| !matches!(condition, Condition::NotNull(_)) && condition.sources() == [source];
+    block.conditions.iter().filter(is_filter).cloned().collect()
 }
 
-/// Moves into subqueries the sources that show nothing and could only multiply the rows.
-fn with_semi_joins(mut block: Block, mut kept: Vec<bool>, depth: usize, catalog: &Catalog) -> Block {
+/// Moves into subqueries the sources that show nothing and could only multiply the rows. Those that are `needed` stay.
+fn with_semi_joins(mut block: Block, needed: Vec<bool>, depth: usize, catalog: &Catalog) -> Block {
     let count = block.sources.len();
     if count < 2 || depth + block.depth() >= catalog.most_depth() {
         return block;
     }
-    for (source, &relation) in block.sources.iter().enumerate() {
-        // A relation under definition may be read only at the top of its arm.
-        kept[source] |= matches!(&catalog[relation].body, Body::Recursive(arms) if arms.is_empty());
-    }
-    if !kept.contains(&true) {
-        kept[(0..count).find(|&source| is_anchored(&block, source)).unwrap_or(0)] = true;
-    }
-    let kept = block.determined(kept, &[], catalog);
-    let mut groups = UnionFind::new(count);
-    for condition in &block.conditions {
-        let loose: Vec<usize> = condition.sources().into_iter().filter(|&source| !kept[source]).collect();
-        loose.windows(2).for_each(|pair| groups.union(pair[0], pair[1]));
-    }
-    let anchored_outside = (0..count).any(|source| kept[source] && is_anchored(&block, source));
+    let stays = staying_sources(&block, needed, catalog);
+    let is_anchored_outside = (0..count).any(|source| stays[source] && is_anchored(&block, source));
     let mut gone = Vec::new();
-    for group in groups.classes().into_iter().filter(|group| !kept[group[0]]) {
-        let crossing = block.conditions.iter().map(Condition::sources).filter(|s| s.iter().any(|s| group.contains(s)));
-        let mut partners: Vec<usize> = crossing.flatten().filter(|&source| kept[source]).collect();
-        partners.sort_unstable();
-        partners.dedup();
-        // A group that links two sources is what joins them; and with constants on both sides,
-        // only the planner can tell where to start.
-        if partners.len() > 1
-            || anchored_outside && !partners.is_empty() && group.iter().any(|&source| is_anchored(&block, source))
-        {
+    for group in movable_groups(&block, &stays) {
+        let partners = count_partners(&block, &group, &stays);
+        // A group that links two sources is what joins them.
+        if partners > 1 {
+            continue;
+        }
+        // With constants on both sides, only the planner can tell where to start.
+        if partners == 1 && is_anchored_outside && group.iter().any(|&source| is_anchored(&block, source)) {
             continue;
         }
         let Condition::Exists(arguments, inner) = block.cut(&group) else { continue };
-        let mut linked = vec![false; group.len()];
-        for condition in inner.conditions.iter().filter(|c| c.leaves().iter().any(|leaf| leaf.as_column().is_none())) {
-            condition.sources().into_iter().for_each(|source| linked[source] = true);
-        }
-        let inner = with_semi_joins(Arc::unwrap_or_clone(inner), linked, depth + 1, catalog);
+        let correlated = correlated_sources(&inner);
+        let inner = with_semi_joins(Arc::unwrap_or_clone(inner), correlated, depth + 1, catalog);
         block.conditions.push(Condition::Exists(arguments, Arc::new(inner)));
         gone.extend(group);
     }
@@ -129,73 +113,143 @@ fn with_semi_joins(mut block: Block, mut kept: Vec<bool>, depth: usize, catalog:
     block
 }
 
+/// For each source, whether it stays in the join: those that must, one at least, and those whose row these determine.
+fn staying_sources(block: &Block, mut stays: Vec<bool>, catalog: &Catalog) -> Vec<bool> {
+    for (source, &relation) in block.sources.iter().enumerate() {
+        stays[source] |= catalog[relation].is_under_definition();
+    }
+    if !stays.contains(&true) {
+        let start = (0..block.sources.len()).find(|&source| is_anchored(block, source)).unwrap_or(0);
+        stays[start] = true;
+    }
+    block.determined(stays, &[], catalog)
+}
+
+/// The sources that need not stay, in the groups that conditions tie together.
+fn movable_groups(block: &Block, stays: &[bool]) -> Vec<Vec<usize>> {
+    let mut ties = UnionFind::new(block.sources.len());
+    for condition in &block.conditions {
+        let mut movable = condition.sources();
+        movable.retain(|&source| !stays[source]);
+        for pair in movable.windows(2) {
+            ties.union(pair[0], pair[1]);
+        }
+    }
+    let mut groups = ties.classes();
+    groups.retain(|group| !stays[group[0]]);
+    groups
+}
+
+/// How many of the sources that stay share a condition with the group.
+fn count_partners(block: &Block, group: &[usize], stays: &[bool]) -> usize {
+    let mut partners = Vec::new();
+    for sources in block.conditions.iter().map(Condition::sources) {
+        if sources.iter().any(|source| group.contains(source)) {
+            partners.extend(sources.into_iter().filter(|&source| stays[source]));
+        }
+    }
+    partners.sort_unstable();
+    partners.dedup();
+    partners.len()
+}
+
+/// For each source of a subquery, whether it shares a condition with a parameter.
+fn correlated_sources(subquery: &Block) -> Vec<bool> {
+    let mut is_correlated = vec![false; subquery.sources.len()];
+    for condition in &subquery.conditions {
+        if condition.leaves().iter().any(|leaf| matches!(leaf, Expr::Parameter(..))) {
+            for source in condition.sources() {
+                is_correlated[source] = true;
+            }
+        }
+    }
+    is_correlated
+}
+
 /// SQLite indexes columns on the fly, but not expressions. So where a join compares two
 /// expressions, one side is read through a relation that has its expression as a column.
 fn with_join_columns(mut block: Block, catalog: &mut Catalog) -> Block {
     for index in 0..block.conditions.len() {
         let Condition::Same(a @ Expr::Call(..), b @ Expr::Call(..)) = block.conditions[index].clone() else { continue };
         let sources = block.conditions[index].sources();
-        let served = |other: &Condition| match other {
-            Condition::Hint(x, y) | Condition::Same(x, y) => {
-                x.as_column().or(y.as_column()).is_some() && other.sources() == sources
-            }
-            _ => false,
-        };
-        let defined =
-            |source: usize| !matches!(&catalog[block.sources[source]].body, Body::Recursive(arms) if arms.is_empty());
-        let sole =
-            |expr: &Expr| expr.sources().next().filter(|&first| expr.sources().all(|s| s == first) && defined(first));
-        let side = sole(&a).map(|source| (source, &a, &b)).or_else(|| sole(&b).map(|source| (source, &b, &a)));
-        let Some((source, expr, other)) = side else { continue };
-        if sources.len() < 2 || block.conditions.iter().any(served) {
+        if sources.len() < 2 || is_joined_on_a_column(&block, &sources) {
             continue;
         }
-
-        let in_use = block
-            .conditions
-            .iter()
-            .flat_map(Condition::leaves)
-            .chain(block.terms.iter().flat_map(SqlTerm::parts).flat_map(Expr::leaves));
-        let mut row: Vec<Expr> = in_use.filter(|leaf| leaf.sources().eq([source])).cloned().collect();
-        row.sort();
-        row.dedup();
-        row.push(expr.clone());
-        // The columns keep their types, since a mapping's own SQL may depend on them.
-        let mut types: Vec<_> = row.iter().map(Expr::ty).collect();
-        types[row.len() - 1] = column_types(&[vec![expr.clone()]])[0];
-        let mut selected = row.clone();
-        selected[row.len() - 1] = expr.apply(Function::Held(types[row.len() - 1]));
-        let filters = block
-            .conditions
-            .iter()
-            .filter(|c| c.leaves().iter().all(|leaf| leaf.sources().eq([source])))
-            .cloned()
-            .collect();
-        let arm = Block {
-            sources: vec![block.sources[source]],
-            conditions: filters,
-            terms: selected.into_iter().map(SqlTerm::Natural).collect(),
+        let (source, key, other) = if let Some(source) = sole_source(&a, &block, catalog) {
+            (source, a, b)
+        } else if let Some(source) = sole_source(&b, &block, catalog) {
+            (source, b, a)
+        } else {
+            continue;
         };
-        block.sources[source] = catalog.define("keyed", types.clone(), Body::Fenced(arm.moved(|_| 0)));
-        let column = |index: usize| Expr::Column(ColumnRef { source, index, ty: types[index] });
-        let renamed = |leaf: &Expr| row.iter().position(|old| old == leaf).map_or_else(|| leaf.clone(), column);
+        let mut read: Vec<Expr> = block.leaves().filter(|leaf| leaf.is_column_of(source)).cloned().collect();
+        read.sort();
+        read.dedup();
+        let keyed = define_keyed(&block, source, &read, &key, catalog);
+        let columns: Vec<Expr> = catalog.columns(keyed, source).collect();
+        let renamed = |leaf: &Expr| match read.binary_search(leaf) {
+            Ok(place) => columns[place].clone(),
+            Err(_) => leaf.clone(),
+        };
+        block.sources[source] = keyed;
         block = block.map(&renamed);
-        block.conditions[index] = Condition::Same(other.map(&renamed), column(row.len() - 1));
+        block.conditions[index] = Condition::Same(other.map(&renamed), columns[read.len()].clone());
     }
     block
+}
+
+/// Whether an equality between just these sources has a column as one side, so that an index can serve their join.
+fn is_joined_on_a_column(block: &Block, sources: &[usize]) -> bool {
+    block.conditions.iter().any(|condition| match condition {
+        Condition::Hint(a, b) | Condition::Same(a, b) => {
+            (a.as_column().is_some() || b.as_column().is_some()) && condition.sources() == sources
+        }
+        _ => false,
+    })
+}
+
+/// The one source that an expression reads, if another relation may read that in its place.
+fn sole_source(expr: &Expr, block: &Block, catalog: &Catalog) -> Option<usize> {
+    let mut sources = expr.sources();
+    let first = sources.next()?;
+    if sources.any(|source| source != first) || catalog[block.sources[first]].is_under_definition() {
+        return None;
+    }
+    Some(first)
+}
+
+/// Defines a relation on the rows of a source that pass its own conditions. It has the columns `read`, and then the key.
+fn define_keyed(block: &Block, source: usize, read: &[Expr], key: &Expr, catalog: &mut Catalog) -> RelationId {
+    let key_type = column_types(&[vec![key.clone()]])[0];
+    let mut selected = read.to_vec();
+    selected.push(key.apply(Function::Held(key_type)));
+    // The columns keep their types, since a mapping's own SQL may depend on them.
+    let types: Vec<_> = selected.iter().map(Expr::ty).collect();
+    let is_own = |condition: &&Condition| condition.leaves().iter().all(|leaf| leaf.is_column_of(source));
+    let arm = Block {
+        sources: vec![block.sources[source]],
+        conditions: block.conditions.iter().filter(is_own).cloned().collect(),
+        terms: selected.into_iter().map(SqlTerm::Natural).collect(),
+    };
+    catalog.define("keyed", types, Body::Fenced(arm.moved(|_| 0)))
 }
 
 /// Whether keys prove that no two rows of the union give one tuple of terms.
 pub(crate) fn has_no_duplicates(blocks: &[Block], catalog: &Catalog) -> bool {
     const MOST_BLOCKS: usize = 32;
-    let unique = |block: &Block| {
-        let recoverable = block.terms.iter().flat_map(|term| match term {
-            SqlTerm::Natural(_) | SqlTerm::Built(..) if term.reveals_parts() => term.parts(),
-            _ => &[],
-        });
-        !block.determined(vec![false; block.sources.len()], &recoverable.collect::<Vec<_>>(), catalog).contains(&false)
-    };
-    let apart = |a: &Block, b: &Block| a.terms.iter().zip(&b.terms).any(|(a, b)| equate(a, b).is_none());
-    blocks.len() <= MOST_BLOCKS
-        && blocks.iter().enumerate().all(|(i, a)| unique(a) && blocks[..i].iter().all(|b| apart(a, b)))
+    if blocks.len() > MOST_BLOCKS {
+        return false;
+    }
+    let are_disjoint = |a: &Block, b: &Block| a.terms.iter().zip(&b.terms).any(|(a, b)| equate(a, b).is_none());
+    blocks.iter().enumerate().all(|(index, block)| {
+        terms_fix_the_row(block, catalog) && blocks[..index].iter().all(|earlier| are_disjoint(block, earlier))
+    })
+}
+
+/// Whether the terms tell, through keys, which row of each source they come from.
+fn terms_fix_the_row(block: &Block, catalog: &Catalog) -> bool {
+    let is_revealing =
+        |term: &&SqlTerm| matches!(term, SqlTerm::Natural(_) | SqlTerm::Built(..)) && term.reveals_parts();
+    let revealed: Vec<&Expr> = block.terms.iter().filter(is_revealing).flat_map(SqlTerm::parts).collect();
+    !block.determined(vec![false; block.sources.len()], &revealed, catalog).contains(&false)
 }

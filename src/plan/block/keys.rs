@@ -10,6 +10,7 @@ use crate::logic::UnionFind;
 /// The classes of expressions that a block's conditions make the same.
 pub(super) struct Equalities<'a> {
     exprs: IndexSet<&'a Expr, FxBuildHasher>,
+    /// For each of those, the number of the first one in its class.
     class: Vec<usize>,
 }
 
@@ -23,7 +24,9 @@ impl<'a> Equalities<'a> {
             }
         }
         let mut classes = UnionFind::new(exprs.len());
-        pairs.into_iter().for_each(|(a, b)| classes.union(a, b));
+        for (a, b) in pairs {
+            classes.union(a, b);
+        }
         Equalities { class: (0..exprs.len()).map(|index| classes.find(index)).collect(), exprs }
     }
 
@@ -35,8 +38,15 @@ impl<'a> Equalities<'a> {
         a == b || self.class(a).is_some_and(|class| self.class(b) == Some(class))
     }
 
-    pub fn members(&self, class: usize) -> impl Iterator<Item = &'a Expr> {
+    fn members(&self, class: usize) -> impl Iterator<Item = &'a Expr> {
         self.exprs.iter().zip(&self.class).filter(move |(_, c)| **c == class).map(|(expr, _)| *expr)
+    }
+
+    /// Whether this equates an expression with a literal, while its class has another literal.
+    fn refutes(&self, condition: &Condition) -> bool {
+        let Condition::Same(expr, literal @ Expr::Literal(_)) = condition else { return false };
+        let Some(class) = self.class(expr) else { return false };
+        self.members(class).any(|member| member.as_literal().is_some() && member != literal)
     }
 
     fn equates_two_literals(&self) -> bool {
@@ -68,42 +78,42 @@ impl Block {
         block
     }
 
+    /// Sorts the conditions, and drops those that the others imply.
     fn tidy(&mut self) {
         for condition in &mut self.conditions {
-            match condition {
-                Condition::Same(a, b) if a == b => *condition = Condition::NotNull(a.clone()),
-                _ => {}
+            if let Condition::Same(a, b) = condition
+                && a == b
+            {
+                *condition = Condition::NotNull(a.clone());
             }
         }
         self.conditions.sort();
         self.conditions.dedup();
         let equalities = Equalities::of(&self.conditions);
-        let needless = |condition: &Condition| match condition {
+        let is_needless = |condition: &Condition| match condition {
             Condition::NotNull(expr) => !expr.ty().nullable || equalities.class(expr).is_some(),
             Condition::Hint(a, b) | Condition::SameOrNull(a, b) => equalities.same(a, b),
-            Condition::Any(alternatives) => {
-                alternatives.iter().any(|all| all.iter().all(|c| self.implies(&equalities, c)))
-            }
+            Condition::Any(alternatives) => alternatives.iter().any(|all| self.implies_all(&equalities, all)),
             _ => false,
         };
-        let mut needless = self.conditions.iter().map(needless).collect::<Vec<_>>().into_iter();
-        self.conditions.retain(|_| needless.next() != Some(true));
+        // All are judged before any is dropped, since the judging reads them.
+        let verdicts: Vec<bool> = self.conditions.iter().map(is_needless).collect();
+        let mut verdicts = verdicts.into_iter();
+        self.conditions.retain(|_| verdicts.next() == Some(false));
     }
 
+    /// Whether the other conditions show that a negation or a disjunction cannot hold.
     fn contradicts(&self, equalities: &Equalities) -> bool {
-        let refuted = |condition: &Condition| match condition {
-            Condition::Same(expr, literal @ Expr::Literal(_)) => equalities.class(expr).is_some_and(|class| {
-                equalities.members(class).any(|member| member.as_literal().is_some() && member != literal)
-            }),
-            _ => false,
-        };
+        let is_refuted =
+            |conjunction: &Vec<Condition>| conjunction.iter().any(|condition| equalities.refutes(condition));
         self.conditions.iter().any(|condition| match condition {
-            Condition::Not(all) => all.iter().all(|condition| self.implies(equalities, condition)),
-            Condition::Any(alternatives) => alternatives.iter().all(|all| all.iter().any(refuted)),
+            Condition::Not(conjunction) => self.implies_all(equalities, conjunction),
+            Condition::Any(alternatives) => alternatives.iter().all(is_refuted),
             _ => false,
         })
     }
 
+    /// Two sources of one relation that agree on a whole key, the earlier one first.
     fn one_row_twice(&self, equalities: &Equalities, catalog: &Catalog) -> Option<(usize, usize)> {
         let mut seen = FxHashMap::default();
         for (source, &relation) in self.sources.iter().enumerate() {
@@ -113,7 +123,9 @@ impl Block {
             let columns: Vec<Expr> = catalog.columns(relation, source).collect();
             for (number, key) in catalog[relation].table.keys.iter().enumerate() {
                 let classes: Option<Vec<usize>> = key.iter().map(|&index| equalities.class(&columns[index])).collect();
-                if let Some(earlier) = classes.and_then(|classes| seen.insert((relation, number, classes), source)) {
+                if let Some(classes) = classes
+                    && let Some(earlier) = seen.insert((relation, number, classes), source)
+                {
                     return Some((earlier, source));
                 }
             }
@@ -123,20 +135,25 @@ impl Block {
 
     /// Whether every row of this block meets the condition. Its own conditions must be sorted.
     pub(super) fn implies(&self, equalities: &Equalities, condition: &Condition) -> bool {
-        let stated = |condition: &Condition| self.conditions.binary_search(condition).is_ok();
-        let not_null =
-            |e: &Expr| !e.ty().nullable || equalities.class(e).is_some() || stated(&Condition::NotNull(e.clone()));
-        stated(condition)
-            || match condition {
-                Condition::Same(a, b) => equalities.same(a, b) && not_null(a),
-                Condition::SameOrNull(a, b) => equalities.same(a, b),
-                Condition::Hint(..) => true,
-                Condition::NotNull(expr) => not_null(expr),
-                Condition::Any(alternatives) => {
-                    alternatives.iter().any(|all| all.iter().all(|c| self.implies(equalities, c)))
-                }
-                _ => false,
-            }
+        let is_stated = |condition: &Condition| self.conditions.binary_search(condition).is_ok();
+        if is_stated(condition) {
+            return true;
+        }
+        let is_not_null = |expr: &Expr| {
+            !expr.ty().nullable || equalities.class(expr).is_some() || is_stated(&Condition::NotNull(expr.clone()))
+        };
+        match condition {
+            Condition::Same(a, b) => equalities.same(a, b) && is_not_null(a),
+            Condition::SameOrNull(a, b) => equalities.same(a, b),
+            Condition::Hint(..) => true,
+            Condition::NotNull(expr) => is_not_null(expr),
+            Condition::Any(alternatives) => alternatives.iter().any(|all| self.implies_all(equalities, all)),
+            _ => false,
+        }
+    }
+
+    pub(super) fn implies_all(&self, equalities: &Equalities, conjunction: &[Condition]) -> bool {
+        conjunction.iter().all(|condition| self.implies(equalities, condition))
     }
 
     /// For each source, whether `known` expressions fix its row through keys, given the sources
@@ -145,21 +162,44 @@ impl Block {
         let equalities = Equalities::of(&self.conditions);
         loop {
             let is_known = |expr: &Expr| known.contains(&expr) || expr.sources().all(|source| fixed[source]);
-            let column_known = |e: &Expr| {
-                is_known(e) || equalities.class(e).is_some_and(|class| equalities.members(class).any(is_known))
+            let equals_a_known = |expr: &Expr| {
+                is_known(expr) || equalities.class(expr).is_some_and(|class| equalities.members(class).any(is_known))
             };
-            let by_key = |source: usize| {
-                let columns: Vec<Expr> = catalog.columns(self.sources[source], source).collect();
-                catalog[self.sources[source]]
-                    .table
-                    .keys
-                    .iter()
-                    .any(|key| key.iter().all(|&index| column_known(&columns[index])))
+            let has_a_known_key = |source: usize| {
+                let relation = self.sources[source];
+                let columns: Vec<Expr> = catalog.columns(relation, source).collect();
+                catalog[relation].table.keys.iter().any(|key| key.iter().all(|&index| equals_a_known(&columns[index])))
             };
-            let Some(source) = (0..self.sources.len()).find(|&source| !fixed[source] && by_key(source)) else {
+            let Some(source) = (0..self.sources.len()).find(|&source| !fixed[source] && has_a_known_key(source)) else {
                 return fixed;
             };
             fixed[source] = true;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn two_sources_that_agree_on_a_key_are_one() {
+        Example::unfolded("SELECT ?n ?c { ?s :name ?n ; :city ?c }").is("
+            Project ?n ?c
+              Blocks ?n ?c, distinct: shop");
+    }
+
+    #[test]
+    fn without_a_key_they_stay_apart() {
+        Example::unfolded("SELECT ?t ?u { ?s :tag ?t, ?u }").is("
+            Project ?t ?u
+              Blocks ?t ?u, distinct: tag, tag");
+    }
+
+    #[test]
+    fn one_row_cannot_have_two_values_in_a_column() {
+        Example::unfolded("SELECT ?s { ?s :city 'Lund', 'Oslo' }").is("
+            Project ?s
+              Blocks ?s, distinct: no row");
     }
 }

@@ -10,6 +10,7 @@ mod catalog;
 mod compare;
 mod condition;
 mod cycles;
+mod data;
 mod equate;
 mod expr;
 mod findings;
@@ -31,12 +32,12 @@ mod term;
 mod unfold;
 mod union;
 
-pub(crate) use bind::{Data, Stored};
 pub(crate) use branching::branchings;
 pub(crate) use catalog::{Body, Catalog, RelationId};
 pub(crate) use compare::compare;
 pub(crate) use condition::Condition;
 pub(crate) use cycles::{StoredColumn, cycles};
+pub(crate) use data::{Data, Stored};
 pub(crate) use equate::equate;
 pub(crate) use expr::{Expr, Function, Literal};
 pub(crate) use findings::{Findings, TypedColumn};
@@ -65,6 +66,12 @@ impl Block {
     /// Renumbers the sources in every column.
     fn moved(&self, f: impl Fn(usize) -> usize) -> Block {
         self.map(&|leaf| leaf.moved(&f))
+    }
+
+    /// The columns and parameters that its conditions and its terms read.
+    fn leaves(&self) -> impl Iterator<Item = &Expr> {
+        let in_terms = self.terms.iter().flat_map(SqlTerm::parts).flat_map(Expr::leaves);
+        self.conditions.iter().flat_map(Condition::leaves).chain(in_terms)
     }
 
     /// How deep its subqueries nest.

@@ -72,8 +72,13 @@ impl SqlTerm {
         if let Some(literal) = natural_literal(value) {
             return SqlTerm::Natural(Expr::Literal(literal));
         }
-        let (kind, qualifier, pieces) = (value.kind(), value.qualifier().to_owned(), vec![value.text().to_owned()]);
-        SqlTerm::Built(Arc::new(Template { kind, qualifier, pieces, encoded: kind == Kind::Iri }), Vec::new())
+        let template = Template {
+            kind: value.kind(),
+            qualifier: value.qualifier().to_owned(),
+            pieces: vec![value.text().to_owned()],
+            encoded: value.kind() == Kind::Iri,
+        };
+        SqlTerm::Built(Arc::new(template), Vec::new())
     }
 
     pub fn as_constant(&self) -> Option<Value<'static>> {
@@ -172,18 +177,7 @@ impl SqlTerm {
             _ => Condition::not(Condition::same(&self.tag(), &Expr::text(Tag::UNKNOWN))),
         }
     }
-}
 
-/// The text of a template.
-pub(super) fn spell(pieces: &[impl AsRef<str>], parts: &[Expr], encoded: bool) -> Expr {
-    let mut all = vec![Expr::text(pieces[0].as_ref())];
-    for (part, piece) in parts.iter().zip(&pieces[1..]) {
-        all.extend([if encoded { part.encoded() } else { part.as_text() }, Expr::text(piece.as_ref())]);
-    }
-    Expr::concat(all)
-}
-
-impl SqlTerm {
     /// How a strict engine sends each part.
     pub fn shapes(&self) -> impl Iterator<Item = Shape> {
         self.parts().iter().map(|part| part.ty().shape())
@@ -205,4 +199,13 @@ impl SqlTerm {
     pub fn could_be_unknown(&self) -> bool {
         self.known() != Some(Vec::new())
     }
+}
+
+/// The text of a template.
+pub(super) fn spell(pieces: &[impl AsRef<str>], parts: &[Expr], encoded: bool) -> Expr {
+    let mut all = vec![Expr::text(pieces[0].as_ref())];
+    for (part, piece) in parts.iter().zip(&pieces[1..]) {
+        all.extend([if encoded { part.encoded() } else { part.as_text() }, Expr::text(piece.as_ref())]);
+    }
+    Expr::concat(all)
 }

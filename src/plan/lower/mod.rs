@@ -179,3 +179,41 @@ impl Lowering<'_> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn a_pattern_is_one_match_that_hides_the_variables_used_only_in_it() {
+        Example::lowered("SELECT ?n { ?s a :Shop ; :name ?n }").is("
+            Project ?n
+              Match Shop(_1), name(_1, ?n)");
+    }
+
+    #[test]
+    fn a_filter_within_an_optional_is_the_test_of_its_join() {
+        Example::lowered("SELECT ?s ?c { ?s :name ?n OPTIONAL { ?s :city ?c FILTER (?c > ?n) } }").is("
+            Project ?s ?c
+              LeftJoin (?c > ?n)
+                Match name(?s, ?n)
+                Match city(?s, ?c)");
+    }
+
+    #[test]
+    fn modifiers_stand_in_the_order_in_which_they_apply() {
+        Example::lowered("SELECT DISTINCT ?c { ?s :city ?c } ORDER BY DESC(?c) LIMIT 3 OFFSET 1").is("
+            Slice 3 after 1
+              Distinct
+                Project ?c
+                  Sort ?c descending
+                    Match city(_1, ?c)");
+    }
+
+    #[test]
+    fn a_sequence_path_is_a_join_within_the_match() {
+        Example::lowered("SELECT ?x ?c { ?x :shop/:city ?c }").is("
+            Project ?x ?c
+              Match shop(?x, _2), city(_2, ?c)");
+    }
+}

@@ -25,3 +25,27 @@ pub(super) fn apply(plan: &mut Plan) {
         *plan = std::mem::take(projection);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn a_pattern_that_is_projected_whole_is_a_set() {
+        Example::lowered("SELECT DISTINCT ?s { ?s :tag ?t }")
+            .is("
+                Distinct
+                  Project ?s
+                    Match tag(?s, _1)")
+            .after(|plan, _| apply(plan))
+            .is("
+                Project ?s
+                  Match tag(?s, _1)");
+    }
+
+    #[test]
+    fn a_variable_that_is_projected_away_may_leave_duplicates() {
+        Example::lowered("SELECT DISTINCT ?s { ?s :tag ?t FILTER (STRLEN(?t) > 3) }").is_kept_by(|plan, _| apply(plan));
+    }
+}

@@ -20,3 +20,26 @@ pub(crate) fn finish(leaf: &mut Blocks, catalog: &mut Catalog) {
         leaf.needs_distinct = !has_no_duplicates(&leaf.blocks.iter().map(required).collect::<Vec<_>>(), catalog);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn a_key_proves_that_no_row_comes_twice() {
+        Example::unfolded("SELECT ?s ?n { ?s :name ?n }")
+            .is("
+                Project ?s ?n
+                  Blocks ?s ?n, distinct: shop")
+            .after(apply)
+            .is("
+                Project ?s ?n
+                  Blocks ?s ?n: shop");
+    }
+
+    #[test]
+    fn a_table_without_a_key_may_repeat_a_row() {
+        Example::unfolded("SELECT ?s ?t { ?s :tag ?t }").is_kept_by(apply);
+    }
+}

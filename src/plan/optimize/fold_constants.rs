@@ -43,3 +43,29 @@ pub(crate) fn fix_the_time(plan: &mut Plan) {
         }
     });
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn a_call_on_constants_becomes_its_value() {
+        Example::lowered("SELECT ?x { ?x :units ?u FILTER (?u > 2 * 50) }")
+            .is("
+                Project ?x
+                  Filter (?u > (2 * 50))
+                    Match units(?x, ?u)")
+            .after(|plan, _| apply(plan))
+            .is("
+                Project ?x
+                  Filter (?u > 100)
+                    Match units(?x, ?u)");
+    }
+
+    #[test]
+    fn a_call_that_fails_or_varies_stays() {
+        Example::lowered("SELECT ?x { ?x :units ?u FILTER (?u > 1 / 0 || ?u > RAND()) }")
+            .is_kept_by(|plan, _| apply(plan));
+    }
+}

@@ -21,3 +21,35 @@ pub(super) fn apply(plan: &mut Plan) {
         *plan = std::mem::take(left);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn a_pattern_after_an_optional_joins_the_one_before_it() {
+        Example::lowered("SELECT * { ?s :name ?n OPTIONAL { ?s :tag ?t } ?s :city ?c }")
+            .is("
+                Project ?s ?n ?t ?c
+                  Join
+                    LeftJoin
+                      Match name(?s, ?n)
+                      Match tag(?s, ?t)
+                    Match city(?s, ?c)")
+            .after(|plan, _| apply(plan))
+            .is("
+                Project ?s ?n ?t ?c
+                  LeftJoin
+                    Join
+                      Match name(?s, ?n)
+                      Match city(?s, ?c)
+                    Match tag(?s, ?t)");
+    }
+
+    #[test]
+    fn a_pattern_that_shares_an_optional_variable_stays_after_it() {
+        Example::lowered("SELECT * { ?s :name ?n OPTIONAL { ?s :tag ?t } ?s :city ?t }")
+            .is_kept_by(|plan, _| apply(plan));
+    }
+}

@@ -56,3 +56,28 @@ fn merged(left: &Blocks, right: &Blocks, catalog: &Catalog) -> Option<Blocks> {
         needs_distinct: left.needs_distinct || right.needs_distinct,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+    use crate::plan::optimize::join_early;
+
+    #[test]
+    fn two_leaves_on_one_row_read_its_table_once() {
+        Example::lowered("SELECT * { ?s :name ?n BIND (1 AS ?one) ?s :city ?c }")
+            .after(|plan, _| join_early::apply(plan))
+            .with_blocks()
+            .is("
+                Project ?s ?n ?one ?c
+                  Extend ?one = 1
+                    Join
+                      Blocks ?s ?n, distinct: shop
+                      Blocks ?s ?c, distinct: shop")
+            .after(|plan, catalog| apply(plan, catalog))
+            .is("
+                Project ?s ?n ?one ?c
+                  Extend ?one = 1
+                    Blocks ?s ?n ?c, distinct: shop");
+    }
+}

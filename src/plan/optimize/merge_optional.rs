@@ -60,3 +60,29 @@ fn only_when(conditions: &[Condition], term: &SqlTerm) -> SqlTerm {
         _ => term.with_parts(when),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn an_optional_column_is_read_from_the_same_row() {
+        Example::unfolded("SELECT * { ?s :name ?n OPTIONAL { ?s :city ?c } }")
+            .is("
+                Project ?s ?n ?c
+                  LeftJoin
+                    Blocks ?s ?n, distinct: shop
+                    Blocks ?s ?c, distinct: shop")
+            .after(|plan, catalog| apply(plan, catalog))
+            .is("
+                Project ?s ?n ?c
+                  Blocks ?s ?n, optional ?c, distinct: shop");
+    }
+
+    #[test]
+    fn rows_of_another_table_need_their_join() {
+        Example::unfolded("SELECT * { ?s :name ?n OPTIONAL { ?s :tag ?t } }")
+            .is_kept_by(|plan, catalog| apply(plan, catalog));
+    }
+}

@@ -1,6 +1,6 @@
 //! Rules that rearrange a plan and keep its solutions, one to a file.
 //!
-//! Each file shows a plan before and after, and `tests/suite/plans.rs` holds their snapshots.
+//! Each file shows a plan before and after, and tests its rule alone. `tests/suite/plans.rs` has snapshots of all together.
 
 mod drop_idle_distinct;
 mod finish_blocks;

@@ -17,8 +17,15 @@ use crate::plan::{Blocks, Plan, Scalar, Slots};
 
 pub(super) fn apply(plan: &mut Plan, catalog: &Catalog) {
     match plan {
-        Plan::Join { left, right } => _ = narrow(right, left, catalog) || narrow(left, right, catalog),
-        Plan::LeftJoin { left, right, .. } => _ = narrow(right, left, catalog),
+        Plan::Join { left, right } => {
+            let is_narrowed = narrow(right, left, catalog);
+            if !is_narrowed {
+                narrow(left, right, catalog);
+            }
+        }
+        Plan::LeftJoin { left, right, .. } => {
+            narrow(right, left, catalog);
+        }
         _ => {}
     }
 }
@@ -94,4 +101,38 @@ fn values_in(leaf: &Blocks, tests: &[Scalar], keys: &Slots) -> Option<Plan> {
         return Some(values);
     }
     Some(Plan::Distinct(Box::new(values.filter(Scalar::all(tests)).project(Vec::from_iter(keys.iter().copied())))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn only_the_sales_of_the_shops_that_are_asked_for_are_grouped() {
+        Example::unfolded("SELECT ?s { ?s :city 'Lund' { SELECT ?s { ?x :shop ?s } GROUP BY ?s } }")
+            .is("
+                Project ?s
+                  Join
+                    Blocks ?s, distinct: shop
+                    Project ?s
+                      Group (?s)
+                        Blocks ?s: sale")
+            .after(|plan, catalog| apply(plan, catalog))
+            .is("
+                Project ?s
+                  Join
+                    Blocks ?s, distinct: shop
+                    Project ?s
+                      Group (?s)
+                        Join
+                          Blocks ?s, distinct: shop
+                          Blocks ?s: sale");
+    }
+
+    #[test]
+    fn without_an_index_it_does_not_pay() {
+        Example::unfolded("SELECT ?s { ?s :city 'Lund' { SELECT ?s { ?s :tag ?t } GROUP BY ?s } }")
+            .is_kept_by(|plan, catalog| apply(plan, catalog));
+    }
 }

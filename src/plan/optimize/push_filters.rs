@@ -67,3 +67,34 @@ fn input_for(reads: &Slots, plan: &Plan) -> Option<usize> {
         _ => None,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn a_test_goes_below_an_optional_unless_it_reads_what_that_binds() {
+        Example::lowered("SELECT * { ?s :name ?n OPTIONAL { ?s :tag ?t } FILTER (?n > 'M' && ?t > 'a') }")
+            .is(r#"
+                Project ?s ?n ?t
+                  Filter ((?n > "M") && (?t > "a"))
+                    LeftJoin
+                      Match name(?s, ?n)
+                      Match tag(?s, ?t)"#)
+            .after(|plan, _| apply(plan))
+            .is(r#"
+                Project ?s ?n ?t
+                  Filter (?t > "a")
+                    LeftJoin
+                      Filter (?n > "M")
+                        Match name(?s, ?n)
+                      Match tag(?s, ?t)"#);
+    }
+
+    #[test]
+    fn a_test_stays_above_a_limit() {
+        Example::lowered("SELECT ?n { { SELECT ?n { ?s :name ?n } LIMIT 5 } FILTER (?n > 'M') }")
+            .is_kept_by(|plan, _| apply(plan));
+    }
+}

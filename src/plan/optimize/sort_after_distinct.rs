@@ -17,3 +17,30 @@ pub(super) fn apply(plan: &mut Plan) {
         *plan = Plan::Sort { input: Box::new(distinct), keys: std::mem::take(keys) };
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn a_sort_on_what_is_projected_comes_last() {
+        Example::lowered("SELECT DISTINCT ?c { ?s :city ?c } ORDER BY ?c")
+            .is("
+                Distinct
+                  Project ?c
+                    Sort ?c
+                      Match city(_1, ?c)")
+            .after(|plan, _| apply(plan))
+            .is("
+                Sort ?c
+                  Distinct
+                    Project ?c
+                      Match city(_1, ?c)");
+    }
+
+    #[test]
+    fn a_sort_on_another_variable_comes_first() {
+        Example::lowered("SELECT DISTINCT ?c { ?s :city ?c } ORDER BY ?s").is_kept_by(|plan, _| apply(plan));
+    }
+}

@@ -34,3 +34,34 @@ pub(super) fn apply(plan: &mut Plan) {
         *plan = std::mem::take(right);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::apply;
+    use crate::plan::examples::Example;
+
+    #[test]
+    fn a_list_for_one_variable_becomes_a_test() {
+        Example::lowered("SELECT ?s { VALUES ?c { 'Lund' 'Oslo' } ?s :city ?c }")
+            .is("
+                Project ?s
+                  Join
+                    Values ?c: 2 rows
+                    Match city(?s, ?c)")
+            .after(|plan, _| apply(plan))
+            .is(r#"
+                Project ?s
+                  Filter ?c is one of ("Lund", "Oslo")
+                    Match city(?s, ?c)"#);
+    }
+
+    #[test]
+    fn a_repeated_row_keeps_the_join_which_repeats_the_solutions() {
+        Example::lowered("SELECT ?s { VALUES ?c { 'Lund' 'Lund' } ?s :city ?c }").after(|plan, _| apply(plan)).is(r#"
+            Project ?s
+              Join
+                Values ?c: 2 rows
+                Filter ?c is one of ("Lund")
+                  Match city(?s, ?c)"#);
+    }
+}
