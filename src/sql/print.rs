@@ -406,6 +406,73 @@ mod tests {
         print(&Select { columns: vec![sql], ..Select::default() }.into(), Engine::Postgres).replace("SELECT ", "")
     }
 
+    fn from(table: &str) -> Select {
+        Select { from: vec![Table::Named(table.to_owned()).into()], ..Select::default() }
+    }
+
+    #[test]
+    fn each_clause_and_each_condition_has_a_line() {
+        let [a, b, c] = ["a", "b", "c"].map(Sql::word);
+        let conditions = vec![Sql::any([b, c]), a.clone().not_null_test()];
+        let select = Select { columns: vec![a], conditions, keys: 1, ..from("t") };
+        assert_eq!(
+            print(&select.into(), Engine::Sqlite),
+            "SELECT a\nFROM t\nWHERE (b OR c)\n  AND a IS NOT NULL\nGROUP BY 1"
+        );
+    }
+
+    #[test]
+    fn a_name_is_quoted_only_where_the_engine_would_misread_it() {
+        let columns = ["city", "City", "order", "a\"b`c"].map(|name| Sql::Column(1, name.into())).to_vec();
+        let query = Select { columns, ..Select::default() }.into();
+        assert_eq!(print(&query, Engine::Sqlite), r#"SELECT t1.city, t1.City, t1."order", t1."a""b`c""#);
+        assert_eq!(print(&query, Engine::Postgres), r#"SELECT t1.city, t1."City", t1."order", t1."a""b`c""#);
+        assert_eq!(print(&query, Engine::Spark), r#"SELECT t1.city, t1.City, t1.`order`, t1.`a"b``c`"#);
+    }
+
+    #[test]
+    fn a_text_cannot_end_its_own_literal() {
+        let query = Select { columns: vec![Sql::text(r"a\'b")], ..Select::default() }.into();
+        assert_eq!(print(&query, Engine::Sqlite), r"SELECT 'a\''b'");
+        assert_eq!(print(&query, Engine::Postgres), r"SELECT E'a\\''b'");
+    }
+
+    #[test]
+    fn null_sorts_first_and_an_offset_needs_no_limit_in_any_engine() {
+        let order = vec![OrderKey { value: Sql::word("a"), descends: false, may_be_null: true }];
+        let query = Query { order, offset: 5, ..from("t").into() };
+        assert_eq!(print(&query, Engine::Sqlite), "SELECT 1\nFROM t\nORDER BY a\nLIMIT -1 OFFSET 5");
+        assert_eq!(print(&query, Engine::Postgres), "SELECT 1\nFROM t\nORDER BY a NULLS FIRST\nOFFSET 5");
+    }
+
+    #[test]
+    fn outside_sqlite_no_comma_stands_before_a_left_join() {
+        let mut select = from("a");
+        select.from.push(Table::Named("b".to_owned()).into());
+        select.from.push(Source { join: Join::Left(Vec::new()), table: Table::Named("c".to_owned()) });
+        let query = select.into();
+        assert_eq!(print(&query, Engine::Sqlite), "SELECT 1\nFROM a, b\nLEFT JOIN c ON 1");
+        assert_eq!(print(&query, Engine::Postgres), "SELECT 1\nFROM a CROSS JOIN b\nLEFT JOIN c ON TRUE");
+    }
+
+    #[test]
+    fn a_long_run_of_operands_is_bracketed_in_parts() {
+        let sum = |count: usize| vec!["a"; count].join(" + ");
+        let long = Sql::Infix(Operator::Sum("+"), vec![Sql::word("a"); MOST_OPERANDS + 2]);
+        assert_eq!(printed(long), format!("({}) + ({})", sum(MOST_OPERANDS), sum(2)));
+    }
+
+    #[test]
+    fn products_bind_before_sums_and_comparisons_do_not_chain() {
+        let [a, b, c] = ["a", "b", "c"].map(Sql::word);
+        let sum = a.clone().infix(Operator::Sum("+"), b.clone());
+        let product = a.clone().infix(Operator::Product("*"), b.clone());
+        assert_eq!(printed(sum.clone().infix(Operator::Product("*"), c.clone())), "(a + b) * c");
+        assert_eq!(printed(product.infix(Operator::Sum("+"), c.clone())), "a * b + c");
+        assert_eq!(printed(sum.null_test()), "(a + b) IS NULL");
+        assert_eq!(printed(a.compare("<", b).equals(c)), "(a < b) = c");
+    }
+
     #[test]
     fn brackets_follow_the_tree() {
         let [a, b, c] = ["a", "b", "c"].map(Sql::word);

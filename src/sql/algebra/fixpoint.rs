@@ -73,13 +73,12 @@ pub(super) fn fixpoint(translation: Translation, slots: &[Slot], start: &Plan, s
 
 fn defined(writer: &Writer, recursive: &Recursive, slots: &[Slot], starts: &[Arm], steps: &[Arm]) -> Relation {
     let types: Vec<_> = recursive.layout.iter().flat_map(United::types).collect();
-    match writer.catalog.dialect {
-        _ if !writer.dialect.calculates_in_recursion() => _ = writer.refuse("a recursion that calculates"),
-        Engine::DuckDb if types.iter().any(|ty| ty.is_decimal()) => _ = writer.refuse("a recursion on decimals"),
-        _ if !steps.iter().all(|arm| recursive.is_read_by(arm)) => {
-            _ = writer.refuse("a recursion through so many unions")
-        }
-        _ => {}
+    if !writer.dialect.calculates_in_recursion() {
+        writer.refuse("a recursion that calculates");
+    } else if writer.catalog.dialect == Engine::DuckDb && types.iter().any(|ty| ty.is_decimal()) {
+        writer.refuse("a recursion on decimals");
+    } else if !steps.iter().all(|arm| recursive.is_read_by(arm)) {
+        writer.refuse("a recursion through so many unions");
     }
     let alias = writer.alias(None);
     let (rows, reading) = recursive.columns(writer, slots, alias);

@@ -143,10 +143,10 @@ fn blocks(writer: &Writer, leaf: &Blocks) -> Relation {
         let mut arm = Arm { from, conditions, is_lookup: is_lookup(block, writer.catalog), ..Arm::default() };
         for (place, (term, slot)) in placed.terms().into_iter().zip(&leaf.slots).enumerate() {
             let binding = if place < leaf.required { Binding::certain(term) } else { Binding::maybe(vec![term]) };
-            match slot {
-                Some(slot) => _ = arm.bindings.insert(*slot, binding),
-                None if leaf.needs_distinct => arm.hidden.push(binding),
-                None => {}
+            if let Some(slot) = slot {
+                arm.bindings.insert(*slot, binding);
+            } else if leaf.needs_distinct {
+                arm.hidden.push(binding);
             }
         }
         arm

@@ -187,3 +187,38 @@ pub(super) fn of(engine: Engine) -> &'static dyn Dialect {
 pub(crate) fn preamble(engine: Engine) -> &'static str {
     of(engine).preamble()
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::{Loader, Options};
+
+    /// The SQL that is printed for a query in one dialect, on one line, and without the settings that come before it.
+    fn sql(dialect: &str, query: &str) -> String {
+        let schema = "CREATE TABLE shop (id INTEGER PRIMARY KEY, city TEXT NOT NULL);";
+        let mapping = "city(<shop/{id}>, {city}) <- SELECT id, city FROM shop;";
+        let loader = Loader::new().dialect(dialect).unwrap().database_script(schema).text("shops.map", mapping);
+        let mut kb = loader.load().unwrap();
+        let query = kb.parse_query(query).unwrap();
+        let script = kb.sql(&query, &Options::default()).unwrap();
+        script[script.find("SELECT").unwrap()..].split_whitespace().collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn each_engine_has_its_own_type_of_text_and_its_own_rules_for_names() {
+        let query = "?(S) :- city(S,C).";
+        assert_eq!(sql("sqlite", query), "SELECT 'shop/' || CAST(t1.id AS TEXT) AS S FROM shop t1;");
+        assert_eq!(sql("postgres", query), r#"SELECT 'shop/' || CAST(t1.id AS text) AS "S" FROM shop t1;"#);
+        assert_eq!(sql("duckdb", query), "SELECT 'shop/' || CAST(t1.id AS varchar) AS S FROM shop t1;");
+        assert_eq!(sql("spark", query), "SELECT 'shop/' || CAST(t1.id AS string) AS S FROM shop t1;");
+        assert_eq!(sql("mysql", query), r#"SELECT 'shop/' || CAST(t1."id" AS char) AS "S" FROM "shop" t1;"#);
+    }
+
+    /// The cast gives the text the session's collation, which compares bytes.
+    #[test]
+    fn mysql_compares_a_text_apart_from_the_collation_of_its_column() {
+        let query = r#"?(S) :- city(S,"Lund")."#;
+        let condition = |dialect: &str| sql(dialect, query).split_once(" WHERE ").unwrap().1.to_owned();
+        assert_eq!(condition("postgres"), "t1.city = 'Lund';");
+        assert_eq!(condition("mysql"), r#"CAST(t1."city" AS char) = 'Lund';"#);
+    }
+}

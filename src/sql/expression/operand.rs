@@ -112,7 +112,9 @@ impl Sort {
     /// Notes that SQL knows the values of such a datatype only by their text.
     pub(super) fn note_if_opaque(&self, writer: &Writer) {
         match self {
-            Sort::Other(datatype) if datatype.ends_with("uration") => _ = writer.refuse("the value of a duration"),
+            Sort::Other(datatype) if datatype.ends_with("uration") => {
+                writer.refuse("the value of a duration");
+            }
             Sort::Other(datatype) if datatype != XSD_HEX => {
                 writer.approximate("the value of a literal of this datatype")
             }
