@@ -105,7 +105,8 @@ impl Batch {
         // A small directory may be generous, while a large one adds at most a byte to each row.
         let most_buckets = (numbers.len() / 4).max((8 * numbers.len()).min(1 << 17));
         let least = self.value(numbers.start, 0);
-        let (span, mut shift) = (self.value(numbers.end - 1, 0) - least, 0);
+        let span = self.value(numbers.end - 1, 0) - least;
+        let mut shift = 0;
         while (span >> shift) as usize >= most_buckets {
             shift += 1;
         }
@@ -131,10 +132,13 @@ impl Batch {
 /// Moves the rows that the batch lacks to the front, and returns their length in cells.
 #[inline(always)]
 fn subtract(batch: &Batch, run: &mut [u32], width: usize) -> usize {
-    let (cells, count) = (batch.cells(), run.len() / width);
+    let cells = batch.cells();
+    let count = run.len() / width;
     // Among a few rows, galloping on from the last one saves building the directory.
     let jumps = batch.len > 8 * count;
-    let (mut rest, mut first, mut kept) = (0..batch.len, None, 0);
+    let mut rest = 0..batch.len;
+    let mut first = None;
+    let mut kept = 0;
     for number in 0..count {
         let wanted = row(run, number, width);
         if jumps && first.replace(wanted[0]) != Some(wanted[0]) {
@@ -161,14 +165,16 @@ mod tests {
     fn lookups_and_differences_agree_with_a_scan() {
         let mut random = fastrand::Rng::with_seed(1);
         for case in 0..200 {
-            let (width, span) = (random.usize(1..5), [4, 50, 1 << 20][case % 3]);
+            let width = random.usize(1..5);
+            let span = [4, 50, 1 << 20][case % 3];
             let mut sorted_rows = |most: usize| {
                 let count = width * random.usize(..most);
                 let mut cells: Vec<u32> = (0..count).map(|_| random.u32(..4) << 30 | random.u32(..span)).collect();
                 sort(&mut cells, width, 1);
                 cells
             };
-            let (batch, mut run) = (Batch::new(sorted_rows(600), width), sorted_rows(150));
+            let batch = Batch::new(sorted_rows(600), width);
+            let mut run = sorted_rows(150);
             run.extend(batch.cells().chunks(width).step_by(20).flatten());
             sort(&mut run, width, 1);
             let own = || batch.cells().chunks(width);

@@ -69,7 +69,9 @@ impl<'a, 'v> Calculations<'a, 'v> {
         if let Some(&known) = self.totals.get(&key) {
             return Ok(known);
         }
-        let (group, aggregation, calculator) = (&key.1, summary.aggregation(), Calculator::default());
+        let group = &key.1;
+        let aggregation = summary.aggregation();
+        let calculator = Calculator::default();
         let mut accumulator = Accumulator::default();
         for batch in input {
             for row in batch.rows(batch.starting_with(group.iter().copied())).chunks_exact(batch.width()) {

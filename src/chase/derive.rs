@@ -101,7 +101,8 @@ impl<'a> Job<'a> {
             return result;
         }
 
-        let (threads, queue) = (threads.min(rest.len()), Queue::new(rest));
+        let threads = threads.min(rest.len());
+        let queue = Queue::new(rest);
         let gathered = Mutex::new((pending, Ok(())));
         let work = |mut join: Join| {
             let mut mine = std::iter::from_fn(|| queue.take());

@@ -129,7 +129,8 @@ impl<'a, 'v> Join<'a, 'v> {
 
     #[inline(always)]
     fn find(&mut self, depth: usize, lookup: &Lookup) -> Limited<bool> {
-        let (inputs, mut found) = (self.inputs, false);
+        let inputs = self.inputs;
+        let mut found = false;
         self.budget.tick()?;
         for batch in &inputs[lookup.probe.source] {
             let rows = self.rows_of(&lookup.probe, batch);
@@ -196,7 +197,9 @@ impl<'a, 'v> Join<'a, 'v> {
     #[inline(never)]
     fn intersect(&mut self, depth: usize, intersection: &Intersection) -> Limited<bool> {
         let Intersection { probes, register, once } = intersection;
-        let (mut stretches, mut proposer, mut fewest) = (SmallVec::<[Stretch; 8]>::new(), 0, usize::MAX);
+        let mut stretches = SmallVec::<[Stretch; 8]>::new();
+        let mut proposer = 0;
+        let mut fewest = usize::MAX;
         for (number, probe) in probes.iter().enumerate() {
             let mut count = 0;
             for &batch in &self.inputs[probe.source] {
@@ -212,7 +215,8 @@ impl<'a, 'v> Join<'a, 'v> {
                 (proposer, fewest) = (number, count);
             }
         }
-        let (stretches, mut found) = (&mut stretches[..], false);
+        let stretches = &mut stretches[..];
+        let mut found = false;
         for own in 0..stretches.len() {
             let Stretch { probe, batch, mut rows, place, .. } = stretches[own].clone();
             if probe != proposer {
@@ -258,7 +262,8 @@ impl<'a, 'v> Join<'a, 'v> {
 
     #[inline(never)]
     fn sift(&mut self, depth: usize, live: &[usize]) -> bool {
-        let (sieve, registers) = (&mut self.sieves[depth], &self.registers);
+        let sieve = &mut self.sieves[depth];
+        let registers = &self.registers;
         let passes = match *live {
             [a] => sieve.passes([registers[a]]),
             [a, b] => sieve.passes([registers[a], registers[b]]),

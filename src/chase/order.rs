@@ -78,7 +78,8 @@ impl Search<'_> {
         let cost = |partial: &Partial| partial.running + (partial.building - forgiven).max(0.0);
         let values = SmallVec::from_elem(None, self.request.vars);
         let start = Partial { order: Order::new(), matches: 1.0, values, running: 0.0, building: 0.0 };
-        let (mut best, mut open) = (None::<Partial>, vec![start.clone()]);
+        let mut best = None::<Partial>;
+        let mut open = vec![start.clone()];
         while let Some(partial) = open.pop() {
             if best.as_ref().is_some_and(|best| cost(best) <= cost(&partial)) {
                 continue;
@@ -98,7 +99,9 @@ impl Search<'_> {
         let mut next = partial.clone();
         next.order.push(input.number);
         let rows = table.count(version) as f64;
-        let (mut key, mut fan_out, mut binds_something) = (SmallVec::<[usize; 4]>::new(), rows, false);
+        let mut key = SmallVec::<[usize; 4]>::new();
+        let mut fan_out = rows;
+        let mut binds_something = false;
         for (column, (term, &distinct)) in input.atom.terms.iter().zip(&input.distinct).enumerate() {
             let known = term.as_var().map_or(Some(1.0), |v| partial.values[v]);
             if let Some(values) = known {

@@ -153,7 +153,9 @@ impl Plan {
 impl<'a, 'm> Planner<'a, 'm> {
     fn new(request: &'a Request<'a>, model: &'a mut Model<'m>) -> Self {
         let Request { body, vars, outputs, given, .. } = *request;
-        let (mut bound, mut wanted, mut uses) = (vec![false; vars], vec![false; vars], vec![0; vars]);
+        let mut bound = vec![false; vars];
+        let mut wanted = vec![false; vars];
+        let mut uses = vec![0; vars];
         given.iter().for_each(|&v| bound[v] = true);
         outputs.iter().copied().flatten().filter_map(|term| term.as_var()).for_each(|v| wanted[v] = true);
         body.iter().flat_map(Atom::vars).for_each(|v| uses[v] += 1);
@@ -310,7 +312,8 @@ impl<'a, 'm> Planner<'a, 'm> {
     }
 
     fn lookup(&mut self, number: usize) -> Lookup {
-        let (atom, probe) = (&self.request.body[number], self.probe(number, None));
+        let atom = &self.request.body[number];
+        let probe = self.probe(number, None);
         let Source { table, index, .. } = self.plan.sources[probe.source];
         let mut lookup = Lookup { probe, binds: Vec::new(), checks: Vec::new(), once: true, repeats: false };
         for place in lookup.probe.key.len()..atom.terms.len() {

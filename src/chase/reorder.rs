@@ -35,7 +35,9 @@ pub(super) fn reordered(runs: &[&[u32]], order: &[usize], threads: usize) -> Bat
         with_width!(deal(run, order, shift, &mut ends, &mut cells; width));
     }
 
-    let (mut pieces, mut rest, mut start) = (Vec::new(), &mut cells[..], 0);
+    let mut pieces = Vec::new();
+    let mut rest = &mut cells[..];
+    let mut start = 0;
     for end in ends {
         if end - start >= PIECE_ROWS / 4 * width || end == length && end > start {
             let (piece, after) = rest.split_at_mut(end - start);

@@ -24,7 +24,9 @@ pub(super) struct KeptPlan {
 
 /// A number that changes when a table has doubled or halved. It is 0 while the order does not matter.
 fn sizes(request: &Request, model: &Model) -> u64 {
-    let (mut hasher, mut atoms, mut rows) = (FxHasher::default(), 0, 0);
+    let mut hasher = FxHasher::default();
+    let mut atoms = 0;
+    let mut rows = 0;
     for (number, atom) in request.body.iter().enumerate().filter(|(_, atom)| !atom.pred.is_filter()) {
         let Some(table) = model.table_of(atom.pred) else { continue };
         table.count(request.version(number)).leading_zeros().hash(&mut hasher);

@@ -35,9 +35,12 @@ pub(super) fn add_shortcuts(plan: &mut Plan, given: &[usize], wanted: &[bool]) {
     if plan.route.steps.len() < 2 {
         return;
     }
-    let (last_read, is_long) = (last_reads(plan), plan.route.steps.len() > MOST_UNAIDED);
+    let last_read = last_reads(plan);
+    let is_long = plan.route.steps.len() > MOST_UNAIDED;
     let Plan { route, calculations, .. } = plan;
-    let (decided, mut live, mut dropped) = (route.decided, given.to_vec(), 0);
+    let decided = route.decided;
+    let mut live = given.to_vec();
+    let mut dropped = 0;
     for (depth, step) in std::mem::take(&mut route.steps).into_iter().enumerate() {
         let before = live.len();
         live.retain(|&register| last_read[register] >= depth || wanted[register] && depth < decided);

@@ -19,7 +19,8 @@ pub(super) fn distinct_values(batches: &[&Batch], column: usize) -> f64 {
     for batch in batches {
         for row in batch.cells().chunks_exact(batch.width()) {
             let hash = scrambled(row[column].into());
-            let (register, rank) = (&mut ranks[hash as usize % REGISTERS], (hash >> 7).trailing_zeros() + 1);
+            let register = &mut ranks[hash as usize % REGISTERS];
+            let rank = (hash >> 7).trailing_zeros() + 1;
             if rank > *register {
                 *register = rank;
             }

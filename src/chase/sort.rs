@@ -117,7 +117,9 @@ struct Piece<'a> {
 pub(super) fn union(runs: &[&[u32]], width: usize, threads: usize) -> Vec<u32> {
     let mut cells = vec![0; runs.iter().map(|run| run.len()).sum()];
     let pivots = pivots(runs, width);
-    let (mut rests, mut room, mut pieces) = (runs.to_vec(), &mut cells[..], Vec::new());
+    let mut rests = runs.to_vec();
+    let mut room = &mut cells[..];
+    let mut pieces = Vec::new();
     for pivot in pivots.chunks_exact(width).map(Some).chain([None]) {
         let mut parts = SmallVec::<[&[u32]; 4]>::new();
         for rest in rests.iter_mut().filter(|rest| !rest.is_empty()) {
@@ -214,7 +216,8 @@ mod tests {
     fn sorting_and_merging_give_what_a_tree_set_holds() {
         let mut random = fastrand::Rng::with_seed(1);
         for case in 0..150 {
-            let (width, most) = (random.usize(1..6), [3, 100, 70_000, u32::MAX][case % 4]);
+            let width = random.usize(1..6);
+            let most = [3, 100, 70_000, u32::MAX][case % 4];
             let rows = random.usize(..[10, 2000, 6000][case % 3]);
             let cells: Vec<u32> = (0..rows * width).map(|_| random.u32(..most)).collect();
             let set: BTreeSet<&[u32]> = cells.chunks(width).collect();

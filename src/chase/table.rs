@@ -101,7 +101,9 @@ fn settle(stable: &mut Stable, batch: Batch, threads: usize) {
     if batch.len() == 0 {
         return;
     }
-    let (mut first, mut rows, width) = (stable.len(), batch.len(), batch.width());
+    let mut first = stable.len();
+    let mut rows = batch.len();
+    let width = batch.width();
     while first > 0 && stable[first - 1].len() <= GROWTH * rows {
         first -= 1;
         rows += stable[first].len();

@@ -35,7 +35,8 @@ const SHAPES: &[&str] = &[
 ];
 
 fn random_program(random: &mut Rng) -> String {
-    let (nodes, mut text) = (random.u32(4..22), "d0(X,Y) :- e0(X,Y).\n".to_owned());
+    let nodes = random.u32(4..22);
+    let mut text = "d0(X,Y) :- e0(X,Y).\n".to_owned();
     for _ in 0..random.u32(nodes..5 * nodes) {
         // Low numbers are hubs.
         let [from, to] = [0; 2].map(|_| random.u32(..nodes) >> random.u32(..2));
@@ -98,7 +99,8 @@ fn by_nested_loops(kb: &KnowledgeBase) -> Option<Facts> {
 
 /// The facts in the order in which the model holds them.
 fn by_the_chase(kb: &KnowledgeBase, chase: Chase, threads: usize) -> Vec<(Pred, Vec<u32>)> {
-    let (mut model, mut budget) = (Model::new(&kb.symbols), Budget::default());
+    let mut model = Model::new(&kb.symbols);
+    let mut budget = Budget::default();
     budget.most_threads = threads;
     for pred in kb.facts.predicates() {
         model.load_lasting(pred, Lasting::new(kb.facts.shared(pred).unwrap(), 2, threads).into());
@@ -112,7 +114,8 @@ fn by_the_chase(kb: &KnowledgeBase, chase: Chase, threads: usize) -> Vec<(Pred, 
 
 #[test]
 fn the_joins_derive_what_nested_loops_do() {
-    let (mut random, mut compared) = (Rng::with_seed(1), 0);
+    let mut random = Rng::with_seed(1);
+    let mut compared = 0;
     for case in 0..250 {
         let text = random_program(&mut random);
         let kb = Loader::new().text("kb.dlgp", &text).load().unwrap();
@@ -146,7 +149,8 @@ fn a_closure_of_many_pieces_has_the_pairs_that_a_search_finds() {
     let mut random = Rng::with_seed(3);
     let edges: Vec<[usize; 2]> = (0..2 * NODES).map(|_| [random.usize(..NODES), random.usize(..NODES)]).collect();
     let reached_from = |start: usize| {
-        let (mut seen, mut open) = (BTreeSet::new(), vec![start]);
+        let mut seen = BTreeSet::new();
+        let mut open = vec![start];
         while let Some(node) = open.pop() {
             open.extend(edges.iter().filter(|edge| edge[0] == node && seen.insert(edge[1])).map(|edge| edge[1]));
         }

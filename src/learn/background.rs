@@ -47,7 +47,8 @@ pub(super) struct Background {
 
 /// The predicates of every arity that a user's name may mean.
 pub(super) fn named(kb: &KnowledgeBase, name: &str) -> Vec<Pred> {
-    let (symbols, full) = (&kb.symbols, full_name(kb, name));
+    let symbols = &kb.symbols;
+    let full = full_name(kb, name);
     let having = |fits: &dyn Fn(Pred) -> bool| Vec::from_iter(symbols.own_predicates().filter(|&pred| fits(pred)));
     let mut found = having(&|pred| symbols.name(pred) == full);
     if found.is_empty() {
@@ -129,7 +130,9 @@ impl Background {
             options.strategy = Strategy::Materialize;
         }
         let mut session = Session::new(kb, &options, budget.clone(), &queries)?;
-        let (mut values, mut relations, mut bytes) = (kb.symbols.values.clone(), Vec::new(), 0);
+        let mut values = kb.symbols.values.clone();
+        let mut relations = Vec::new();
+        let mut bytes = 0;
         for (&pred, query) in preds.iter().zip(&queries) {
             let mut cells = Vec::new();
             let outcome = session.answer(query, &mut |row| {
@@ -160,10 +163,10 @@ impl Background {
         for pred in self.usable.iter().copied() {
             let mut has_gaps = kb.names.gapped.contains_key(&pred);
             for bound in kb.names.tables.get(&pred).into_iter().flatten() {
-                let (table, database) =
-                    (kb.databases.table(bound.table), &kb.databases.members[bound.table.database].database);
-                let (engine, nullable) =
-                    (database.schema().dialect, table.columns.iter().filter(|column| column.ty.nullable));
+                let table = kb.databases.table(bound.table);
+                let database = &kb.databases.members[bound.table.database].database;
+                let engine = database.schema().dialect;
+                let nullable = table.columns.iter().filter(|column| column.ty.nullable);
                 let tests =
                     Vec::from_iter(nullable.map(|column| engine.identifier(&column.name) + " IS NULL")).join(" OR ");
                 let question = format!("SELECT 1 FROM {} WHERE {tests}", table.reference(engine));

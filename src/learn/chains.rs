@@ -46,8 +46,8 @@ pub(super) fn add_all(
     let mut roles = Vec::new();
     for (number, relation) in background.relations.iter().enumerate().filter(|(_, relation)| relation.arity == 2) {
         for order in [[0, 1], [1, 0]] {
-            let (pairs, ends) =
-                (relation.facts.in_order(&order, budget.threads()), order.map(|place| columns.id(number, place)));
+            let pairs = relation.facts.in_order(&order, budget.threads());
+            let ends = order.map(|place| columns.id(number, place));
             roles.push(Role { relation, is_inverse: order[0] == 1, pairs, ends });
         }
     }
@@ -89,7 +89,8 @@ fn likely_heads<'a>(first: &Role, second: &Role, heads: &[&'a Role<'a>], necessi
     if heads.is_empty() {
         return Vec::new();
     }
-    let (mut random, mut paths) = (fastrand::Rng::with_seed(1), BTreeMap::new());
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut paths = BTreeMap::new();
     // Few rows may lead anywhere, so many more are tried than are needed.
     let stride = first.pairs.len().div_ceil(64 * SAMPLE);
     for [from, middle] in first.pairs().step_by(stride) {
@@ -119,7 +120,8 @@ fn add_chain(
     let body = vec![first.atom(0, 1), second.atom(1, 2)];
     let mut program = Program { goals: Vec::new() };
     program.add(String::new(), 2, vec![Cq::new([0, 2].map(Term::var), body.clone())]);
-    let (mut support, mut cases) = (0, 0);
+    let mut support = 0;
+    let mut cases = 0;
     let counted = rows_of(model, &program, &budget.with_ticks(MOST_TICKS), &mut |ends| {
         support += usize::from(head.relation.has(ends));
         cases += 1;

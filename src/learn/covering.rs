@@ -42,8 +42,8 @@ impl<'a> Attempt<'a> {
 
     /// Adds one rule after another, until none is worth its length. Clean data is covered to the end.
     fn covered(&mut self) -> Theory {
-        let (mut theory, goes_on) =
-            (Theory::default(), self.taste.necessity == 1.0 || self.criteria.sufficiency.is_some());
+        let mut theory = Theory::default();
+        let goes_on = self.taste.necessity == 1.0 || self.criteria.sufficiency.is_some();
         while theory.rules.len() < MOST_RULES {
             match self.next_rules(&theory).into_iter().next() {
                 Some((worth, rule)) if worth > 0.0 || goes_on => theory.rules.push(rule),
@@ -65,7 +65,8 @@ impl<'a> Attempt<'a> {
     /// A taste only estimates what a rule saves, and a rule that was best at first may no longer be beside the later
     /// ones. So each is learned once more, and judged by the length of the whole.
     fn run(&mut self) {
-        let (all, criteria) = (&self.features.language.all, self.criteria);
+        let all = &self.features.language.all;
+        let criteria = self.criteria;
         let mut theory = self.covered().pruned(all, &criteria);
         for number in (0..theory.rules.len()).rev() {
             let mut others = theory.clone();
@@ -88,7 +89,8 @@ fn cover(features: &mut Features, known: Theory, criteria: &Criteria, budget: &B
 
 /// Gives the thresholds in the theory's rules their best bounds, as new features. Says whether that made any.
 fn tune(features: &mut Features, theory: &Theory) -> bool {
-    let (all, before) = (&features.language.all, features.len());
+    let all = &features.language.all;
+    let before = features.len();
     for (number, rule) in theory.rules.iter().enumerate() {
         let open = all.without_positives_of(&theory.coverage(all, |other| other != number));
         for &feature in &rule.features {
@@ -110,7 +112,9 @@ pub(super) fn search(
 ) -> Limited<()> {
     const FIRST_WIDTH: usize = 3;
     const MOST_GUIDING_RULES: usize = 3;
-    let (all, mut width, mut calm_sweeps) = (&features.language.all, FIRST_WIDTH, 0);
+    let all = &features.language.all;
+    let mut width = FIRST_WIDTH;
+    let mut calm_sweeps = 0;
     loop {
         let mut open = vec![all.clone()];
         // What the other rules, or the first few, leave uncovered shows where further features are needed.

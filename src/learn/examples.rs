@@ -123,7 +123,8 @@ fn cell_of(kb: &mut KnowledgeBase, value: &Value) -> u32 {
 
 impl Examples {
     pub fn new(kb: &mut KnowledgeBase, given: Given, background: &Background) -> Result<Examples> {
-        let (target, name) = (given.target, kb.symbols.local_name(given.target).to_owned());
+        let target = given.target;
+        let name = kb.symbols.local_name(given.target).to_owned();
         let mut row = |example: &Example| Cells::from_iter(example.values.iter().map(|value| cell_of(kb, value)));
         let (positive, granted): (Rows, _) = match (&given.positive, &background.target) {
             (Some(examples), own) => (examples.iter().map(&mut row).collect(), own.clone()),
@@ -162,7 +163,8 @@ impl Examples {
 
     /// Half differ from a positive example in one place, since tuples drawn at random are too easy to tell apart.
     fn false_tuples(&self, positive: &Rows, domains: &[Vec<u32>], random: &mut fastrand::Rng) -> Rows {
-        let (wanted, mut found) = ((8 * positive.len()).clamp(200, FIRST_WINDOW), Rows::default());
+        let wanted = (8 * positive.len()).clamp(200, FIRST_WINDOW);
+        let mut found = Rows::default();
         for attempt in 0..20 * wanted {
             let mut row = positive[random.usize(..positive.len())].clone();
             let changed = random.usize(..self.arity);

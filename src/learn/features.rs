@@ -180,7 +180,8 @@ impl<'a> Features<'a> {
     fn add(&mut self, parent: usize, steps: usize, refinement: Refinement) {
         let Refinement { atoms, coverage, rows, fingerprint, bits } = refinement;
         let length = self.nodes[parent].length + atoms.iter().filter(|atom| !is_constant(atom)).count();
-        let (steps, counts) = (steps + atoms.len(), coverage.counts());
+        let steps = steps + atoms.len();
+        let counts = coverage.counts();
         // What covers no positive example is of use only negated.
         if length > self.most_atoms || counts.positive == 0 && length != 1 {
             return;
@@ -263,7 +264,9 @@ fn best_bound(
     let looseness = |value: u32| sign * language.columns.number(value);
     let mut rows: Vec<(u32, u32)> = bindings.rows().map(|(example, values)| (values[v], example)).collect();
     rows.sort_by(|a, b| looseness(a.0).total_cmp(&looseness(b.0)));
-    let (mut covered, mut lead, mut best) = (open.emptied(), 0, None::<(isize, u32, Coverage)>);
+    let mut covered = open.emptied();
+    let mut lead = 0;
+    let mut best = None::<(isize, u32, Coverage)>;
     for same in rows.chunk_by(|a, b| looseness(a.0) == looseness(b.0)) {
         for &(_, example) in same {
             if open.has(example) && !covered.has(example) {

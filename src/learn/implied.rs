@@ -28,7 +28,8 @@ impl<'a> Implications<'a> {
     /// The rules that facts of these atoms may set off, and the predicates that may then have facts.
     fn reached(&self, body: &[Atom]) -> (Vec<usize>, FxHashSet<Pred>) {
         let mut open: Vec<Pred> = body.iter().map(|atom| atom.pred).collect();
-        let (mut preds, mut rules) = (FxHashSet::default(), Vec::new());
+        let mut preds = FxHashSet::default();
+        let mut rules = Vec::new();
         while let Some(pred) = open.pop() {
             if !preds.insert(pred) {
                 continue;
@@ -71,7 +72,8 @@ impl<'a> Implications<'a> {
         };
         let constraints = self.kb.constraints.iter().map(|constraint| &constraint.cq).filter(may_be_broken);
         clauses.extend(constraints.map(|constraint| Cq::new([], constraint.atoms.clone())));
-        let (mut program, mut holds) = (Program { goals: Vec::new() }, false);
+        let mut program = Program { goals: Vec::new() };
+        let mut holds = false;
         program.add(String::new(), 0, clauses);
         rows_of(&mut model, &program, budget, &mut |_| holds = true)?;
         Ok(holds)

@@ -48,7 +48,8 @@ struct Judged {
 
 impl Judge<'_> {
     fn judge(&self, rules: Vec<Clause>) -> Limited<Judged> {
-        let (clauses, all) = (Vec::from_iter(rules.iter().map(|rule| rule.clause.clone())), self.window.all());
+        let clauses = Vec::from_iter(rules.iter().map(|rule| rule.clause.clone()));
+        let all = self.window.all();
         let (covered, exceptions) =
             match self.verifier.coverage(&clauses, &clauses, self.window, &self.budget.with_ticks(MOST_TICKS)) {
                 Ok(covered) => {
@@ -80,7 +81,8 @@ impl Judge<'_> {
     /// Adds recursive rules, and drops those that they make needless, for as long as the description gets shorter.
     /// Says whether it has done so, and left no exception.
     pub fn improve(&self, rules: &mut Vec<Clause>, features: &Features, criteria: &Criteria) -> Limited<bool> {
-        let (all, mut is_exact) = (self.window.all(), false);
+        let all = self.window.all();
+        let mut is_exact = false;
         let mut best = self.judge(rules.clone())?;
         // A base case may cover too few examples to have been worth a rule by itself.
         let is_base = |rule: &Conjunction| {

@@ -54,7 +54,8 @@ pub(super) fn refinements(bindings: &Bindings, language: &Language) -> (Vec<Refi
     let mut refiner = Refiner::new(bindings, language, None);
     // Each feature hangs together by its own variables, so only its first atom may be on the head's alone.
     let first_own = if bindings.vars() == language.head.len() { 0 } else { language.head.len() };
-    let (mut narrow, mut wide) = (Vec::new(), Vec::new());
+    let mut narrow = Vec::new();
+    let mut wide = Vec::new();
     for atom in refiner.atoms() {
         let is_attached = atom.vars().any(|v| (first_own..bindings.vars()).contains(&v));
         let adds_one = atom.vars().filter(|&v| v >= bindings.vars()).count() == 1;
@@ -135,7 +136,9 @@ impl<'a> Refiner<'a> {
 
     /// Adds an atom that only drops rows, given the numbers and the examples of those that it keeps.
     fn add_test(&mut self, atom: Atom, bits: f64, kept: impl Iterator<Item = (usize, u32)>) {
-        let (mut coverage, mut rows, mut fingerprint) = (self.language.all.emptied(), 0, 0_u64);
+        let mut coverage = self.language.all.emptied();
+        let mut rows = 0;
+        let mut fingerprint = 0_u64;
         for (row, example) in kept {
             coverage.insert(example);
             fingerprint = fingerprint.wrapping_add(scrambled(self.hashes[row]));
@@ -167,7 +170,9 @@ impl<'a> Refiner<'a> {
         if atom.terms.iter().all(|&term| is_old(term)) {
             return self.add_filter(atom.clone(), bits, |row, _| !matches.ranges[row].is_empty());
         }
-        let (rows, mut coverage, mut fingerprint) = (matches.count(), self.language.all.emptied(), 0_u64);
+        let rows = matches.count();
+        let mut coverage = self.language.all.emptied();
+        let mut fingerprint = 0_u64;
         // The old variables that the first new one has been equal to in every row.
         let mut copied: u64 = if rows <= MOST_ROWS { (1 << vars) - 1 } else { 0 };
         for (row, (example, values)) in
@@ -190,7 +195,8 @@ impl<'a> Refiner<'a> {
 
     fn add_constants(&mut self, v: usize) {
         const MOST_NAMED: usize = 64;
-        let (language, is_of_head) = (self.language, v < self.language.head.len());
+        let language = self.language;
+        let is_of_head = v < self.language.head.len();
         let column = &language.columns[self.bindings.origins[v]];
         if column.is_unique && (column.distinct > MOST_NAMED || is_of_head) {
             return;
@@ -219,7 +225,8 @@ impl<'a> Refiner<'a> {
     }
 
     fn add_thresholds(&mut self, v: usize) {
-        let (language, column) = (self.language, &self.language.columns[self.bindings.origins[v]]);
+        let language = self.language;
+        let column = &self.language.columns[self.bindings.origins[v]];
         if !column.is_quantity || column.distinct < 3 {
             return;
         }
@@ -241,7 +248,8 @@ impl<'a> Refiner<'a> {
     }
 
     fn add_comparisons(&mut self, a: usize, b: usize) {
-        let (language, origins) = (self.language, &self.bindings.origins);
+        let language = self.language;
+        let origins = &self.bindings.origins;
         if !language.columns.can_join(origins[a], origins[b]) {
             return;
         }

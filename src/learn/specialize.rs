@@ -71,9 +71,11 @@ impl Conjunction {
     /// The rule, with its constants in their places.
     pub fn clause(&self, features: &Features) -> Cq {
         let arity = features.language.head.len();
-        let (mut atoms, mut vars) = (Vec::new(), arity);
+        let mut atoms = Vec::new();
+        let mut vars = arity;
         for &number in &self.features {
-            let (own, offset) = (features.atoms(features.get(number)), vars - arity);
+            let own = features.atoms(features.get(number));
+            let offset = vars - arity;
             vars = offset + own.iter().flat_map(Atom::vars).map(|v| v + 1).fold(arity, usize::max);
             let apart =
                 |term: Term| if term.as_var().is_some_and(|v| v >= arity) { term.shifted(offset) } else { term };
@@ -83,7 +85,8 @@ impl Conjunction {
             *term = Term::var(vars);
             vars += 1;
         }
-        let (mut equal, mut body) = (Partition::new(vars), IndexSet::<Atom, FxBuildHasher>::default());
+        let mut equal = Partition::new(vars);
+        let mut body = IndexSet::<Atom, FxBuildHasher>::default();
         for atom in atoms.iter().filter(|atom| atom.pred == Pred::EQUAL) {
             equal.unify(atom.terms[0], atom.terms[1]);
         }
@@ -106,7 +109,9 @@ fn criteria(counts: Counts, all: Counts, bits: f64) -> [f64; 3] {
 
 /// The features that are best by each criterion, and the shortest, which may gain only beside others.
 fn shortlists(features: &Features, open: &Coverage) -> [Vec<usize>; 2] {
-    let (all, mut rankings, mut by_length) = (open.counts(), [const { Vec::new() }; 3], Vec::new());
+    let all = open.counts();
+    let mut rankings = [const { Vec::new() }; 3];
+    let mut by_length = Vec::new();
     for number in 0..features.len() {
         let feature = features.get(number);
         let counts = open.shared_with(features.coverage(feature));
@@ -148,21 +153,25 @@ fn beam_search(
     work: &mut usize,
 ) -> Vec<Conjunction> {
     let all = open.counts();
-    let (mut beam, mut found, mut seen) = (vec![Conjunction::empty(features)], Vec::new(), FxHashSet::default());
+    let mut beam = vec![Conjunction::empty(features)];
+    let mut found = Vec::new();
+    let mut seen = FxHashSet::default();
     for _ in 0..MOST_FEATURES {
-        let (mut rankings, mut finished) = ([const { Vec::new() }; 3], Vec::new());
+        let mut rankings = [const { Vec::new() }; 3];
+        let mut finished = Vec::new();
         for (place, conjunction) in beam.iter().enumerate() {
             let within = conjunction.coverage.and(open);
             let before = within.counts();
             for (rank, &number) in shortlist.iter().enumerate() {
                 let feature = features.get(number);
-                let (counts, binds) =
-                    (within.shared_with(features.coverage(feature)), conjunction.binds | feature.binds);
+                let counts = within.shared_with(features.coverage(feature));
+                let binds = conjunction.binds | feature.binds;
                 let helps = counts.negative < before.negative || binds != conjunction.binds;
                 if counts.positive == 0 || !helps || conjunction.length + feature.length > taste.most_atoms {
                     continue;
                 }
-                let (bits, pair) = (conjunction.bits + feature.bits, place * shortlist.len() + rank);
+                let bits = conjunction.bits + feature.bits;
+                let pair = place * shortlist.len() + rank;
                 let is_safe = binds.count_ones() as usize == features.language.head.len();
                 // A rule without an atom only lists an example.
                 if is_safe && counts.precision() >= taste.necessity && conjunction.length + feature.length > 0 {

@@ -104,7 +104,8 @@ struct Concepts<'a> {
 
 impl<'a> Concepts<'a> {
     fn new(kb: &KnowledgeBase, background: &'a Background, budget: &Budget) -> Limited<Self> {
-        let (mut all, mut members) = (Vec::new(), Vec::new());
+        let mut all = Vec::new();
+        let mut members = Vec::new();
         for relation in background.relations.iter().filter(|relation| relation.arity <= 2) {
             for place in 0..relation.arity {
                 members.extend(relation.rows().map(|row| (row[place], all.len() as u32)));
@@ -147,7 +148,8 @@ impl<'a> Concepts<'a> {
         for (own, concept) in self.all.iter().enumerate() {
             let above = self.above(own);
             for (other, count) in self.meeting(own) {
-                let (wider, body) = (&self.all[other], vec![concept.atom(1)]);
+                let wider = &self.all[other];
+                let body = vec![concept.atom(1)];
                 if wider.is_class() {
                     // It follows from two suggestions with a class in between.
                     let is_between = |&middle: &usize| middle != other && self.above(middle).contains(&other);
@@ -186,8 +188,8 @@ impl<'a> Concepts<'a> {
             for (place, &larger) in classes.iter().enumerate() {
                 for &smaller in &classes[place + 1..] {
                     budget.tick()?;
-                    let (cases, body) =
-                        (self.all[smaller].size, vec![self.all[larger].atom(1), self.all[smaller].atom(1)]);
+                    let cases = self.all[smaller].size;
+                    let body = vec![self.all[larger].atom(1), self.all[smaller].atom(1)];
                     candidates.add(Axiom::Disjointness, Vec::new(), body, cases - self.shared(larger, smaller), cases);
                 }
             }
@@ -211,7 +213,8 @@ impl<'a> Concepts<'a> {
 fn ranked(mut candidates: Vec<Candidate>, implications: &mut Implications, budget: &Budget) -> Limited<Vec<Candidate>> {
     let confidence = |candidate: &Candidate| candidate.support as f64 / candidate.cases as f64;
     candidates.sort_by(|a, b| confidence(b).total_cmp(&confidence(a)).then(b.support.cmp(&a.support)));
-    let (mut turns, mut kept) = (BTreeMap::<Axiom, usize>::new(), Vec::new());
+    let mut turns = BTreeMap::<Axiom, usize>::new();
+    let mut kept = Vec::new();
     for candidate in candidates {
         let turn = turns.entry(candidate.axiom).or_default();
         if *turn < MOST_SUGGESTIONS / 4 && !implications.follows(&candidate.rule, budget)? {
@@ -227,7 +230,8 @@ fn ranked(mut candidates: Vec<Candidate>, implications: &mut Implications, budge
 
 /// One match of the body at which the head fails, as the atoms that hold there.
 fn counterexample(kb: &KnowledgeBase, rule: &Rule, model: &mut Model, budget: &Budget) -> Limited<Option<String>> {
-    let (mut atoms, frontier) = (rule.body.clone(), Vec::from_iter(rule.frontier().into_iter().map(Term::var)));
+    let mut atoms = rule.body.clone();
+    let frontier = Vec::from_iter(rule.frontier().into_iter().map(Term::var));
     let mut program = Program { goals: Vec::new() };
     program.add(String::new(), rule.body_vars, Vec::new());
     if let Some((a, b)) = rule.equality() {
@@ -257,7 +261,8 @@ pub(super) fn suggest(
 ) -> Limited<Learned> {
     budget.progress.enter("suggest");
     let mut candidates = Candidates { necessity: learning.necessity.unwrap_or(DEFAULT_NECESSITY), found: Vec::new() };
-    let (mut model, mut notes) = (background.model(&kb.symbols), Vec::new());
+    let mut model = background.model(&kb.symbols);
+    let mut notes = Vec::new();
     let mut gather = |budget: &Budget| {
         let concepts = Concepts::new(kb, background, budget)?;
         concepts.add_inclusions(&mut candidates);
@@ -278,7 +283,8 @@ pub(super) fn suggest(
         Ok(()) => {}
     }
     candidates.found.retain(|candidate| learning.max_atoms.is_none_or(|most| candidate.rule.body.len() <= most));
-    let (budget, mut rules) = (&budget.without_deadline(), Vec::new());
+    let budget = &budget.without_deadline();
+    let mut rules = Vec::new();
     for Candidate { rule, support, cases, .. } in ranked(candidates.found, &mut Implications::new(kb), budget)? {
         let counterexample = if support < cases { counterexample(kb, &rule, &mut model, budget)? } else { None };
         rules.push(LearnedRule { text: text::rule(kb, &rule), support, errors: cases - support, counterexample });

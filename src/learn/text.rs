@@ -13,7 +13,8 @@ pub(super) fn variable(number: usize) -> String {
 /// The variables are named in the order in which they are read, and one that stands alone in the body is `_`.
 pub(super) fn names(rule: &Rule) -> Vec<String> {
     let occurrences: Vec<usize> = rule.head.iter().chain(&rule.body).flat_map(Atom::vars).collect();
-    let (mut names, mut next) = (vec!["_".to_owned(); rule.vars], 0);
+    let mut names = vec!["_".to_owned(); rule.vars];
+    let mut next = 0;
     for &v in &occurrences {
         let is_alone = v < rule.body_vars && occurrences.iter().filter(|&&other| other == v).count() == 1;
         if names[v] == "_" && !is_alone {
@@ -26,7 +27,8 @@ pub(super) fn names(rule: &Rule) -> Vec<String> {
 
 /// With no head, it is a constraint.
 pub(super) fn rule(kb: &KnowledgeBase, rule: &Rule) -> String {
-    let (mut writer, names) = (DlgpWriter::new(&kb.symbols, &kb.prefixes), names(rule));
+    let mut writer = DlgpWriter::new(&kb.symbols, &kb.prefixes);
+    let names = names(rule);
     writer.atoms(&rule.head, &names);
     writer.out.push_str(if rule.head.is_empty() { "!" } else { "" });
     writer.out.push_str(if rule.body.is_empty() { "" } else { " :- " });

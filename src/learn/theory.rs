@@ -72,7 +72,8 @@ impl Theory {
     /// A few clean examples cannot pay for the rule that they all follow. So as the exceptions become rare, a rule that
     /// explains more than one example counts less, down to a half.
     fn bits(&self, all: &Coverage) -> f64 {
-        let (covered, counts) = (self.coverage(all, |_| true).counts(), all.counts());
+        let covered = self.coverage(all, |_| true).counts();
+        let counts = all.counts();
         let weight = rule_weight(covered, counts);
         let of_rule = |(number, rule): (usize, &Conjunction)| {
             if weight < 1.0 && self.own_positives(number, all) > 1 { weight * rule.bits } else { rule.bits }

@@ -63,8 +63,11 @@ impl<'a> Verifier<'a> {
     /// The window's examples that some of `rules` derive, when they are part of `theory`.
     pub fn coverage(&self, rules: &[Cq], theory: &[Cq], window: &Window, budget: &Budget) -> Limited<Coverage> {
         // No rule has a predicate of this number.
-        let (listed, arity) = (Pred::named(self.symbols.predicate_count()), self.examples.arity);
-        let (mut model, numbered, mut covered) = (self.model(), window.numbered(), window.all().emptied());
+        let listed = Pred::named(self.symbols.predicate_count());
+        let arity = self.examples.arity;
+        let mut model = self.model();
+        let numbered = window.numbered();
+        let mut covered = window.all().emptied();
         model.load(listed, 1 + arity, numbered.len() / (1 + arity), numbered, budget.threads());
         let on_examples = |rule: &Cq| {
             let number = Term::var(rule.vars);
@@ -79,7 +82,9 @@ impl<'a> Verifier<'a> {
     /// The tuples that some of `rules` derive, and that are not known to hold: their number, and at most `most` of them.
     pub fn unfounded(&self, rules: &[Cq], theory: &[Cq], most: usize, budget: &Budget) -> Limited<(usize, Rows)> {
         let program = self.program(rules.to_vec(), self.examples.arity, theory);
-        let (mut count, mut sample, mut random) = (0, Vec::new(), fastrand::Rng::with_seed(1));
+        let mut count = 0;
+        let mut sample = Vec::new();
+        let mut random = fastrand::Rng::with_seed(1);
         rows_of(&mut self.model(), &program, budget, &mut |row| {
             if !self.examples.is_known_to_hold(row) {
                 count += 1;

@@ -121,7 +121,8 @@ impl<'a> Saturation<'a> {
         };
         let body = Cq::new(frontier.iter().copied().map(Term::var), rule.body.clone());
         for atom in &rule.head {
-            let (bag, frontier) = (self.bags.len(), body.answer.clone());
+            let bag = self.bags.len();
+            let frontier = body.answer.clone();
             self.propose(Finding { bag, frontier, atom: atom.map(placed), conditions: Vec::new() });
         }
         self.bags.push(Bag { body, frontier: frontier.len() });

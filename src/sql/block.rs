@@ -179,7 +179,8 @@ impl<'w> Placed<'w> {
         let weight: usize = block.sources.iter().map(|&id| writer.layout.weight(id)).sum();
         let is_crowded = block.sources.len() > 1 && weight > MOST_TABLES;
         let source = |source: usize| {
-            let (id, alias) = (block.sources[source], self.aliases[source]);
+            let id = block.sources[source];
+            let alias = self.aliases[source];
             let table = if is_crowded && writer.layout.weight(id) > 1 {
                 // SQLite does not flatten a subquery that has a LIMIT.
                 Table::Derived(Box::new(Query { limit: Some(-1), ..Query::all_of(writer.relation(id, None)) }), alias)
@@ -328,7 +329,9 @@ impl<'w> Placed<'w> {
             return None;
         }
         let placed = self.subquery(arguments, inner, false);
-        let (mut values, mut columns, mut affinities) = (Vec::new(), Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut columns = Vec::new();
+        let mut affinities = Vec::new();
         for (outer, own) in links {
             for [value, column] in writer.dialect.equality(writer, &placed.resolve(outer), &placed.resolve(own))?.pairs
             {

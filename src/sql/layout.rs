@@ -51,7 +51,8 @@ pub(super) fn needed(
         Enter(RelationId),
         Leave(RelationId),
     }
-    let (mut order, mut seen) = (Vec::new(), FxHashSet::default());
+    let mut order = Vec::new();
+    let mut seen = FxHashSet::default();
     let mut stack: Vec<Visit> = roots.into_iter().rev().map(Visit::Enter).collect();
     while let Some(visit) = stack.pop() {
         match visit {

@@ -275,7 +275,8 @@ impl Sql {
     pub fn any(tests: impl IntoIterator<Item = Sql>) -> Sql {
         let disjunction = Sql::connect(Operator::Or, tests);
         let Sql::Infix(Operator::Or, alternatives) = &disjunction else { return disjunction };
-        let (mut column, mut list) = (None, Vec::new());
+        let mut column = None;
+        let mut list = Vec::new();
         for alternative in alternatives {
             match alternative.as_equality() {
                 Some([left, right]) if right.is_literal() && *column.get_or_insert(left) == left => {
@@ -389,7 +390,8 @@ impl Sql {
 
     /// The tables whose columns it reads, but for those of its own subqueries.
     pub fn aliases(&self) -> BTreeSet<Alias> {
-        let (mut read, mut own) = (BTreeSet::new(), BTreeSet::new());
+        let mut read = BTreeSet::new();
+        let mut own = BTreeSet::new();
         self.walk(&mut |node| match node {
             Node::Sql(Sql::Column(alias, _)) => read.extend([*alias]),
             Node::Table(table) => own.extend(table.aliases()),

@@ -29,8 +29,8 @@ fn cycle_of(block: &Block, catalog: &Catalog) -> Option<Cycle> {
     let core = cyclic_core(join.sources.iter().map(|source| source.reads.clone()).collect());
     let mut meetings = BTreeMap::<usize, Vec<Vec<StoredColumn>>>::new();
     for (place, &v) in join.variables.iter().filter(|(place, v)| core[place.source].contains(v)) {
-        let (sides, columns) =
-            (meetings.entry(v).or_default(), repeating(block.sources[place.source], place.column, catalog));
+        let sides = meetings.entry(v).or_default();
+        let columns = repeating(block.sources[place.source], place.column, catalog);
         if !columns.is_empty() {
             sides.push(columns);
         }

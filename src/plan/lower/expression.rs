@@ -14,7 +14,8 @@ fn operands(expression: &Expression) -> Vec<&Expression> {
     use Expression::*;
     match expression {
         Or(..) | And(..) => {
-            let (mut found, mut pending) = (Vec::new(), vec![expression]);
+            let mut found = Vec::new();
+            let mut pending = vec![expression];
             while let Some(part) = pending.pop() {
                 match (expression, part) {
                     (Or(..), Or(a, b)) | (And(..), And(a, b)) => pending.extend([&**b, &**a]),

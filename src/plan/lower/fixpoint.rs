@@ -29,7 +29,8 @@ impl Planner<'_> {
 
     fn fixpoint(&mut self, number: usize, slots: &[Slot]) -> Planned<Plan> {
         let (program, around) = (self.program, self.recursing.replace(number));
-        let (mut starts, mut steps) = (Vec::new(), Vec::new());
+        let mut starts = Vec::new();
+        let mut steps = Vec::new();
         for goal in self.recursions[number].clone() {
             let (own, others) = slots.split_at(program.goals[goal].arity);
             let columns: Vec<Column> = own.iter().map(|&slot| Column { slot, need: Need::Anything }).collect();

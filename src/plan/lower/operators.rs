@@ -105,7 +105,9 @@ impl Lowering<'_> {
             Slice { inner, start, length } => {
                 let input =
                     self.plan(inner, &Context { counts: true, is_limited: length.is_some(), ..context.clone() })?;
-                let (input, offset, limit) = (Box::new(input), *start, *length);
+                let input = Box::new(input);
+                let offset = *start;
+                let limit = *length;
                 Ok(match self.graph_slot() {
                     Some(key) => Plan::SliceEach { input, key, offset, limit },
                     None => Plan::Slice { input, offset, limit },
@@ -173,7 +175,8 @@ impl Lowering<'_> {
     ) -> Result<Plan> {
         let keys = self.slots(keys);
         let mut context = Context::default().and(keys.iter().copied());
-        let (mut aggregates, mut expressions) = (Vec::new(), Vec::new());
+        let mut aggregates = Vec::new();
+        let mut expressions = Vec::new();
         for (variable, aggregate) in written {
             let (aggregation, is_distinct) = match aggregate {
                 AggregateExpression::CountSolutions { distinct } => {

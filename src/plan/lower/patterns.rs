@@ -137,7 +137,8 @@ impl Lowering<'_> {
         let mut arms = Vec::new();
         for pred in self.host.triple_predicates() {
             let symbols = self.host.symbols();
-            let (name, arity) = (Scalar::constant(&Value::iri(symbols.name(pred))), symbols.arity(pred));
+            let name = Scalar::constant(&Value::iri(symbols.name(pred)));
+            let arity = symbols.arity(pred);
             let slots = if arity == 3 { vec![subject, property, object] } else { [subject, object][..arity].to_vec() };
             let outer = Cq::atomic(Atom::general(pred, arity));
             let found = Plan::Match(Arc::new(Match { slots, outer, whole: None, counts: false, piecemeal: None }));

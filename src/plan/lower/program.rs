@@ -94,7 +94,8 @@ pub(crate) fn plan_program<'a>(
     if data.spreads_a_recursion(program) {
         return Err(NoPlan::Refused);
     }
-    let (calculates, homes) = (vec![false; program.goals.len()], data.homes(program));
+    let calculates = vec![false; program.goals.len()];
+    let homes = data.homes(program);
     let mut planner = Planner {
         unfolders,
         data,
@@ -422,7 +423,8 @@ impl Planner<'_> {
             columns.push(Column { slot: self.fresh(), need: if index == 0 { Need::KnownIfAny } else { Need::Known } });
         }
         let input = Box::new(self.query(Cq::new(answer, vec![tuples]), &columns, true)?);
-        let (result, argument) = (self.fresh(), Some(Scalar::Variable(columns[keys.len()].slot)));
+        let result = self.fresh();
+        let argument = Some(Scalar::Variable(columns[keys.len()].slot));
         let mut aggregates =
             vec![Aggregate { slot: result, aggregation: summary.aggregation(), argument, is_distinct: false }];
         if keys.is_empty() || !matches!(summary, Summary::Count | Summary::Sum) {

@@ -36,7 +36,8 @@ pub(super) fn exists(writer: &Writer, plan: &Plan, bindings: &Bindings) -> Sql {
         .filter(|(slot, _)| mentioned.contains(slot))
         .map(|(slot, binding)| (*slot, binding.clone()))
         .collect();
-    let (mut inner, mut tests) = (plan, Vec::new());
+    let mut inner = plan;
+    let mut tests = Vec::new();
     while let Plan::Filter { input, test } = inner {
         tests.push(test);
         inner = input;

@@ -92,7 +92,8 @@ fn defined(writer: &Writer, recursive: &Recursive, slots: &[Slot], starts: &[Arm
         }
         selects.push(Select { columns, ..arm.select(Vec::new()) }.into());
     }
-    let (name, steps) = (recursive.name.clone(), selects.split_off(starts.len()));
+    let name = recursive.name.clone();
+    let steps = selects.split_off(starts.len());
     let columns = (0..rows[0].len().max(1)).map(column_name).collect();
     let query = recursive_union(writer, &name, selects, steps);
     let with = vec![Definition { name: name.clone(), columns, query, is_recursive: true }];

@@ -142,7 +142,8 @@ fn chain(writer: &Writer, right: &Arm, mut conditions: Vec<Sql>) -> Option<Attac
     if conditions.iter().any(|condition| !condition.aliases().is_disjoint(&optional_aliases)) {
         return None;
     }
-    let (mut sources, mut marker) = (Vec::new(), Sql::Truth(true));
+    let mut sources = Vec::new();
+    let mut marker = Sql::Truth(true);
     while !waiting.is_empty() {
         let unjoined: BTreeSet<Alias> = waiting.iter().flat_map(|source| source.table.aliases()).collect();
         let is_probe = |own: &Sql, other: &Sql| {

@@ -175,7 +175,8 @@ fn listed(writer: &Writer, values: &Values) -> Relation {
                 rows.fill(vec![Sql::number(1)]);
             }
             // Engines differ in what they call the columns of a bare VALUES.
-            let (name, columns) = (format!("listed_{alias}"), (0..rows[0].len()).map(column_name).collect());
+            let name = format!("listed_{alias}");
+            let columns = (0..rows[0].len()).map(column_name).collect();
             let query = Query { body: Body::Values(rows), ..Query::default() };
             let with = vec![Definition { name: name.clone(), columns, query, is_recursive: false }];
             arm.from.push(Table::Derived(Box::new(Query { with, ..Query::all_of(Table::Named(name)) }), alias).into());

@@ -31,7 +31,9 @@ impl Scope<'_> {
             return gathered(self.holds(test).conjuncts());
         }
         // SQLite runs the tests in the order written, so the cheap ones go first.
-        let (mut exact, mut usual, mut called) = (Vec::new(), Vec::<Usual>::new(), Vec::new());
+        let mut exact = Vec::new();
+        let mut usual = Vec::<Usual>::new();
+        let mut called = Vec::new();
         for scalar in test.conjuncts() {
             if let Some(sql) = self.writer.attempt(|| self.holds(scalar)) {
                 exact.push(sql);
@@ -61,7 +63,8 @@ impl Scope<'_> {
         let is_indexed =
             |outlier: &Sql| outlier.compared_column().is_some_and(|column| self.writer.indexed(column).is_some());
         let has_an_index = outliers.iter().all(is_indexed);
-        let (is_outlier, usually) = (Sql::any(outliers), Sql::all(tests));
+        let is_outlier = Sql::any(outliers);
+        let usually = Sql::all(tests);
         if has_an_index {
             Sql::all([Sql::any([usually, is_outlier.clone()]), Sql::any([is_outlier.not(), exactly])])
         } else {

@@ -193,7 +193,8 @@ fn equal(writer: &Writer, left: &Side, right: &Side) -> Option<Operand> {
 }
 
 fn by_value(writer: &Writer, left: &Side, right: &Side) -> Option<Operand> {
-    let (lefts, rights) = (left.operands(writer), right.operands(writer));
+    let lefts = left.operands(writer);
+    let rights = right.operands(writer);
     let is_opaque = |side: &Side| matches!(side.sort(), Some(Sort::Other(_))) && !side.is_plain_text();
     for sort in [left, right].into_iter().filter_map(Side::sort) {
         sort.note_if_opaque(writer);

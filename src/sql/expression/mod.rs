@@ -91,7 +91,8 @@ impl Scope<'_> {
             Scalar::Constant(datum) => Binding::constant(&datum.value()),
             Scalar::Variable(slot) => self.variable(*slot),
             Scalar::If(_) | Scalar::Coalesce(_) => {
-                let (mut variants, mut is_certain) = (Vec::new(), true);
+                let mut variants = Vec::new();
+                let mut is_certain = true;
                 let Choices { branches, is_exhaustive } = self.choices(scalar);
                 for (test, branch) in branches {
                     let binding = self.terms(branch);

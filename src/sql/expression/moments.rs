@@ -222,7 +222,8 @@ pub(super) fn on_the_column(
     as_text: Sql,
 ) -> Sql {
     let (Some(origin), Some(constant)) = (&left.origin, &right.constant) else { return as_text };
-    let (native, constant) = (origin.ty().native, constant.value());
+    let native = origin.ty().native;
+    let constant = constant.value();
     let holds_moments = matches!(native, Native::Date | Native::Timestamp | Native::Zoned)
         && writer.catalog.dialect == Engine::Postgres;
     if !holds_moments {

@@ -153,7 +153,8 @@ impl United {
     }
 
     fn add(&mut self, writer: &Writer, members: &[Member], is_canonical: bool) {
-        let (start, mut types) = (self.rows[0].len(), Vec::new());
+        let start = self.rows[0].len();
+        let mut types = Vec::new();
         let variant = members[0].term.with_parts(|_| {
             let ty = column_type(writer, members, types.len());
             types.push(ty);

@@ -64,7 +64,8 @@ fn literal(literal: &Literal) -> Sql {
 
 /// The value's canonical text.
 fn text(writer: &Writer, expr: &Expr) -> Sql {
-    let (value, ty) = (writer.raw(expr), expr.ty());
+    let value = writer.raw(expr);
+    let ty = expr.ty();
     if ty.affinity == Affinity::Text || ty.classes.within(Classes::TEXT) {
         value
     } else if ty.classes.within(Classes::INTEGER | Classes::TEXT) {

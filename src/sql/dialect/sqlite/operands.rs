@@ -19,7 +19,8 @@ fn uncollated(sql: Sql, ty: SqlType) -> Sql {
 
 /// The expression where it holds a number.
 fn number(writer: &Writer, expr: &Expr, sort: Sort) -> Operand {
-    let (stored, ty) = (writer.raw(expr), expr.ty());
+    let stored = writer.raw(expr);
+    let ty = expr.ty();
     let sql = if matches!(ty.affinity, Affinity::Text | Affinity::Unknown) {
         without_affinity(stored.clone())
     } else {
@@ -31,7 +32,8 @@ fn number(writer: &Writer, expr: &Expr, sort: Sort) -> Operand {
 }
 
 fn natural(writer: &Writer, expr: &Expr) -> Vec<Operand> {
-    let (stored, ty) = (writer.raw(expr), expr.ty());
+    let stored = writer.raw(expr);
+    let ty = expr.ty();
     let mut operands = Vec::new();
     match (ty.classes.meets(Classes::INTEGER), ty.classes.meets(Classes::REAL)) {
         (true, true) => {
@@ -69,7 +71,8 @@ fn has_plain_days(writer: &Writer, expr: &Expr) -> bool {
 
 /// The stored value as it is, if each row has a well-formed one or the caller deals with the other rows.
 fn well_formed(writer: &Writer, sort: &Sort, expr: &Expr) -> Option<Operand> {
-    let (stored, ty) = (writer.raw(expr), expr.ty());
+    let stored = writer.raw(expr);
+    let ty = expr.ty();
     match (sort, expr) {
         (Sort::Date, _) if ty.collation == Collation::Binary => {
             let is_plain =
@@ -98,8 +101,10 @@ pub(super) fn operands(writer: &Writer, term: &SqlTerm) -> Vec<Operand> {
     if let SqlTerm::Natural(expr) = term {
         return natural(writer, expr);
     }
-    let (sort, expr) = (Sort::of(term), content(term));
-    let (stored, ty) = (writer.raw(&expr), expr.ty());
+    let sort = Sort::of(term);
+    let expr = content(term);
+    let stored = writer.raw(&expr);
+    let ty = expr.ty();
     if sort.is_text() {
         return vec![Operand::new(sort, uncollated(text(writer, &expr), ty))];
     }

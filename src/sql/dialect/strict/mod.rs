@@ -199,7 +199,8 @@ pub(super) fn value(writer: &Writer, expr: &Expr) -> Sql {
     if let Expr::Literal(Literal::Long(digits)) = expr {
         return Sql::text(&format!("n{digits}"));
     }
-    let (raw, ty) = (raw(writer, expr), expr.ty());
+    let raw = raw(writer, expr);
+    let ty = expr.ty();
     match ty.native {
         Native::Plain => raw,
         Native::Boolean | Native::Coded => raw.cast(writer.dialect.short_integer()),

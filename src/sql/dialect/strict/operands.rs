@@ -24,7 +24,8 @@ pub(in crate::sql::dialect) fn operands(writer: &Writer, term: &SqlTerm) -> Vec<
         SqlTerm::Built(template, parts) if template.pieces == ["", ""] && !template.encoded => parts[0].clone(),
         _ => term.value(),
     };
-    let (sort, ty) = (Sort::of(term), expr.ty());
+    let sort = Sort::of(term);
+    let ty = expr.ty();
     let stored = |sort: Sort| Operand::new(sort, raw(writer, &expr));
     let is_integer = ty.shape() == Shape::Integer;
     vec![match (&sort, ty.native) {
@@ -74,7 +75,8 @@ fn natural(writer: &Writer, expr: &Expr) -> Vec<Operand> {
         Shape::Bytes => vec![Operand::new(hex(), text(writer, expr))],
         Shape::Mixed if ty.is_decimal() => natural_decimal(writer, expr),
         Shape::Mixed => {
-            let (mixed, rest) = (value(writer, expr), text(writer, expr));
+            let mixed = value(writer, expr);
+            let rest = text(writer, expr);
             let under = |letter: &str, sql: Sql| sql.only_if(initial(mixed.clone()).equals(Sql::text(letter)));
             if ty.classes.meets(Classes::LONG) {
                 writer.approximate("a column whose values are of several types");
@@ -97,7 +99,8 @@ fn natural(writer: &Writer, expr: &Expr) -> Vec<Operand> {
 
 /// A NUMERIC with no datatype is an integer if it is whole, a double if that loses no digit, and else a decimal.
 fn natural_decimal(writer: &Writer, expr: &Expr) -> Vec<Operand> {
-    let (ty, stored) = (expr.ty(), raw(writer, expr));
+    let ty = expr.ty();
+    let stored = raw(writer, expr);
     let whole = Operand { places: 0, may_be_nan: false, ..decimal(writer, expr, Sort::Integer) };
     if !ty.classes.meets(Classes::FRACTION) {
         return vec![whole];
@@ -168,7 +171,8 @@ pub(in crate::sql::dialect) fn ordered_part(writer: &Writer, term: &SqlTerm) -> 
 }
 
 pub(in crate::sql::dialect) fn typed_constant(writer: &Writer, value: &Value) -> Option<Expr> {
-    let (datum, text) = (Datum::from(value.borrowed()), value.text());
+    let datum = Datum::from(value.borrowed());
+    let text = value.text();
     let part =
         |sql: Sql, native: Native, classes: Classes| Some(writer.handle(sql, SqlType::of_native(native, classes)));
     let native = match Sort::named(value.kind(), value.qualifier()) {
