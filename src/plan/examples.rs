@@ -90,7 +90,7 @@ impl Example {
 
     /// Asserts that a rule leaves the printed plan as it is.
     #[track_caller]
-    pub fn is_kept_by(self, rule: impl Fn(&mut Plan, &mut Catalog)) {
+    pub fn stays_under(self, rule: impl Fn(&mut Plan, &mut Catalog)) {
         let before = self.printed();
         assert_eq!(self.after(rule).printed(), before);
     }

@@ -46,6 +46,7 @@ mod tests {
 
     #[test]
     fn a_variable_that_is_projected_away_may_leave_duplicates() {
-        Example::lowered("SELECT DISTINCT ?s { ?s :tag ?t FILTER (STRLEN(?t) > 3) }").is_kept_by(|plan, _| apply(plan));
+        Example::lowered("SELECT DISTINCT ?s { ?s :tag ?t FILTER (STRLEN(?t) > 3) }")
+            .stays_under(|plan, _| apply(plan));
     }
 }

@@ -40,6 +40,6 @@ mod tests {
 
     #[test]
     fn a_table_without_a_key_may_repeat_a_row() {
-        Example::unfolded("SELECT ?s ?t { ?s :tag ?t }").is_kept_by(apply);
+        Example::unfolded("SELECT ?s ?t { ?s :tag ?t }").stays_under(apply);
     }
 }

@@ -66,6 +66,6 @@ mod tests {
     #[test]
     fn a_call_that_fails_or_varies_stays() {
         Example::lowered("SELECT ?x { ?x :units ?u FILTER (?u > 1 / 0 || ?u > RAND()) }")
-            .is_kept_by(|plan, _| apply(plan));
+            .stays_under(|plan, _| apply(plan));
     }
 }

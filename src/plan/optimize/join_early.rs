@@ -50,6 +50,6 @@ mod tests {
     #[test]
     fn a_pattern_that_shares_an_optional_variable_stays_after_it() {
         Example::lowered("SELECT * { ?s :name ?n OPTIONAL { ?s :tag ?t } ?s :city ?t }")
-            .is_kept_by(|plan, _| apply(plan));
+            .stays_under(|plan, _| apply(plan));
     }
 }

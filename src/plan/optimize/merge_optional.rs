@@ -83,6 +83,6 @@ mod tests {
     #[test]
     fn rows_of_another_table_need_their_join() {
         Example::unfolded("SELECT * { ?s :name ?n OPTIONAL { ?s :tag ?t } }")
-            .is_kept_by(|plan, catalog| apply(plan, catalog));
+            .stays_under(|plan, catalog| apply(plan, catalog));
     }
 }

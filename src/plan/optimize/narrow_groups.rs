@@ -133,6 +133,6 @@ mod tests {
     #[test]
     fn without_an_index_it_does_not_pay() {
         Example::unfolded("SELECT ?s { ?s :city 'Lund' { SELECT ?s { ?s :tag ?t } GROUP BY ?s } }")
-            .is_kept_by(|plan, catalog| apply(plan, catalog));
+            .stays_under(|plan, catalog| apply(plan, catalog));
     }
 }

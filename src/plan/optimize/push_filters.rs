@@ -95,6 +95,6 @@ mod tests {
     #[test]
     fn a_test_stays_above_a_limit() {
         Example::lowered("SELECT ?n { { SELECT ?n { ?s :name ?n } LIMIT 5 } FILTER (?n > 'M') }")
-            .is_kept_by(|plan, _| apply(plan));
+            .stays_under(|plan, _| apply(plan));
     }
 }

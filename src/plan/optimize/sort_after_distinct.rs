@@ -41,6 +41,6 @@ mod tests {
 
     #[test]
     fn a_sort_on_another_variable_comes_first() {
-        Example::lowered("SELECT DISTINCT ?c { ?s :city ?c } ORDER BY ?s").is_kept_by(|plan, _| apply(plan));
+        Example::lowered("SELECT DISTINCT ?c { ?s :city ?c } ORDER BY ?s").stays_under(|plan, _| apply(plan));
     }
 }
