@@ -9,13 +9,14 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use sqlparser::ast::{
     self, AccessExpr, BinaryOperator, Expr as Ast, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, SelectItem,
-    SetExpr, Visit, VisitMut, Visitor, VisitorMut,
+    SetExpr, VisitMut, VisitorMut,
 };
 
 use super::Catalog;
 use super::expr::{Expr, Function, Literal};
 use super::functions::{Behaviour, Functions, can_fail};
 use super::source_syntax::{ColumnName, Definitions, Referent, last_part, plain_table};
+use super::walk::{Event, any_event};
 use crate::mapping::{Affinity, Classes, Collation, Engine, Native, Shape, SqlType, Table};
 
 const MOST_DEPTH: usize = 100;
@@ -48,7 +49,7 @@ pub(super) fn translate(mut ast: &Ast, context: &Context) -> Option<Fragment> {
     if let Some(expr) = constant(ast).or_else(|| (context.resolve)(ColumnName::of(ast)?)) {
         return Some(Fragment { expr, can_fail: false, collates: false });
     }
-    if Visit::visit(ast, &mut DepthCheck(0)).is_break() {
+    if is_too_deep(ast) {
         return None;
     }
     let mut punched = ast.clone();
@@ -127,25 +128,20 @@ fn only_concatenates(pieces: &[String]) -> bool {
     outside_strings.all(|code| code.chars().all(|c| c == '|' || c == ' '))
 }
 
-/// Stops at a tree that is too deep to copy. A chain of unions is as deep as it is long.
-struct DepthCheck(usize);
-
-impl Visitor for DepthCheck {
-    type Break = ();
-
-    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<()> {
-        if matches!(*query.body, SetExpr::Select(_)) { Continue(()) } else { Break(()) }
-    }
-
-    fn pre_visit_expr(&mut self, _: &Ast) -> ControlFlow<()> {
-        self.0 += 1;
-        if self.0 < MOST_DEPTH { Continue(()) } else { Break(()) }
-    }
-
-    fn post_visit_expr(&mut self, _: &Ast) -> ControlFlow<()> {
-        self.0 -= 1;
-        Continue(())
-    }
+/// Whether a tree is too deep to copy. A chain of unions is as deep as it is long.
+fn is_too_deep(ast: &Ast) -> bool {
+    let mut depth = 0;
+    any_event(ast, &mut |event| match event {
+        Event::Query(query) => !matches!(*query.body, SetExpr::Select(_)),
+        Event::Enter(_) => {
+            depth += 1;
+            depth >= MOST_DEPTH
+        }
+        Event::Leave => {
+            depth -= 1;
+            false
+        }
+    })
 }
 
 /// Puts a hole in the place of each column of the select around the expression.

@@ -3,12 +3,11 @@
 //! Only a scalar function may move from the mapping's select into ours. An aggregate or a function
 //! that returns a set would change the rows there, and a volatile one would differ at each mention.
 
-use std::ops::ControlFlow;
-
 use rustc_hash::FxHashMap;
-use sqlparser::ast::{self, Expr as Ast, FunctionArguments, visit_expressions};
+use sqlparser::ast::{self, FunctionArguments};
 
 use super::source_syntax::{folded, last_part, parse};
+use super::walk::calls;
 use crate::mapping::Engine;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,13 +105,11 @@ impl Functions {
     pub fn learn<E>(&mut self, sql: &str, has_row: impl Fn(&str) -> Result<bool, E>) -> Result<(), E> {
         let Some(query) = parse(sql, Engine::Postgres) else { return Ok(()) };
         let mut names = Vec::new();
-        let _ = visit_expressions(&query, |ast| {
-            if let Ast::Function(function) = ast
-                && built_in(function, Engine::Postgres) == Behaviour::Unknown
-            {
+        calls(&query, |function| {
+            if built_in(function, Engine::Postgres) == Behaviour::Unknown {
                 names.extend(last_part(&function.name).map(folded));
             }
-            ControlFlow::<()>::Continue(())
+            false
         });
         for name in names {
             let Some(literal) = Engine::Postgres.string(&name) else { continue };

@@ -31,6 +31,7 @@ mod source_syntax;
 mod term;
 mod unfold;
 mod union;
+mod walk;
 
 pub(crate) use branching::branchings;
 pub(crate) use catalog::{Body, Catalog, RelationId};

@@ -5,11 +5,9 @@
 //! a key too. Only a function that returns a set can undo that.
 
 use std::cell::Cell;
-use std::ops::ControlFlow;
 
 use sqlparser::ast::{
     self, BinaryOperator, Expr as Ast, JoinConstraint, JoinOperator, SelectItem, SetExpr, TableFactor, Visit,
-    visit_expressions,
 };
 
 use super::Catalog;
@@ -17,6 +15,7 @@ use super::functions::{Behaviour, Functions, is_volatile};
 use super::source_syntax::{
     ColumnName, Definitions, Referent, conjuncts, implicit_name, last_part, parse, plain_table,
 };
+use super::walk::calls;
 use crate::mapping::{Engine, SqlType};
 
 /// It bounds the depth as well, and a query that WITH names is looked at for each use.
@@ -41,15 +40,6 @@ pub(super) fn with_stable_cells(sql: &str, dialect: Engine) -> String {
     } else {
         sql.to_owned()
     }
-}
-
-/// Whether a function that passes the test is called anywhere in the node.
-fn calls(node: &impl Visit, test: impl Fn(&ast::Function) -> bool) -> bool {
-    let found = visit_expressions(node, |ast| match ast {
-        Ast::Function(function) if test(function) => ControlFlow::Break(()),
-        _ => ControlFlow::Continue(()),
-    });
-    found.is_break()
 }
 
 /// The columns and the keys of a table or of a query.
