@@ -20,15 +20,28 @@
 //! assert_eq!((answers.rows.len(), answers.limit), (1, None));
 //! # Ok::<(), piecewise::Error>(())
 //! ```
+//!
+//! # Features
+//!
+//! All are on by default. Without them the library still reads SQLite, DuckDB, Parquet and CSV.
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `postgres`, `mysql` | the driver for that server |
+//! | `cli` | the `piecewise` command |
+//! | `serve` | its endpoint and workbench |
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
+// Some inner functions serve only the parts that a feature leaves out.
+#![cfg_attr(not(all(feature = "serve", feature = "postgres", feature = "mysql")), allow(dead_code, unused_imports))]
 
 mod analysis;
 mod api;
 mod bootstrap;
 pub mod cg;
 mod chase;
+#[cfg(feature = "cli")]
 mod cli;
 mod contexts;
 mod error;
@@ -46,6 +59,7 @@ mod plan;
 mod reason;
 mod render;
 mod rewrite;
+#[cfg(feature = "serve")]
 mod server;
 mod source;
 mod sql;
@@ -56,6 +70,7 @@ mod value;
 
 pub use api::Answers;
 pub use chase::Chase;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::{main as run_command_line, run_arguments};
 pub use error::{Diagnostic, Error, ErrorKind, Result};

@@ -8,7 +8,6 @@ mod tsv;
 use std::cell::RefCell;
 use std::io::{Result, Write};
 
-use clap::ValueEnum;
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 pub(crate) use table::Table;
 
@@ -22,7 +21,8 @@ use crate::syntax::csv_writer;
 use crate::syntax::rdf::TripleWriter;
 use crate::value::Value;
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
     /// Aligned columns
     Table,

@@ -6,8 +6,10 @@ mod databases;
 mod decode;
 mod distinct;
 pub(crate) mod duckdb;
+#[cfg(feature = "mysql")]
 mod mysql;
 pub(crate) mod output;
+#[cfg(feature = "postgres")]
 mod postgres;
 mod row;
 mod server;
