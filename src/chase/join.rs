@@ -66,11 +66,20 @@ impl Stretch<'_> {
 
 impl<'a, 'v> Join<'a, 'v> {
     pub fn new(route: &'a Route, inputs: &'a [Input<'a>], values: Values<'a, 'v>, budget: &'a Budget) -> Self {
-        let (collectors, exhausted, mut sieves): (_, _, Vec<Sieve>) = Default::default();
+        let mut sieves = Vec::new();
         if let Some(last) = route.steps.iter().rposition(|step| matches!(step, Step::Sift(_))) {
             sieves.resize_with(last + 1, Sieve::default);
         }
-        Join { route, inputs, values, budget, registers: route.registers.clone(), collectors, exhausted, sieves }
+        Join {
+            route,
+            inputs,
+            values,
+            budget,
+            registers: route.registers.clone(),
+            collectors: Vec::new(),
+            exhausted: FxHashSet::default(),
+            sieves,
+        }
     }
 
     /// Gives the matches to the collectors, and says whether there was one. Matches that agree on all
@@ -120,7 +129,8 @@ impl<'a, 'v> Join<'a, 'v> {
 
     #[inline(always)]
     fn find(&mut self, depth: usize, lookup: &Lookup) -> Limited<bool> {
-        let (inputs, mut found) = (self.inputs, false);
+        let inputs = self.inputs;
+        let mut found = false;
         self.budget.tick()?;
         for batch in &inputs[lookup.probe.source] {
             let rows = self.rows_of(&lookup.probe, batch);
@@ -187,7 +197,9 @@ impl<'a, 'v> Join<'a, 'v> {
     #[inline(never)]
     fn intersect(&mut self, depth: usize, intersection: &Intersection) -> Limited<bool> {
         let Intersection { probes, register, once } = intersection;
-        let (mut stretches, mut proposer, mut fewest) = (SmallVec::<[Stretch; 8]>::new(), 0, usize::MAX);
+        let mut stretches = SmallVec::<[Stretch; 8]>::new();
+        let mut proposer = 0;
+        let mut fewest = usize::MAX;
         for (number, probe) in probes.iter().enumerate() {
             let mut count = 0;
             for &batch in &self.inputs[probe.source] {
@@ -203,7 +215,8 @@ impl<'a, 'v> Join<'a, 'v> {
                 (proposer, fewest) = (number, count);
             }
         }
-        let (stretches, mut found) = (&mut stretches[..], false);
+        let stretches = &mut stretches[..];
+        let mut found = false;
         for own in 0..stretches.len() {
             let Stretch { probe, batch, mut rows, place, .. } = stretches[own].clone();
             if probe != proposer {
@@ -249,7 +262,8 @@ impl<'a, 'v> Join<'a, 'v> {
 
     #[inline(never)]
     fn sift(&mut self, depth: usize, live: &[usize]) -> bool {
-        let (sieve, registers) = (&mut self.sieves[depth], &self.registers);
+        let sieve = &mut self.sieves[depth];
+        let registers = &self.registers;
         let passes = match *live {
             [a] => sieve.passes([registers[a]]),
             [a, b] => sieve.passes([registers[a], registers[b]]),

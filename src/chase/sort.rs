@@ -5,7 +5,7 @@
 use datafrog::Relation;
 use smallvec::SmallVec;
 
-use super::rows::{ascend, bisect, is_before, row, with_width};
+use super::rows::{ascend, bisect, follow_each_other, is_before, row, with_width};
 use crate::logic::threads;
 
 /// Tests have small pieces, so that small inputs take every path.
@@ -117,7 +117,9 @@ struct Piece<'a> {
 pub(super) fn union(runs: &[&[u32]], width: usize, threads: usize) -> Vec<u32> {
     let mut cells = vec![0; runs.iter().map(|run| run.len()).sum()];
     let pivots = pivots(runs, width);
-    let (mut rests, mut room, mut pieces) = (runs.to_vec(), &mut cells[..], Vec::new());
+    let mut rests = runs.to_vec();
+    let mut room = &mut cells[..];
+    let mut pieces = Vec::new();
     for pivot in pivots.chunks_exact(width).map(Some).chain([None]) {
         let mut parts = SmallVec::<[&[u32]; 4]>::new();
         for rest in rests.iter_mut().filter(|rest| !rest.is_empty()) {
@@ -167,8 +169,8 @@ impl Piece<'_> {
         const MOST_MERGED: usize = 4;
         let Piece { parts, room, .. } = self;
         parts.sort_unstable_by_key(|part| &part[..width]);
-        let follow_each_other = parts.is_sorted_by(|a, b| a[a.len() - width..] < b[..width]);
-        if !follow_each_other && parts.len() <= MOST_MERGED {
+        let are_one_run = follow_each_other(parts, width);
+        if !are_one_run && parts.len() <= MOST_MERGED {
             parts.sort_unstable_by_key(|part| part.len());
             match width {
                 1 => return merge_parts(parts, room, |[value]| value, |value| [value]),
@@ -186,7 +188,7 @@ impl Piece<'_> {
             room[filled..][..part.len()].copy_from_slice(part);
             filled += part.len();
         }
-        if follow_each_other { filled } else { sort_piece(room, width) }
+        if are_one_run { filled } else { sort_piece(room, width) }
     }
 }
 
@@ -214,7 +216,8 @@ mod tests {
     fn sorting_and_merging_give_what_a_tree_set_holds() {
         let mut random = fastrand::Rng::with_seed(1);
         for case in 0..150 {
-            let (width, most) = (random.usize(1..6), [3, 100, 70_000, u32::MAX][case % 4]);
+            let width = random.usize(1..6);
+            let most = [3, 100, 70_000, u32::MAX][case % 4];
             let rows = random.usize(..[10, 2000, 6000][case % 3]);
             let cells: Vec<u32> = (0..rows * width).map(|_| random.u32(..most)).collect();
             let set: BTreeSet<&[u32]> = cells.chunks(width).collect();

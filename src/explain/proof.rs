@@ -3,14 +3,16 @@
 
 use indexmap::IndexSet;
 
-use super::explanation::{Cited, Explanation, Reason, Step};
+use super::explanation::{Cited, Explanation, Field, Reason, Step};
+use super::phrase::Phrase;
 use super::totals::Totals;
+use crate::chase::Chase;
 use crate::chase::network::Network;
 use crate::error::{Error, Result};
 use crate::knowledge::{Attached, KnowledgeBase, Query};
 use crate::logic::index::{Cells, View, row_of};
 use crate::logic::names::outer_name;
-use crate::logic::{Atom, Budget, Cq, Dictionary, Pred, Rule, Term};
+use crate::logic::{Atom, Budget, Cq, Dictionary, Partition, Pred, Rule, Term};
 use crate::plan::block::OneOf;
 use crate::reason::fetch::mapped_rows;
 use crate::reason::lookups::Lookups;
@@ -20,7 +22,6 @@ use crate::reason::task::{RuleScope, Task};
 use crate::reason::{Options, Outcome, Strategy};
 use crate::rewrite::demand::Helper;
 use crate::store::Halt;
-use crate::syntax::DlgpWriter;
 use crate::value::{Kind, Value};
 
 /// Far past the helpers that a demand makes: equality, and the stand-ins for predicates under a `not`.
@@ -28,7 +29,7 @@ const FIRST_OWN: usize = 1 << 27;
 
 /// The query with these values for its answer terms. None if they do not fit its constants or its repeats.
 pub(super) fn instantiated(query: &Cq, answer: &[u32]) -> Option<Cq> {
-    let mut partition = crate::logic::Partition::new(query.vars);
+    let mut partition = Partition::new(query.vars);
     if !partition.unify_all(&query.answer, answer.iter().map(|&cell| Term::constant(cell))) {
         return None;
     }
@@ -39,10 +40,9 @@ pub(super) fn instantiated(query: &Cq, answer: &[u32]) -> Option<Cq> {
 fn with_equality_axioms(task: &Task) -> Vec<Rule> {
     let same = |a: usize, b: usize| Atom::new(Pred::helper(FIRST_OWN), [a, b].map(Term::var));
     let mut rules = task.rules.clone();
-    rules
-        .iter_mut()
-        .filter(|rule| rule.equality().is_some())
-        .for_each(|rule| rule.head[0].pred = Pred::helper(FIRST_OWN));
+    for rule in rules.iter_mut().filter(|rule| rule.equality().is_some()) {
+        rule.head[0].pred = Pred::helper(FIRST_OWN);
+    }
     let atoms: IndexSet<Atom> = task
         .rules
         .iter()
@@ -76,7 +76,7 @@ struct Prover<'a> {
 
 pub(super) fn cite(kb: &KnowledgeBase, rule: &Rule) -> Cited {
     let Some(about) = &rule.about else { return Cited::default() };
-    let text = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes).text(|writer| writer.rule(rule));
+    let text = kb.writer().text(|writer| writer.rule(rule));
     Cited { label: about.label.clone(), place: Some(about.origin.to_string()), text }
 }
 
@@ -85,51 +85,21 @@ pub(super) fn prove(
     kb: &KnowledgeBase,
     query: &Cq,
     answer: &[Value],
-    title: String,
+    title: Phrase,
     options: &Options,
     budget: &Budget,
 ) -> Result<Explanation> {
-    let options = Options { chase: crate::chase::Chase::Skolem, ..options.clone() };
+    let options = Options { chase: Chase::Skolem, ..options.clone() };
     let (scope, mut values) = (RuleScope::new(kb, &options), kb.symbols.values.clone());
-    let lost = || Error::unsupported("no proof was found; the data may have changed meanwhile");
     let mut goal =
         instantiated(query, &answer.iter().map(|value| values.intern(value)).collect::<Cells>()).ok_or_else(lost)?;
     let task = scope.task(&[query], scope.merging.is_some(), budget)?;
     let mut rules = if scope.merging.is_some() { with_equality_axioms(&task) } else { task.rules.clone() };
-    let budget =
-        &if scope.merging.is_none() && task.schedule(budget)?.chase_ends() { budget.clone() } else { budget.bounded() };
+    let is_sure_to_end = scope.merging.is_none() && task.schedule(budget)?.chase_ends();
+    let budget = &if is_sure_to_end { budget.clone() } else { budget.bounded() };
     let mut network = match load_network(kb, &rules, &[&goal], &task.reads, &mut values, budget)? {
         Some(network) => network,
-        None => {
-            // Where `not` is not stratified, it reads all that the well-founded model leaves possible.
-            let negated = rules
-                .iter_mut()
-                .flat_map(|rule| &mut rule.body)
-                .chain(&mut goal.atoms)
-                .filter(|atom| atom.pred.is_negated());
-            let stand_in = |pred: Pred| Pred::helper(FIRST_OWN + 1 + pred.index());
-            let asked: IndexSet<Pred> =
-                negated.map(|atom| (atom.pred.positive(), atom.pred = stand_in(atom.pred).negated()).0).collect();
-            let whole: Vec<Cq> =
-                asked.iter().map(|&pred| Cq::atomic(Atom::general(pred, kb.symbols.arity(pred)))).collect();
-            let WellFounded { chased, ground } =
-                well_founded(&scope, &task, &Vec::from_iter(&whole), budget, &mut Outcome::default())
-                    .map_err(Halt::into_error)?;
-            let mut network = load_network(kb, &rules, &[&goal], &task.reads, &mut values, budget)?.ok_or_else(lost)?;
-            for ((pred, cells), _) in ground.atoms.iter().zip(&ground.truth).filter(|(_, truth)| **truth != Some(false))
-            {
-                let Some(number) = pred.as_helper() else { continue };
-                let row: Option<Cells> =
-                    cells.iter().map(|&cell| Some(values.intern(&chased.model.stored_value(cell)?))).collect();
-                let row = row.ok_or_else(|| {
-                    Error::unsupported(
-                        "there are no proofs through a `not` that is not stratified and meets invented individuals",
-                    )
-                })?;
-                network.give(stand_in(asked[number]), &row, true);
-            }
-            network
-        }
+        None => unstratified_network(&scope, &task, &mut rules, &mut goal, &mut values, budget)?,
     };
     let (helpers, mut lookups) = (network.demand.helpers.clone(), Lookups::default());
     // Only by goals are the tuples of a shortest path found without all the longer ones.
@@ -151,32 +121,84 @@ pub(super) fn prove(
     Prover { kb, rules, network, totals, values, budget }.steps(title)
 }
 
+fn lost() -> Error {
+    Error::unsupported("no proof was found; the data may have changed meanwhile")
+}
+
+/// Where `not` is not stratified, each negated predicate gives way to a stand-in. That holds of all that the
+/// well-founded model leaves possible.
+fn unstratified_network(
+    scope: &RuleScope,
+    task: &Task,
+    rules: &mut [Rule],
+    goal: &mut Cq,
+    values: &mut Dictionary,
+    budget: &Budget,
+) -> Result<Network> {
+    let stand_in = |pred: Pred| Pred::helper(FIRST_OWN + 1 + pred.index());
+    let mut negated = IndexSet::new();
+    for atom in rules.iter_mut().flat_map(|rule| &mut rule.body).chain(&mut goal.atoms) {
+        if atom.pred.is_negated() {
+            negated.insert(atom.pred.positive());
+            atom.pred = stand_in(atom.pred).negated();
+        }
+    }
+    let queries: Vec<Cq> =
+        negated.iter().map(|&pred| Cq::atomic(Atom::general(pred, scope.kb.symbols.arity(pred)))).collect();
+    let WellFounded { chased, ground } =
+        well_founded(scope, task, &Vec::from_iter(&queries), budget, &mut Outcome::default())
+            .map_err(Halt::into_error)?;
+    let mut network = load_network(scope.kb, rules, &[goal], &task.reads, values, budget)?.ok_or_else(lost)?;
+    for ((pred, cells), truth) in ground.atoms.iter().zip(&ground.truth) {
+        let Some(number) = pred.as_helper() else { continue };
+        if *truth == Some(false) {
+            continue;
+        }
+        let row: Option<Cells> =
+            cells.iter().map(|&cell| Some(values.intern(&chased.model.stored_value(cell)?))).collect();
+        let Some(row) = row else {
+            return Err(Error::unsupported(
+                "there are no proofs through a `not` that is not stratified and meets invented individuals",
+            ));
+        };
+        network.give(stand_in(negated[number]), &row, true);
+    }
+    Ok(network)
+}
+
 /// The conjunctive query that an explanation is about.
 pub(super) fn explainable(query: &Query) -> Result<&Query> {
     let Some(sparql) = &query.sparql else { return Ok(query) };
-    let error = || {
-        Error::unsupported("only a query that is one graph pattern has proofs")
-            .hint("ask for the pattern alone, without its filters and operators")
-    };
     match (sparql.plan.lone_pattern(), &sparql.patterns[..]) {
         (Some(_), [pattern]) => Ok(pattern),
-        _ => Err(error()),
+        _ => Err(Error::unsupported("only a query that is one graph pattern has proofs")
+            .hint("ask for the pattern alone, without its filters and operators")),
     }
 }
 
+/// What a derived atom rests on.
+struct Support {
+    /// The number of the rule. That of the query is past the rules.
+    rule: usize,
+    premises: Vec<Atom>,
+}
+
 impl Prover<'_> {
-    fn shown(&self, atom: &Atom) -> String {
+    fn shown(&self, atom: &Atom) -> Phrase {
         let pred = match atom.pred.positive().as_helper() {
             Some(FIRST_OWN) => Pred::EQUAL,
             Some(number) => Pred::named(number - FIRST_OWN - 1).negated(),
             None => atom.pred,
         };
         let values = atom.terms.iter().map(|term| term.as_constant().map(|id| self.values.get(id)));
-        DlgpWriter::for_messages(&self.kb.symbols, &self.kb.prefixes).text(|writer| writer.instance(pred, values))
+        Phrase::atom(self.kb, pred, &Vec::from_iter(values))
     }
 
-    /// The rule and the premises of a derived atom. A trigger stands for the body of its rule.
-    fn support(&self, atom: &Atom) -> Result<Option<(usize, Vec<Atom>)>> {
+    /// None unless the atom is derived. A trigger stands for the body of its rule.
+    fn support(&self, atom: &Atom) -> Result<Option<Support>> {
+        if atom.pred.is_filter() {
+            return Ok(None);
+        }
         let (facts, row) = (&self.network.facts, row_of(atom, &[]));
         let Some(fact) = facts.matching(atom.pred, &row).next().filter(|&fact| !facts.marks(fact).given) else {
             return Ok(None);
@@ -192,14 +214,13 @@ impl Prover<'_> {
             return self.support(&premises[0]);
         }
         premises.retain(|premise| premise.pred.positive().as_helper().is_none_or(|number| number >= FIRST_OWN));
-        Ok(Some((self.network.clauses[number].source, premises)))
+        Ok(Some(Support { rule: self.network.clauses[number].source, premises }))
     }
 
     /// A step of ours that only hands a fact on tells nothing, so the fact that it starts from stands in its place.
     fn without_copies(&self, mut atom: Atom) -> Result<Atom> {
-        while !atom.pred.is_filter()
-            && let Some((source, mut premises)) = self.support(&atom)?
-            && self.rules.get(source).is_some_and(|rule| rule.about.is_none())
+        while let Some(Support { rule, mut premises }) = self.support(&atom)?
+            && self.rules.get(rule).is_some_and(|rule| rule.about.is_none())
             && matches!(&premises[..], [only] if self.shown(only) == self.shown(&atom) || self.is_any_triple(&atom))
         {
             atom = premises.remove(0);
@@ -213,35 +234,36 @@ impl Prover<'_> {
             && self.kb.symbols.is_internal(atom.pred)
     }
 
-    fn steps(&self, title: String) -> Result<Explanation> {
+    fn steps(&self, title: Phrase) -> Result<Explanation> {
         let (mut atoms, mut steps) = (IndexSet::from([Atom::new(Pred::helper(0), [])]), Vec::new());
         while let Some(atom) = atoms.get_index(steps.len()).cloned() {
-            let (reason, premises) = match if atom.pred.is_filter() { None } else { self.support(&atom)? } {
-                Some((source, premises)) => {
-                    (self.rules.get(source).map_or(Reason::Query, |rule| Reason::Rule(cite(self.kb, rule))), premises)
+            let mut premises = Vec::new();
+            let reason = match self.support(&atom)? {
+                Some(support) => {
+                    for premise in support.premises {
+                        let (number, _) = atoms.insert_full(self.without_copies(premise)?);
+                        premises.push(number);
+                    }
+                    self.rules.get(support.rule).map_or(Reason::Query, |rule| Reason::Rule(cite(self.kb, rule)))
                 }
-                None if atom.pred.as_aggregate().is_some() => (self.tuples(&atom), Vec::new()),
-                None if atom.pred.is_filter() => (Reason::Test, Vec::new()),
-                None => (self.origin(&atom)?, Vec::new()),
+                None if atom.pred.as_aggregate().is_some() => self.tuples(&atom),
+                None if atom.pred.is_filter() => Reason::Test,
+                None => self.origin(&atom)?,
             };
-            let premises =
-                premises.into_iter().map(|premise| self.without_copies(premise)).collect::<Result<Vec<_>>>()?;
-            let premises = premises.into_iter().map(|premise| atoms.insert_full(premise).0).collect();
             steps.push(Step {
                 atom: if steps.is_empty() { title.clone() } else { self.shown(&atom) },
                 reason,
                 premises,
             });
         }
-        Ok(Explanation { holds: true, steps })
+        Ok(Explanation::new(true, steps))
     }
 
     fn tuples(&self, aggregate: &Atom) -> Reason {
         let group = aggregate.inputs().iter().filter_map(|term| term.as_constant()).collect();
         let tuples = self.totals.tuples.get(&(aggregate.pred, group)).cloned().unwrap_or_default();
-        let mut writer = self.kb.writer();
-        let mut shown = |tuple: &[Value]| tuple.iter().map(|value| writer.text(|writer| writer.value(value))).collect();
-        Reason::Aggregate { count: tuples.count, first: tuples.first.iter().map(|(_, tuple)| shown(tuple)).collect() }
+        let shown = |tuple: &[Value]| tuple.chunks(1).map(|term| Phrase::terms(self.kb, term)).collect();
+        Reason::Aggregate { count: tuples.count, first: tuples.first.iter().map(|tuple| shown(&tuple.terms)).collect() }
     }
 
     /// Where a fact of the data comes from.
@@ -258,7 +280,7 @@ impl Prover<'_> {
         let wanted: Vec<Value> = cells.iter().map(|&cell| self.values.get(cell)).collect();
         let known = wanted.iter().enumerate().filter(|(_, value)| value.kind() != Kind::Unknown);
         let narrowing: Vec<_> = known.map(|(place, value)| OneOf { place, values: vec![value.to_static()] }).collect();
-        let mut writer = DlgpWriter::for_messages(&kb.symbols, &kb.prefixes);
+        let mut writer = kb.writer();
         let concludes = |attached: &&Attached| attached.mapping.atoms.iter().any(|(pred, _)| *pred == atom.pred);
         for Attached { mapping, database, columns, skolems } in kb.mappings.iter().filter(concludes) {
             let (mut data, mut found) = (kb.data.without_predicates(), Vec::new());
@@ -268,25 +290,21 @@ impl Prover<'_> {
                 if !row.values().zip(&wanted).all(|(value, wanted)| value == *wanted) {
                     return Ok(());
                 }
-                let shown =
-                    |value: Value| (value.kind() != Kind::Unknown).then(|| writer.text(|writer| writer.value(&value)));
-                found.extend(
-                    columns.iter().map(|column| column.name.clone()).zip(row.values().skip(wanted.len()).map(shown)),
-                );
+                for (column, value) in columns.iter().zip(row.values().skip(wanted.len())) {
+                    let is_null = value.kind() == Kind::Unknown;
+                    let value = if is_null { None } else { Some(writer.text(|writer| writer.value(&value))) };
+                    found.push(Field { column: column.name.clone(), value });
+                }
                 Err(Halt::Enough)
             });
             match fetched {
                 Err(Halt::Enough) => {
-                    return Ok(Reason::Mapping(
-                        Cited {
-                            label: mapping.label.clone(),
-                            place: Some(mapping.origin.to_string()),
-                            text: mapping.sql.clone(),
-                        },
-                        found,
-                    ));
+                    let place = Some(mapping.origin.to_string());
+                    let cited = Cited { label: mapping.label.clone(), place, text: mapping.sql.clone() };
+                    return Ok(Reason::Mapping(cited, found));
                 }
-                fetched => fetched.map(drop).map_err(Halt::into_error)?,
+                Err(halt) => return Err(halt.into_error()),
+                Ok(_) => {}
             }
         }
         Ok(Reason::Fact)

@@ -73,13 +73,12 @@ pub(super) fn fixpoint(translation: Translation, slots: &[Slot], start: &Plan, s
 
 fn defined(writer: &Writer, recursive: &Recursive, slots: &[Slot], starts: &[Arm], steps: &[Arm]) -> Relation {
     let types: Vec<_> = recursive.layout.iter().flat_map(United::types).collect();
-    match writer.catalog.dialect {
-        _ if !writer.dialect.calculates_in_recursion() => _ = writer.refuse("a recursion that calculates"),
-        Engine::DuckDb if types.iter().any(|ty| ty.is_decimal()) => _ = writer.refuse("a recursion on decimals"),
-        _ if !steps.iter().all(|arm| recursive.is_read_by(arm)) => {
-            _ = writer.refuse("a recursion through so many unions")
-        }
-        _ => {}
+    if !writer.dialect.calculates_in_recursion() {
+        writer.refuse("a recursion that calculates");
+    } else if writer.catalog.dialect == Engine::DuckDb && types.iter().any(|ty| ty.is_decimal()) {
+        writer.refuse("a recursion on decimals");
+    } else if !steps.iter().all(|arm| recursive.is_read_by(arm)) {
+        writer.refuse("a recursion through so many unions");
     }
     let alias = writer.alias(None);
     let (rows, reading) = recursive.columns(writer, slots, alias);
@@ -93,7 +92,8 @@ fn defined(writer: &Writer, recursive: &Recursive, slots: &[Slot], starts: &[Arm
         }
         selects.push(Select { columns, ..arm.select(Vec::new()) }.into());
     }
-    let (name, steps) = (recursive.name.clone(), selects.split_off(starts.len()));
+    let name = recursive.name.clone();
+    let steps = selects.split_off(starts.len());
     let columns = (0..rows[0].len().max(1)).map(column_name).collect();
     let query = recursive_union(writer, &name, selects, steps);
     let with = vec![Definition { name: name.clone(), columns, query, is_recursive: true }];

@@ -143,10 +143,10 @@ fn blocks(writer: &Writer, leaf: &Blocks) -> Relation {
         let mut arm = Arm { from, conditions, is_lookup: is_lookup(block, writer.catalog), ..Arm::default() };
         for (place, (term, slot)) in placed.terms().into_iter().zip(&leaf.slots).enumerate() {
             let binding = if place < leaf.required { Binding::certain(term) } else { Binding::maybe(vec![term]) };
-            match slot {
-                Some(slot) => _ = arm.bindings.insert(*slot, binding),
-                None if leaf.needs_distinct => arm.hidden.push(binding),
-                None => {}
+            if let Some(slot) = slot {
+                arm.bindings.insert(*slot, binding);
+            } else if leaf.needs_distinct {
+                arm.hidden.push(binding);
             }
         }
         arm
@@ -175,7 +175,8 @@ fn listed(writer: &Writer, values: &Values) -> Relation {
                 rows.fill(vec![Sql::number(1)]);
             }
             // Engines differ in what they call the columns of a bare VALUES.
-            let (name, columns) = (format!("listed_{alias}"), (0..rows[0].len()).map(column_name).collect());
+            let name = format!("listed_{alias}");
+            let columns = (0..rows[0].len()).map(column_name).collect();
             let query = Query { body: Body::Values(rows), ..Query::default() };
             let with = vec![Definition { name: name.clone(), columns, query, is_recursive: false }];
             arm.from.push(Table::Derived(Box::new(Query { with, ..Query::all_of(Table::Named(name)) }), alias).into());

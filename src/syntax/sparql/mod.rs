@@ -10,7 +10,6 @@ use aliases::Wrapping;
 use spargebra::{Query, SparqlParser};
 
 use super::Prefixes;
-use super::prefixes::WELL_KNOWN;
 use crate::error::Result;
 use crate::source::Source;
 use crate::value::rdf::RELATIVE;
@@ -102,10 +101,8 @@ fn parser(prefixes: &Prefixes) -> SparqlParser {
     for base in [RELATIVE].into_iter().chain(prefixes.base.as_deref()) {
         parser = parser.clone().with_base_iri(base).unwrap_or(parser);
     }
-    for (prefix, namespace) in WELL_KNOWN.into_iter().chain(prefixes.iter()) {
-        if !prefixes.is_disputed(prefix) {
-            parser = parser.clone().with_prefix(prefix, namespace).unwrap_or(parser);
-        }
+    for (prefix, namespace) in prefixes.undisputed() {
+        parser = parser.clone().with_prefix(prefix, namespace).unwrap_or(parser);
     }
     parser
 }
