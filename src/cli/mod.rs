@@ -14,6 +14,7 @@ mod manual;
 mod materialize;
 mod query;
 mod rewrite;
+#[cfg(feature = "serve")]
 mod serve;
 mod shell;
 
@@ -81,6 +82,7 @@ enum Command {
     Shell(shell::Command),
     /// Serve a SPARQL endpoint, and a workbench for the browser
     #[command(after_help = "Example:\n  piecewise serve rules.dlgp mappings.map --db data.db --port 7878")]
+    #[cfg(feature = "serve")]
     Serve(serve::Command),
     /// Translate between formats
     #[command(after_help = "Example:\n  piecewise convert rules.dlp --to dlgp")]
@@ -138,6 +140,7 @@ fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Shell(command) => command.run(console),
         Command::Learn(command) => command.run(console),
         Command::Cg(command) => command.run(console),
+        #[cfg(feature = "serve")]
         Command::Serve(command) => command.run(console),
         Command::Completions(command) => command.run(console),
         Command::Man(command) => command.run(console),

@@ -1,6 +1,8 @@
 //! The engines that are reached by URL.
 
+#[cfg(feature = "mysql")]
 use super::mysql::{self, MySql};
+#[cfg(feature = "postgres")]
 use super::postgres::{self, Postgres};
 use super::server::{Driver, Scheme, Url};
 use super::{Database, Server};
@@ -13,8 +15,22 @@ type Connect = Box<dyn FnOnce(String, bool, &Budget) -> Result<Box<dyn Database>
 /// Reads a URL's settings.
 type Configure = fn(&Url) -> Result<Connect>;
 
-static ALL: [(&Scheme, Configure); 2] =
-    [(&postgres::SCHEME, |url| Postgres::new(url).map(connect)), (&mysql::SCHEME, |url| MySql::new(url).map(connect))];
+static ALL: [(&Scheme, Configure); 2] = [
+    #[cfg(feature = "postgres")]
+    (&postgres::SCHEME, |url| Postgres::new(url).map(connect)),
+    #[cfg(not(feature = "postgres"))]
+    (&Scheme { names: &["postgres", "postgresql"], parameters: Vec::new }, |_| left_out("postgres")),
+    #[cfg(feature = "mysql")]
+    (&mysql::SCHEME, |url| MySql::new(url).map(connect)),
+    #[cfg(not(feature = "mysql"))]
+    (&Scheme { names: &["mysql", "mariadb"], parameters: Vec::new }, |_| left_out("mysql")),
+];
+
+/// A URL is known as one even without its driver, so that no message shows its password as part of a file's name.
+#[cfg(not(all(feature = "postgres", feature = "mysql")))]
+fn left_out(feature: &str) -> Result<Connect> {
+    Err(crate::Error::unsupported(format!("Piecewise was built without its feature `{feature}`")))
+}
 
 fn connect(driver: impl Driver) -> Connect {
     Box::new(|name, is_watched, budget| Ok(Box::new(Server::open(driver, name, is_watched, budget)?)))
