@@ -31,9 +31,9 @@ pub(crate) fn read(path: &Path, legacy: Option<&'static Encoding>) -> Result<Arc
     if text.starts_with('\u{feff}') {
         text = text.trim_start_matches('\u{feff}').to_owned();
     }
-    // Classic Mac OS ends lines with a lone CR, which would make a comment swallow the file.
-    if !text.contains('\n') && text.contains('\r') {
-        text = text.replace('\r', "\n");
+    // Classic Mac OS ends lines with a lone CR, which would make a comment swallow the file. An editor may add a last LF.
+    if !text.trim_end().contains('\n') && text.contains('\r') {
+        text = text.replace("\r\n", "\n").replace('\r', "\n");
     }
     Ok(Source::verbatim(&name, text))
 }

@@ -101,6 +101,9 @@ fn lists_past_the_limits_are_refused() {
         ("kb.rdf", format!("<?xml version=\"1.0\"?><a {}/>", numbered("a#='' ", 2001)), "at most 2000 attributes"),
         ("kb.rq", format!("ASK {{ {} }}", numbered("?a <p>? ?b#. ", 9000)), "at most 2000 triple patterns"),
         ("kb.rq", format!("ASK {{ ?a <p>* {}?b }}", numbered("?b#, ", 9000)), "at most 2000 triple patterns"),
+        ("kb.rq", format!("ASK {{ ?a <p> ({}) }}", numbered("# ", 20_000)), "at most 10000 items"),
+        ("kb.rq", format!("SELECT {} {{}}", numbered("?a# ", 20_000)), "at most 10000 items"),
+        ("kb.jsonld", r#"{"http://e/p": "#.repeat(300), "at most 200 deep"),
         ("kb.r2rml", triples_map, "at most 100000 triples"),
     ] {
         folder.write(name, text);

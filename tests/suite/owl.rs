@@ -144,3 +144,16 @@ fn a_list_with_too_many_pairs_is_refused_at_its_line() {
         folder.run("check kb.ttl").fails(1, &["kb.ttl:4:", "too many rules"]);
     }
 }
+
+#[test]
+fn a_literal_in_rdf_xml_has_the_same_line_ends_however_the_file_was_saved() {
+    let ontology = r#"<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:e="http://e/">
+<rdf:Description rdf:about="http://e/a"><e:p>one
+two&#13;</e:p></rdf:Description>
+</rdf:RDF>"#;
+    for line_end in ["\n", "\r\n", "\r"] {
+        let folder = Folder::with(&[("o.owl", &(ontology.replace('\n', line_end) + "\n"))]);
+        let run = folder.run("query o.owl -q 'SELECT ?o { ?s <http://e/p> ?o }'");
+        assert_eq!(run.rows(), rows([r"one\ntwo\r"]), "{line_end:?}");
+    }
+}

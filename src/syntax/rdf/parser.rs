@@ -36,6 +36,8 @@ struct Lines<'a> {
     text: &'a [u8],
     next: usize,
     current: &'a Cell<usize>,
+    /// Whether each CRLF is passed on as an LF, as XML requires even inside a literal.
+    drops_returns: bool,
 }
 
 impl Read for Lines<'_> {
@@ -50,9 +52,21 @@ impl Read for Lines<'_> {
         if line.trim_ascii_end().ends_with(b".") || line.contains(&b'<') || line.contains(&b':') {
             self.current.set(self.next + line.len() - line.trim_ascii_start().len());
         }
-        buffer[..line.len()].copy_from_slice(line);
+        let start = self.next;
         self.next += line.len();
-        Ok(line.len())
+        if !self.drops_returns || !line.contains(&b'\r') {
+            buffer[..line.len()].copy_from_slice(line);
+            return Ok(line.len());
+        }
+        let mut length = 0;
+        for place in start..self.next {
+            if !self.text[place..].starts_with(b"\r\n") {
+                buffer[length] = self.text[place];
+                length += 1;
+            }
+        }
+        // Giving no byte would say that the file has ended.
+        if length == 0 { self.read(buffer) } else { Ok(length) }
     }
 }
 
@@ -99,9 +113,12 @@ fn each_batch(
         RdfFormat::RdfXml => with_double_quoted_entities(&source.text),
         _ => Cow::Borrowed(&*source.text),
     };
+    if matches!(format, RdfFormat::JsonLd { .. }) {
+        check_json_depth(source)?;
+    }
     let current = Cell::new(start);
     let parser = RdfParser::from_format(format).lenient().with_base_iri(RELATIVE).expect("the base is an IRI");
-    let mut parser = parser.for_reader(Lines { text: text.as_bytes(), next: start, current: &current });
+    let mut parser = parser.for_reader(Lines { text: text.as_bytes(), next: start, current: &current, drops_returns: format == RdfFormat::RdfXml });
     let mut batch = Batch::new();
     let mut of_the_root = None;
     while let Some(quad) = parser.next() {
@@ -131,6 +148,27 @@ fn each_batch(
 
 fn namespaces<'a>(prefixes: impl Iterator<Item = (&'a str, &'a str)>) -> Namespaces {
     prefixes.map(|(prefix, namespace)| (prefix.to_owned(), namespace.to_owned())).collect()
+}
+
+/// The parser's memory grows with the square of the depth.
+fn check_json_depth(source: &Arc<Source>) -> Result<()> {
+    const MOST_DEPTH: usize = 200;
+    let mut depth = 0usize;
+    let mut is_in_a_string = false;
+    let mut bytes = source.text.bytes().enumerate();
+    while let Some((offset, byte)) = bytes.next() {
+        match byte {
+            b'"' => is_in_a_string = !is_in_a_string,
+            b'\\' => _ = bytes.next(),
+            b'{' | b'[' if !is_in_a_string => depth += 1,
+            b'}' | b']' if !is_in_a_string => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if depth > MOST_DEPTH {
+            return Err(Error::at(&source.at(offset), format!("JSON-LD may nest at most {MOST_DEPTH} deep")));
+        }
+    }
+    Ok(())
 }
 
 fn syntax_error(source: &Arc<Source>, error: &RdfParseError, format: RdfFormat, offset: usize) -> Error {

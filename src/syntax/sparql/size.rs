@@ -11,6 +11,8 @@ const MOST_DEPTH: usize = 40;
 const MOST_OPERATORS: usize = 1000;
 /// Each path among the triple patterns of a group makes the algebra one level deeper.
 const MOST_PATTERNS: usize = 2000;
+/// The parser takes the square of the length of a collection, or of a list of variables.
+const MOST_ITEMS: usize = 10_000;
 /// The parser reads what follows `!` or one of these twice, so nesting them doubles its work each time.
 const READ_TWICE: [&str; 4] = ["regex", "substr", "replace", "group_concat"];
 const MOST_REREAD_BYTES: u64 = 1 << 22;
@@ -31,6 +33,8 @@ pub(super) fn check(source: &Arc<Source>, text: &str) -> Result<()> {
     // How many `!` stand right before this character.
     let mut negations = 0;
     let mut operators = 0;
+    // How many variables, or words in round brackets, have followed each other with no mark between them.
+    let mut items = 0;
     for (offset, c) in code.char_indices() {
         let times = open.last().map_or(1, |innermost| innermost.readings);
         let (before, rest) = code.split_at(offset);
@@ -51,6 +55,16 @@ pub(super) fn check(source: &Arc<Source>, text: &str) -> Result<()> {
                 let message = format!("a group of a SPARQL query may have at most {MOST_PATTERNS} triple patterns");
                 return Err(Error::at(&source.at(offset), message));
             }
+        }
+        if "(){}[],;.".contains(c) {
+            items = 0;
+        } else if !c.is_whitespace() && before.ends_with(char::is_whitespace) {
+            let is_in_round_brackets = open.last().is_some_and(|innermost| innermost.bracket == '(');
+            items += usize::from(is_in_round_brackets || "?$".contains(c));
+        }
+        if items > MOST_ITEMS {
+            let message = format!("a collection or a list of variables may have at most {MOST_ITEMS} items");
+            return Err(Error::at(&source.at(offset), message));
         }
         reread_bytes = reread_bytes.saturating_add(doubled(times, negations) - 1);
         if reread_bytes > MOST_REREAD_BYTES {
