@@ -77,7 +77,7 @@ impl Schedule {
 
     /// For each rule, whether the mixed strategy must chase it: it leads to a component with no
     /// finite rewriting, to an equality, or to a `not` or an aggregate. No other rule can trigger one of these.
-    pub fn lower(&self, rules: &[Rule]) -> Vec<bool> {
+    pub fn must_be_chased(&self, rules: &[Rule]) -> Vec<bool> {
         let endless = self.components.iter().zip(&self.finite_rewriting).filter(|(_, finite)| !**finite);
         let special =
             (0..rules.len()).filter(|&index| rules[index].equality().is_some() || !rules[index].is_monotonic());

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::names::{Names, Property};
 use super::tables::Tables;
 use crate::logic::Symbols;
-use crate::syntax::rdf::Turtle;
+use crate::syntax::rdf::TurtleWriter;
 use crate::syntax::{DlgpWriter, Prefixes};
 
 pub(super) struct Ontology<'a> {
@@ -46,13 +46,13 @@ impl Ontology<'_> {
 
     pub fn owl(&self) -> String {
         let names = self.names;
-        let mut turtle = Turtle::new(self.prefixes);
+        let mut turtle = TurtleWriter::new(self.prefixes);
         turtle.header();
         let iri = |name: &str| turtle.iri(&names.iri(name));
         let mut out =
             format!("{}\n<{}> a owl:Ontology .\n\n", turtle.out, names.namespace.trim_end_matches(['#', '/']));
         for table in (0..self.tables.len()).filter(|&table| names.is_class(table)) {
-            let label = Turtle::string(&self.tables[table].schema.name);
+            let label = TurtleWriter::string(&self.tables[table].schema.name);
             let _ = writeln!(out, "{} a owl:Class ; rdfs:label {label} .", iri(names.class(table)));
         }
         for (class, parent) in self.subclasses() {

@@ -38,7 +38,7 @@ pub(crate) use batch::Batch;
 pub(crate) use horizon::Horizon;
 pub(crate) use lasting::Lasting;
 pub(crate) use model::Model;
-pub(crate) use saturate::{Clash, Server, Stopped};
+pub(crate) use saturate::{Clash, RowSupplier, Stopped, Supplied};
 pub(crate) use sketch::scrambled;
 pub(crate) use sort::sort;
 

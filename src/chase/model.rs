@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::plan::Plan;
-use super::saturate::{Server, Stopped, saturate};
+use super::saturate::{RowSupplier, Stopped, saturate};
 use super::table::{Pending, Table};
 use super::{Chase, Horizon, INVENTED, Lasting, UNKNOWN, is_unknown};
 use crate::analysis::Best;
@@ -172,15 +172,15 @@ impl<'a> Model<'a> {
         })
     }
 
-    /// Applies all the rules together, with a server's help.
-    pub fn chase_served(
+    /// Applies all the rules together, with a supplier's help.
+    pub fn chase_supplied(
         &mut self,
         rules: Vec<&Rule>,
         chase: Chase,
-        server: &mut dyn Server,
+        supplier: &mut dyn RowSupplier,
         budget: &Budget,
     ) -> Result<(), Stopped> {
-        saturate(self, rules, chase, Some(server), budget)
+        saturate(self, rules, chase, Some(supplier), budget)
     }
 
     /// The number for a value in the form of [`Value::encode`].

@@ -93,34 +93,40 @@ struct Run<'a, 'm, 'r> {
     bytes: usize,
     chase: Chase,
     budget: &'a Budget,
-    /// For each table that a server watches, its number there.
+    /// For each table that a supplier watches, its number there.
     watched: FxHashMap<usize, usize>,
-    /// The rows that the server has not been shown yet, by that number.
+    /// The rows that the supplier has not been shown yet, by that number.
     requests: BTreeMap<usize, Vec<u32>>,
     /// By the table whose rows it holds back.
     rankings: BTreeMap<usize, Ranking>,
 }
 
 /// Adds rows from outside the rules, in answer to the new rows of some predicates.
-pub(crate) trait Server {
-    /// The predicates with their arities, in the order to serve them, and how many of them are
-    /// served at once. The others wait until the rules have nothing left to do.
-    fn watched(&self) -> (&[(Pred, usize)], usize);
-    /// Returns a predicate, its arity, and the cells of rows for it. An empty row has one cell.
-    fn serve(&mut self, number: usize, cells: Vec<u32>, model: &mut Model) -> Limited<(Pred, usize, Vec<u32>)>;
+pub(crate) trait RowSupplier {
+    /// The predicates with their arities, in the order to serve them.
+    fn watched(&self) -> &[(Pred, usize)];
+    /// How many of them are served at once. The others wait until the rules have nothing left to do.
+    fn served_at_once(&self) -> usize;
+    fn serve(&mut self, number: usize, cells: Vec<u32>, model: &mut Model) -> Limited<Supplied>;
+}
+
+pub(crate) struct Supplied {
+    pub pred: Pred,
+    pub arity: usize,
+    /// An empty row has one cell.
+    pub cells: Vec<u32>,
 }
 
 pub(super) fn saturate(
     model: &mut Model,
     rules: Vec<&Rule>,
     chase: Chase,
-    server: Option<&mut dyn Server>,
+    supplier: Option<&mut dyn RowSupplier>,
     budget: &Budget,
 ) -> Result<(), Stopped> {
     let mut watched = FxHashMap::default();
-    if let Some(server) = &server {
-        let (predicates, _) = server.watched();
-        for (number, &(pred, arity)) in predicates.iter().enumerate() {
+    if let Some(supplier) = &supplier {
+        for (number, &(pred, arity)) in supplier.watched().iter().enumerate() {
             watched.insert(model.table(pred, arity), number);
         }
     }
@@ -142,7 +148,7 @@ pub(super) fn saturate(
         run.add_rule(rule);
     }
     run.start_rankings();
-    let result = run.until_fixpoint(server);
+    let result = run.until_fixpoint(supplier);
     run.close();
     result
 }
@@ -171,7 +177,7 @@ impl<'r> Run<'_, '_, 'r> {
         self.rankings.values().any(Ranking::has_waiting_rows)
     }
 
-    fn until_fixpoint(&mut self, mut server: Option<&mut dyn Server>) -> Result<(), Stopped> {
+    fn until_fixpoint(&mut self, mut supplier: Option<&mut dyn RowSupplier>) -> Result<(), Stopped> {
         for rule in 0..self.rules.len() {
             if !self.try_sharing(rule)? {
                 self.apply(rule, None)?;
@@ -182,10 +188,10 @@ impl<'r> Run<'_, '_, 'r> {
                 self.round()?;
             } else if !self.to_merge.is_empty() {
                 self.merge()?;
-            } else if let Some(server) = &mut server
-                && let Some((number, cells)) = self.take_due_request(*server)
+            } else if let Some(supplier) = &mut supplier
+                && let Some((number, cells)) = self.take_due_request(*supplier)
             {
-                let (pred, arity, mut cells) = server.serve(number, cells, self.model)?;
+                let Supplied { pred, arity, mut cells } = supplier.serve(number, cells, self.model)?;
                 let table = self.model.table(pred, arity);
                 self.model.pending[table].cells.append(&mut cells);
                 self.active.insert(table);
@@ -203,10 +209,9 @@ impl<'r> Run<'_, '_, 'r> {
     }
 
     /// The number and the cells of the first request, unless it must wait for the rules.
-    fn take_due_request(&mut self, server: &dyn Server) -> Option<(usize, Vec<u32>)> {
+    fn take_due_request(&mut self, supplier: &dyn RowSupplier) -> Option<(usize, Vec<u32>)> {
         let (&number, _) = self.requests.first_key_value()?;
-        let (_, served_at_once) = server.watched();
-        if number >= served_at_once && (!self.to_fire.is_empty() || self.has_waiting_rows()) {
+        if number >= supplier.served_at_once() && (!self.to_fire.is_empty() || self.has_waiting_rows()) {
             return None;
         }
         self.requests.pop_first()

@@ -7,7 +7,7 @@ use crate::load::{Loader, translated};
 use crate::logic::Symbols;
 use crate::logic::names::THING;
 use crate::mapping::Mapping;
-use crate::syntax::rdf::Turtle;
+use crate::syntax::rdf::TurtleWriter;
 use crate::syntax::{Declaration, DlgpWriter, Format, Item, Prefixes, graphs};
 
 /// All that some files hold.
@@ -43,8 +43,8 @@ pub(crate) fn write_mappings(
     to: Format,
 ) -> Result<String> {
     match to {
-        Format::Rdf => return Turtle::new(prefixes).r2rml(mappings, symbols),
-        Format::Obda => return Turtle::new(prefixes).obda(mappings, symbols),
+        Format::Rdf => return TurtleWriter::new(prefixes).r2rml(mappings, symbols),
+        Format::Obda => return TurtleWriter::new(prefixes).obda(mappings, symbols),
         _ => {}
     }
     let mut writer = DlgpWriter::new(symbols, prefixes);

@@ -132,7 +132,7 @@ pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> 
         components,
         chase_ends: schedule.chase_ends(),
         rewriting_ends: schedule.rewriting_ends(),
-        mixed_ends: schedule.chase_of_ends(&schedule.lower(rules)),
+        mixed_ends: schedule.chase_of_ends(&schedule.must_be_chased(rules)),
     })
 }
 

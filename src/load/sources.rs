@@ -100,7 +100,7 @@ impl TableSource {
             Place::Memory(tables) => {
                 let rows = tables.iter().map(|(name, table)| (name.as_str(), &table.columns[..], table.rows()));
                 let mut database = Sqlite::from_values(&name, rows, budget)?;
-                if let Some(dialect) = loader.dialect.filter(|dialect| dialect.is_strict()) {
+                if let Some(dialect) = loader.dialect.filter(|dialect| dialect.has_static_types()) {
                     database.stand_in_for(dialect)?;
                 }
                 return Ok(Opened::Sqlite(Box::new(database)));
@@ -121,7 +121,7 @@ impl TableSource {
 }
 
 fn open_sqlite(loader: &Loader, input: &Input, budget: &Budget) -> Result<Sqlite> {
-    let foreign = loader.dialect.filter(|dialect| dialect.is_strict());
+    let foreign = loader.dialect.filter(|dialect| dialect.has_static_types());
     // Printing SQL for another engine takes only the definitions, from a script that SQLite may not run.
     let from_script = |source: &Arc<Source>| match (Sqlite::from_script(source, budget), foreign) {
         (Err(_), Some(dialect)) => Sqlite::from_definitions(source, dialect, budget),

@@ -77,7 +77,7 @@ impl Engine {
     }
 
     /// Whether every column and expression has one type.
-    pub fn is_strict(self) -> bool {
+    pub fn has_static_types(self) -> bool {
         self != Engine::Sqlite
     }
 

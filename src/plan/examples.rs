@@ -97,7 +97,16 @@ impl Example {
 
     fn printed(&self) -> String {
         let catalogs = std::slice::from_ref(&self.catalog);
-        Outline { names: &self.query.names, symbols: &self.kb.symbols, catalogs }.of(&self.query.root, None)
+        let outline = Outline { names: &self.query.names, symbols: &self.kb.symbols, catalogs };
+        let mut text = String::new();
+        let mut pending = vec![(0, &self.query.root)];
+        while let Some((depth, plan)) = pending.pop() {
+            text += &format!("{}{}\n", "  ".repeat(depth), outline.operator(plan).trim_end());
+            let subplans = plan.scalars().into_iter().flat_map(super::Scalar::subplans);
+            let below = Vec::from_iter(plan.inputs().into_iter().chain(subplans));
+            pending.extend(below.into_iter().rev().map(|input| (depth + 1, input)));
+        }
+        text
     }
 }
 

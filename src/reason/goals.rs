@@ -4,7 +4,7 @@ use super::allowance::Allowance;
 use super::lookups::Lookups;
 use super::session::Run;
 use super::{Phase, Session, Step, Strategy, chasing, fetch};
-use crate::chase::{Model, Server, Stopped};
+use crate::chase::{Model, RowSupplier, Stopped, Supplied};
 use crate::knowledge::KnowledgeBase;
 use crate::logic::{Budget, Limited, Pred};
 use crate::rewrite::demand::{Demand, Helper, Negation};
@@ -36,7 +36,7 @@ pub(super) fn answer(session: &mut Session, run: &mut Run) -> Step {
     let mut supplier = Supplier::new(kb, &demand, budget);
     let rules = demand.rules.iter().map(|(rule, _)| rule).collect();
     let chased =
-        run.outcome.timed(Phase::Chase, budget, || model.chase_served(rules, task.chase, &mut supplier, budget));
+        run.outcome.timed(Phase::Chase, budget, || model.chase_supplied(rules, task.chase, &mut supplier, budget));
     supplier.lookups.take_failure()?;
     run.outcome.limit = match chased {
         Err(Stopped::Limit(limit)) => Some(limit),
@@ -83,16 +83,20 @@ impl<'a> Supplier<'a> {
     }
 }
 
-impl Server for Supplier<'_> {
-    fn watched(&self) -> (&[(Pred, usize)], usize) {
-        (&self.watched, self.mapped)
+impl RowSupplier for Supplier<'_> {
+    fn watched(&self) -> &[(Pred, usize)] {
+        &self.watched
     }
 
-    fn serve(&mut self, number: usize, cells: Vec<u32>, model: &mut Model) -> Limited<(Pred, usize, Vec<u32>)> {
+    fn served_at_once(&self) -> usize {
+        self.mapped
+    }
+
+    fn serve(&mut self, number: usize, cells: Vec<u32>, model: &mut Model) -> Limited<Supplied> {
         let (helper, width) = self.watched[number];
         let Some(Helper::Goal(pred, arity, places)) = self.demand.kind(helper) else {
             // The helper that holds the settled rows comes right after the one for the doubted rows.
-            return Ok((Pred::helper(helper.as_helper().unwrap_or(0) + 1), width, cells));
+            return Ok(Supplied { pred: Pred::helper(helper.as_helper().unwrap_or(0) + 1), arity: width, cells });
         };
         // A key with an invented individual matches no row of the database.
         let key = |row: &[u32]| row[..width].iter().map(|&cell| Some(model.stored_value(cell)?.to_static())).collect();
@@ -106,6 +110,6 @@ impl Server for Supplier<'_> {
             }
             Ok(self.budget.fits(model.values.bytes() + 8 * rows.len())?)
         })?;
-        Ok((*pred, *arity, rows))
+        Ok(Supplied { pred: *pred, arity: *arity, cells: rows })
     }
 }

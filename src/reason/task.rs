@@ -249,7 +249,7 @@ impl Task {
         if !query.is_monotonic() {
             return Ok(vec![true; self.rules.len()]);
         }
-        Ok(self.schedule(budget)?.lower(&self.rules))
+        Ok(self.schedule(budget)?.must_be_chased(&self.rules))
     }
 
     /// The rules that `lower` does not mark.

@@ -9,7 +9,7 @@ use std::cell::RefCell;
 use std::io::{Result, Write};
 
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
-pub(crate) use table::Table;
+pub(crate) use table::TextTable;
 
 use crate::chase::Answers;
 use crate::knowledge::outline::{QueryGraph, query_graph};
@@ -106,7 +106,7 @@ struct Printer<'a> {
     /// Whether it prints `true` or `false`, and no rows.
     is_boolean: bool,
     rows: usize,
-    table: Table,
+    table: TextTable,
     line: String,
     /// Only [`Format::Cg`] has one.
     graph: QueryGraph,
@@ -122,7 +122,7 @@ impl<'a> Printer<'a> {
             columns,
             is_boolean,
             rows: 0,
-            table: Table::default(),
+            table: TextTable::default(),
             line: String::new(),
             graph: Default::default(),
         }

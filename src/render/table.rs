@@ -9,12 +9,12 @@ const MEASURED_ROWS: usize = 1000;
 
 /// Rows of text in aligned columns, under a header.
 #[derive(Default)]
-pub(crate) struct Table {
+pub(crate) struct TextTable {
     held: Vec<Vec<String>>,
     widths: Option<Vec<usize>>,
 }
 
-impl Table {
+impl TextTable {
     /// The first row is the header.
     pub fn push<'t>(&mut self, cells: impl Iterator<Item = &'t str>, out: &mut dyn Write) -> Result<()> {
         // A control character from the data must not steer the terminal.

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::dialect::Equality;
 use super::expression;
-use super::tree::{Alias, Join, Operator, Precedence, Query, Select, Source, Sql, Table};
+use super::tree::{Alias, FromItem, Join, Operator, Precedence, Query, Select, Source, Sql};
 use super::writer::Writer;
 use crate::mapping::{Affinity, Engine, Native, Shape};
 use crate::plan::block::{Block, Body, Condition, Expr, SqlTerm, driving_order, filters, is_anchored};
@@ -163,7 +163,7 @@ impl<'w> Placed<'w> {
         let passes = Sql::case([[self.conjunction(&filters(self.block, source)), Sql::number(1)]], Sql::number(0));
         let sample =
             Query { limit: Some(SAMPLE_ROWS), ..Query::all_of(self.writer.relation(self.block.sources[source], None)) };
-        let from = vec![Table::Derived(Box::new(sample), self.aliases[source]).into()];
+        let from = vec![FromItem::Derived(Box::new(sample), self.aliases[source]).into()];
         Sql::Subquery(Box::new(Select { columns: vec![Sql::call("avg", [passes])], from, ..Select::default() }.into()))
     }
 
@@ -183,7 +183,10 @@ impl<'w> Placed<'w> {
             let alias = self.aliases[source];
             let table = if is_crowded && writer.layout.weight(id) > 1 {
                 // SQLite does not flatten a subquery that has a LIMIT.
-                Table::Derived(Box::new(Query { limit: Some(-1), ..Query::all_of(writer.relation(id, None)) }), alias)
+                FromItem::Derived(
+                    Box::new(Query { limit: Some(-1), ..Query::all_of(writer.relation(id, None)) }),
+                    alias,
+                )
             } else {
                 writer.relation(id, Some(alias))
             };

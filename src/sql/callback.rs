@@ -4,7 +4,7 @@
 
 use indexmap::IndexSet;
 
-use super::expression::{Binding, Scope};
+use super::expression::{Binding, RowScope};
 use super::tree::Sql;
 use super::writer::Writer;
 use crate::mapping::{Classes, SqlType};
@@ -88,7 +88,7 @@ fn renumber(scalar: &mut Scalar, mut number: impl FnMut(Slot) -> Slot) {
 }
 
 /// A call of a new function on the variables that the scalar reads. Each EXISTS stays SQL, and is passed in.
-pub(super) fn call(scope: Scope, purpose: Purpose, scalar: &Scalar) -> Sql {
+pub(super) fn call(scope: RowScope, purpose: Purpose, scalar: &Scalar) -> Sql {
     let mut variables = IndexSet::<Vec<SqlTerm>>::new();
     let mut place_of = |variants: Vec<SqlTerm>| variables.insert_full(variants).0;
     let mut scalar = scalar.clone();

@@ -8,7 +8,7 @@ use super::expression::Binding;
 use super::layout::Layout;
 use super::script::{Recursion, Temporary};
 use super::statement::{recursions, statement, temporaries};
-use super::tree::{Query, Select, Sql, Table, column_name};
+use super::tree::{FromItem, Query, Select, Sql, column_name};
 use super::writer::{Purpose, Refusal, Writer};
 use crate::mapping::{Affinity, Classes, Engine, Native, Shape, SqlType};
 use crate::plan::block::{Block, Catalog, Expr, SqlTerm, column_types};
@@ -187,7 +187,7 @@ fn answers(writer: &Writer, leaf: &Blocks, names: &[String]) -> Query {
     Select {
         columns,
         names: names.to_vec(),
-        from: vec![Table::Derived(Box::new(union), alias).into()],
+        from: vec![FromItem::Derived(Box::new(union), alias).into()],
         ..Select::default()
     }
     .into()

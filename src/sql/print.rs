@@ -1,7 +1,7 @@
 //! The one printer of SQL: brackets by precedence, line breaks, and nesting that keeps under SQLite's limits.
 
 use super::dialect::{self, Clauses};
-use super::tree::{Body, Definition, Join, Operator, OrderKey, Precedence, Query, Select, Source, Sql, Table};
+use super::tree::{Body, Definition, FromItem, Join, Operator, OrderKey, Precedence, Query, Select, Source, Sql};
 use crate::mapping::Engine;
 
 /// These stay below SQLite's 500 terms in a compound, and 1000 levels in an expression.
@@ -277,17 +277,17 @@ impl Printer {
         }
     }
 
-    fn table(&mut self, table: &Table) {
+    fn table(&mut self, table: &FromItem) {
         match table {
-            Table::Relation { name, alias: None, .. } | Table::Named(name) => self.push(name),
-            Table::Relation { name, alias: Some(alias), .. } | Table::Recalled { name, alias } => {
+            FromItem::Relation { name, alias: None, .. } | FromItem::Named(name) => self.push(name),
+            FromItem::Relation { name, alias: Some(alias), .. } | FromItem::Recalled { name, alias } => {
                 self.push(&format!("{name} t{alias}"))
             }
-            Table::Derived(query, alias) => {
+            FromItem::Derived(query, alias) => {
                 self.subquery(query);
                 self.push(&format!(" t{alias}"));
             }
-            Table::Nested(sources) => {
+            FromItem::Nested(sources) => {
                 self.push("(");
                 self.indented(|printer| printer.sources(sources, true));
                 self.push(")");
@@ -407,7 +407,7 @@ mod tests {
     }
 
     fn from(table: &str) -> Select {
-        Select { from: vec![Table::Named(table.to_owned()).into()], ..Select::default() }
+        Select { from: vec![FromItem::Named(table.to_owned()).into()], ..Select::default() }
     }
 
     #[test]
@@ -448,8 +448,8 @@ mod tests {
     #[test]
     fn outside_sqlite_no_comma_stands_before_a_left_join() {
         let mut select = from("a");
-        select.from.push(Table::Named("b".to_owned()).into());
-        select.from.push(Source { join: Join::Left(Vec::new()), table: Table::Named("c".to_owned()) });
+        select.from.push(FromItem::Named("b".to_owned()).into());
+        select.from.push(Source { join: Join::Left(Vec::new()), table: FromItem::Named("c".to_owned()) });
         let query = select.into();
         assert_eq!(print(&query, Engine::Sqlite), "SELECT 1\nFROM a, b\nLEFT JOIN c ON 1");
         assert_eq!(print(&query, Engine::Postgres), "SELECT 1\nFROM a CROSS JOIN b\nLEFT JOIN c ON TRUE");

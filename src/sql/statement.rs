@@ -4,7 +4,7 @@ use super::block::{JoinOrder, Placed};
 use super::layout::needed;
 use super::print::{MOST_TERMS, print};
 use super::script::{Recursion, Temporary};
-use super::tree::{self, Definition, Node, Query, Select, Sql, Table};
+use super::tree::{self, Definition, FromItem, Node, Query, Select, Sql};
 use super::writer::Writer;
 use crate::mapping::Engine;
 use crate::plan::block::{Block, Body, Expr, Literal, RelationId, parts};
@@ -21,7 +21,7 @@ pub(super) fn statement(writer: &Writer, query: Query) -> String {
 fn defining(writer: &Writer, mut query: Query, created: Option<RelationId>) -> String {
     let mut roots = Vec::new();
     query.walk(&mut |node| {
-        if let Node::Table(Table::Relation { id, .. }) = node {
+        if let Node::Table(FromItem::Relation { id, .. }) = node {
             roots.push(*id);
         }
     });
@@ -132,7 +132,7 @@ pub(super) fn recursive_union(writer: &Writer, name: &str, starts: Vec<Query>, s
     let mut step = Query::union(steps, false);
     // PostgreSQL lets the relation be named once only. Under the same name, the last round's rows serve every arm.
     if has_several && writer.catalog.dialect == Engine::Postgres {
-        let (name, query) = (name.to_owned(), Query::all_of(Table::Named(name.to_owned())));
+        let (name, query) = (name.to_owned(), Query::all_of(FromItem::Named(name.to_owned())));
         step.with.push(Definition { name, columns: Vec::new(), query, is_recursive: false });
     }
     Query::union(vec![Query::union(starts, false), step], true)

@@ -121,7 +121,7 @@ pub(super) struct Select {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Source {
     pub join: Join,
-    pub table: Table,
+    pub table: FromItem,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -133,7 +133,7 @@ pub(super) enum Join {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Table {
+pub(super) enum FromItem {
     Relation {
         id: RelationId,
         name: String,
@@ -162,8 +162,8 @@ impl From<Select> for Query {
     }
 }
 
-impl From<Table> for Source {
-    fn from(table: Table) -> Source {
+impl From<FromItem> for Source {
+    fn from(table: FromItem) -> Source {
         Source { join: Join::Inner, table }
     }
 }
@@ -182,7 +182,7 @@ impl Query {
     }
 
     /// `SELECT * FROM table`.
-    pub fn all_of(table: Table) -> Query {
+    pub fn all_of(table: FromItem) -> Query {
         Select { columns: vec![Sql::word("*")], from: vec![table.into()], ..Select::default() }.into()
     }
 }
@@ -408,20 +408,20 @@ impl Sql {
     }
 }
 
-impl Table {
+impl FromItem {
     pub fn aliases(&self) -> Vec<Alias> {
         match self {
-            Table::Relation { alias, .. } => alias.iter().copied().collect(),
-            Table::Named(_) => Vec::new(),
-            Table::Derived(_, alias) | Table::Recalled { alias, .. } => vec![*alias],
-            Table::Nested(sources) => sources.iter().flat_map(|source| source.table.aliases()).collect(),
+            FromItem::Relation { alias, .. } => alias.iter().copied().collect(),
+            FromItem::Named(_) => Vec::new(),
+            FromItem::Derived(_, alias) | FromItem::Recalled { alias, .. } => vec![*alias],
+            FromItem::Nested(sources) => sources.iter().flat_map(|source| source.table.aliases()).collect(),
         }
     }
 }
 
 pub(super) enum Node<'a> {
     Sql(&'a Sql),
-    Table(&'a Table),
+    Table(&'a FromItem),
 }
 
 type Visit<'v> = &'v mut dyn FnMut(Node);
@@ -452,9 +452,9 @@ impl Source {
     fn walk(&self, visit: Visit) {
         visit(Node::Table(&self.table));
         match &self.table {
-            Table::Relation { .. } | Table::Named(_) | Table::Recalled { .. } => {}
-            Table::Derived(query, _) => query.walk(visit),
-            Table::Nested(sources) => sources.iter().for_each(|source| source.walk(visit)),
+            FromItem::Relation { .. } | FromItem::Named(_) | FromItem::Recalled { .. } => {}
+            FromItem::Derived(query, _) => query.walk(visit),
+            FromItem::Nested(sources) => sources.iter().for_each(|source| source.walk(visit)),
         }
         if let Join::Left(conditions) = &self.join {
             walk_all(conditions, visit);

@@ -12,7 +12,7 @@ use rustc_hash::FxBuildHasher;
 use super::callback::Callback;
 use super::dialect::{self, Dialect, Idiom};
 use super::layout::Layout;
-use super::tree::{Alias, Sql, Table};
+use super::tree::{Alias, FromItem, Sql};
 use crate::error::Error;
 use crate::mapping::{self, Engine, SqlType};
 use crate::plan::block::{Catalog, Expr, Literal, RelationId};
@@ -201,8 +201,8 @@ impl<'a> Writer<'a> {
         aliases.len()
     }
 
-    pub fn relation(&self, id: RelationId, alias: Option<Alias>) -> Table {
-        Table::Relation { id, name: self.catalog[id].table.reference(self.catalog.dialect), alias }
+    pub fn relation(&self, id: RelationId, alias: Option<Alias>) -> FromItem {
+        FromItem::Relation { id, name: self.catalog[id].table.reference(self.catalog.dialect), alias }
     }
 
     /// The table and the column's index, if this is a column that leads an index.

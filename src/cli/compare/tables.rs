@@ -6,7 +6,7 @@ use serde_json::{Map, Value as Json, json};
 
 use super::results::{Comparison, Entry};
 use crate::reason::Phase;
-use crate::render::Table;
+use crate::render::TextTable;
 use crate::syntax::csv_writer;
 use crate::value::Value;
 
@@ -40,7 +40,7 @@ pub(super) fn write_table(comparisons: &[Comparison], out: &mut dyn Write) -> Re
             writeln!(out)?;
         }
         writeln!(out, "[{}]", comparison.query)?;
-        let mut table = Table::default();
+        let mut table = TextTable::default();
         table.push(headings().into_iter(), out)?;
         for entry in &comparison.entries {
             table.push(cells(entry).iter().map(String::as_str), out)?;

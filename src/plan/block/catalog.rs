@@ -105,7 +105,7 @@ impl Catalog {
 
     /// Whether the engine's `=` on these types holds only between values that are the same.
     pub(super) fn is_exact(&self, a: SqlType, b: SqlType) -> bool {
-        if self.dialect.is_strict() { a.compares_natively(b) } else { a.is_exactly_comparable(b) }
+        if self.dialect.has_static_types() { a.compares_natively(b) } else { a.is_exactly_comparable(b) }
     }
 
     pub fn len(&self) -> usize {

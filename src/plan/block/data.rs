@@ -135,7 +135,7 @@ impl Data {
             return None;
         }
         if let [arm] = &mut arms[..]
-            && self.dialect().is_strict()
+            && self.dialect().has_static_types()
         {
             for (term, column) in arm.terms.iter_mut().zip(columns) {
                 take_type(term, column);

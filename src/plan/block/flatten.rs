@@ -46,7 +46,8 @@ pub(super) fn flatten(sql: &str, catalog: &Catalog, functions: &Functions) -> Op
         let types: Vec<SqlType> =
             arms.iter().filter_map(|arm| arm.terms.get(place)).map(|term| term.value().ty()).collect();
         // A strict engine converts the arms to one type, so that a date becomes a timestamp.
-        let is_converted = catalog.dialect.is_strict() && types[1..].iter().any(|ty| !ty.compares_natively(types[0]));
+        let is_converted =
+            catalog.dialect.has_static_types() && types[1..].iter().any(|ty| !ty.compares_natively(types[0]));
         if is_converted || (is_distinct && !distinct_is_exact(&types)) {
             return None;
         }
@@ -195,7 +196,7 @@ impl<'a> Flattener<'a> {
         // Engines differ in what a comma binds, and in where `*` puts a merged column.
         let has_wildcard = select.projection.iter().any(|item| matches!(item, SelectItem::Wildcard(_)));
         let merges = from.columns.iter().any(|column| column.merged);
-        if self.catalog.dialect.is_strict() && merges && (has_wildcard || select.from.len() > 1) {
+        if self.catalog.dialect.has_static_types() && merges && (has_wildcard || select.from.len() > 1) {
             return None;
         }
         for filter in filters.into_iter().chain(&select.selection).flat_map(conjuncts) {
@@ -302,7 +303,7 @@ impl<'a> Flattener<'a> {
             });
             let first = found.next()?;
             // PostgreSQL tells names apart by case.
-            if self.catalog.dialect.is_strict() && found.next().is_some() {
+            if self.catalog.dialect.has_static_types() && found.next().is_some() {
                 return None;
             }
             Some(first.output.expr.clone())
@@ -417,7 +418,7 @@ impl<'a> Flattener<'a> {
         let ty = expr.ty();
         // SQLite's CASE has no affinity, so that of a CAST is given again.
         let pattern = match ty.affinity {
-            _ if self.catalog.dialect.is_strict() => "CASE WHEN {} THEN {} END",
+            _ if self.catalog.dialect.has_static_types() => "CASE WHEN {} THEN {} END",
             Affinity::None => "CASE WHEN {} THEN {} END",
             Affinity::Integer => "CAST(CASE WHEN {} THEN {} END AS NUMERIC)",
             Affinity::Real => "CAST(CASE WHEN {} THEN {} END AS REAL)",

@@ -104,10 +104,10 @@ fn bytes(expr: &Expr) -> usize {
 
 fn result_type(ast: &Ast, pieces: &[String], dialect: Engine) -> SqlType {
     match ast {
-        Ast::Cast { data_type, .. } if dialect.is_strict() => {
+        Ast::Cast { data_type, .. } if dialect.has_static_types() => {
             SqlType::strict(&data_type.to_string(), dialect).collated(Native::Other)
         }
-        _ if dialect.is_strict() => SqlType::UNKNOWN,
+        _ if dialect.has_static_types() => SqlType::UNKNOWN,
         // In SQLite a subquery has the affinity of its column.
         Ast::Subquery(_) => SqlType::UNKNOWN,
         Ast::Cast { data_type, .. } => match SqlType::declared(&data_type.to_string(), true) {
@@ -231,7 +231,7 @@ impl<'a> Puncher<'a> {
     }
 
     fn node(&mut self, ast: &mut Ast) -> Option<()> {
-        let is_strict = self.dialect().is_strict();
+        let has_static_types = self.dialect().has_static_types();
         match ast {
             Ast::Identifier(_) | Ast::CompoundIdentifier(_) => *ast = self.column(ast)?,
             Ast::CompoundFieldAccess { root, access_chain } => {
@@ -255,9 +255,9 @@ impl<'a> Puncher<'a> {
                 self.can_fail |= self.dialect() != Engine::Postgres;
             }
             Ast::BinaryOp { op: BinaryOperator::Divide | BinaryOperator::Modulo, .. } | Ast::Subquery(_) => {
-                self.can_fail |= is_strict;
+                self.can_fail |= has_static_types;
             }
-            Ast::Cast { data_type, .. } if is_strict => {
+            Ast::Cast { data_type, .. } if has_static_types => {
                 let target = SqlType::strict(&data_type.to_string(), self.dialect());
                 self.can_fail |= target.native != Native::Plain || target.shape() != Shape::Text;
             }

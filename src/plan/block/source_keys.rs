@@ -186,7 +186,11 @@ impl KeyFinder<'_> {
             };
             // A strict engine may tell apart values that are one term to us.
             let ty = outputs.get(position)?.column.ty;
-            if self.catalog.dialect.is_strict() && !self.catalog.is_exact(ty, ty) { None } else { Some(position) }
+            if self.catalog.dialect.has_static_types() && !self.catalog.is_exact(ty, ty) {
+                None
+            } else {
+                Some(position)
+            }
         };
         if !groups.is_empty() {
             keys.extend(groups.iter().map(group_position).collect::<Option<Vec<usize>>>());

@@ -9,7 +9,7 @@ use crate::mapping::Engine;
 use crate::plan::{Plan, Slot};
 use crate::sql::expression::United;
 use crate::sql::statement::recursive_union;
-use crate::sql::tree::{Definition, Query, Select, Sql, Table, column_name};
+use crate::sql::tree::{Definition, FromItem, Query, Select, Sql, column_name};
 use crate::sql::writer::Writer;
 
 const MOST_TRIES: usize = 8;
@@ -35,12 +35,12 @@ impl Recursive {
     /// The arm that reads the last round's rows.
     pub fn recalled(&self, writer: &Writer, slots: &[Slot]) -> Arm {
         let alias = writer.alias(None);
-        let table = Table::Recalled { name: self.name.clone(), alias };
+        let table = FromItem::Recalled { name: self.name.clone(), alias };
         Arm { from: vec![table.into()], ..self.columns(writer, slots, alias).1 }
     }
 
     fn is_read_by(&self, arm: &Arm) -> bool {
-        arm.from.iter().any(|source| matches!(&source.table, Table::Recalled { name, .. } if *name == self.name))
+        arm.from.iter().any(|source| matches!(&source.table, FromItem::Recalled { name, .. } if *name == self.name))
     }
 }
 
@@ -97,6 +97,6 @@ fn defined(writer: &Writer, recursive: &Recursive, slots: &[Slot], starts: &[Arm
     let columns = (0..rows[0].len().max(1)).map(column_name).collect();
     let query = recursive_union(writer, &name, selects, steps);
     let with = vec![Definition { name: name.clone(), columns, query, is_recursive: true }];
-    let table = Table::Derived(Box::new(Query { with, ..Query::all_of(Table::Named(name)) }), alias);
+    let table = FromItem::Derived(Box::new(Query { with, ..Query::all_of(FromItem::Named(name)) }), alias);
     Relation::of(vec![Arm { from: vec![table.into()], ..reading }])
 }

@@ -4,7 +4,7 @@ use super::relation::{Arm, Relation};
 use crate::plan::Slot;
 use crate::sql::block::MOST_TABLES;
 use crate::sql::expression::{Binding, Bindings, same_term};
-use crate::sql::tree::{Source, Sql, Table};
+use crate::sql::tree::{FromItem, Source, Sql};
 use crate::sql::writer::Writer;
 
 /// A join may give this many more arms than its larger side has.
@@ -72,7 +72,7 @@ pub(super) fn note_unless_keyed(writer: &Writer, is_keyed: bool, link: &[Sql], i
 
 pub(super) fn note_if_crowded(writer: &Writer, from: &[Source]) {
     let weight = |source: &Source| match &source.table {
-        Table::Relation { id, .. } => writer.layout.weight(*id),
+        FromItem::Relation { id, .. } => writer.layout.weight(*id),
         table => table.aliases().len(),
     };
     if writer.is_sqlite() && from.iter().map(weight).sum::<usize>() > MOST_TABLES {

@@ -11,7 +11,7 @@ use crate::mapping::Engine;
 use crate::plan::Scalar;
 use crate::plan::block::Body;
 use crate::sql::expression::Bindings;
-use crate::sql::tree::{Alias, Join, Node, Select, Source, Sql, Table};
+use crate::sql::tree::{Alias, FromItem, Join, Node, Select, Source, Sql};
 use crate::sql::writer::Writer;
 
 /// The right side as tables to add to the left's.
@@ -44,7 +44,7 @@ pub(super) fn left_join(writer: &Writer, left: Relation, right: Relation, test: 
 }
 
 fn has_a_subquery(arm: &Arm) -> bool {
-    arm.from.iter().any(|source| matches!(source.table, Table::Derived(..)))
+    arm.from.iter().any(|source| matches!(source.table, FromItem::Derived(..)))
 }
 
 /// What joins the two, the test included. None if nothing can.
@@ -65,7 +65,7 @@ fn attach(writer: &Writer, mut left: Arm, right: Arm, test: Option<&Scalar>) -> 
     };
     let Some(Attachment { sources, bindings, marker }) = attachment else { return left };
     if left.from.is_empty() {
-        left.from.push(Table::Derived(Box::new(Select::default().into()), writer.alias(None)).into());
+        left.from.push(FromItem::Derived(Box::new(Select::default().into()), writer.alias(None)).into());
     }
     let aliases: BTreeSet<Alias> = sources.iter().flat_map(|source| source.table.aliases()).collect();
     let is_null_already = |sql: &Sql| matches!(sql, Sql::Column(alias, _) if aliases.contains(alias));
@@ -119,9 +119,9 @@ fn in_place(writer: &Writer, left: &Arm, right: &Arm, test: Option<&Scalar>) -> 
         [] => return None,
         [only] => only.table.clone(),
         _ if writer.is_sqlite() => return chain(writer, right, conditions),
-        sources => Table::Nested(sources.to_vec()),
+        sources => FromItem::Nested(sources.to_vec()),
     };
-    if !matches!(&table, Table::Relation { id, .. } if matches!(writer.catalog[*id].body, Body::Stored)) {
+    if !matches!(&table, FromItem::Relation { id, .. } if matches!(writer.catalog[*id].body, Body::Stored)) {
         note_if_computed_whole(writer, left, right);
     }
     let marker = never_null(&conditions, &right.aliases())?.clone().not_null_test();

@@ -13,7 +13,7 @@ pub(super) use relation::{Arm, Relation};
 
 use super::block::{JoinOrder, Placed};
 use super::expression::{Binding, Bindings, Totals, United};
-use super::tree::{Body, Definition, Query, Select, Sql, Table, column_name};
+use super::tree::{Body, Definition, FromItem, Query, Select, Sql, column_name};
 use super::writer::{Refusal, Writer};
 use crate::plan::block::{Block, is_lookup};
 use crate::plan::{Aggregate, Blocks, Plan, Slot, Values};
@@ -179,7 +179,9 @@ fn listed(writer: &Writer, values: &Values) -> Relation {
             let columns = (0..rows[0].len()).map(column_name).collect();
             let query = Query { body: Body::Values(rows), ..Query::default() };
             let with = vec![Definition { name: name.clone(), columns, query, is_recursive: false }];
-            arm.from.push(Table::Derived(Box::new(Query { with, ..Query::all_of(Table::Named(name)) }), alias).into());
+            arm.from.push(
+                FromItem::Derived(Box::new(Query { with, ..Query::all_of(FromItem::Named(name)) }), alias).into(),
+            );
         }
     }
     Relation::of(vec![arm])
@@ -215,6 +217,6 @@ fn group(writer: &Writer, input: Relation, keys: &[Slot], aggregates: &[Aggregat
     }
     let names = (0..totals.columns.len()).map(column_name).collect();
     let select = Select { names, keys: key_count, ..input.select(totals.columns) };
-    arm.from.push(Table::Derived(Box::new(select.into()), alias).into());
+    arm.from.push(FromItem::Derived(Box::new(select.into()), alias).into());
     Relation::of(vec![arm])
 }

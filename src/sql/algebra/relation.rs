@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use super::exists;
 use crate::plan::Slot;
 use crate::sql::block::gathered;
-use crate::sql::expression::{Binding, Bindings, Scope, United};
+use crate::sql::expression::{Binding, Bindings, RowScope, United};
 use crate::sql::statement::MOST_COLUMNS;
-use crate::sql::tree::{Alias, OrderKey, Query, Select, Source, Sql, Table, column_name};
+use crate::sql::tree::{Alias, FromItem, OrderKey, Query, Select, Source, Sql, column_name};
 use crate::sql::writer::Writer;
 
 #[derive(Clone, Default)]
@@ -36,8 +36,8 @@ impl Arm {
         self.bindings.get(&slot).cloned().unwrap_or_default()
     }
 
-    pub fn scope<'s>(&'s self, writer: &'s Writer<'s>) -> Scope<'s> {
-        Scope { writer, bindings: &self.bindings, subquery: exists::exists }
+    pub fn scope<'s>(&'s self, writer: &'s Writer<'s>) -> RowScope<'s> {
+        RowScope { writer, bindings: &self.bindings, subquery: exists::exists }
     }
 
     pub fn can_have_rows(&self) -> bool {
@@ -100,7 +100,7 @@ impl Projection {
     }
 
     fn reading(self, query: Query) -> Arm {
-        Arm { from: vec![Table::Derived(Box::new(query), self.alias).into()], ..self.outside }
+        Arm { from: vec![FromItem::Derived(Box::new(query), self.alias).into()], ..self.outside }
     }
 }
 
@@ -201,7 +201,7 @@ impl Relation {
         let grouped = Select {
             columns: (0..keys).map(|index| column(numbered, index)).chain([first_place]).collect(),
             names: (0..=keys).map(column_name).collect(),
-            from: vec![Table::Derived(Box::new(projection.query(&self.arms, false)), numbered).into()],
+            from: vec![FromItem::Derived(Box::new(projection.query(&self.arms, false)), numbered).into()],
             keys,
             ..Select::default()
         };

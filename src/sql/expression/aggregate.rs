@@ -5,7 +5,7 @@ use super::binding::Binding;
 use super::operand::{self, Operand, Sort, UNBOUNDED};
 use super::sort_keys::{families, within_its_sort};
 use super::unite::{self, United};
-use super::{Scope, checked, compare, terms};
+use super::{RowScope, checked, compare, terms};
 use crate::mapping::{Affinity, Classes, SqlType};
 use crate::plan::block::{Expr, SqlTerm};
 use crate::plan::{Aggregate, Scalar};
@@ -51,7 +51,7 @@ impl Totals {
         Sql::Column(self.alias, column_name(index).into())
     }
 
-    pub fn aggregate(&mut self, scope: Scope, aggregate: &Aggregate) -> Binding {
+    pub fn aggregate(&mut self, scope: RowScope, aggregate: &Aggregate) -> Binding {
         let writer = scope.writer;
         let Some(argument) = &aggregate.argument else {
             let count = if aggregate.is_distinct { distinct_rows(scope) } else { count_of_rows() };
@@ -71,7 +71,7 @@ impl Totals {
     }
 
     /// The aggregate with the engine's own functions alone.
-    fn own(&mut self, scope: Scope, aggregate: &Aggregate, argument: &Scalar) -> Binding {
+    fn own(&mut self, scope: RowScope, aggregate: &Aggregate, argument: &Scalar) -> Binding {
         let writer = scope.writer;
         let operands = match &aggregate.aggregation {
             Aggregation::Count => {
@@ -98,7 +98,7 @@ impl Totals {
     }
 
     /// Whether one order holds all the values that the group has.
-    fn are_of_one_order(&mut self, scope: Scope, argument: &Scalar) -> Sql {
+    fn are_of_one_order(&mut self, scope: RowScope, argument: &Scalar) -> Sql {
         let rows = count(scope.writer, &scope.terms(argument), false);
         let mut operands = operand::merged(scope.operands(argument));
         operands.retain(|operand| operand.sort != Sort::Other(XSD_HEX.to_owned()));
@@ -196,7 +196,7 @@ impl Totals {
     }
 
     /// A sample is the least value.
-    fn extreme(&mut self, scope: Scope, aggregation: &Aggregation, argument: &Scalar) -> Binding {
+    fn extreme(&mut self, scope: RowScope, aggregation: &Aggregation, argument: &Scalar) -> Binding {
         let writer = scope.writer;
         let name = if *aggregation == Aggregation::Max { "max" } else { "min" };
         if let Some((term, part)) = scope.ordered_part(argument)
@@ -311,7 +311,7 @@ fn count(writer: &Writer, binding: &Binding, is_distinct: bool) -> Sql {
     }
 }
 
-fn distinct_rows(scope: Scope) -> Sql {
+fn distinct_rows(scope: RowScope) -> Sql {
     let writer = scope.writer;
     let mut parts = Vec::new();
     for binding in scope.bindings.values() {

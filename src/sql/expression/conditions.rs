@@ -1,7 +1,7 @@
 //! Tests as the conditions of a WHERE or an ON, where false and NULL are alike and an index may serve.
 
 use super::compare::as_pair;
-use super::{Scope, alternatives, moments};
+use super::{RowScope, alternatives, moments};
 use crate::plan::Scalar;
 use crate::plan::block::SqlTerm;
 use crate::sql::block::gathered;
@@ -22,10 +22,10 @@ pub(in crate::sql) fn order_in_rules(writer: &Writer, comparison: Comparison, te
     let side = |slot: usize| terms[slot].as_constant().map_or(Scalar::Variable(slot), |value| Scalar::constant(&value));
     let test = Scalar::Call(Function::Order(comparison), vec![side(0), side(1)]);
     let subquery = |writer: &Writer, _: &_, _: &_| writer.refuse("a subquery in a rule");
-    Sql::all(Scope { writer, bindings: &as_pair(terms), subquery }.conditions(&test))
+    Sql::all(RowScope { writer, bindings: &as_pair(terms), subquery }.conditions(&test))
 }
 
-impl Scope<'_> {
+impl RowScope<'_> {
     pub fn conditions(self, test: &Scalar) -> Vec<Sql> {
         if !self.writer.calls_back() {
             return gathered(self.holds(test).conjuncts());

@@ -2,7 +2,7 @@
 
 use super::binding::{Binding, presence};
 use super::operand::{self, Operand, Sort};
-use super::{Scope, compare};
+use super::{RowScope, compare};
 use crate::mapping::Classes;
 use crate::plan::Scalar;
 use crate::plan::block::{SqlTerm, equate};
@@ -89,7 +89,7 @@ enum Side {
     Computed(Box<Operand>),
 }
 
-fn sides(scope: Scope, scalar: &Scalar) -> Vec<Side> {
+fn sides(scope: RowScope, scalar: &Scalar) -> Vec<Side> {
     let computed = match scalar {
         Scalar::Constant(_) => None,
         Scalar::Variable(slot) => scope.variable(*slot).computed,
@@ -226,7 +226,7 @@ fn by_value(writer: &Writer, left: &Side, right: &Side) -> Option<Operand> {
 }
 
 /// `=` or `!=`.
-pub(super) fn compare(scope: Scope, comparison: Comparison, left: &Scalar, right: &Scalar) -> Vec<Operand> {
+pub(super) fn compare(scope: RowScope, comparison: Comparison, left: &Scalar, right: &Scalar) -> Vec<Operand> {
     let (lefts, rights) = (sides(scope, left), sides(scope, right));
     let mut results = Vec::new();
     for left in &lefts {

@@ -47,13 +47,13 @@ pub(super) type Subquery = fn(&Writer, &Plan, &Bindings) -> Sql;
 
 /// The variables of one row.
 #[derive(Clone, Copy)]
-pub(super) struct Scope<'s> {
+pub(super) struct RowScope<'s> {
     pub writer: &'s Writer<'s>,
     pub bindings: &'s BTreeMap<Slot, Binding>,
     pub subquery: Subquery,
 }
 
-impl Scope<'_> {
+impl RowScope<'_> {
     pub fn variable(self, slot: Slot) -> Binding {
         self.bindings.get(&slot).cloned().unwrap_or_default()
     }

@@ -2,7 +2,7 @@
 
 use spargebra::algebra::Function as Named;
 
-use super::Scope;
+use super::RowScope;
 use super::operand::{Operand, Sort, Zone};
 use crate::mapping::{Classes, Collation, Engine, Native, SqlType};
 use crate::plan::Scalar;
@@ -145,7 +145,7 @@ impl YearTest<'_> {
     }
 }
 
-pub(super) fn year_range(scope: Scope, test: &Scalar) -> Option<YearRange> {
+pub(super) fn year_range(scope: RowScope, test: &Scalar) -> Option<YearRange> {
     let test = year_test(test)?;
     let [moment] = &scope.operands(test.moment)[..] else { return None };
     let (datatype, time) = match (&moment.sort, moment.zone) {
@@ -165,7 +165,7 @@ pub(super) fn year_range(scope: Scope, test: &Scalar) -> Option<YearRange> {
 }
 
 /// The column of SQLite's that a variable's date or timestamp is read from.
-fn stored_moment(scope: Scope, scalar: &Scalar) -> Option<(Sort, Sql)> {
+fn stored_moment(scope: RowScope, scalar: &Scalar) -> Option<(Sort, Sql)> {
     let Scalar::Variable(slot) = scalar else { return None };
     let [term @ SqlTerm::Built(template, parts)] = &scope.variable(*slot).variants[..] else { return None };
     let stored = match &parts[..] {
@@ -178,7 +178,7 @@ fn stored_moment(scope: Scope, scalar: &Scalar) -> Option<(Sort, Sql)> {
 }
 
 /// For SQLite, a range of text that holds all moments that pass the test, whatever their zones.
-pub(super) fn day_range(scope: Scope, test: &Scalar) -> Option<Sql> {
+pub(super) fn day_range(scope: RowScope, test: &Scalar) -> Option<Sql> {
     let (scalar, [first, after]) = match year_test(test) {
         Some(test) => (test.moment, test.bounds().map(|year| Some(format!("{:04}-01-01", year?)))),
         None => {

@@ -2,7 +2,7 @@
 
 use super::arithmetic::as_double;
 use super::operand::{self, Operand, Sort};
-use super::{Scope, by_bytes};
+use super::{RowScope, by_bytes};
 use crate::plan::block::SqlTerm;
 use crate::plan::{Scalar, SortKey};
 use crate::sql::callback::{self, Purpose};
@@ -30,7 +30,7 @@ pub(super) fn families(writer: &Writer, operands: Vec<Operand>) -> Vec<Vec<Opera
     families
 }
 
-impl Scope<'_> {
+impl RowScope<'_> {
     pub fn order_keys(self, key: &SortKey) -> Vec<OrderKey> {
         let writer = self.writer;
         let keys = if writer.calls_back() {

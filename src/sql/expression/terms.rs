@@ -4,7 +4,7 @@ use spargebra::algebra::Function as Named;
 
 use super::binding::Binding;
 use super::operand::{self, Operand, Sort};
-use super::{Scope, unite};
+use super::{RowScope, unite};
 use crate::mapping::{Classes, SqlType, Template};
 use crate::plan::Scalar;
 use crate::plan::block::compare;
@@ -39,7 +39,7 @@ pub(super) fn text_of(writer: &Writer, term: &SqlTerm) -> Option<Expr> {
     Some(term.as_constant().map_or_else(|| term.value().as_text(), |value| Expr::text(&value.lexical())))
 }
 
-pub(super) fn call(scope: Scope, function: &Function, arguments: &[Scalar]) -> Binding {
+pub(super) fn call(scope: RowScope, function: &Function, arguments: &[Scalar]) -> Binding {
     let writer = scope.writer;
     let argument = scope.terms(&arguments[0]);
     let kinds = argument.kinds(writer);

@@ -17,7 +17,7 @@ impl Sqlite {
         let sql = &mapping.sql;
         if let Err(error) = connection.prepare(&format!("{OPENING}{}\n)", with_backticks(sql))) {
             // SQL for another engine need not be SQLite's too.
-            if self.schema.dialect.is_strict()
+            if self.schema.dialect.has_static_types()
                 && !is_misspelling(&message(&error))
                 && let Some(columns) = parsed_columns(sql, &self.schema)
             {

@@ -15,7 +15,7 @@ struct Listed {
     name: String,
     /// `table`, `shadow`, `virtual` or `view`.
     kind: String,
-    is_strict: bool,
+    has_static_types: bool,
     /// The statement that made it.
     sql: Option<String>,
 }
@@ -56,8 +56,9 @@ fn list(connection: &Connection) -> rusqlite::Result<Vec<Listed>> {
         "SELECT l.name, l.type, l.strict, s.sql FROM sqlite_schema s JOIN pragma_table_list l ON l.name = s.name
          WHERE l.schema = 'main' AND s.type IN ('table', 'view') ORDER BY l.name",
     )?;
-    let listed =
-        |row: &Row| Ok(Listed { name: row.get(0)?, kind: row.get(1)?, is_strict: row.get(2)?, sql: row.get(3)? });
+    let listed = |row: &Row| {
+        Ok(Listed { name: row.get(0)?, kind: row.get(1)?, has_static_types: row.get(2)?, sql: row.get(3)? })
+    };
     statement.query_map([], listed)?.collect()
 }
 
@@ -69,7 +70,7 @@ fn add_views(connection: &Connection, views: &[&Listed], schema: &mut Schema) {
         let table = Table { name: entry.name.clone(), ..Table::default() };
         match connection.prepare(&format!("SELECT * FROM {}", quote(&entry.name))) {
             Ok(statement) => {
-                let view = if schema.dialect.is_strict() { None } else { entry.view_sql().map(str::to_owned) };
+                let view = if schema.dialect.has_static_types() { None } else { entry.view_sql().map(str::to_owned) };
                 tables.push(Table { columns: result_columns(&statement, schema, traceable), view, ..table });
             }
             // A view over a missing table, or a missing module, is an error only for those who use it.
@@ -135,9 +136,9 @@ fn column(connection: &Connection, table: &Listed, row: &Row, dialect: Engine) -
     let declared: String = row.get("type")?;
     // Older versions of SQLite do not hold a generated column to its STRICT type.
     let is_generated = row.get::<_, i64>("hidden")? > 1;
-    let is_strict = table.is_strict && (!is_generated || declared.eq_ignore_ascii_case("any"));
+    let has_static_types = table.has_static_types && (!is_generated || declared.eq_ignore_ascii_case("any"));
     let ty = match dialect {
-        Engine::Sqlite => SqlType { collation, ..SqlType::declared(&declared, is_strict) },
+        Engine::Sqlite => SqlType { collation, ..SqlType::declared(&declared, has_static_types) },
         _ if collation == Collation::Binary => SqlType::strict(&declared, dialect),
         _ => SqlType::strict(&declared, dialect).collated(Native::Other),
     };

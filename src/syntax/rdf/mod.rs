@@ -26,7 +26,7 @@ use std::sync::Arc;
 pub(crate) use own::OwnTriples;
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 pub(super) use r2rml::{atom_in, template};
-pub(crate) use r2rml_writer::Turtle;
+pub(crate) use r2rml_writer::TurtleWriter;
 pub(crate) use writer::{TripleWriter, blank_node};
 
 use super::{Found, Item, Prefixes};

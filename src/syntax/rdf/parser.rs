@@ -118,7 +118,12 @@ fn each_batch(
     }
     let current = Cell::new(start);
     let parser = RdfParser::from_format(format).lenient().with_base_iri(RELATIVE).expect("the base is an IRI");
-    let mut parser = parser.for_reader(Lines { text: text.as_bytes(), next: start, current: &current, drops_returns: format == RdfFormat::RdfXml });
+    let mut parser = parser.for_reader(Lines {
+        text: text.as_bytes(),
+        next: start,
+        current: &current,
+        drops_returns: format == RdfFormat::RdfXml,
+    });
     let mut batch = Batch::new();
     let mut of_the_root = None;
     while let Some(quad) = parser.next() {

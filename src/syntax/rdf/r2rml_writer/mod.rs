@@ -72,14 +72,14 @@ fn template_text(template: &Template, columns: &[ColumnName], column_name: impl 
     text
 }
 
-pub(crate) struct Turtle<'a> {
+pub(crate) struct TurtleWriter<'a> {
     prefixes: &'a Prefixes,
     pub out: String,
 }
 
-impl<'a> Turtle<'a> {
+impl<'a> TurtleWriter<'a> {
     pub fn new(prefixes: &'a Prefixes) -> Self {
-        Turtle { prefixes, out: String::new() }
+        TurtleWriter { prefixes, out: String::new() }
     }
 
     /// The files' prefixes, after those well-known ones that they do not declare.

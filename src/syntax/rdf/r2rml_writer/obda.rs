@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashSet;
 
-use super::{Quad, Turtle, quads, template_text};
+use super::{Quad, TurtleWriter, quads, template_text};
 use crate::error::{Error, Result};
 use crate::logic::Symbols;
 use crate::logic::names::TYPE;
@@ -12,7 +12,7 @@ use crate::mapping::{ColumnName, Mapping, Template, TermMap};
 use crate::value::Kind;
 use crate::value::xsd::XSD_STRING;
 
-impl Turtle<'_> {
+impl TurtleWriter<'_> {
     pub fn obda(mut self, mappings: &[Mapping], symbols: &Symbols) -> Result<String> {
         self.out.push_str("[PrefixDeclaration]\n");
         for (prefix, namespace) in self.declared() {

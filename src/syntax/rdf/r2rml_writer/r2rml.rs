@@ -5,7 +5,7 @@ use std::fmt::Write;
 use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
-use super::{Quad, Turtle, quads, template_text};
+use super::{Quad, TurtleWriter, quads, template_text};
 use crate::error::Result;
 use crate::logic::Symbols;
 use crate::logic::names::TYPE;
@@ -19,7 +19,7 @@ struct Description {
     predicate_object_maps: String,
 }
 
-impl Turtle<'_> {
+impl TurtleWriter<'_> {
     /// One triples map for each subject of each mapping.
     pub fn r2rml(mut self, mappings: &[Mapping], symbols: &Symbols) -> Result<String> {
         self.header();
@@ -37,7 +37,8 @@ impl Turtle<'_> {
                     name = format!("{name}_{number}");
                 }
                 let _ = writeln!(self.out, "\n<#{name}> a rr:TriplesMap ;");
-                let _ = writeln!(self.out, "  rr:logicalTable [ rr:sqlQuery {} ] ;", Turtle::string(&mapping.sql));
+                let _ =
+                    writeln!(self.out, "  rr:logicalTable [ rr:sqlQuery {} ] ;", TurtleWriter::string(&mapping.sql));
                 let _ = writeln!(self.out, "  rr:subjectMap [ {subject}{classes} ]{predicate_object_maps} .");
             }
         }
@@ -77,10 +78,12 @@ impl Turtle<'_> {
         match value.kind() {
             Kind::Iri => format!("rr:constant {}", self.iri(value.text())),
             // R2RML has no constant blank node, so it is a template without holes.
-            Kind::Blank => format!("rr:template {} ; rr:termType rr:BlankNode", Turtle::string(&value.text()[2..])),
+            Kind::Blank => {
+                format!("rr:template {} ; rr:termType rr:BlankNode", TurtleWriter::string(&value.text()[2..]))
+            }
             kind => {
                 let qualifier = value.datatype().unwrap_or(value.qualifier());
-                format!("rr:constant {}", self.qualified(Turtle::string(&value.lexical()), kind, qualifier))
+                format!("rr:constant {}", self.qualified(TurtleWriter::string(&value.lexical()), kind, qualifier))
             }
         }
     }
@@ -88,7 +91,7 @@ impl Turtle<'_> {
     fn template_map(&self, template: &Template, columns: &[ColumnName]) -> String {
         let content = match columns {
             [column] if template.is_one_hole() && !template.encoded => column_map(column),
-            _ => format!("rr:template {}", Turtle::string(&template_text(template, columns, delimited))),
+            _ => format!("rr:template {}", TurtleWriter::string(&template_text(template, columns, delimited))),
         };
         match template.kind {
             Kind::Iri if template.encoded => content,
@@ -101,7 +104,7 @@ impl Turtle<'_> {
 }
 
 fn column_map(column: &ColumnName) -> String {
-    format!("rr:column {}", Turtle::string(&delimited(&column.name)))
+    format!("rr:column {}", TurtleWriter::string(&delimited(&column.name)))
 }
 
 /// A column's name, in quotes unless SQL would take it without.
