@@ -111,6 +111,8 @@ def keyboard(page):
         box.fill(query)
         keys.press("Control+Enter")
         expect(page.locator("#summary")).to_contain_text(summary)
+    # The message on the first text is a stop for Tab until the last text has been checked.
+    expect(page.locator("button.place")).to_have_count(0)
     for key in ["Tab"] * 5 + ["ArrowDown", "Enter"]:
         keys.press(key)
     expect(page.locator("#proof")).to_contain_text("Tomato soup")
