@@ -40,19 +40,41 @@ fn sources(axioms: &Axioms, is_foreign: &mut [bool]) -> Vec<(Label, Label)> {
     sources
 }
 
-/// For each label, whether it can lead to a target. None if an individual can reach one without being given any.
-pub(super) fn promising_labels(axioms: &Axioms, targets: Vec<Label>) -> Option<Vec<bool>> {
+/// What a label says of an individual's being in the targets.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Promise {
+    Nothing,
+    /// Its context must be worked out.
+    Perhaps,
+    /// There is one target, and the label is that or one of its stated subclasses.
+    Surely,
+}
+
+/// The promise of each label. None if an individual can reach a target without being given any label.
+pub(super) fn promises(axioms: &Axioms, targets: &[Label]) -> Option<Vec<Promise>> {
     let mut is_foreign = foreign_labels(axioms);
     let sources = sources(axioms, &mut is_foreign);
-    let (mut is_promising, mut pending) = (vec![false; axioms.labels.len()], targets);
+    let sources_of = |label: Label| {
+        let own = &sources[sources.partition_point(|&(consequence, _)| consequence < label)..];
+        own.iter().take_while(move |(consequence, _)| *consequence == label).map(|&(_, source)| source)
+    };
+    let mut promises = vec![Promise::Nothing; axioms.labels.len()];
+    let mut pending = targets.to_vec();
     while let Some(label) = pending.pop() {
         if is_foreign[label as usize] {
             return None;
         }
-        if !std::mem::replace(&mut is_promising[label as usize], true) {
-            let own = &sources[sources.partition_point(|&(consequence, _)| consequence < label)..];
-            pending.extend(own.iter().take_while(|(consequence, _)| *consequence == label).map(|(_, source)| source));
+        if std::mem::replace(&mut promises[label as usize], Promise::Perhaps) == Promise::Nothing {
+            pending.extend(sources_of(label));
         }
     }
-    Some(is_promising)
+    if let [target] = *targets {
+        pending.push(target);
+    }
+    while let Some(label) = pending.pop() {
+        if std::mem::replace(&mut promises[label as usize], Promise::Surely) != Promise::Surely {
+            pending.extend(sources_of(label).filter(|&source| axioms.label(source).implies.contains(&label)));
+        }
+    }
+    Some(promises)
 }

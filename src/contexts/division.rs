@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::axioms::Axioms;
-use super::candidates::promising_labels;
+use super::candidates::{Promise, promises};
 use super::compile::is_narrow;
 use crate::localize::{LocalRule, Localized, answer_predicate};
 use crate::logic::index::Cells;
@@ -75,7 +75,7 @@ pub(crate) struct Division {
     /// The only individuals that the root asks about, if there are such.
     pub(super) focus: Option<Vec<u32>>,
     /// Otherwise, for each label, whether it makes an individual worth asking about, if some do not.
-    pub(super) promising: Option<Vec<bool>>,
+    pub(super) promises: Option<Vec<Promise>>,
 }
 
 /// For each rule, whether it has a `not` or depends on one.
@@ -141,7 +141,7 @@ impl Division {
         if division.individuals_are_apart() {
             division.focus = division.find_focus();
             if division.focus.is_none() {
-                division.promising = division.find_promising();
+                division.promises = division.find_promises();
             }
         }
         Ok(Some(division))
@@ -235,7 +235,7 @@ impl Division {
             && self.lower.iter().chain(&self.upper).all(|rule| rule.head[0].pred == answer_predicate())
     }
 
-    fn find_promising(&self) -> Option<Vec<bool>> {
+    fn find_promises(&self) -> Option<Vec<Promise>> {
         let mut targets = Vec::new();
         for (&pred, &arity) in &self.exported {
             if arity != 1 || self.is_copied(pred) {
@@ -243,7 +243,7 @@ impl Division {
             }
             targets.push(self.axioms.label_of.copied(pred)?);
         }
-        promising_labels(&self.axioms, targets)
+        promises(&self.axioms, &targets)
     }
 
     /// The constants that the rules at the root have wherever they read an individual from the graph.

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::axioms::{Axioms, Gift, Label, Pattern, Role};
+use super::candidates::Promise;
 use super::graph::{ContextId, Edge, Graph};
 use super::role_sets::RoleSet;
 use crate::chase::is_unknown;
@@ -64,8 +65,10 @@ pub(super) struct Individuals<'a> {
     queue: VecDeque<IndividualId>,
     /// Whether only those are awake that were woken, and those that they depend on.
     is_focused: bool,
-    /// For each label, whether it wakes an individual.
-    promising: Option<&'a [bool]>,
+    /// By label. Only a doubtful promise wakes an individual.
+    promises: Option<&'a [Promise]>,
+    /// The cells that were given a label with a sure promise, since this was last emptied.
+    pub sure_members: Vec<u32>,
     pub conflict: Option<Conflict>,
     pub ignores_conflicts: bool,
     /// For the tests that are formulas.
@@ -74,8 +77,8 @@ pub(super) struct Individuals<'a> {
 
 impl<'a> Individuals<'a> {
     /// With a focus, only what follows for those individuals is sure to be found. So it is with those that are given a
-    /// promising label.
-    pub fn new(axioms: &'a Axioms, focus: Option<&[u32]>, promising: Option<&'a [bool]>) -> Self {
+    /// label that promises something.
+    pub fn new(axioms: &'a Axioms, focus: Option<&[u32]>, promises: Option<&'a [Promise]>) -> Self {
         let mut individuals = Individuals {
             axioms,
             graph: Graph::new(axioms),
@@ -85,8 +88,9 @@ impl<'a> Individuals<'a> {
             links: Vec::new(),
             link_between: FxHashMap::default(),
             queue: VecDeque::new(),
-            is_focused: focus.is_some() || promising.is_some(),
-            promising,
+            is_focused: focus.is_some() || promises.is_some(),
+            promises,
+            sure_members: Vec::new(),
             conflict: None,
             ignores_conflicts: false,
             evaluators: FxHashMap::default(),
@@ -152,8 +156,10 @@ impl<'a> Individuals<'a> {
             offered.reserve(offered.len());
         }
         offered.push(label);
-        if self.promising.is_some_and(|promising| promising[label as usize]) {
-            self.wake(id);
+        match self.promises.map(|promises| promises[label as usize]) {
+            Some(Promise::Perhaps) => self.wake(id),
+            Some(Promise::Surely) => self.sure_members.push(self.all[id as usize].cell),
+            Some(Promise::Nothing) | None => {}
         }
         self.enqueue(id);
     }

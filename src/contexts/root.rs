@@ -50,7 +50,7 @@ impl<'d, 'v> Root<'d, 'v> {
     /// The model must have no facts yet.
     pub fn new(division: &'d Division, model: Model<'v>) -> Self {
         let mut individuals =
-            Individuals::new(&division.axioms, division.focus.as_deref(), division.promising.as_deref());
+            Individuals::new(&division.axioms, division.focus.as_deref(), division.promises.as_deref());
         individuals.ignores_conflicts = model.ignores_clashes();
         for test in division.axioms.tests.keys().filter(|test| test.pred.is_formula()) {
             individuals.evaluators.insert(test.pred, model.evaluator(test.pred));
@@ -163,6 +163,13 @@ impl<'d, 'v> Root<'d, 'v> {
             .iter()
             .filter_map(|(&pred, &arity)| Some((axioms.label_of.copied(pred)?, (pred, arity))))
             .collect();
+        // A promise is sure only where a single class is exported.
+        for cell in std::mem::take(&mut self.individuals.sure_members) {
+            for &pred in exported.keys() {
+                self.pass_on(pred, &[cell], Holder::Graph);
+            }
+            budget.tick()?;
+        }
         let mut of_context = FxHashMap::<ContextId, Vec<(Pred, usize)>>::default();
         for (cell, context) in Vec::from_iter(self.individuals.typed().filter(|(cell, _)| is_wanted(cell))) {
             let labels = self.individuals.graph.labels(context);
