@@ -37,21 +37,21 @@ pub(crate) fn productive(rules: &[Rule], stored: impl IntoIterator<Item = Pred>)
         *holds.entry(pred) = true;
     }
     // Each rule waits for one predicate at a time. The rules that read mapped triples come last, so they are tried first.
-    let mut waiting = FxHashMap::<Pred, Vec<usize>>::default();
+    let mut waiting = ByPredicate::<SmallVec<[u32; 4]>>::default();
     let mut fires = vec![false; rules.len()];
     let mut pending = Vec::new();
     for first in (0..rules.len()).rev() {
         pending.push(first);
         while let Some(index) = pending.pop() {
             if let Some(missing) = rules[index].positive().find(|atom| !holds.copied(atom.pred)) {
-                waiting.entry(missing.pred).or_default().push(index);
+                waiting.entry(missing.pred).push(index as u32);
                 continue;
             }
             fires[index] = true;
             for atom in rules[index].head_atoms() {
                 if !std::mem::replace(holds.entry(atom.pred), true) {
                     holding.push(atom.pred);
-                    pending.extend(waiting.remove(&atom.pred).into_iter().flatten());
+                    pending.extend(waiting.entry(atom.pred).drain(..).map(|rule| rule as usize));
                 }
             }
         }

@@ -4,6 +4,7 @@ use crate::cg::{Entry, Graph, Sentence, Sort, Vocabulary, from_statement};
 use crate::error::{Diagnostic, Error, Result};
 use crate::load::read::read_files;
 use crate::load::{Loader, translated};
+use crate::logic::Statement;
 use crate::logic::Symbols;
 use crate::logic::names::THING;
 use crate::mapping::Mapping;
@@ -68,6 +69,7 @@ impl Document {
         let prefixes = read_files(loader, &mut symbols, &mut |item, _| {
             match item {
                 Item::Graph(entry) => graphs.push(*entry),
+                Item::Rules(rules) => items.extend(rules.into_iter().map(Statement::of_rule).map(Item::Statement)),
                 Item::Warning(warning) => notes.push(warning),
                 Item::Declaration(Declaration::Thing) => items.push(Item::Top(THING.to_owned())),
                 Item::Sparql { source, .. } => {

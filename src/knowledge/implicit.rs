@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::tables::{bind_tables, predicate_tables};
 use super::{KnowledgeBase, Query};
 use crate::logic::names::{AUXILIARY, THING, TRIPLE, TYPE};
-use crate::logic::{Atom, Pred, Rule, Term};
+use crate::logic::{Atom, ByPredicate, Pred, Rule, Term};
 use crate::plan::block::SqlTerm;
 use crate::value::{Comparison, Value};
 
@@ -27,7 +27,9 @@ pub(crate) struct Implicit {
     any: Option<Pred>,
     /// How many predicates have their rules of each [`RuleKind`].
     done: [usize; 3],
-    in_any: FxHashSet<Pred>,
+    is_in_any: ByPredicate<bool>,
+    /// The constant that names each class or property in a triple, once it has been needed.
+    constants: ByPredicate<Option<Term>>,
 }
 
 #[derive(Clone, Copy)]
@@ -73,10 +75,11 @@ pub(crate) fn any_triple(kb: &mut KnowledgeBase) -> Pred {
 pub(crate) fn triple_predicates(kb: &KnowledgeBase) -> Vec<Pred> {
     let mut stored = Vec::from_iter(kb.stored());
     stored.sort_unstable();
-    let defined: IndexSet<Pred> =
-        stored.into_iter().chain(kb.rules.iter().flat_map(Rule::head_atoms).map(|atom| atom.pred)).collect();
+    let defined = stored.into_iter().chain(kb.rules.iter().flat_map(Rule::head_atoms).map(|atom| atom.pred));
+    let mut is_listed = ByPredicate::<bool>::default();
+    let is_new = |&pred: &Pred| !std::mem::replace(is_listed.entry(pred), true);
     let gives = |&pred: &Pred| is_class_or_property(kb, pred) || kb.symbols.name(pred) == TRIPLE;
-    defined.into_iter().filter(gives).collect()
+    defined.filter(is_new).filter(gives).collect()
 }
 
 fn is_class_or_property(kb: &KnowledgeBase, pred: Pred) -> bool {
@@ -86,8 +89,10 @@ fn is_class_or_property(kb: &KnowledgeBase, pred: Pred) -> bool {
 
 /// An atom on the first variables, as a triple's terms.
 fn as_triple(kb: &mut KnowledgeBase, pred: Pred) -> [Term; 3] {
-    let name = kb.symbols.name(pred).to_owned();
-    let name = kb.symbols.constant(&Value::iri(name));
+    let name = *kb.implicit.constants.entry(pred).get_or_insert_with(|| {
+        let name = kb.symbols.name(pred).to_owned();
+        kb.symbols.constant(&Value::iri(name))
+    });
     match kb.symbols.arity(pred) {
         1 => [var(0), kb.symbols.constant(&Value::iri(TYPE)), name],
         2 => [var(0), name, var(1)],
@@ -121,7 +126,7 @@ pub(crate) fn add_implicit_rules(kb: &mut KnowledgeBase, queries: &[Query]) {
     }
     let Some(any) = kb.implicit.any else { return };
     for pred in triple_predicates(kb) {
-        if kb.implicit.in_any.insert(pred) {
+        if !std::mem::replace(kb.implicit.is_in_any.entry(pred), true) {
             let head = Atom::new(any, as_triple(kb, pred));
             kb.rules.push(Rule::new(vec![head], vec![whole_atom(kb, pred)], None));
         }

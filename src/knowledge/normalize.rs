@@ -49,6 +49,20 @@ pub(crate) fn check_statements(kb: &mut KnowledgeBase, statements: &[Statement])
     statements.iter().try_for_each(|statement| normalized_body(kb, statement).map(drop))
 }
 
+/// Of the rules that were added in bulk, takes out those that read a table or the top predicate, which need more care.
+pub(crate) fn take_back_special_rules(kb: &mut KnowledgeBase) -> Vec<Statement> {
+    bind_tables(kb);
+    let names = &kb.names;
+    let tables = names.tables.keys().chain(names.gapped.keys()).chain(names.ambiguous.keys());
+    let special: FxHashSet<Pred> = tables.chain(&kb.implicit.top).chain(&kb.implicit.top_aliases).copied().collect();
+    if special.is_empty() {
+        return Vec::new();
+    }
+    let is_special =
+        |rule: &mut Rule| rule.about.is_some() && rule.body.iter().any(|atom| special.contains(&atom.pred));
+    kb.rules.extract_if(.., is_special).map(Statement::of_rule).collect()
+}
+
 /// Returns the queries among the statements.
 pub(crate) fn add_statements(kb: &mut KnowledgeBase, statements: Vec<Statement>) -> Result<Vec<Query>> {
     bind_tables(kb);

@@ -35,7 +35,7 @@ pub(crate) struct Names {
     pub tables: FxHashMap<Pred, Vec<BoundTable>>,
     pub gapped: FxHashMap<Pred, Arc<GappedRows>>,
     /// The predicates that are named as tables of several sources are, with two of those.
-    ambiguous: FxHashMap<Pred, [String; 2]>,
+    pub(super) ambiguous: FxHashMap<Pred, [String; 2]>,
     /// How many predicates have been looked for among the tables.
     looked_up: usize,
     /// The projections that lack the rule from their whole predicate, because only a table feeds that.

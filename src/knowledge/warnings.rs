@@ -17,7 +17,7 @@ use crate::value::{Kind, Value};
 
 /// An ontology has many classes without data. Only this many of each kind of doubt are looked into.
 const MOST_DOUBTS: usize = 20;
-/// The rules of this many predicates are inspected, those nearest to the query first.
+/// This many predicates are inspected, those nearest to the query first, and as many rules of each.
 const MOST_INSPECTED: usize = 20_000;
 /// Past this many rules, it is not worked out whether they can fire.
 const MOST_TRACED: usize = 200_000;
@@ -92,7 +92,8 @@ fn about_rules_behind(inspector: &mut Inspector, mut inspected: Inspected) -> Ve
     let mut doubted_constants = 0;
     for next in 0..MOST_INSPECTED {
         let Some(&pred) = inspected.get_index(next) else { break };
-        for rule in inspector.producers.get(pred).cloned().unwrap_or_default() {
+        let rules = inspector.producers.get(pred).into_iter().flatten().take(MOST_INSPECTED);
+        for rule in Vec::from_iter(rules.copied()) {
             for atom in rule.body.iter().filter(|atom| !atom.pred.is_builtin()) {
                 let written = symbols.written(atom.pred);
                 let is_new = inspected.insert(written);

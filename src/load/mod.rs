@@ -23,7 +23,7 @@ use crate::cg::{Entry, TOP, Vocabulary, to_statements};
 use crate::error::{Diagnostic, Result};
 use crate::knowledge::KnowledgeBase;
 use crate::knowledge::implicit::name_top;
-use crate::knowledge::normalize::{add_fact, add_statements, is_plain_fact};
+use crate::knowledge::normalize::{add_fact, add_statements, is_plain_fact, take_back_special_rules};
 use crate::logic::{Budget, Pred, Statement, Symbols};
 use crate::mapping::{DateSpelling, Engine, Mapping, Schema};
 use crate::plan::block::Data;
@@ -107,7 +107,7 @@ impl Loader {
     }
 }
 
-/// What the files hold, apart from the facts, which go straight into the knowledge base.
+/// What the files hold, apart from the facts and the rules in bulk, which go straight into the knowledge base.
 #[derive(Default)]
 struct Contents {
     statements: Vec<Statement>,
@@ -132,6 +132,8 @@ impl Contents {
                 }
                 self.statements.push(statement);
             }
+            Item::Rules(rules) if kb.rules.is_empty() => kb.rules = rules,
+            Item::Rules(rules) => kb.rules.extend(rules),
             Item::Mapping(mapping) => self.mappings.push(mapping),
             Item::Graph(entry) => self.graphs.push(*entry),
             Item::Top(name) => self.tops.push(symbols.predicate(&name, 1)),
@@ -183,6 +185,7 @@ pub(crate) fn load(loader: &Loader, budget: &Budget) -> Result<KnowledgeBase> {
     } else {
         attach(&mut kb, loader, contents.mappings, budget)?;
     }
+    contents.statements.extend(take_back_special_rules(&mut kb));
     kb.queries = add_statements(&mut kb, contents.statements)?;
     if loader.ignores_clashes && kb.rules.iter().any(|rule| rule.equality().is_some()) {
         kb.notes.push(Diagnostic::new(None, "clashes are ignored: no equality rule equates two known values"));

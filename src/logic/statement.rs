@@ -1,6 +1,6 @@
 //! Facts, rules, constraints and queries as they were written, whatever the format.
 
-use super::{Atom, Term};
+use super::{Atom, Rule, Term};
 use crate::source::Origin;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +38,24 @@ impl Statement {
             origin,
             offsets: Vec::new(),
         }
+    }
+
+    /// A rule that somebody wrote, with its variables named X, Y, Z, X3 and so on.
+    pub fn of_rule(rule: Rule) -> Statement {
+        let about = rule.about.expect("a rule that somebody wrote has a place");
+        let role = if rule.head.is_empty() {
+            Role::Constraint
+        } else if rule.body.is_empty() {
+            Role::Fact
+        } else {
+            Role::Rule
+        };
+        let name = |number: usize| match ["X", "Y", "Z"].get(number) {
+            Some(&letter) => letter.into(),
+            None => format!("X{number}").into(),
+        };
+        let names = (0..rule.vars).map(name).collect();
+        Statement { head: rule.head, body: rule.body, names, ..Statement::new(role, about.origin.clone()) }
     }
 
     pub fn origin_of(&self, atom: usize) -> Origin {

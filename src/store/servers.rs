@@ -29,7 +29,7 @@ static ALL: [(&Scheme, Configure); 2] = [
 /// A URL is known as one even without its driver, so that no message shows its password as part of a file's name.
 #[cfg(not(all(feature = "postgres", feature = "mysql")))]
 fn left_out(feature: &str) -> Result<Connect> {
-    Err(crate::Error::unsupported(format!("Piecewise was built without its feature `{feature}`")))
+    Err(crate::error::Error::unsupported(format!("Piecewise was built without its feature `{feature}`")))
 }
 
 fn connect(driver: impl Driver) -> Connect {

@@ -27,13 +27,15 @@ pub(crate) use format::Format;
 pub(crate) use prefixes::Prefixes;
 
 use crate::error::{Diagnostic, Result};
-use crate::logic::{Statement, Symbols};
+use crate::logic::{Rule, Statement, Symbols};
 use crate::mapping::Mapping;
 use crate::source::{Origin, Source};
 
 /// What a reader finds in a file.
 pub(crate) enum Item {
     Statement(Statement),
+    /// The bulk of a large ontology: short rules without comparisons, which as statements would take twice the memory.
+    Rules(Vec<Rule>),
     Mapping(Mapping),
     /// Its meaning depends on the vocabulary of all the files.
     Graph(Box<crate::cg::Entry>),

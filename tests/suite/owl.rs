@@ -157,3 +157,18 @@ two&#13;</e:p></rdf:Description>
         assert_eq!(run.rows(), rows([r"one\ntwo\r"]), "{line_end:?}");
     }
 }
+
+#[test]
+fn a_large_ontology_reads_tables_and_keeps_its_constraints_as_a_small_one_does() {
+    for classes in [10, 12_000] {
+        let filler: String = (1..classes).map(|n| format!(":c{n} rdfs:subClassOf :c{} .\n", n / 2)).collect();
+        let axioms = "<knows> rdfs:domain :c9 . :c4 owl:disjointWith :Robot . :r a :Robot .";
+        let folder = turtle(&format!("{filler}{axioms}"))
+            .database("CREATE TABLE knows (a INT, b INT); INSERT INTO knows VALUES (1, 2), (3, NULL);");
+        assert_eq!(folder.run("query kb.ttl --db data.db -q '?(X) :- :c0(X).'").rows(), rows(["1", "3"]));
+        folder.write("clash.dlgp", "<e:c9>(<e:r>).");
+        folder.run("check kb.ttl clash.dlgp").fails(4, &["1 of 1 constraints"]);
+        let converted = folder.run("convert kb.ttl --to dlgp");
+        assert_eq!(converted.text().matches(":-").count(), classes + 1);
+    }
+}

@@ -12,8 +12,7 @@ use super::class::{Class, Role};
 use super::facets::Facet;
 use super::graph::{Graph, Node};
 use crate::logic::names::{INTERNAL, THING};
-use crate::logic::{self, Atom, Pred, Rule, Statement, Symbols, Term};
-use crate::source::Source;
+use crate::logic::{About, Atom, Pred, Rule, Symbols, Term};
 use crate::value::{Comparison, xsd};
 
 const MOST_ALTERNATIVES: usize = 10_000;
@@ -29,40 +28,11 @@ pub(super) struct Asked {
     pub facets: IndexSet<Facet>,
 }
 
-/// A rule, a fact or a constraint. It is a third of the size of a `Statement`, and an ontology may have millions.
-pub(super) struct Translated {
-    head: Vec<Atom>,
-    body: Body,
-    /// Where its axiom stands.
-    offset: u32,
-}
-
-impl Translated {
-    pub fn into_statement(self, source: &Arc<Source>) -> Statement {
-        let role = if self.head.is_empty() {
-            logic::Role::Constraint
-        } else if self.body.is_empty() {
-            logic::Role::Fact
-        } else {
-            logic::Role::Rule
-        };
-        let Rule { head, body, vars, .. } = Rule::new(self.head, self.body, None);
-        let names = (0..vars).map(variable_name).collect();
-        Statement { head, body, names, ..Statement::new(role, source.at(self.offset as usize)) }
-    }
-}
-
-fn variable_name(number: usize) -> Box<str> {
-    match ["X", "Y", "Z"].get(number) {
-        Some(&letter) => letter.into(),
-        None => format!("X{number}").into(),
-    }
-}
-
 pub(super) struct Axioms<'a> {
     pub graph: &'a Graph<'a>,
     pub symbols: &'a mut Symbols,
-    pub rules: Vec<Translated>,
+    /// One with no head is a constraint, and one with no body a fact. Their equalities are still to be applied.
+    pub rules: Vec<Rule>,
     /// Where the axiom at hand stands.
     pub offset: u32,
     /// Why it was not translated whole.
@@ -166,7 +136,8 @@ impl<'a> Axioms<'a> {
         // Most rules have an atom or two, and later passes are quick only if those lie close together.
         head.shrink_to_fit();
         body.shrink_to_fit();
-        self.rules.push(Translated { head, body, offset: self.offset });
+        let about = About { label: None, origin: self.graph.source.at(self.offset as usize) };
+        self.rules.push(Rule::new(head, body, Some(Arc::new(about))));
     }
 
     pub fn subclass(&mut self, lower: &Class, upper: &Class) {

@@ -6,9 +6,12 @@ use super::axioms::{Asked, Axioms};
 use super::class::{Class, Role};
 use super::graph::{Graph, Node, Triple};
 use crate::error::{Diagnostic, Error, Result};
-use crate::logic::{Atom, Pred, Symbols, Term};
+use crate::logic::{Atom, Pred, Rule, Statement, Symbols, Term};
 use crate::syntax::{Declaration, Found, Item};
 use crate::value::Comparison;
+
+/// Fewer rules go one by one, and so keep their order among all statements.
+const LEAST_IN_BULK: usize = 10_000;
 
 /// The axioms that were not translated whole, by the reason.
 type Omitted<'t> = IndexMap<&'static str, Vec<&'t Triple>>;
@@ -22,9 +25,13 @@ pub(super) fn translate(graph: &Graph, triples: &[Triple], symbols: &mut Symbols
         asked = axioms.asked;
         (axioms, omitted) = one_pass(graph, triples, symbols, asked.clone())?;
     }
-    let Axioms { rules, uses_thing, .. } = axioms;
-    for rule in rules {
-        found(Item::Statement(rule.into_statement(graph.source)), symbols)?;
+    let Axioms { mut rules, uses_thing, .. } = axioms;
+    let is_large = rules.len() >= LEAST_IN_BULK;
+    for rule in rules.extract_if(.., |rule| !is_large || !is_simple(rule)) {
+        found(Item::Statement(Statement::of_rule(rule)), symbols)?;
+    }
+    if is_large {
+        found(Item::Rules(rules), symbols)?;
     }
     if uses_thing {
         found(Item::Declaration(Declaration::Thing), symbols)?;
@@ -33,6 +40,14 @@ pub(super) fn translate(graph: &Graph, triples: &[Triple], symbols: &mut Symbols
         found(Item::Warning(warning(graph, &omitted)), symbols)?;
     }
     Ok(())
+}
+
+/// Whether it needs no check and no change to be a rule of the knowledge base.
+fn is_simple(rule: &Rule) -> bool {
+    const MOST_ATOMS: usize = 100;
+    let is_simple_side =
+        |atoms: &[Atom]| (1..=MOST_ATOMS).contains(&atoms.len()) && atoms.iter().all(|atom| !atom.pred.is_filter());
+    is_simple_side(&rule.head) && is_simple_side(&rule.body)
 }
 
 fn one_pass<'a, 't>(
