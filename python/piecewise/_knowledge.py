@@ -23,7 +23,6 @@ Place: TypeAlias = "str | os.PathLike[str]"
 Parameters: TypeAlias = Mapping[str, object] | None
 
 
-
 def load(
     *files: Place,
     text: str | Mapping[str, str] | None = None,
