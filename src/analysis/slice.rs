@@ -49,7 +49,7 @@ pub(crate) fn productive(rules: &[Rule], stored: impl IntoIterator<Item = Pred>)
             }
             fires[index] = true;
             for atom in rules[index].head_atoms() {
-                if !std::mem::replace(holds.entry(atom.pred), true) {
+                if holds.insert(atom.pred) {
                     holding.push(atom.pred);
                     pending.extend(waiting.entry(atom.pred).drain(..).map(|rule| rule as usize));
                 }

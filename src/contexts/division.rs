@@ -125,7 +125,7 @@ impl Division {
                 continue;
             }
             for atom in local.rule.head_atoms() {
-                if !std::mem::replace(is_concluded.entry(atom.pred), true) {
+                if is_concluded.insert(atom.pred) {
                     concluded.push((atom.pred, atom.terms.len()));
                 }
             }

@@ -77,7 +77,7 @@ pub(crate) fn triple_predicates(kb: &KnowledgeBase) -> Vec<Pred> {
     stored.sort_unstable();
     let defined = stored.into_iter().chain(kb.rules.iter().flat_map(Rule::head_atoms).map(|atom| atom.pred));
     let mut is_listed = ByPredicate::<bool>::default();
-    let is_new = |&pred: &Pred| !std::mem::replace(is_listed.entry(pred), true);
+    let is_new = |&pred: &Pred| is_listed.insert(pred);
     let gives = |&pred: &Pred| is_class_or_property(kb, pred) || kb.symbols.name(pred) == TRIPLE;
     defined.filter(is_new).filter(gives).collect()
 }
@@ -126,7 +126,7 @@ pub(crate) fn add_implicit_rules(kb: &mut KnowledgeBase, queries: &[Query]) {
     }
     let Some(any) = kb.implicit.any else { return };
     for pred in triple_predicates(kb) {
-        if !std::mem::replace(kb.implicit.is_in_any.entry(pred), true) {
+        if kb.implicit.is_in_any.insert(pred) {
             let head = Atom::new(any, as_triple(kb, pred));
             kb.rules.push(Rule::new(vec![head], vec![whole_atom(kb, pred)], None));
         }

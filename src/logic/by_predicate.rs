@@ -36,3 +36,10 @@ impl<T: Default> ByPredicate<T> {
         &mut values[index]
     }
 }
+
+impl ByPredicate<bool> {
+    /// Marks the predicate, and returns whether that is new.
+    pub fn insert(&mut self, pred: Pred) -> bool {
+        !std::mem::replace(self.entry(pred), true)
+    }
+}
