@@ -94,6 +94,7 @@ fn lists_past_the_limits_are_refused() {
         numbered("<p#>, ", 400),
         numbered("<o#>, ", 400)
     );
+    let set = format!("[T:{{{}'a'}}]", numbered("'a#', ", 299));
     let folder = Folder::with(&[]);
     for (name, text, words) in [
         ("kb.dlgp", format!("p({}a).", numbered("a#, ", 10_000)), "at most 10000 terms"),
@@ -102,7 +103,11 @@ fn lists_past_the_limits_are_refused() {
         ("kb.rq", format!("ASK {{ {} }}", numbered("?a <p>? ?b#. ", 9000)), "at most 2000 triple patterns"),
         ("kb.rq", format!("ASK {{ ?a <p>* {}?b }}", numbered("?b#, ", 9000)), "at most 2000 triple patterns"),
         ("kb.rq", format!("ASK {{ ?a <p> ({}) }}", numbered("# ", 20_000)), "at most 10000 items"),
+        ("kb.rq", format!("ASK {{ ?a <p> ({}) }}", numbered("<http://e/#>", 20_000)), "at most 10000 items"),
+        ("kb.rq", format!("ASK {{ ?a <p> ({}) }}", numbered("'#' #.5 [] ", 4000)), "at most 10000 items"),
         ("kb.rq", format!("SELECT {} {{}}", numbered("?a# ", 20_000)), "at most 10000 items"),
+        ("kb.rq", format!("SELECT {} {{}}", numbered("?a#", 20_000)), "at most 10000 items"),
+        ("kb.cg", format!("{set}->(R)->{set}.\n").repeat(23), "at most 4000000 arcs"),
         ("kb.jsonld", r#"{"http://e/p": "#.repeat(300), "at most 200 deep"),
         ("kb.r2rml", triples_map, "at most 100000 triples"),
     ] {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::lexer::{Label, Lexer, Notation};
-use super::meaning::{Denial, LabelScope};
+use super::meaning::{Denial, Expansion, LabelScope};
 use super::sheet::{Node, Sheet, meaningless};
 use super::{MOST_DEPTH, too_deep};
 use crate::cg::{Entry, Graph, Relation, Sentence, Sort};
@@ -14,6 +14,7 @@ use crate::source::Source;
 
 pub(crate) fn read(source: &Arc<Source>) -> Result<Vec<Entry>> {
     let mut reader = Reader { lexer: Lexer::new(source, Notation::Cgif), labels: Labels::default() };
+    let expansion = Expansion::default();
     let mut entries = Vec::new();
     while reader.lexer.next().is_some() {
         let sheet = reader.sheet(0)?;
@@ -25,14 +26,14 @@ pub(crate) fn read(source: &Arc<Source>) -> Result<Vec<Entry>> {
             return Err(Error::at(&source.at(offset), format!("no concept defines the label ?{name}"))
                 .hint(format!("write *{name} in one")));
         }
-        entries.extend(sheet_entries(&sheet)?);
+        entries.extend(sheet_entries(&sheet, &expansion)?);
     }
     Ok(entries)
 }
 
 /// What an outermost graph says, in the order of the file.
-fn sheet_entries(sheet: &Sheet) -> Result<Vec<Entry>> {
-    let scope = LabelScope::of([sheet]);
+fn sheet_entries(sheet: &Sheet, expansion: &Expansion) -> Result<Vec<Entry>> {
+    let scope = LabelScope::of([sheet], expansion);
     let mut entries = Vec::new();
     for part in sheet.parts() {
         entries.extend(part_entries(&part, &scope)?);

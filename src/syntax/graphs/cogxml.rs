@@ -6,7 +6,7 @@ use roxmltree::Node as Element;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexer::{Lexer, Notation};
-use super::meaning::{LabelScope, whole_graph};
+use super::meaning::{Expansion, LabelScope, whole_graph};
 use super::sheet::{Node, Sheet, meaningless};
 use super::{MOST_DEPTH, too_deep};
 use crate::cg::{Concept, Entry, Relation, Sentence, Sort, Types};
@@ -23,6 +23,7 @@ pub(crate) fn read(source: &Arc<Source>) -> Result<Vec<Entry>> {
         source,
         names: FxHashMap::default(),
         markers: FxHashMap::default(),
+        expansion: Expansion::default(),
         nested: FxHashMap::default(),
         entries: Vec::new(),
     };
@@ -79,6 +80,7 @@ struct Reader<'a, 'i> {
     markers: FxHashMap<&'a str, Value<'static>>,
     /// The graphs that a concept refers to as its context, until one does.
     nested: FxHashMap<&'a str, Element<'a, 'i>>,
+    expansion: Expansion,
     entries: Vec<Entry>,
 }
 
@@ -284,7 +286,7 @@ impl<'a, 'i> Reader<'a, 'i> {
 
     fn graph(&mut self, element: Element<'a, 'i>) -> Result<()> {
         let drawing = self.drawing(element, 0)?;
-        let graph = whole_graph(&drawing.sheet)?;
+        let graph = whole_graph(&drawing.sheet, &self.expansion)?;
         let nature = element.attribute("nature").unwrap_or("fact").to_lowercase().replace([' ', '_', '-'], "");
         let sentence = match nature.as_str() {
             "fact" | "" => Sentence::Fact(graph),
@@ -331,7 +333,7 @@ impl<'a, 'i> Reader<'a, 'i> {
             links.push((self.node(&hypothesis, couple, "idC1")?, shift + self.node(&conclusion, couple, "idC2")?));
         }
         connect(hypothesis.sheet.nodes.iter_mut().chain(&mut conclusion.sheet.nodes).collect(), &links);
-        let scope = LabelScope::of([&hypothesis.sheet, &conclusion.sheet]);
+        let scope = LabelScope::of([&hypothesis.sheet, &conclusion.sheet], &self.expansion);
         let sentence =
             Sentence::Rule { hypothesis: scope.graph(&hypothesis.sheet)?, conclusion: scope.graph(&conclusion.sheet)? };
         self.push(rule, label(first), sentence);

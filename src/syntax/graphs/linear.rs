@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 
 use super::arcs::{self, Direction};
 use super::lexer::{Lexer, Notation};
-use super::meaning::{LabelScope, whole_graph};
+use super::meaning::{Expansion, LabelScope, whole_graph};
 use super::sheet::{Sheet, meaningless};
 use super::{MOST_DEPTH, too_deep};
 use crate::cg::{Definition, Entry, Graph, Relation, Sentence, Sort};
@@ -14,7 +14,12 @@ use crate::error::{Error, Result};
 use crate::source::{Origin, Source};
 
 pub(crate) fn read(source: &Arc<Source>) -> Result<Vec<Entry>> {
-    let mut reader = Reader { lexer: Lexer::new(source, Notation::Linear), questions: IndexSet::new(), depth: 0 };
+    let mut reader = Reader {
+        lexer: Lexer::new(source, Notation::Linear),
+        questions: IndexSet::new(),
+        depth: 0,
+        expansion: Expansion::default(),
+    };
     let mut entries = Vec::new();
     while reader.lexer.next().is_some() {
         let origin = reader.lexer.origin();
@@ -45,6 +50,7 @@ struct Reader<'a> {
     questions: IndexSet<String>,
     /// How many contexts and lists of branches are open.
     depth: usize,
+    expansion: Expansion,
 }
 
 /// A graph while its arcs are read.
@@ -99,7 +105,7 @@ impl Reader<'_> {
 
     /// The graph of a query or of a constraint.
     fn sought_graph(&mut self, origin: &Origin) -> Result<Graph> {
-        let graph = whole_graph(&self.sheet()?)?;
+        let graph = whole_graph(&self.sheet()?, &self.expansion)?;
         if let Some(label) = self.questions.iter().find(|label| graph.labelled(label).is_none()) {
             let message = format!("?{label} is a set, or in a nested context, so it cannot be an answer column");
             return Err(Error::at(origin, message));
@@ -111,10 +117,10 @@ impl Reader<'_> {
         let first = self.sheet()?;
         if self.lexer.accept("<=") && self.lexer.next() != Some('.') {
             let second = self.sheet()?;
-            let scope = LabelScope::of([&first, &second]);
+            let scope = LabelScope::of([&first, &second], &self.expansion);
             return Ok(vec![Sentence::Rule { hypothesis: scope.graph(&second)?, conclusion: scope.graph(&first)? }]);
         }
-        let scope = LabelScope::of([&first]);
+        let scope = LabelScope::of([&first], &self.expansion);
         let mut sentences = Vec::new();
         if !first.nodes.is_empty() {
             sentences.push(scope.assertion(&first)?);
@@ -209,7 +215,7 @@ impl Reader<'_> {
     /// `is GRAPH`.
     fn defining_graph(&mut self) -> Result<Graph> {
         self.require_is()?;
-        whole_graph(&self.sheet()?)
+        whole_graph(&self.sheet()?, &self.expansion)
     }
 
     fn require_is(&mut self) -> Result<()> {
@@ -333,7 +339,7 @@ impl Reader<'_> {
         self.lexer.next();
         let before = self.lexer.since(0);
         let text = before.trim_end_matches([' ', '\t']);
-        if !text.ends_with('\n') {
+        if !text.ends_with(['\n', '\r']) {
             return None;
         }
         Some(before[text.len()..].chars().map(|c| if c == '\t' { 8 } else { 1 }).sum())

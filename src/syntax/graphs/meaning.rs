@@ -1,5 +1,6 @@
 //! The graphs, facts, rules and constraints that a sheet means.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
@@ -14,6 +15,15 @@ use crate::value::{Kind, Value};
 /// A relation on sets holds of every choice of members, which must stay countable.
 const MOST_CHOICES: usize = 100_000;
 
+/// The arcs of all such choices in one file, which would otherwise be the square of its size.
+const MOST_ARCS: usize = 4_000_000;
+
+/// Counts the arcs that the relations on sets of one file stand for.
+#[derive(Default)]
+pub(super) struct Expansion {
+    arcs: Cell<usize>,
+}
+
 /// What a negation means, and where it stands.
 pub(super) struct Denial {
     pub origin: Origin,
@@ -23,15 +33,16 @@ pub(super) struct Denial {
 /// The labels of one statement. A part of it shares a label with the rest if it has fewer occurrences of it.
 pub(super) struct LabelScope<'a> {
     occurrences: FxHashMap<&'a str, usize>,
+    expansion: &'a Expansion,
 }
 
 /// The graph of a sheet that is a whole statement.
-pub(super) fn whole_graph(sheet: &Sheet) -> Result<Graph> {
-    LabelScope::of([sheet]).graph(sheet)
+pub(super) fn whole_graph(sheet: &Sheet, expansion: &Expansion) -> Result<Graph> {
+    LabelScope::of([sheet], expansion).graph(sheet)
 }
 
 impl<'a> LabelScope<'a> {
-    pub fn of(sheets: impl IntoIterator<Item = &'a Sheet>) -> Self {
+    pub fn of(sheets: impl IntoIterator<Item = &'a Sheet>, expansion: &'a Expansion) -> Self {
         let mut occurrences = FxHashMap::default();
         let mut pending: Vec<&Sheet> = sheets.into_iter().collect();
         while let Some(sheet) = pending.pop() {
@@ -41,7 +52,7 @@ impl<'a> LabelScope<'a> {
             pending.extend(sheet.nodes.iter().filter_map(|node| node.context.as_ref()));
             pending.extend(sheet.negations.iter().map(|negation| &negation.sheet));
         }
-        LabelScope { occurrences }
+        LabelScope { occurrences, expansion }
     }
 
     /// The graph of a sheet that may have no negation and no quantifier.
@@ -70,7 +81,8 @@ impl<'a> LabelScope<'a> {
             }
         }
         for relation in &sheet.relations {
-            let choices = choices(sheet, relation, &places)?;
+            self.expansion.count(sheet, relation, &places)?;
+            let choices = choices(relation, &places);
             graph.relations.extend(choices.into_iter().map(|arguments| Relation { arguments, ..relation.clone() }));
         }
         Ok(graph)
@@ -126,7 +138,10 @@ impl<'a> LabelScope<'a> {
 
     /// Whether no label of the sheet occurs outside it.
     fn is_closed(&self, sheet: &Sheet) -> bool {
-        LabelScope::of([sheet]).occurrences.iter().all(|(label, count)| self.occurrences[label] == *count)
+        LabelScope::of([sheet], self.expansion)
+            .occurrences
+            .iter()
+            .all(|(label, count)| self.occurrences[label] == *count)
     }
 
     /// A fact or, with `@every` in it, a rule.
@@ -188,17 +203,36 @@ fn with_outer_markers(mut sheet: Sheet, outer: &FxHashMap<&str, Concept>) -> Res
     Ok(sheet)
 }
 
+impl Expansion {
+    /// Refuses a relation whose choices would pass a limit, before any of them is made.
+    fn count(&self, sheet: &Sheet, relation: &Relation, places: &[Range<usize>]) -> Result<()> {
+        let mut choices = 1;
+        for &node in &relation.arguments {
+            choices *= places[node].len();
+            if choices > MOST_CHOICES {
+                let message = format!("a relation on sets may stand for at most {MOST_CHOICES} relations");
+                return Err(Error::at(&sheet.nodes[node].origin, message));
+            }
+        }
+        if choices > 1 {
+            self.arcs.set(self.arcs.get() + choices * relation.arguments.len());
+        }
+        if self.arcs.get() > MOST_ARCS {
+            let message = format!("the relations on sets of one file may stand for at most {MOST_ARCS} arcs");
+            return Err(Error::at(&sheet.nodes[relation.arguments[0]].origin, message)
+                .hint("give the members of each set a type, and relate the types by a rule"));
+        }
+        Ok(())
+    }
+}
+
 /// Each way to choose a concept for every argument, among those that its node became.
-fn choices(sheet: &Sheet, relation: &Relation, places: &[Range<usize>]) -> Result<Vec<Vec<usize>>> {
+fn choices(relation: &Relation, places: &[Range<usize>]) -> Vec<Vec<usize>> {
     let mut choices = vec![Vec::new()];
     for &node in &relation.arguments {
-        if choices.len() * places[node].len() > MOST_CHOICES {
-            let message = format!("a relation on sets may stand for at most {MOST_CHOICES} relations");
-            return Err(Error::at(&sheet.nodes[node].origin, message));
-        }
         for start in std::mem::take(&mut choices) {
             choices.extend(places[node].clone().map(|concept| [&start[..], &[concept]].concat()));
         }
     }
-    Ok(choices)
+    choices
 }

@@ -21,11 +21,12 @@ pub(crate) fn code(text: &str) -> String {
 
 /// The same where comments start with this mark.
 pub(super) fn code_with_comments(text: &str, mark: char) -> String {
-    blanked(text, mark, |from| iri_length(from).unwrap_or(1))
+    blanked(text, mark, ' ', |from| iri_length(from).unwrap_or(1))
 }
 
-/// `hidden_at_angle` says how many bytes to blank out of a text that starts with `<`.
-fn blanked(text: &str, mark: char, hidden_at_angle: impl Fn(&str) -> usize) -> String {
+/// `hidden_at_angle` says how many bytes to blank out of a text that starts with `<`. The first byte of a
+/// string or an IRI becomes `stand_in`.
+fn blanked(text: &str, mark: char, stand_in: char, hidden_at_angle: impl Fn(&str) -> usize) -> String {
     let mut code = String::with_capacity(text.len());
     let mut rest = text;
     while let Some(at) = rest.find([mark, '"', '\'', '<', '\\']) {
@@ -39,8 +40,10 @@ fn blanked(text: &str, mark: char, hidden_at_angle: impl Fn(&str) -> usize) -> S
         code.push_str(before);
         if length == 0 {
             code.push('<');
+        } else {
+            code.push(if from.starts_with([mark, '\\']) { ' ' } else { stand_in });
+            code.extend(std::iter::repeat_n(' ', length - 1));
         }
-        code.extend(std::iter::repeat_n(' ', length));
         rest = &from[length.max(1)..];
     }
     code + rest

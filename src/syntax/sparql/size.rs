@@ -23,27 +23,47 @@ struct OpenBracket {
     readings: u64,
     /// How many triple patterns have ended directly in it.
     patterns: usize,
+    /// How many items have started directly in it since its last comma.
+    items: usize,
+}
+
+impl OpenBracket {
+    fn new(bracket: char, readings: u64) -> Self {
+        OpenBracket { bracket, readings, patterns: 0, items: 0 }
+    }
 }
 
 /// `text` is the source's, or has all its characters in the same places.
 pub(super) fn check(source: &Arc<Source>, text: &str) -> Result<()> {
-    let code = &blanked(text, '#', sure_iri_length);
+    let code = &blanked(text, '#', '"', sure_iri_length);
     let mut open = Vec::<OpenBracket>::new();
     let mut reread_bytes = 0u64;
     // How many `!` stand right before this character.
     let mut negations = 0;
     let mut operators = 0;
-    // How many variables, or words in round brackets, have followed each other with no mark between them.
-    let mut items = 0;
+    // How many variables have followed each other with no mark between them.
+    let mut variables = 0;
     for (offset, c) in code.char_indices() {
         let times = open.last().map_or(1, |innermost| innermost.readings);
         let (before, rest) = code.split_at(offset);
+        if "(){}[],;.".contains(c) {
+            variables = 0;
+        } else if "?$".contains(c) {
+            variables += 1;
+        }
+        let mut items = 0;
+        if let Some(list) = open.last_mut().filter(|innermost| innermost.bracket == '(') {
+            list.items = if c == ',' { 0 } else { list.items + usize::from(starts_item(before, c)) };
+            items = list.items;
+        }
+        if items.max(variables) > MOST_ITEMS {
+            let message = format!("a collection or a list of variables may have at most {MOST_ITEMS} items");
+            return Err(Error::at(&source.at(offset), message));
+        }
         match c {
-            '(' | '{' | '[' => {
-                open.push(OpenBracket { bracket: c, readings: doubled(times, doublings(before)), patterns: 0 })
-            }
+            '(' | '{' | '[' => open.push(OpenBracket::new(c, doubled(times, doublings(before)))),
             // The parser descends into a quoted triple before it refuses that, so none is ever closed.
-            '<' if rest.starts_with("<<") => open.push(OpenBracket { bracket: c, readings: times, patterns: 0 }),
+            '<' if rest.starts_with("<<") => open.push(OpenBracket::new(c, times)),
             ')' | '}' | ']' => _ = open.pop(),
             _ => {}
         }
@@ -55,16 +75,6 @@ pub(super) fn check(source: &Arc<Source>, text: &str) -> Result<()> {
                 let message = format!("a group of a SPARQL query may have at most {MOST_PATTERNS} triple patterns");
                 return Err(Error::at(&source.at(offset), message));
             }
-        }
-        if "(){}[],;.".contains(c) {
-            items = 0;
-        } else if !c.is_whitespace() && before.ends_with(char::is_whitespace) {
-            let is_in_round_brackets = open.last().is_some_and(|innermost| innermost.bracket == '(');
-            items += usize::from(is_in_round_brackets || "?$".contains(c));
-        }
-        if items > MOST_ITEMS {
-            let message = format!("a collection or a list of variables may have at most {MOST_ITEMS} items");
-            return Err(Error::at(&source.at(offset), message));
         }
         reread_bytes = reread_bytes.saturating_add(doubled(times, negations) - 1);
         if reread_bytes > MOST_REREAD_BYTES {
@@ -97,6 +107,12 @@ fn sure_iri_length(text: &str) -> usize {
     let opens_a_comment_or_string = iri.contains(['#', '\'']);
     let is_harmless = length < MOST_OPERATORS && !iri.contains(['(', '!']);
     if has_authority || opens_a_comment_or_string || is_harmless { length } else { 0 }
+}
+
+/// Whether an item of a collection starts with this character. Only a word needs a space before it.
+fn starts_item(before: &str, c: char) -> bool {
+    let follows_a_gap = before.ends_with(|last: char| last.is_whitespace() || "()]".contains(last));
+    "\"?$([".contains(c) || (follows_a_gap && c != ')' && !c.is_whitespace())
 }
 
 /// Whether `rest` starts with a mark that ends a triple pattern. A dot may also stand in a number or a name.
