@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use crate::logic::Limit;
-use crate::source::Origin;
+use crate::source::{Origin, Position};
 
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -65,7 +65,7 @@ impl Diagnostic {
     /// The file's name, then the line and the column, both counted from 1.
     pub fn location(&self) -> Option<(&str, usize, usize)> {
         let origin = self.origin.as_ref()?;
-        let (line, column, _) = origin.position();
+        let Position { line, column, .. } = origin.position();
         Some((&origin.source.name, line, column))
     }
 }
@@ -127,11 +127,11 @@ impl fmt::Display for Diagnostic {
         /// How many characters are shown on either side of the place.
         const CONTEXT: usize = 70;
         if let Some(origin) = &self.origin {
-            let (line, column, text) = origin.position();
+            let Position { line, column, text_of_line } = origin.position();
             writeln!(f, "{}:{line}:{column}: {}", origin.source.name, self.message)?;
             let skipped = (column - 1).saturating_sub(CONTEXT);
             let printable = |c: char| if c.is_control() { ' ' } else { c };
-            let shown: String = text.chars().skip(skipped).take(2 * CONTEXT).map(printable).collect();
+            let shown: String = text_of_line.chars().skip(skipped).take(2 * CONTEXT).map(printable).collect();
             write!(f, "  | {shown}\n  | {:>width$}", "^", width = column - skipped)?;
         } else {
             f.write_str(&self.message)?;

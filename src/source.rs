@@ -44,24 +44,48 @@ impl Source {
     }
 }
 
-/// The byte at a line and a column, both from 0.
+/// The byte at a line and a column, both from 0, as a parser counts them that ends a line only at LF.
 pub(crate) fn offset_of(text: &str, line: usize, column: usize) -> usize {
     let start: usize = text.split_inclusive('\n').take(line).map(str::len).sum();
     start + text[start..].chars().take(column).map(char::len_utf8).sum::<usize>()
 }
 
+/// The offset after each line's end, which is LF, CRLF or a lone CR.
+fn line_ends(text: &str) -> impl Iterator<Item = usize> {
+    let bytes = text.as_bytes();
+    memchr::memchr2_iter(b'\n', b'\r', bytes).filter(|&at| !bytes[at..].starts_with(b"\r\n")).map(|at| at + 1)
+}
+
+/// The lines of a text, each with its end.
+pub(crate) fn whole_lines(text: &str) -> impl Iterator<Item = &str> {
+    let mut start = 0;
+    let lines = line_ends(text).chain([text.len()]).map(move |end| &text[std::mem::replace(&mut start, end)..end]);
+    lines.filter(|line| !line.is_empty())
+}
+
+/// As [`str::lines`], but a lone CR ends a line too.
+pub(crate) fn lines(text: &str) -> impl Iterator<Item = &str> {
+    whole_lines(text).map(|line| line.trim_end_matches(['\r', '\n']))
+}
+
+/// A place as a message gives it. Lines and columns count from 1.
+pub(crate) struct Position<'a> {
+    pub line: usize,
+    pub column: usize,
+    pub text_of_line: &'a str,
+}
+
 impl Origin {
-    /// The line and the column, from 1, and the text of that line.
-    pub fn position(&self) -> (usize, usize, &str) {
+    pub fn position(&self) -> Position<'_> {
         let text = &self.source.text;
         let offset = text.floor_char_boundary(self.offset as usize);
-        let starts = self.source.lines.get_or_init(|| {
-            [0].into_iter().chain(memchr::memchr_iter(b'\n', text.as_bytes()).map(|at| at as u32 + 1)).collect()
-        });
+        let starts =
+            self.source.lines.get_or_init(|| [0].into_iter().chain(line_ends(text).map(|end| end as u32)).collect());
         let line = starts.partition_point(|&start| start as usize <= offset);
         let start = starts[line - 1] as usize;
         let column = text[start..offset].chars().count() + 1;
-        (self.source.lines_before + line, column, text[start..].lines().next().unwrap_or(""))
+        let text_of_line = lines(&text[start..]).next().unwrap_or("");
+        Position { line: self.source.lines_before + line, column, text_of_line }
     }
 
     pub fn moved_to(&self, offset: u32) -> Origin {
@@ -71,6 +95,6 @@ impl Origin {
 
 impl std::fmt::Display for Origin {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}:{}", self.source.name, self.position().0)
+        write!(f, "{}:{}", self.source.name, self.position().line)
     }
 }

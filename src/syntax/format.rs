@@ -7,7 +7,7 @@ use super::{Found, Item, Prefixes, csv, dlgp, graphs, map, obda, query_list, rdf
 use crate::cg::Entry;
 use crate::error::{Diagnostic, Error, Result};
 use crate::logic::Symbols;
-use crate::source::Source;
+use crate::source::{Source, lines};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
@@ -74,7 +74,7 @@ impl Format {
         } else if sparql::is_sparql(text) && text.contains('{') && !text.contains("r2rml#") {
             Format::Sparql
         } else if extension == "json"
-            || text.lines().any(opens_an_ontology)
+            || lines(text).any(opens_an_ontology)
             || has_any(&["<?xml", "<rdf:RDF", "/r2rml#", " a owl:"])
         {
             Format::Rdf
@@ -100,7 +100,7 @@ impl Format {
             Format::Dlgp => return dlgp::read(source, Prefixes::default(), symbols, found),
             Format::Rdf => return rdf::read(source, base, symbols, found),
             Format::Map | Format::Obda => return self.read_mappings(source, base, symbols, found),
-            Format::Sparql if source.text.lines().any(|line| line.trim_start().starts_with("[QueryItem=")) => {
+            Format::Sparql if lines(&source.text).any(|line| line.trim_start().starts_with("[QueryItem=")) => {
                 query_list::read(source, symbols, found)?
             }
             Format::Sparql => {

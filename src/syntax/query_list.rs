@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Found, Item};
 use crate::error::{Error, Result};
 use crate::logic::Symbols;
-use crate::source::Source;
+use crate::source::{Source, whole_lines};
 
 struct Listed {
     label: String,
@@ -16,7 +16,8 @@ struct Listed {
 pub(super) fn read(source: &Arc<Source>, symbols: &mut Symbols, found: Found) -> Result<()> {
     let mut queries = Vec::new();
     let mut is_open = false;
-    for (number, line) in source.text.lines().enumerate() {
+    let mut start = 0;
+    for (number, line) in whole_lines(&source.text).enumerate() {
         let text = line.trim();
         if let Some(name) = text.strip_prefix("[QueryItem=") {
             let label = name.trim_matches(['"', ']']).to_owned();
@@ -25,10 +26,11 @@ pub(super) fn read(source: &Arc<Source>, symbols: &mut Symbols, found: Found) ->
         } else if text == "]]" || text.starts_with("[QueryGroup=") {
             is_open = false;
         } else if is_open && let Some(query) = queries.last_mut() {
-            query.text.extend([line, "\n"]);
+            query.text.extend([line.trim_end_matches(['\r', '\n']), "\n"]);
         } else if !text.is_empty() && !text.starts_with(['#', ';']) {
-            return Err(Error::at(&source.at_line(number, 0), "expected `[QueryItem=\"name\"]` before a query"));
+            return Err(Error::at(&source.at(start), "expected `[QueryItem=\"name\"]` before a query"));
         }
+        start += line.len();
     }
     for Listed { label, text, lines_before } in queries {
         if !text.trim().is_empty() {

@@ -39,7 +39,16 @@ fn a_lone_cr_ends_a_line_among_other_line_ends() {
         ("kb.obo", "format-version: 1.2\r[Term]\rid: X:1\ris_a: X:2\n"),
         ("kb.map", "p({a}) <- SELECT 1 AS a; -- one\rp({a}) <- SELECT 2 AS a;\n"),
         ("t.sql", "CREATE TABLE t (a);"),
+        ("kb.ofn", "# cats\rPrefix(:=<http://e/>)\nOntology(\n# one\rClassAssertion(:Cat :tom)\n)\n"),
+        (
+            "kb.obda",
+            "[MappingDeclaration] @collection [[\nmappingId m\rtarget <http://e/{a}> a <http://e/Cat> .\rsource SELECT 1 AS a\n]]\n",
+        ),
+        ("kb.q", "[QueryItem=\"cats\"]\rSELECT ?x\n{ ?x a <http://e/Cat> }\n"),
+        ("bad.dlgp", "p(a).\np(b).\r\np(c).\rp(d) q.\n"),
     ]);
+    assert_eq!(folder.run("query kb.ofn kb.obda kb.q --db t.sql").rows(), rows(["http://e/1", "http://e/tom"]));
+    folder.run("check bad.dlgp").fails(1, &["bad.dlgp:4:6", "| p(d) q."]);
     assert_eq!(folder.run("query kb.cg -q '<= [CAT:?x]'").rows(), rows(["Tom"]));
     assert!(folder.run("convert kb.obo --to dlgp").text().contains("obo:X_2(X) :- obo:X_1(X)."));
     assert_eq!(folder.run("query kb.map --db t.sql -q '?(X) :- p(X).'").rows(), rows(["1", "2"]));

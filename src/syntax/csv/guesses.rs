@@ -157,7 +157,7 @@ impl Csv {
         // Without a header, a padded row may be data with empty cells, unless the rows below are wide and full.
         let are_full = table.iter().all(|row| row.filled == row.width && row.width > 2);
         if is_even && (self.has_header || title.width == 1 || are_full) {
-            let (line, ..) = first.origin.position();
+            let line = first.origin.position().line;
             let separator = char::from(delimiter);
             let message = format!("this looks like a title above a table whose cells are split at {separator:?}");
             let hint = format!("--skip-lines {} leaves it out, and --skip-lines 0 keeps it", line - 1);

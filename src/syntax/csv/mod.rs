@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::csv_doubts::{Tally, displayed};
 use crate::error::{Error, Result};
-use crate::source::{Origin, Source};
+use crate::source::{Origin, Source, whole_lines};
 use crate::text_file;
 
 pub(crate) fn is_table(path: &Path) -> bool {
@@ -89,7 +89,7 @@ impl Csv {
             [b's', b'e', b'p', b'=', separator @ ..0x80, b'\r' | b'\n', ..] => (6, Some(*separator)),
             _ => (0, None),
         };
-        let skipped_lines = source.text.split_inclusive('\n').take(layout.skipped_lines.unwrap_or(0));
+        let skipped_lines = whole_lines(&source.text).take(layout.skipped_lines.unwrap_or(0));
         let mut csv = Csv {
             start: after_declaration.max(skipped_lines.map(str::len).sum()),
             has_quotes: memchr::memchr(b'"', source.text.as_bytes()).is_some(),

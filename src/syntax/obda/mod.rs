@@ -10,7 +10,7 @@ use super::{Found, Item, Prefixes};
 use crate::error::{Error, Result};
 use crate::logic::Symbols;
 use crate::mapping::Mapping;
-use crate::source::Source;
+use crate::source::{Source, whole_lines};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Keyword {
@@ -51,7 +51,7 @@ struct Outline<'a> {
 pub(super) fn read(source: &Arc<Source>, base: Option<&str>, symbols: &mut Symbols, found: Found) -> Result<Prefixes> {
     let mut outline = Outline::default();
     let mut line_start = 0;
-    for line in source.text.split_inclusive('\n') {
+    for line in whole_lines(&source.text) {
         let indentation = line.len() - line.trim_start().len();
         outline.add_line(source, line.trim(), line_start + indentation)?;
         line_start += line.len();

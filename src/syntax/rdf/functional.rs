@@ -51,7 +51,7 @@ impl<'a> Parser<'a> {
         let text: &'a str = &self.source.text;
         let mut rest = text[self.offset..].trim_start();
         while rest.starts_with('#') {
-            rest = rest.split_once('\n').map_or("", |(_, after)| after.trim_start());
+            rest = rest.split_once(['\n', '\r']).map_or("", |(_, after)| after.trim_start());
         }
         self.offset = text.len() - rest.len();
         rest
@@ -91,7 +91,7 @@ impl<'a> Parser<'a> {
         if self.eat("<") {
             let rest = &self.source.text[self.offset..];
             let end = rest
-                .find(['>', '\n'])
+                .find(['>', '\n', '\r'])
                 .filter(|&end| rest[end..].starts_with('>'))
                 .ok_or_else(|| self.expected("an IRI and `>`"))?;
             self.offset += end + 1;

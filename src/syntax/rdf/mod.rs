@@ -32,7 +32,7 @@ pub(crate) use writer::{TripleWriter, blank_node};
 use super::{Found, Item, Prefixes};
 use crate::error::{Error, Result};
 use crate::logic::Symbols;
-use crate::source::Source;
+use crate::source::{Source, lines};
 use graph::Graph;
 
 enum Syntax {
@@ -47,7 +47,7 @@ enum Syntax {
 fn syntax_of(source: &Source) -> Syntax {
     let text = source.text.trim_start();
     let extension = source.name.rsplit('.').next().unwrap_or("").to_ascii_lowercase();
-    let mut lines = text.lines().map(str::trim_start);
+    let mut lines = lines(text).map(str::trim_start);
     let first_line = lines.find(|line| !line.is_empty() && !line.starts_with('#')).unwrap_or("").replace(" (", "(");
     if first_line.starts_with("Prefix:") || first_line.starts_with("Ontology:") {
         Syntax::Manchester

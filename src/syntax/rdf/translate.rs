@@ -94,7 +94,7 @@ fn warning(graph: &Graph, omitted: &Omitted) -> Diagnostic {
 
 /// The class or property that an axiom is about, if it has a name, and the line.
 fn axiom_name(graph: &Graph, triple: &Triple) -> String {
-    let line = graph.source.at(triple.offset as usize).position().0;
+    let line = graph.source.at(triple.offset as usize).position().line;
     let is_the_users = |&node: &Node| !graph.is_blank(node) && graph.word(node).is_empty();
     let Some(node) = [triple.subject, triple.object].into_iter().find(is_the_users) else {
         return format!("line {line}");
