@@ -303,6 +303,7 @@ def plans(page):
     page.get_by_label("Strategy").select_option("materialize")
     expect(drawn).to_contain_text("by reasoning, as the strategy is materialize")
     expect(drawn.get_by_role("region", name="till")).to_contain_text("bought by")
+    expect(drawn.locator(".own").filter(has_text="Match")).to_contain_text(re.compile(r"bought by\(.*s:total\("))
     picture(page, "reasoning")
 
 

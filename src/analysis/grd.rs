@@ -26,6 +26,14 @@ enum Edge {
     Negative,
 }
 
+/// The rule at the other end of a dependency.
+#[derive(Clone, Copy, serde::Serialize)]
+pub(crate) struct Neighbour {
+    pub rule: usize,
+    /// Whether the dependency is through a `not` or an aggregate.
+    pub negated: bool,
+}
+
 /// A strongly connected component.
 #[derive(Clone, Debug)]
 pub(crate) struct Component {
@@ -150,16 +158,16 @@ impl Grd {
         Ok(Grd { graph: builder.graph, rules: rules.len() })
     }
 
-    /// The rules that depend on this one, in order, each with whether it does so through a `not`.
-    pub fn successors(&self, rule: usize) -> Vec<(usize, bool)> {
+    /// The rules that depend on this one, in order.
+    pub fn successors(&self, rule: usize) -> Vec<Neighbour> {
         self.neighbours(rule, petgraph::Outgoing)
     }
 
-    pub fn predecessors(&self, rule: usize) -> Vec<(usize, bool)> {
+    pub fn predecessors(&self, rule: usize) -> Vec<Neighbour> {
         self.neighbours(rule, petgraph::Incoming)
     }
 
-    fn neighbours(&self, rule: usize, direction: Direction) -> Vec<(usize, bool)> {
+    fn neighbours(&self, rule: usize, direction: Direction) -> Vec<Neighbour> {
         let mut found = Vec::new();
         let mut pending = vec![(NodeIndex::new(rule), false)];
         while let Some((node, was_negated)) = pending.pop() {
@@ -167,15 +175,15 @@ impl Grd {
                 let next = if direction == Direction::Outgoing { edge.target() } else { edge.source() };
                 let is_negated = was_negated || *edge.weight() == Edge::Negative;
                 if next.index() < self.rules {
-                    found.push((next.index(), is_negated));
+                    found.push(Neighbour { rule: next.index(), negated: is_negated });
                 } else {
                     pending.push((next, is_negated));
                 }
             }
         }
         // Of two ways to one rule, that through a `not` is kept.
-        found.sort_unstable_by_key(|&(rule, is_negated)| (rule, !is_negated));
-        found.dedup_by_key(|(rule, _)| *rule);
+        found.sort_unstable_by_key(|neighbour| (neighbour.rule, !neighbour.negated));
+        found.dedup_by_key(|neighbour| neighbour.rule);
         found
     }
 

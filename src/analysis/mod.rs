@@ -11,7 +11,7 @@ mod slice;
 pub(crate) use affected::{Affected, Position};
 pub(crate) use best::{Best, best_places};
 pub(crate) use classes::{Class, inventing_cycle};
-pub(crate) use grd::{Component, Grd};
+pub(crate) use grd::{Component, Grd, Neighbour};
 pub(crate) use keys::Keys;
 pub(crate) use schedule::Schedule;
 pub(crate) use slice::{Producers, producers, productive, relevant};

@@ -105,7 +105,7 @@ impl Loader {
     /// # Errors
     /// If there is no such engine.
     pub fn dialect(mut self, name: &str) -> Result<Self> {
-        self.dialect = Some(choice("dialect", name, &ENGINES)?);
+        self.engine = Some(choice("dialect", name, &ENGINES)?);
         Ok(self)
     }
 

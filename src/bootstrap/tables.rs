@@ -16,7 +16,7 @@ pub(super) enum Identity {
 
 pub(super) struct SourceTable {
     pub schema: Table,
-    pub dialect: Engine,
+    pub engine: Engine,
     /// The name of its source, if there are several.
     pub source: Option<String>,
     pub identity: Identity,
@@ -43,16 +43,16 @@ impl SourceTable {
 
     /// What a mapping's SQL calls it.
     pub fn reference(&self) -> String {
-        let own = self.schema.reference(self.dialect);
+        let own = self.schema.reference(self.engine);
         match &self.source {
-            Some(source) => format!("{}.{own}", self.dialect.identifier(source)),
+            Some(source) => format!("{}.{own}", self.engine.identifier(source)),
             None => own,
         }
     }
 
     /// The SQL for one of its columns, where it goes by `alias`.
     pub fn column_sql(&self, alias: &str, column: usize) -> String {
-        format!("{alias}.{}", self.dialect.identifier(&self.schema.columns[column].name))
+        format!("{alias}.{}", self.engine.identifier(&self.schema.columns[column].name))
     }
 }
 
@@ -78,7 +78,7 @@ impl Tables {
             for table in &database.schema().tables {
                 tables.push(SourceTable {
                     schema: table.clone().moved(offset),
-                    dialect: database.schema().dialect,
+                    engine: database.schema().engine,
                     source: if loader.sources.len() > 1 { Some(source.name()) } else { None },
                     identity: identity(&*database, table, budget)?,
                     parent_key: None,
@@ -144,6 +144,6 @@ fn holds_null(database: &dyn Database, table: &Table, key: &[usize], budget: &Bu
     if tests.is_empty() {
         return Ok(false);
     }
-    let sql = format!("SELECT 1 FROM {} WHERE {}", table.reference(database.schema().dialect), tests.join(" OR "));
+    let sql = format!("SELECT 1 FROM {} WHERE {}", table.reference(database.schema().engine), tests.join(" OR "));
     database.has_row(&sql, budget)
 }

@@ -149,7 +149,7 @@ fn json(report: &Report) -> String {
     let document = json!({
         "version": 1,
         "rules": report.rules.iter().map(|rule| json!({ "name": rule.name, "text": rule.text })).collect::<Vec<_>>(),
-        "edges": report.edges.iter().map(|(from, to, negated)| json!({ "from": from, "to": to, "negated": negated })).collect::<Vec<_>>(),
+        "edges": report.edges,
         "classes": classes(&report.classes),
         "stratified": report.stratified,
         "guaranteed": { "rewrite": report.rewriting_ends, "materialize": report.chase_ends, "mixed": report.mixed_ends },

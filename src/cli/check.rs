@@ -8,6 +8,7 @@ use crate::error::{ErrorKind, Result};
 use crate::explain::check::{check, constrain_equalities};
 use crate::knowledge::KnowledgeBase;
 use crate::reason::Session;
+use crate::reason::chasing::WHERE_TO_LOOK;
 
 #[derive(Args)]
 pub(super) struct Command {
@@ -35,7 +36,8 @@ impl Command {
                 // The chase stops at the first clash. As constraints, the equality rules show all of theirs.
                 constrain_equalities(&mut kb);
                 let violations = lines(&verdict_on(&kb)?.violations);
-                console.note("inconsistent: an equality rule is broken; --ignore-clashes answers all the same");
+                let ways_round = clash.diagnostic().advice().unwrap_or_default().trim_start_matches(WHERE_TO_LOOK);
+                console.note(&format!("inconsistent: an equality rule is broken; {ways_round}"));
                 console.print(None, &format!("{}\n{violations}", clash.diagnostic().message()))?;
                 return Ok(Status::Failed(ErrorKind::Inconsistent));
             }

@@ -62,11 +62,11 @@ impl Rewrite {
         self.print(console, None, "dlgp", &write_rewritings)
     }
 
-    fn print(&self, console: &Console, dialect: Option<Engine>, extension: &str, render: Render) -> Result<Status> {
+    fn print(&self, console: &Console, engine: Option<Engine>, extension: &str, render: Render) -> Result<Status> {
         let options = self.reasoning.options();
         let budget = console.budget(&options);
         let mut loader = self.inputs.loader(None)?;
-        loader.dialect = dialect;
+        loader.engine = engine;
         let mut kb = console.load(&loader, &budget)?;
         let queries = self.selection.queries(&mut kb)?;
         console.warn_of_queries(&kb, &queries);
@@ -102,7 +102,7 @@ impl Sql {
         let path = self.common.out.as_ref().map(|folder| folder.join("views.sql"));
         let mut loader = self.common.inputs.loader(path.as_deref())?;
         self.common.inputs.require_some()?;
-        loader.dialect = self.dialect;
+        loader.engine = self.dialect;
         let (script, refusals) = write_views(&console.load(&loader, &budget)?, &options, &budget)?;
         console.print(path.as_deref(), &script)?;
         for error in &refusals {

@@ -73,7 +73,7 @@ impl Executor<'_> {
         match (site(plan, slots, backend, self.budget), plan) {
             (Site::Database(delegation), _) => Ok(Some(delegation)),
             (Site::Refused(refusal), Plan::Blocks(leaf)) => {
-                Err(self.failure(sql::refused(refusal, backend.catalogs[leaf.database].dialect)))
+                Err(self.failure(sql::refused(refusal, backend.catalogs[leaf.database].engine)))
             }
             _ => Ok(None),
         }

@@ -10,7 +10,7 @@ use crate::chase::Chase;
 use crate::chase::network::Network;
 use crate::error::{Error, Result};
 use crate::knowledge::{Attached, KnowledgeBase, Query};
-use crate::logic::index::{Cells, View, row_of};
+use crate::logic::index::{Cells, Visibility, row_of};
 use crate::logic::names::outer_name;
 use crate::logic::{Atom, Budget, Cq, Dictionary, Partition, Pred, Rule, Term};
 use crate::plan::block::OneOf;
@@ -204,12 +204,14 @@ impl Prover<'_> {
             return Ok(None);
         };
         let stamp = facts.marks(fact).stamp;
-        let view =
-            View { admits: &|marks| marks.holds && marks.stamp < stamp, ..View::present(&self.values, self.budget) };
-        let found = self.network.first_support(fact, view)?;
+        let visibility = Visibility {
+            admits: &|marks| marks.holds && marks.stamp < stamp,
+            ..Visibility::present(&self.values, self.budget)
+        };
+        let found = self.network.first_support(fact, visibility)?;
         let (number, binding) =
             found.ok_or_else(|| Error::unsupported("a derived fact has no support, which is a fault in Piecewise"))?;
-        let mut premises = self.network.premises(number, &binding, view)?;
+        let mut premises = self.network.premises(number, &binding, visibility)?;
         if let Some(Helper::Trigger(_)) = premises.first().and_then(|first| self.network.demand.kind(first.pred)) {
             return self.support(&premises[0]);
         }

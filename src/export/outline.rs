@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::execute::{Backend, Delegation, Site, site};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::logic::Budget;
-use crate::plan::{Match, Outline, Plan, Scalar, Slot};
+use crate::plan::{Match, Naming, Outline, Plan, Scalar, Slot};
 use crate::reason::unfolding::Unfolded;
 use crate::reason::{Options, Outcome, Session, planning};
 use crate::store::Databases;
@@ -44,13 +44,13 @@ struct Placer<'a> {
 }
 
 /// The plan by which the session would answer the query.
-pub(crate) fn outline(session: &mut Session, query: &Query) -> Result<Stage> {
+pub(crate) fn outline(session: &mut Session, query: &Query, naming: Naming) -> Result<Stage> {
     let mut reasons = FxHashMap::default();
     let mut kept = |pattern: &Match, reason: String| reasons.extend([(std::ptr::from_ref(pattern), reason)]);
     let Unfolded { query, catalogs } = planning::unfold(session, &query.plan(), &mut Outcome::default(), &mut kept)?;
     let kb = session.scope.kb;
     let placer = Placer {
-        printer: Outline { names: &query.names, symbols: &kb.symbols, catalogs: &catalogs },
+        printer: Outline { names: &query.names, symbols: &kb.symbols, catalogs: &catalogs, naming },
         backend: Backend { databases: &kb.databases, catalogs: &catalogs },
         reasons,
         budget: &session.budget,
@@ -120,7 +120,7 @@ pub(super) fn explanation(
     budget: &Budget,
 ) -> Result<String> {
     let mut session = Session::new(kb, options, budget.clone(), std::slice::from_ref(query))?;
-    let root = outline(&mut session, query)?;
+    let root = outline(&mut session, query, Naming::Local)?;
     let (databases, stages) = (&kb.databases, root.descendants());
     let mut text = String::new();
     for (depth, stage) in &stages {

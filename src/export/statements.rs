@@ -84,10 +84,10 @@ impl<'a> Writer<'a> {
         columns: &[String],
     ) -> Result<Portable> {
         if self.made > 0 {
-            catalog.mark(self.made);
+            catalog.suffix_names(self.made);
         }
         let portable = sql::portable(plan, columns, catalog).map_err(|refusal| {
-            let error = sql::refused(refusal, catalog.dialect).located(&query.statement.origin);
+            let error = sql::refused(refusal, catalog.engine).located(&query.statement.origin);
             error.hint("`query` answers it, and --patterns prints the SQL of each of its graph patterns")
         })?;
         if let Some(Recursion { name, .. }) = portable.recursions.first()
@@ -148,7 +148,7 @@ impl<'a> Writer<'a> {
                 serde_json::json!({ "version": 1, "recursions": recursions, "select": select })
             ));
         }
-        let mut text = sql::preamble(catalogs[database].dialect).to_owned();
+        let mut text = sql::preamble(catalogs[database].engine).to_owned();
         // A database is attached only once for all the statements of one output.
         if let Some(member) = self.kb.databases.members.get(database)
             && !self.request.is_continued

@@ -24,8 +24,8 @@ pub(crate) fn write_views(kb: &KnowledgeBase, options: &Options, budget: &Budget
     let defined: FxHashSet<Pred> = concluded.chain(kb.facts.predicates()).chain(kb.mapped.iter().copied()).collect();
     let tables = kb.databases.iter().flat_map(|database| &database.schema().tables);
     let mut taken: FxHashSet<String> = tables.map(|table| table.name.to_lowercase()).collect();
-    let (dialect, origin) = (kb.data.parts[0].dialect(), Source::new("", "").at(0));
-    let (mut script, mut refusals) = (crate::sql::preamble(dialect).to_owned(), Vec::new());
+    let (engine, origin) = (kb.data.parts[0].engine(), Source::new("", "").at(0));
+    let (mut script, mut refusals) = (crate::sql::preamble(engine).to_owned(), Vec::new());
 
     for pred in kb.symbols.own_predicates().filter(|pred| defined.contains(pred)) {
         let local = kb.symbols.local_name(pred).to_lowercase().replace(|c: char| !c.is_alphanumeric(), "_");
@@ -39,7 +39,7 @@ pub(crate) fn write_views(kb: &KnowledgeBase, options: &Options, budget: &Budget
         let columns: Vec<String> = (1..=arity).map(|number| format!("c{number}")).collect();
         let title = format!("{}/{arity}", kb.symbols.name(pred)).replace(char::is_control, " ");
         match lone_select(kb, &atomic_query(Atom::general(pred, arity), origin.clone()), &columns, options, budget) {
-            Ok(select) => script += &format!("-- {title}\nCREATE VIEW {} AS\n{select};\n\n", dialect.identifier(&name)),
+            Ok(select) => script += &format!("-- {title}\nCREATE VIEW {} AS\n{select};\n\n", engine.identifier(&name)),
             Err(error) if error.kind() == ErrorKind::Unsupported => {
                 refusals.push(error.about(&format!("{title} has no view")))
             }

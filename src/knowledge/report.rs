@@ -2,7 +2,7 @@
 
 use super::KnowledgeBase;
 use super::unknowns::{affected_positions, unknown_positions};
-use crate::analysis::{Class, Schedule, inventing_cycle};
+use crate::analysis::{Class, Neighbour, Schedule, inventing_cycle};
 use crate::contexts::Division;
 use crate::localize::localize_for_atoms;
 use crate::logic::{Budget, Limited, Rule};
@@ -10,8 +10,7 @@ use crate::syntax::diagram::{Diagram, Edge, Node, Shape, Tone};
 
 pub(crate) struct Report {
     pub rules: Vec<RuleInfo>,
-    /// From a rule to one that depends on it, and whether through a `not`.
-    pub edges: Vec<(usize, usize, bool)>,
+    pub edges: Vec<Dependency>,
     pub classes: Classes,
     pub components: Vec<ComponentInfo>,
     pub stratified: bool,
@@ -29,6 +28,14 @@ pub(crate) struct RuleInfo {
     /// Its label, or else `r` and its number.
     pub name: String,
     pub text: String,
+}
+
+/// An edge from a rule to one that depends on it.
+#[derive(Clone, Copy, serde::Serialize)]
+pub(crate) struct Dependency {
+    pub from: usize,
+    pub to: usize,
+    pub negated: bool,
 }
 
 /// Each class by name, and whether the rules are in it.
@@ -108,7 +115,7 @@ pub(crate) fn report_on(kb: &KnowledgeBase, budget: &Budget) -> Limited<Report> 
     for from in 0..rules.len() {
         let successors = schedule.grd.successors(from);
         budget.spend(successors.len())?;
-        edges.extend(successors.into_iter().map(|(to, negated)| (from, to, negated)));
+        edges.extend(successors.into_iter().map(|Neighbour { rule, negated }| Dependency { from, to: rule, negated }));
         budget.fits(edges.len() * 100)?;
     }
     let stratified = components.iter().all(|component| component.negation_cycle.is_empty());
@@ -159,7 +166,7 @@ impl Report {
                 nodes[rule].tone = Tone::Alarming;
             }
         }
-        let edge = |&(from, to, negated): &(usize, usize, bool)| Edge {
+        let edge = |&Dependency { from, to, negated }| Edge {
             from,
             to,
             label: if negated { "not" } else { "" }.to_owned(),

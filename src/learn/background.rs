@@ -165,7 +165,7 @@ impl Background {
             for bound in kb.names.tables.get(&pred).into_iter().flatten() {
                 let table = kb.databases.table(bound.table);
                 let database = &kb.databases.members[bound.table.database].database;
-                let engine = database.schema().dialect;
+                let engine = database.schema().engine;
                 let nullable = table.columns.iter().filter(|column| column.ty.nullable);
                 let tests =
                     Vec::from_iter(nullable.map(|column| engine.identifier(&column.name) + " IS NULL")).join(" OR ");

@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 use super::{Live, Maintained, Subject};
-use crate::logic::index::{FactId, View, row_of};
+use crate::logic::index::{FactId, Visibility, row_of};
 use crate::logic::{Atom, Budget, Pred};
 use crate::rewrite::demand::Helper;
 use crate::syntax::DlgpWriter;
@@ -30,12 +30,12 @@ impl Live {
         const MOST_SUPPORTS: usize = 5;
         let network = &maintained.network;
         let unlimited = Budget::default();
-        let view = View::present(&self.kb.symbols.values, &unlimited);
+        let visibility = Visibility::present(&self.kb.symbols.values, &unlimited);
         let mut supports = Vec::new();
         // Only a limit could make this fail.
-        let _ = network.supports(fact, view, &mut |clause, binding| {
+        let _ = network.supports(fact, visibility, &mut |clause, binding| {
             let source = self.source(maintained, network.clauses[clause].source);
-            let premises = network.premises(clause, binding, view).unwrap_or_default();
+            let premises = network.premises(clause, binding, visibility).unwrap_or_default();
             let shown: Vec<String> = premises.iter().filter_map(|premise| self.premise(premise)).collect();
             supports.push(if shown.is_empty() { source } else { format!("{source}: {}", shown.join(", ")) });
             supports.len() == MOST_SUPPORTS

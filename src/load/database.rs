@@ -57,7 +57,7 @@ fn describe(mapping: &mut Mapping, database: &dyn Database, data: &mut Data, bud
         }
     }
     // A call has a bracket, and most sources need not be parsed again to see that they have none.
-    if database.schema().lists_functions && data.dialect() == Engine::Postgres && mapping.sql.contains('(') {
+    if database.schema().lists_functions && data.engine() == Engine::Postgres && mapping.sql.contains('(') {
         data.functions.learn(&mapping.sql, |question| database.has_row(question, budget))?;
     }
     Ok(columns)

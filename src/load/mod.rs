@@ -52,7 +52,7 @@ pub struct Loader {
     pub(crate) has_no_unique_names: bool,
     pub(crate) ignores_clashes: bool,
     /// The engine to print SQL for, if it is not the database's own.
-    pub(crate) dialect: Option<Engine>,
+    pub(crate) engine: Option<Engine>,
     /// Whether the knowledge base will be asked if its schema has changed.
     pub(crate) is_served: bool,
 }
@@ -181,7 +181,7 @@ pub(crate) fn load(loader: &Loader, budget: &Budget) -> Result<KnowledgeBase> {
     }
     let loader = &loader;
     if loader.sources.is_empty() {
-        kb.data.parts[0] = Data::new(&Schema { dialect: loader.dialect.unwrap_or_default(), ..Schema::default() });
+        kb.data.parts[0] = Data::new(&Schema { engine: loader.engine.unwrap_or_default(), ..Schema::default() });
     } else {
         attach(&mut kb, loader, contents.mappings, budget)?;
     }

@@ -100,8 +100,8 @@ impl TableSource {
             Place::Memory(tables) => {
                 let rows = tables.iter().map(|(name, table)| (name.as_str(), &table.columns[..], table.rows()));
                 let mut database = Sqlite::from_values(&name, rows, budget)?;
-                if let Some(dialect) = loader.dialect.filter(|dialect| dialect.has_static_types()) {
-                    database.stand_in_for(dialect)?;
+                if let Some(engine) = loader.engine.filter(|engine| engine.has_static_types()) {
+                    database.stand_in_for(engine)?;
                 }
                 return Ok(Opened::Sqlite(Box::new(database)));
             }
@@ -113,18 +113,18 @@ impl TableSource {
                 return Ok(Opened::Sqlite(Box::new(database)));
             }
         };
-        if let Some(dialect) = loader.dialect {
-            database.schema_mut().dialect = dialect;
+        if let Some(engine) = loader.engine {
+            database.schema_mut().engine = engine;
         }
         Ok(Opened::Other(database))
     }
 }
 
 fn open_sqlite(loader: &Loader, input: &Input, budget: &Budget) -> Result<Sqlite> {
-    let foreign = loader.dialect.filter(|dialect| dialect.has_static_types());
+    let foreign = loader.engine.filter(|engine| engine.has_static_types());
     // Printing SQL for another engine takes only the definitions, from a script that SQLite may not run.
     let from_script = |source: &Arc<Source>| match (Sqlite::from_script(source, budget), foreign) {
-        (Err(_), Some(dialect)) => Sqlite::from_definitions(source, dialect, budget),
+        (Err(_), Some(engine)) => Sqlite::from_definitions(source, engine, budget),
         (built, _) => built,
     };
     let mut database = match input {
@@ -144,8 +144,8 @@ fn open_sqlite(loader: &Loader, input: &Input, budget: &Budget) -> Result<Sqlite
     {
         database.note_source(path)?;
     }
-    if let Some(dialect) = foreign {
-        database.stand_in_for(dialect)?;
+    if let Some(engine) = foreign {
+        database.stand_in_for(engine)?;
     }
     Ok(database)
 }

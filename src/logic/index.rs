@@ -54,7 +54,7 @@ pub(crate) struct FactIndex {
 
 /// What a match may use.
 #[derive(Clone, Copy)]
-pub(crate) struct View<'a> {
+pub(crate) struct Visibility<'a> {
     pub admits: &'a dyn Fn(Marks) -> bool,
     /// The facts that `not` sees.
     pub denies: &'a dyn Fn(Marks) -> bool,
@@ -62,9 +62,9 @@ pub(crate) struct View<'a> {
     pub budget: &'a Budget,
 }
 
-impl<'a> View<'a> {
+impl<'a> Visibility<'a> {
     pub fn present(values: &'a Dictionary, budget: &'a Budget) -> Self {
-        View { admits: &|marks| marks.holds, denies: &|marks| marks.holds, values, budget }
+        Visibility { admits: &|marks| marks.holds, denies: &|marks| marks.holds, values, budget }
     }
 }
 
@@ -161,7 +161,7 @@ impl FactIndex {
         self.relations[&pred].marks[number as usize]
     }
 
-    pub fn mark(&mut self, (pred, number): FactId) -> &mut Marks {
+    pub fn marks_mut(&mut self, (pred, number): FactId) -> &mut Marks {
         &mut self.relations.entry(pred).or_default().marks[number as usize]
     }
 
@@ -202,7 +202,7 @@ impl FactIndex {
         atoms: &[Atom],
         order: &[usize],
         binding: &mut [u32],
-        view: View,
+        visibility: Visibility,
         visit: &mut dyn FnMut(&[u32]) -> bool,
     ) -> Limited<bool> {
         let Some((&first, rest)) = order.split_first() else { return Ok(visit(binding)) };
@@ -211,16 +211,20 @@ impl FactIndex {
         // The results of calculations are stored like facts.
         if atom.pred.is_filter() && !atom.pred.is_calculation() {
             let passes = match atom.pred.as_comparison() {
-                Some(comparison) => comparison.holds(&view.values.get(pattern[0]), &view.values.get(pattern[1])),
-                None => !self.matching(atom.pred.positive(), &pattern).any(|fact| (view.denies)(self.marks(fact))),
+                Some(comparison) => {
+                    comparison.holds(&visibility.values.get(pattern[0]), &visibility.values.get(pattern[1]))
+                }
+                None => {
+                    !self.matching(atom.pred.positive(), &pattern).any(|fact| (visibility.denies)(self.marks(fact)))
+                }
             };
-            return if passes { self.search(atoms, rest, binding, view, visit) } else { Ok(false) };
+            return if passes { self.search(atoms, rest, binding, visibility, visit) } else { Ok(false) };
         }
         for fact in self.matching(atom.pred, &pattern) {
-            view.budget.tick()?;
-            let stops = (view.admits)(self.marks(fact))
+            visibility.budget.tick()?;
+            let stops = (visibility.admits)(self.marks(fact))
                 && bind(&atom.terms, self.row(fact), binding)
-                && self.search(atoms, rest, binding, view, visit)?;
+                && self.search(atoms, rest, binding, visibility, visit)?;
             // The variables that this atom has bound are free again for the next fact.
             for (term, &known) in atom.terms.iter().zip(&pattern) {
                 if known == UNBOUND

@@ -15,7 +15,7 @@ pub(crate) use engine::{Conventions, Engine};
 pub(crate) use native::{Native, Shape};
 pub(crate) use references::{NamePart, dotted_names, table_references, with_columns};
 pub(crate) use schema::{
-    Affinity, BrokenView, Classes, Collation, Column, ForeignKey, Schema, SqlType, Table, natural_datatype,
+    Affinity, BrokenView, Collation, Column, ForeignKey, Schema, SqlType, StorageClasses, Table, natural_datatype,
 };
 pub(crate) use template::{Template, escape_braces, percent_decode, percent_encode};
 

@@ -3,7 +3,7 @@
 //! So a boolean is 0 or 1, a date is its text, and a NUMERIC is an integer if it is whole and else a double.
 //! Where that would lose a digit, it is an `xsd:integer` or an `xsd:decimal` with all of them.
 
-use super::{Affinity, Classes, Collation, Column, Engine, SqlType, natural_datatype};
+use super::{Affinity, Collation, Column, Engine, SqlType, StorageClasses, natural_datatype};
 use crate::value::xsd::XSD_STRING;
 
 /// How an engine holds a value.
@@ -77,10 +77,10 @@ pub(crate) enum Shape {
 impl SqlType {
     pub fn shape(self) -> Shape {
         match self.classes {
-            classes if classes.within(Classes::TEXT) => Shape::Text,
-            classes if classes.within(Classes::INTEGER) => Shape::Integer,
-            classes if classes.within(Classes::REAL) => Shape::Double,
-            classes if classes.within(Classes::BLOB) => Shape::Bytes,
+            classes if classes.within(StorageClasses::TEXT) => Shape::Text,
+            classes if classes.within(StorageClasses::INTEGER) => Shape::Integer,
+            classes if classes.within(StorageClasses::REAL) => Shape::Double,
+            classes if classes.within(StorageClasses::BLOB) => Shape::Bytes,
             _ => Shape::Mixed,
         }
     }
@@ -99,12 +99,14 @@ impl SqlType {
             || self.native == other.native && self.shape() == other.shape() && !inexact
     }
 
-    pub fn of_native(native: Native, classes: Classes) -> SqlType {
+    pub fn of_native(native: Native, classes: StorageClasses) -> SqlType {
         let affinity = match native {
-            Native::Unknown => return SqlType { classes: Classes::ALL | Classes::LONG, ..SqlType::UNKNOWN },
-            _ if classes.within(Classes::TEXT) => Affinity::Text,
-            _ if classes.within(Classes::REAL) => Affinity::Real,
-            _ if classes.within(Classes::NUMBER | Classes::LONG) => Affinity::Integer,
+            Native::Unknown => {
+                return SqlType { classes: StorageClasses::ALL | StorageClasses::LONG, ..SqlType::UNKNOWN };
+            }
+            _ if classes.within(StorageClasses::TEXT) => Affinity::Text,
+            _ if classes.within(StorageClasses::REAL) => Affinity::Real,
+            _ if classes.within(StorageClasses::NUMBER | StorageClasses::LONG) => Affinity::Integer,
             _ => Affinity::None,
         };
         let collation = if matches!(native, Native::Folded(_) | Native::Narrow(_) | Native::Other) {
@@ -116,48 +118,50 @@ impl SqlType {
     }
 
     /// The type that a strict engine gives a declaration, such as `numeric(10,2)`.
-    pub fn strict(declared: &str, dialect: Engine) -> SqlType {
+    pub fn strict(declared: &str, engine: Engine) -> SqlType {
         let declared = declared.to_ascii_lowercase();
-        if let Engine::Described(conventions) = dialect
+        if let Engine::Described(conventions) = engine
             && let Some(own) = (conventions.own_type)(&declared)
         {
             return own;
         }
         let (name, sizes) = name_and_sizes(&declared);
-        let number = Classes::INTEGER | Classes::FRACTION;
+        let number = StorageClasses::INTEGER | StorageClasses::FRACTION;
         let (native, classes) = match name.as_str() {
             "tinyint" | "smallint" | "mediumint" | "int" | "integer" | "int2" | "int4" | "smallserial" | "serial"
             | "utinyint" | "usmallint" => {
-                return SqlType { is_short: true, ..SqlType::of_native(Native::Plain, Classes::INTEGER) };
+                return SqlType { is_short: true, ..SqlType::of_native(Native::Plain, StorageClasses::INTEGER) };
             }
-            "bigint" | "int8" | "bigserial" | "long" | "uinteger" => (Native::Plain, Classes::INTEGER),
-            "bool" | "boolean" => (Native::Boolean, Classes::INTEGER),
-            "double" | "double precision" | "float8" => (Native::Plain, Classes::REAL),
-            "float" if dialect == Engine::Postgres && sizes.is_empty() => (Native::Plain, Classes::REAL),
-            "real" | "float4" | "float" if sizes.is_empty() => (Native::Single, Classes::REAL),
+            "bigint" | "int8" | "bigserial" | "long" | "uinteger" => (Native::Plain, StorageClasses::INTEGER),
+            "bool" | "boolean" => (Native::Boolean, StorageClasses::INTEGER),
+            "double" | "double precision" | "float8" => (Native::Plain, StorageClasses::REAL),
+            "float" if engine == Engine::Postgres && sizes.is_empty() => (Native::Plain, StorageClasses::REAL),
+            "real" | "float4" | "float" if sizes.is_empty() => (Native::Single, StorageClasses::REAL),
             "numeric" | "decimal" | "dec" | "hugeint" | "ubigint" | "uhugeint" => match sizes[..] {
                 // A 64-bit integer holds any 18 digits, and a double any 15.
-                [..=18] | [..=18, 0] => (Native::Decimal, Classes::INTEGER),
+                [..=18] | [..=18, 0] => (Native::Decimal, StorageClasses::INTEGER),
                 [..=15, _] => (Native::Decimal, number),
-                _ => (Native::LongDecimal, number | Classes::LONG),
+                _ => (Native::LongDecimal, number | StorageClasses::LONG),
             },
-            "char" | "character" | "bpchar" if dialect != Engine::DuckDb => (Native::Padded, Classes::TEXT),
+            "char" | "character" | "bpchar" if engine != Engine::DuckDb => (Native::Padded, StorageClasses::TEXT),
             "text" | "varchar" | "character varying" | "nvarchar" | "string" | "char" | "character" | "bpchar" => {
-                (Native::Plain, Classes::TEXT)
+                (Native::Plain, StorageClasses::TEXT)
             }
-            "bytea" | "blob" | "binary" | "varbinary" => (Native::Plain, Classes::BLOB),
-            "date" => (Native::Date, Classes::WORDS),
+            "bytea" | "blob" | "binary" | "varbinary" => (Native::Plain, StorageClasses::BLOB),
+            "date" => (Native::Date, StorageClasses::WORDS),
             "timestamp"
             | "timestamp without time zone"
             | "timestamp_ntz"
             | "datetime"
             | "timestamp_s"
             | "timestamp_ms"
-            | "timestamp_ns" => (Native::Timestamp, Classes::WORDS),
-            "timestamptz" | "timestamp with time zone" if dialect != Engine::Spark => (Native::Zoned, Classes::WORDS),
-            "citext" => (Native::Folded(0), Classes::TEXT),
-            "uuid" => (Native::Uuid, Classes::WORDS),
-            _ => (Native::Unknown, Classes::ALL),
+            | "timestamp_ns" => (Native::Timestamp, StorageClasses::WORDS),
+            "timestamptz" | "timestamp with time zone" if engine != Engine::Spark => {
+                (Native::Zoned, StorageClasses::WORDS)
+            }
+            "citext" => (Native::Folded(0), StorageClasses::TEXT),
+            "uuid" => (Native::Uuid, StorageClasses::WORDS),
+            _ => (Native::Unknown, StorageClasses::ALL),
         };
         SqlType::of_native(native, classes)
     }
@@ -189,6 +193,6 @@ impl Column {
         }
         let is_time = declared == "time" || declared.starts_with("time") && declared.ends_with("without time zone");
         let datatype = if is_time { natural_datatype("time") } else { Some(XSD_STRING) };
-        Column { name, ty: SqlType::of_native(Native::Other, Classes::TEXT), datatype }
+        Column { name, ty: SqlType::of_native(Native::Other, StorageClasses::TEXT), datatype }
     }
 }

@@ -14,45 +14,45 @@ use crate::value::xsd::{
 
 /// The sorts of value that a column or an expression may hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Classes(u8);
+pub(crate) struct StorageClasses(u8);
 
-impl Classes {
-    pub const NONE: Classes = Classes(0);
-    pub const INTEGER: Classes = Classes(1);
+impl StorageClasses {
+    pub const NONE: StorageClasses = StorageClasses(0);
+    pub const INTEGER: StorageClasses = StorageClasses(1);
     /// A real with no fraction, which SQL holds equal to an integer.
-    pub const WHOLE: Classes = Classes(2);
-    pub const FRACTION: Classes = Classes(4);
+    pub const WHOLE: StorageClasses = StorageClasses(2);
+    pub const FRACTION: StorageClasses = StorageClasses(4);
     /// Text that SQLite would convert to a number.
-    pub const DIGITS: Classes = Classes(8);
-    pub const WORDS: Classes = Classes(16);
-    pub const BLOB: Classes = Classes(32);
+    pub const DIGITS: StorageClasses = StorageClasses(8);
+    pub const WORDS: StorageClasses = StorageClasses(16);
+    pub const BLOB: StorageClasses = StorageClasses(32);
     /// A decimal or an integer that no machine number can hold. Only a strict engine has them.
-    pub const LONG: Classes = Classes(64);
-    pub const REAL: Classes = Classes(2 | 4);
-    pub const NUMBER: Classes = Classes(1 | 2 | 4);
-    pub const TEXT: Classes = Classes(8 | 16);
+    pub const LONG: StorageClasses = StorageClasses(64);
+    pub const REAL: StorageClasses = StorageClasses(2 | 4);
+    pub const NUMBER: StorageClasses = StorageClasses(1 | 2 | 4);
+    pub const TEXT: StorageClasses = StorageClasses(8 | 16);
     /// All that SQLite can store.
-    pub const ALL: Classes = Classes(63);
+    pub const ALL: StorageClasses = StorageClasses(63);
 
-    pub fn meets(self, other: Classes) -> bool {
+    pub fn meets(self, other: StorageClasses) -> bool {
         self.0 & other.0 != 0
     }
 
-    pub fn within(self, other: Classes) -> bool {
+    pub fn within(self, other: StorageClasses) -> bool {
         self.0 & !other.0 == 0
     }
 
     /// Whether two such values that print alike are one value, unlike `1` and `'1'`.
     pub fn print_distinctly(self) -> bool {
-        !(self.meets(Classes::NUMBER | Classes::LONG) && self.meets(Classes::DIGITS))
+        !(self.meets(StorageClasses::NUMBER | StorageClasses::LONG) && self.meets(StorageClasses::DIGITS))
     }
 }
 
-impl BitOr for Classes {
-    type Output = Classes;
+impl BitOr for StorageClasses {
+    type Output = StorageClasses;
 
-    fn bitor(self, other: Classes) -> Classes {
-        Classes(self.0 | other.0)
+    fn bitor(self, other: StorageClasses) -> StorageClasses {
+        StorageClasses(self.0 | other.0)
     }
 }
 
@@ -83,7 +83,7 @@ pub(crate) enum Collation {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct SqlType {
-    pub classes: Classes,
+    pub classes: StorageClasses,
     pub affinity: Affinity,
     pub collation: Collation,
     pub nullable: bool,
@@ -94,7 +94,7 @@ pub(crate) struct SqlType {
 
 impl SqlType {
     pub const UNKNOWN: SqlType = SqlType {
-        classes: Classes::ALL,
+        classes: StorageClasses::ALL,
         affinity: Affinity::Unknown,
         collation: Collation::Loose,
         nullable: true,
@@ -103,7 +103,7 @@ impl SqlType {
     };
 
     /// The type of an expression that is never NULL, and is not a column.
-    pub const fn computed(classes: Classes) -> SqlType {
+    pub const fn computed(classes: StorageClasses) -> SqlType {
         SqlType {
             classes,
             affinity: Affinity::None,
@@ -118,20 +118,20 @@ impl SqlType {
     pub fn declared(name: &str, strict: bool) -> SqlType {
         let name = name.to_ascii_uppercase();
         let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
-        let stray = Classes::WORDS | Classes::BLOB;
+        let stray = StorageClasses::WORDS | StorageClasses::BLOB;
         // What a STRICT table holds in such a column, and what any other table may hold there too.
         let (affinity, intended, also) = if has(&["INT"]) {
-            (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray)
+            (Affinity::Integer, StorageClasses::INTEGER, StorageClasses::FRACTION | stray)
         } else if has(&["CHAR", "CLOB", "TEXT"]) {
-            (Affinity::Text, Classes::TEXT, Classes::BLOB)
+            (Affinity::Text, StorageClasses::TEXT, StorageClasses::BLOB)
         } else if has(&["BLOB"]) {
-            (Affinity::None, Classes::BLOB, Classes::ALL)
+            (Affinity::None, StorageClasses::BLOB, StorageClasses::ALL)
         } else if name.is_empty() || strict && name == "ANY" {
-            (Affinity::None, Classes::ALL, Classes::ALL)
+            (Affinity::None, StorageClasses::ALL, StorageClasses::ALL)
         } else if has(&["REAL", "FLOA", "DOUB"]) {
-            (Affinity::Real, Classes::REAL, stray)
+            (Affinity::Real, StorageClasses::REAL, stray)
         } else {
-            (Affinity::Integer, Classes::INTEGER, Classes::FRACTION | stray)
+            (Affinity::Integer, StorageClasses::INTEGER, StorageClasses::FRACTION | stray)
         };
         let classes = if strict { intended } else { intended | also };
         SqlType { affinity, nullable: true, ..SqlType::computed(classes) }
@@ -139,17 +139,17 @@ impl SqlType {
 
     /// Whether SQLite's `=` could hold between values of these types that differ in storage class.
     pub fn confuses_classes(self, other: SqlType) -> bool {
-        let either = |x: Classes, y: Classes| {
+        let either = |x: StorageClasses, y: StorageClasses| {
             self.classes.meets(x) && other.classes.meets(y) || self.classes.meets(y) && other.classes.meets(x)
         };
-        either(Classes::INTEGER, Classes::WHOLE) || either(Classes::NUMBER, Classes::DIGITS)
+        either(StorageClasses::INTEGER, StorageClasses::WHOLE) || either(StorageClasses::NUMBER, StorageClasses::DIGITS)
     }
 
     /// Whether SQLite's `=` could turn two different texts into one number.
     pub fn converts_texts(self, other: SqlType) -> bool {
         let converts = |ty: SqlType| ty.affinity == Affinity::Unknown || ty.affinity.is_numeric();
-        self.classes.meets(Classes::DIGITS)
-            && other.classes.meets(Classes::DIGITS)
+        self.classes.meets(StorageClasses::DIGITS)
+            && other.classes.meets(StorageClasses::DIGITS)
             && (converts(self) || converts(other))
     }
 
@@ -157,7 +157,7 @@ impl SqlType {
     pub fn collates_texts(self, other: SqlType) -> bool {
         match self.collation.max(other.collation) {
             Collation::Binary => false,
-            Collation::Loose => self.classes.meets(Classes::TEXT) && other.classes.meets(Classes::TEXT),
+            Collation::Loose => self.classes.meets(StorageClasses::TEXT) && other.classes.meets(StorageClasses::TEXT),
             Collation::Missing => true,
         }
     }
@@ -169,7 +169,7 @@ impl SqlType {
 
     /// Whether DISTINCT could merge an integer with a real.
     pub fn confuses_numbers(self) -> bool {
-        self.classes.meets(Classes::INTEGER) && self.classes.meets(Classes::WHOLE)
+        self.classes.meets(StorageClasses::INTEGER) && self.classes.meets(StorageClasses::WHOLE)
     }
 }
 
@@ -222,12 +222,12 @@ impl Table {
     }
 
     /// What a query calls it.
-    pub fn reference(&self, dialect: Engine) -> String {
+    pub fn reference(&self, engine: Engine) -> String {
         match &self.namespace {
             Some(namespace) if self.is_qualified => {
-                format!("{}.{}", dialect.identifier(namespace), dialect.identifier(self.local_name()))
+                format!("{}.{}", engine.identifier(namespace), engine.identifier(self.local_name()))
             }
-            _ => dialect.identifier(&self.name),
+            _ => engine.identifier(&self.name),
         }
     }
 }
@@ -236,7 +236,7 @@ impl Table {
 pub(crate) struct Schema {
     pub tables: Vec<Table>,
     /// The engine that the types, the mappings' SQL and ours are for.
-    pub dialect: Engine,
+    pub engine: Engine,
     /// Whether the bytes of stored text are in another order than those of UTF-8, as UTF-16's are.
     pub has_other_encoding: bool,
     /// The labels of each of PostgreSQL's enum types.

@@ -97,7 +97,8 @@ impl Example {
 
     fn printed(&self) -> String {
         let catalogs = std::slice::from_ref(&self.catalog);
-        let outline = Outline { names: &self.query.names, symbols: &self.kb.symbols, catalogs };
+        let outline =
+            Outline { names: &self.query.names, symbols: &self.kb.symbols, catalogs, naming: super::Naming::Local };
         let mut text = String::new();
         let mut pending = vec![(0, &self.query.root)];
         while let Some((depth, plan)) = pending.pop() {

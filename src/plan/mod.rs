@@ -17,6 +17,6 @@ mod scope;
 pub(crate) use evaluate::Bindings;
 pub(crate) use formula::Evaluator;
 pub(crate) use operator::{Aggregate, Blocks, Match, Output, Part, Plan, QueryPlan, Slot, SortKey, Values};
-pub(crate) use print::Outline;
+pub(crate) use print::{Naming, Outline};
 pub(crate) use scalar::Scalar;
 pub(crate) use scope::Slots;

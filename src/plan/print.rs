@@ -2,7 +2,8 @@
 
 use super::block::{Block, Catalog};
 use super::{Aggregate, Blocks, Match, Plan, Scalar, Slot, SortKey};
-use crate::logic::{Atom, Symbols, Term};
+use crate::logic::names::outer_name;
+use crate::logic::{Atom, Pred, Symbols, Term};
 use crate::value::xsd::{XSD, is_numeric};
 use crate::value::{Function, Kind, Summary, Value};
 
@@ -15,6 +16,15 @@ pub(crate) struct Outline<'a> {
     pub symbols: &'a Symbols,
     /// One for each database.
     pub catalogs: &'a [Catalog],
+    pub naming: Naming,
+}
+
+/// How a pattern's predicates are written.
+#[derive(Clone, Copy)]
+pub(crate) enum Naming {
+    Local,
+    /// As whole IRIs, for a reader that shows them by their labels or prefixes.
+    Full,
 }
 
 fn listed(items: impl ExactSizeIterator<Item = String>, separator: &str) -> String {
@@ -98,11 +108,18 @@ impl Outline<'_> {
                 }
                 None => {
                     let sign = if atom.pred.is_negated() { "not " } else { "" };
-                    format!("{sign}{}({})", self.symbols.local_name(atom.pred).escape_debug(), terms.join(", "))
+                    format!("{sign}{}({})", self.predicate(atom.pred), terms.join(", "))
                 }
             }
         };
         listed(pattern.outer.atoms.iter().map(atom), ", ")
+    }
+
+    fn predicate(&self, pred: Pred) -> String {
+        match self.naming {
+            Naming::Local => self.symbols.local_name(pred).escape_debug().to_string(),
+            Naming::Full => format!("<{}>", outer_name(self.symbols.name(pred)).escape_debug()),
+        }
     }
 
     fn blocks(&self, leaf: &Blocks) -> String {

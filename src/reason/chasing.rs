@@ -149,6 +149,9 @@ pub(crate) fn chase_task<'kb>(
     Ok(Chased { limit, ..Chased::new(model, task, task.chase, task.upper_rules(lower)) })
 }
 
+/// Starts the hint on a clash. `check` gives only the rest.
+pub(crate) const WHERE_TO_LOOK: &str = "`check` shows why; ";
+
 /// The error for an equality rule that equates two constants.
 pub(super) fn inconsistent(kb: &KnowledgeBase, clash: &Clash) -> Error {
     let mut writer = kb.writer();
@@ -157,5 +160,5 @@ pub(super) fn inconsistent(kb: &KnowledgeBase, clash: &Clash) -> Error {
     let are_names = clash.values.iter().all(|value| value.kind() == crate::value::Kind::Iri);
     let tying = if are_names { ", and --no-unique-names takes them for one" } else { "" };
     Error::new(ErrorKind::Inconsistent, message)
-        .hint(format!("`check` shows why; --ignore-clashes answers all the same{tying}"))
+        .hint(format!("{WHERE_TO_LOOK}--ignore-clashes answers all the same{tying}"))
 }

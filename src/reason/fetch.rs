@@ -31,7 +31,7 @@ pub(crate) fn mapped_rows(
         let Some(width) = data.width(pred) else { continue };
         let everything = as_program(&Cq::atomic(Atom::general(pred, width)));
         let leaf = unfold_over(kb, data, &everything, Unknowns::Keep, narrowing, budget)?;
-        let script = leaf.script(database, budget).map_err(|refusal| refused(refusal, leaf.catalog.dialect))?;
+        let script = leaf.script(database, budget).map_err(|refusal| refused(refusal, leaf.catalog.engine))?;
         database.run(&script, budget, sink)?;
         is_lookup &= script.is_lookup;
     }

@@ -35,7 +35,7 @@ pub(super) fn has_a_crowded_cycle(kb: &KnowledgeBase, program: &Program, budget:
     let mut known = FxHashMap::default();
     let mut is_crowded = |stored: &StoredColumn| {
         *known.entry(*stored).or_insert_with(|| {
-            let (table, engine) = (&leaf.catalog[stored.relation].table, leaf.catalog.dialect);
+            let (table, engine) = (&leaf.catalog[stored.relation].table, leaf.catalog.engine);
             let (from, column) = (table.reference(engine), engine.identifier(&table.columns[stored.column].name));
             let question = format!(
                 "SELECT 1 FROM (SELECT sum(1.0 * n1 * n1) AS p1, sum(n1) AS r1 \

@@ -81,12 +81,16 @@ impl<'kb> Prefetched<'kb> {
     }
 
     fn triples(kb: &'kb KnowledgeBase, pred: Pred, budget: &Budget) -> Step<Self> {
-        let (mut model, mut cells) = (Model::new(&kb.symbols), Vec::new());
+        let mut model = Model::new(&kb.symbols);
+        let mut triples = Vec::new();
         mapped_rows(kb, &kb.data, pred, &[], budget, &mut |row| {
-            cells.extend(row.encoded().map(|value| model.intern(value)));
-            Ok(budget.fits(model.values.bytes() + 8 * cells.len())?)
+            let mut triple = [0; 3];
+            for (cell, value) in triple.iter_mut().zip(row.encoded()) {
+                *cell = model.intern(value);
+            }
+            triples.push(triple);
+            Ok(budget.fits(model.values.bytes() + 2 * size_of_val(triples.as_slice()))?)
         })?;
-        let mut triples = cells.as_chunks().0.to_vec();
         triples.sort_unstable_by_key(|&[subject, predicate, object]| (predicate, object, subject));
         Ok(Prefetched { model, pred: Some(pred), triples })
     }

@@ -248,7 +248,7 @@ impl<'w> Placed<'w> {
         };
         let catalog = self.writer.catalog;
         let mut tests = self.block.conditions.iter().filter(|test| !matches!(test, Condition::NotNull(_)));
-        catalog.dialect == Engine::Postgres
+        catalog.engine == Engine::Postgres
             && self.is_outermost
             && matches!((tests.next(), tests.next()), (Some(Condition::Exists(..)), None))
             && matches!(catalog[*relation].body, Body::Recursive(_))
@@ -260,7 +260,7 @@ impl<'w> Placed<'w> {
     /// Alternatives that are subqueries on one row become one subquery, of their union.
     fn any(&self, condition: &Condition, alternatives: &[Vec<Condition>]) -> Sql {
         // Outside a conjunction, PostgreSQL can make no join of a subquery.
-        let unites = match self.writer.catalog.dialect {
+        let unites = match self.writer.catalog.engine {
             Engine::Sqlite => true,
             Engine::Postgres => condition.is_one_membership(),
             _ => false,

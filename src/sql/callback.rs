@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 use super::expression::{Binding, RowScope};
 use super::tree::Sql;
 use super::writer::Writer;
-use crate::mapping::{Classes, SqlType};
+use crate::mapping::{SqlType, StorageClasses};
 use crate::plan::block::SqlTerm;
 use crate::plan::{Scalar, Slot};
 use crate::value::Aggregation;
@@ -47,7 +47,7 @@ impl Callback {
 
 /// The term that such a function returns.
 pub(super) fn packed(writer: &Writer, sql: Sql) -> SqlTerm {
-    let classes = Classes::INTEGER | Classes::FRACTION | Classes::TEXT | Classes::BLOB;
+    let classes = StorageClasses::INTEGER | StorageClasses::FRACTION | StorageClasses::TEXT | StorageClasses::BLOB;
     SqlTerm::Packed(writer.handle(sql, SqlType { nullable: true, ..SqlType::computed(classes) }))
 }
 

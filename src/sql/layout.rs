@@ -105,7 +105,7 @@ impl Layout {
     /// For SQL that is printed, with as little as possible before its one statement.
     pub fn to_print(blocks: &[&Block], catalog: &Catalog) -> Layout {
         let mut layout = Layout::default();
-        match catalog.dialect {
+        match catalog.engine {
             Engine::Sqlite => layout.keep_within_limits(blocks, &FxHashSet::default(), catalog),
             // Spark's recursion keeps duplicates, so it never ends on a cycle. Its caller runs it round by round.
             Engine::Spark => {
@@ -120,7 +120,7 @@ impl Layout {
     /// For SQL that we run. The strict engines have none of SQLite's limits, and a read-only transaction may make no table.
     pub fn to_run(blocks: &[&Block], catalog: &Catalog) -> Layout {
         let mut layout = Layout::default();
-        if catalog.dialect == Engine::Sqlite {
+        if catalog.engine == Engine::Sqlite {
             layout.joined = joined_unions(blocks, catalog);
             layout.keep_within_limits(blocks, &shared(blocks, catalog), catalog);
         }

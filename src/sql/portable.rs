@@ -10,7 +10,7 @@ use super::script::{Recursion, Temporary};
 use super::statement::{recursions, statement, temporaries};
 use super::tree::{FromItem, Query, Select, Sql, column_name};
 use super::writer::{Purpose, Refusal, Writer};
-use crate::mapping::{Affinity, Classes, Engine, Native, Shape, SqlType};
+use crate::mapping::{Affinity, Engine, Native, Shape, SqlType, StorageClasses};
 use crate::plan::block::{Block, Catalog, Expr, SqlTerm, column_types};
 use crate::plan::{Blocks, Output, Part, Plan, QueryPlan, Scalar, Slot};
 use crate::value::Function;
@@ -77,7 +77,7 @@ fn rows(plan: &Plan, slots: &[Slot], names: &[String], catalog: &Catalog) -> Res
         _ => solutions(&writer, algebra::translate(&writer, plan)?, slots, names),
     };
     let mut portable = Portable { select: statement(&writer, query), temporaries: Vec::new(), recursions: Vec::new() };
-    if catalog.dialect == Engine::Spark {
+    if catalog.engine == Engine::Spark {
         portable.recursions = recursions(&writer);
     } else {
         portable.temporaries = temporaries(&writer);
@@ -141,7 +141,8 @@ fn needs_tag(writer: &Writer, blocks: &[Block], place: usize, ty: SqlType) -> bo
     let first = blocks[0].terms[place].tag();
     let has_one_tag = first.as_literal().is_some() && terms().all(|term| term.tag() == first);
     let is_natural = terms().all(|term| matches!(term, SqlTerm::Natural(_)));
-    !has_one_tag && (!writer.is_sqlite() || !is_natural && ty.classes.meets(Classes::TEXT) || ty.confuses_numbers())
+    !has_one_tag
+        && (!writer.is_sqlite() || !is_natural && ty.classes.meets(StorageClasses::TEXT) || ty.confuses_numbers())
 }
 
 /// The answers to a conjunctive query: a union of selects that spell their terms.

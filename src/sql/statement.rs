@@ -29,7 +29,7 @@ fn defining(writer: &Writer, mut query: Query, created: Option<RelationId>) -> S
         matches!(writer.catalog[id].body, Body::Stored) || writer.layout.apart.contains(&id) && Some(id) != created
     };
     query.with = needed(writer.catalog, roots, is_ready).into_iter().map(|id| definition(writer, id)).collect();
-    print(&query, writer.catalog.dialect)
+    print(&query, writer.catalog.engine)
 }
 
 fn column_names(writer: &Writer, id: RelationId) -> Vec<String> {
@@ -47,7 +47,7 @@ fn definition(writer: &Writer, id: RelationId) -> Definition {
     let query = match &relation.body {
         Body::Stored => unreachable!("a table needs no definition"),
         Body::Query(sql) => {
-            Query { body: tree::Body::Verbatim(writer.catalog.dialect.requoted(sql)), ..Query::default() }
+            Query { body: tree::Body::Verbatim(writer.catalog.engine.requoted(sql)), ..Query::default() }
         }
         Body::Rows(rows) => {
             let row = |row: &Vec<Literal>| {
@@ -65,7 +65,7 @@ fn definition(writer: &Writer, id: RelationId) -> Definition {
         Body::Recursive(_) => recursion(writer, id),
     };
     Definition {
-        name: relation.table.reference(writer.catalog.dialect),
+        name: relation.table.reference(writer.catalog.engine),
         columns: column_names(writer, id),
         query,
         is_recursive: matches!(relation.body, Body::Recursive(_)),
@@ -109,7 +109,7 @@ fn widening(writer: &Writer, id: RelationId) -> Option<Query> {
 fn recursion(writer: &Writer, id: RelationId) -> Query {
     let Halves { mut starts, steps } = halves(writer, id, &[]);
     starts.extend(widening(writer, id));
-    recursive_union(writer, &writer.catalog[id].table.reference(writer.catalog.dialect), starts, steps)
+    recursive_union(writer, &writer.catalog[id].table.reference(writer.catalog.engine), starts, steps)
 }
 
 /// The body of a recursive definition. The steps read it by its name.
@@ -131,7 +131,7 @@ pub(super) fn recursive_union(writer: &Writer, name: &str, starts: Vec<Query>, s
     let has_several = steps.len() > 1;
     let mut step = Query::union(steps, false);
     // PostgreSQL lets the relation be named once only. Under the same name, the last round's rows serve every arm.
-    if has_several && writer.catalog.dialect == Engine::Postgres {
+    if has_several && writer.catalog.engine == Engine::Postgres {
         let (name, query) = (name.to_owned(), Query::all_of(FromItem::Named(name.to_owned())));
         step.with.push(Definition { name, columns: Vec::new(), query, is_recursive: false });
     }
@@ -155,7 +155,7 @@ pub(super) fn recursions(writer: &Writer) -> Vec<Recursion> {
 pub(super) fn temporaries(writer: &Writer) -> Vec<Temporary> {
     let temporary = |&id: &RelationId| {
         writer.restart();
-        let name = writer.catalog[id].table.reference(writer.catalog.dialect);
+        let name = writer.catalog[id].table.reference(writer.catalog.engine);
         let select = defining(writer, Query::all_of(writer.relation(id, None)), Some(id));
         let index = |&(_, column): &(RelationId, usize)| {
             format!("CREATE INDEX temp.{name}_by_{column} ON {name} ({})", tree::column_name(column))

@@ -72,7 +72,7 @@ impl<'a> Writer<'a> {
     pub fn new(catalog: &'a Catalog, layout: Layout, purpose: Purpose<'a>) -> Writer<'a> {
         Writer {
             catalog,
-            dialect: dialect::of(catalog.dialect),
+            dialect: dialect::of(catalog.engine),
             purpose,
             layout,
             callbacks: RefCell::default(),
@@ -86,7 +86,7 @@ impl<'a> Writer<'a> {
     }
 
     pub fn is_sqlite(&self) -> bool {
-        self.catalog.dialect == Engine::Sqlite
+        self.catalog.engine == Engine::Sqlite
     }
 
     pub fn runs(&self) -> bool {
@@ -202,7 +202,7 @@ impl<'a> Writer<'a> {
     }
 
     pub fn relation(&self, id: RelationId, alias: Option<Alias>) -> FromItem {
-        FromItem::Relation { id, name: self.catalog[id].table.reference(self.catalog.dialect), alias }
+        FromItem::Relation { id, name: self.catalog[id].table.reference(self.catalog.engine), alias }
     }
 
     /// The table and the column's index, if this is a column that leads an index.
@@ -225,7 +225,7 @@ impl<'a> Writer<'a> {
     }
 
     pub fn text(&self, text: &str) -> Sql {
-        match self.catalog.dialect.string(text) {
+        match self.catalog.engine.string(text) {
             Some(_) => Sql::text(text),
             None => self.refuse("a NUL character in a string"),
         }

@@ -86,6 +86,7 @@ fn tied_names_are_no_clash_and_share_what_an_unknown_individual_has() {
     let ignoring = run("more.dlgp --ignore-clashes");
     assert!(ignoring.rows() == rows(["bea", "bee"]) && ignoring.err.contains("clashes are ignored"), "{ignoring:?}");
     let checked = folder.run("check kb.dlgp");
+    assert!(checked.err.contains("--ignore-clashes answers all the same, and --no-unique-names"), "{checked:#?}");
     assert!(
         checked.code == 4 && checked.out.contains("X = ann") && checked.out.contains("mother(ann,bee)  a fact"),
         "{checked:#?}"

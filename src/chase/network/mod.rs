@@ -10,7 +10,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use self::clauses::{Clause, Compiled, Invention, Start, compile, strata};
-use crate::logic::index::{FactId, FactIndex, UNBOUND, View, bind, row_of, value_of};
+use crate::logic::index::{FactId, FactIndex, UNBOUND, Visibility, bind, row_of, value_of};
 use crate::logic::{Atom, Limited, Pred, Term};
 use crate::rewrite::demand::Demand;
 
@@ -81,7 +81,7 @@ impl Network {
     /// Adds or takes away a fact of the data. Nothing follows from that before [`Network::settle`].
     pub fn give(&mut self, pred: Pred, row: &[u32], given: bool) {
         let fact = self.facts.entry(pred, row);
-        let marks = self.facts.mark(fact);
+        let marks = self.facts.marks_mut(fact);
         if marks.given != given {
             marks.given = given;
             self.set(fact, given);
@@ -90,7 +90,7 @@ impl Network {
 
     /// Makes a fact hold or not, and says whether that is a change.
     fn set(&mut self, fact: FactId, holds: bool) -> bool {
-        let marks = self.facts.mark(fact);
+        let marks = self.facts.marks_mut(fact);
         if marks.holds == holds {
             return false;
         }
@@ -102,13 +102,24 @@ impl Network {
     }
 
     /// Calls `visit` with each clause and match that gives the fact, until it returns true. Says whether it did.
-    pub fn supports(&self, fact: FactId, view: View, visit: &mut dyn FnMut(usize, &[u32]) -> bool) -> Limited<bool> {
+    pub fn supports(
+        &self,
+        fact: FactId,
+        visibility: Visibility,
+        visit: &mut dyn FnMut(usize, &[u32]) -> bool,
+    ) -> Limited<bool> {
         for &number in self.producers.get(&fact.0).into_iter().flatten() {
             let clause = &self.clauses[number];
             let mut binding = vec![UNBOUND; clause.vars];
             let mut visit_match = |binding: &[u32]| visit(number, binding);
             if bind(&clause.head.terms, self.facts.row(fact), &mut binding)
-                && self.facts.search(&clause.body, clause.order(Start::Head), &mut binding, view, &mut visit_match)?
+                && self.facts.search(
+                    &clause.body,
+                    clause.order(Start::Head),
+                    &mut binding,
+                    visibility,
+                    &mut visit_match,
+                )?
             {
                 return Ok(true);
             }
@@ -117,9 +128,9 @@ impl Network {
     }
 
     /// The first clause and match of [`Network::supports`].
-    pub fn first_support(&self, fact: FactId, view: View) -> Limited<Option<(usize, Vec<u32>)>> {
+    pub fn first_support(&self, fact: FactId, visibility: Visibility) -> Limited<Option<(usize, Vec<u32>)>> {
         let mut found = None;
-        self.supports(fact, view, &mut |number, binding| {
+        self.supports(fact, visibility, &mut |number, binding| {
             found = Some((number, binding.to_vec()));
             true
         })?;
@@ -127,7 +138,7 @@ impl Network {
     }
 
     /// The body of the whole rule under a match of its last stage, in the order written.
-    pub fn premises(&self, number: usize, binding: &[u32], view: View) -> Limited<Vec<Atom>> {
+    pub fn premises(&self, number: usize, binding: &[u32], visibility: Visibility) -> Limited<Vec<Atom>> {
         let mut premises = Vec::new();
         let mut next_stage = Some((number, binding.to_vec()));
         while let Some((number, binding)) = next_stage {
@@ -137,7 +148,7 @@ impl Network {
             premises.extend(clause.places.iter().zip(own.iter().map(instance)));
             let Some(stage) = earlier.first() else { break };
             let Some(fact) = self.facts.matching(stage.pred, &row_of(stage, &binding)).next() else { break };
-            next_stage = self.first_support(fact, view)?;
+            next_stage = self.first_support(fact, visibility)?;
         }
         premises.sort_unstable();
         Ok(premises.into_iter().map(|(_, atom)| atom).collect())

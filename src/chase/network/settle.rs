@@ -10,7 +10,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::clauses::{Invention, Start};
 use super::{Network, Reader};
-use crate::logic::index::{Cells, FactId, Marks, UNBOUND, View, bind, row_of};
+use crate::logic::index::{Cells, FactId, Marks, UNBOUND, Visibility, bind, row_of};
 use crate::logic::{Budget, Dictionary, Limit, Limited, Pred};
 use crate::rewrite::demand::Helper;
 use crate::value::Value;
@@ -54,13 +54,18 @@ struct Settling<'a> {
 }
 
 impl Settling<'_> {
-    fn present(&self) -> View<'_> {
-        View::present(self.values, self.budget)
+    fn present(&self) -> Visibility<'_> {
+        Visibility::present(self.values, self.budget)
     }
 
     /// The facts as they were before the changes.
-    fn past(&self) -> View<'_> {
-        View { admits: &|marks| marks.held, denies: &|marks| marks.held, values: self.values, budget: self.budget }
+    fn past(&self) -> Visibility<'_> {
+        Visibility {
+            admits: &|marks| marks.held,
+            denies: &|marks| marks.held,
+            values: self.values,
+            budget: self.budget,
+        }
     }
 }
 
@@ -88,7 +93,7 @@ impl Network {
         self.is_new = false;
         let mut changes = Vec::new();
         for fact in std::mem::take(&mut self.touched) {
-            let marks = self.facts.mark(fact);
+            let marks = self.facts.marks_mut(fact);
             if marks.held != marks.holds {
                 marks.held = marks.holds;
                 changes.push((fact, marks.holds));
@@ -110,7 +115,12 @@ impl Network {
     }
 
     /// The heads at a level of the matches that use the literal.
-    fn consequences(&self, level: usize, Literal { fact, is_negated }: Literal, view: View) -> Limited<Vec<Head>> {
+    fn consequences(
+        &self,
+        level: usize,
+        Literal { fact, is_negated }: Literal,
+        visibility: Visibility,
+    ) -> Limited<Vec<Head>> {
         let (pred, _) = fact;
         let read = if is_negated { pred.negated() } else { pred };
         let mut heads = Vec::new();
@@ -122,24 +132,26 @@ impl Network {
                     &clause.body,
                     clause.order(Start::Body(atom)),
                     &mut binding,
-                    view,
+                    visibility,
                     &mut |binding| {
                         heads.push(Head { pred: clause.head.pred, row: row_of(&clause.head, binding) });
-                        view.budget.fits(BYTES_FOR_A_HEAD * heads.len()).is_err()
+                        visibility.budget.fits(BYTES_FOR_A_HEAD * heads.len()).is_err()
                     },
                 )?;
             }
         }
-        view.budget.fits(BYTES_FOR_A_HEAD * heads.len())?;
+        visibility.budget.fits(BYTES_FOR_A_HEAD * heads.len())?;
         Ok(heads)
     }
 
     /// The heads of the clauses that no fact sets off.
-    fn unconditional(&self, level: usize, view: View) -> Limited<Vec<Head>> {
+    fn unconditional(&self, level: usize, visibility: Visibility) -> Limited<Vec<Head>> {
         let mut heads = Vec::new();
         for clause in self.clauses.iter().filter(|clause| self.levels[&clause.head.pred] == level) {
             let only_tests = clause.body.iter().all(|atom| atom.pred.is_filter() && !atom.pred.is_calculation());
-            if only_tests && self.facts.search(&clause.body, clause.order(Start::Head), &mut [], view, &mut |_| true)? {
+            if only_tests
+                && self.facts.search(&clause.body, clause.order(Start::Head), &mut [], visibility, &mut |_| true)?
+            {
                 heads.push(Head { pred: clause.head.pred, row: row_of(&clause.head, &[]) });
             }
         }
@@ -147,7 +159,7 @@ impl Network {
     }
 
     /// Takes out all that had a match which the changes break, and returns what may deserve to stay.
-    fn overdelete(&mut self, level: usize, changes: &[Literal], past: View) -> Limited<Vec<FactId>> {
+    fn overdelete(&mut self, level: usize, changes: &[Literal], past: Visibility) -> Limited<Vec<FactId>> {
         let mut broken: VecDeque<Literal> = changes.iter().map(|literal| literal.opposite()).collect();
         // A fact that the data has lost may still follow from the rules of this level.
         let mut doubtful: Vec<FactId> = changes.iter().filter(|lost| lost.is_negated).map(|lost| lost.fact).collect();
@@ -165,10 +177,10 @@ impl Network {
     }
 
     /// Those of the facts that still have a support.
-    fn rederive(&self, doubtful: Vec<FactId>, view: View) -> Limited<Vec<Head>> {
+    fn rederive(&self, doubtful: Vec<FactId>, visibility: Visibility) -> Limited<Vec<Head>> {
         let mut heads = Vec::new();
         for fact @ (pred, _) in doubtful {
-            if self.supports(fact, view, &mut |_, _| true)? {
+            if self.supports(fact, visibility, &mut |_, _| true)? {
                 heads.push(Head { pred, row: Cells::from_slice(self.facts.row(fact)) });
             }
         }
@@ -232,7 +244,7 @@ impl Network {
         let Some(pred) = self.demand.helpers[helper].asks_for() else { return Ok(()) };
         for row in (settling.fetch)(helper, goals, settling.values)? {
             let fact = self.facts.entry(pred, &row);
-            self.facts.mark(fact).given = true;
+            self.facts.marks_mut(fact).given = true;
             if self.set(fact, true) {
                 pending.push_back(Literal::positive(fact));
             }
@@ -250,7 +262,7 @@ impl Network {
                 *cell = values.intern(&Value::unknown(self.invented.to_string()));
             }
             let fact = self.facts.entry(pred, &cells);
-            *self.facts.mark(fact) = Marks { holds: true, held: true, given: true, stamp: 0 };
+            *self.facts.marks_mut(fact) = Marks { holds: true, held: true, given: true, stamp: 0 };
         }
     }
 }

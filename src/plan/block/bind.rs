@@ -9,7 +9,7 @@ use super::findings::{datatype_of, declares_a_number};
 use super::{Block, Condition, Data, SqlTerm, literal};
 use crate::error::{Error, Result, nearest};
 use crate::logic::{Pred, UnionFind};
-use crate::mapping::{Classes, Column, ColumnName, Mapping, TermMap};
+use crate::mapping::{Column, ColumnName, Mapping, StorageClasses, TermMap};
 
 /// A mapping, with the names in its terms resolved.
 struct Bound<'a> {
@@ -108,7 +108,8 @@ impl Data {
                 && let [(value, _)] = &cells[..]
                 && declares_a_number(mapping, map)
                 && template.pieces == ["", ""]
-                && (value.ty().classes.within(Classes::TEXT | Classes::BLOB) || self.findings_of(arm, value).has_words)
+                && (value.ty().classes.within(StorageClasses::TEXT | StorageClasses::BLOB)
+                    || self.findings_of(arm, value).has_words)
             {
                 let as_text = SqlTerm::Built(Arc::clone(template), vec![value.as_text()]);
                 instance.doubtful_number = Some(DoubtfulNumber { place, as_text });

@@ -42,7 +42,7 @@ pub(crate) struct Catalog {
     stored: Arc<FxHashMap<String, Option<RelationId>>>,
     /// How many of the relations are the database's. They come first.
     tables: usize,
-    pub dialect: Engine,
+    pub engine: Engine,
     /// Whether the bytes of stored text are in another order than those of UTF-8.
     pub has_other_encoding: bool,
     /// Whether a table has a column of tags, which may be any.
@@ -75,7 +75,7 @@ impl Catalog {
             let other_name = match &table.namespace {
                 Some(namespace) if !table.is_qualified => Some(format!("{namespace}.{}", table.name)),
                 // SQLite looks for a bare name in every attached database.
-                Some(_) if schema.dialect == Engine::Sqlite => Some(table.local_name().to_owned()),
+                Some(_) if schema.engine == Engine::Sqlite => Some(table.local_name().to_owned()),
                 _ => None,
             };
             for name in other_name.iter().chain([&table.name]) {
@@ -86,7 +86,7 @@ impl Catalog {
             relations: relations.collect(),
             stored: Arc::new(stored),
             tables: schema.tables.len(),
-            dialect: schema.dialect,
+            engine: schema.engine,
             has_other_encoding: schema.has_other_encoding,
             has_stored_tags: false,
             enums: Arc::new(schema.enums.clone()),
@@ -100,12 +100,12 @@ impl Catalog {
     /// How deep subqueries may nest. Older versions of SQLite parse only so many, and in Spark one
     /// sees only the query right around it.
     pub(super) fn most_depth(&self) -> usize {
-        if self.dialect == Engine::Spark { 1 } else { 4 }
+        if self.engine == Engine::Spark { 1 } else { 4 }
     }
 
     /// Whether the engine's `=` on these types holds only between values that are the same.
     pub(super) fn is_exact(&self, a: SqlType, b: SqlType) -> bool {
-        if self.dialect.has_static_types() { a.compares_natively(b) } else { a.is_exactly_comparable(b) }
+        if self.engine.has_static_types() { a.compares_natively(b) } else { a.is_exactly_comparable(b) }
     }
 
     pub fn len(&self) -> usize {
@@ -155,7 +155,7 @@ impl Catalog {
     }
 
     /// Gives the relations that are not the database's other names, apart from those of another plan.
-    pub fn mark(&mut self, number: usize) {
+    pub fn suffix_names(&mut self, number: usize) {
         for id in self.tables..self.relations.len() {
             let name = self.unlike_any_table(format!("{}_{number}", self[id].table.name));
             Arc::make_mut(&mut self.relations[id]).table.name = name;

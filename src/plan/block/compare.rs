@@ -4,7 +4,7 @@ use super::condition::{Condition, Conjunction};
 use super::equate::equate;
 use super::expr::{Expr, Function};
 use super::{SqlTerm, Tag};
-use crate::mapping::Classes;
+use crate::mapping::StorageClasses;
 use crate::value::xsd::{NUMERIC_TYPES, XSD, XSD_HEX, belongs};
 use crate::value::{Calendar, Comparison, Kind};
 
@@ -21,14 +21,16 @@ pub(crate) fn compare(comparison: Comparison, a: &SqlTerm, b: &SqlTerm) -> Conju
 
 fn may_be_ordered(a: &SqlTerm, b: &SqlTerm) -> bool {
     let may_be_number = |term: &SqlTerm| match term {
-        SqlTerm::Natural(expr) => expr.ty().classes.meets(Classes::NUMBER),
+        SqlTerm::Natural(expr) => expr.ty().classes.meets(StorageClasses::NUMBER),
         _ => term.is_number(),
     };
     match (a, b) {
         (SqlTerm::Skolem(..), _) | (_, SqlTerm::Skolem(..)) => false,
         (SqlTerm::Tagged(_), _) | (_, SqlTerm::Tagged(_)) => true,
         _ if may_be_number(a) && may_be_number(b) => true,
-        (SqlTerm::Natural(a), SqlTerm::Natural(b)) => [a, b].iter().all(|side| side.ty().classes.meets(Classes::TEXT)),
+        (SqlTerm::Natural(a), SqlTerm::Natural(b)) => {
+            [a, b].iter().all(|side| side.ty().classes.meets(StorageClasses::TEXT))
+        }
         (SqlTerm::Built(a, _), SqlTerm::Built(b, _)) if a.kind == b.kind && a.kind != Kind::Unknown => {
             let are_moments =
                 Calendar::of(&a.qualifier).is_some_and(|calendar| Calendar::of(&b.qualifier) == Some(calendar));
@@ -58,7 +60,7 @@ fn is_of(term: &SqlTerm, datatype: &SqlTerm) -> Conjunction {
         tags.push("blob".to_owned());
     }
     if let SqlTerm::Natural(expr) = term
-        && !expr.ty().classes.meets(Classes::LONG)
+        && !expr.ty().classes.meets(StorageClasses::LONG)
     {
         tags.retain(|name| Tag::parse(name).is_none());
     }

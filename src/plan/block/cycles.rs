@@ -48,7 +48,7 @@ fn repeating(relation: RelationId, column: usize, catalog: &Catalog) -> Vec<Stor
     match &catalog[relation].body {
         Body::Stored => {
             let ty = table.columns[column].ty;
-            let has_equality = !catalog.dialect.has_static_types() || ty.compares_natively(ty);
+            let has_equality = !catalog.engine.has_static_types() || ty.compares_natively(ty);
             if has_equality { vec![StoredColumn { relation, column }] } else { Vec::new() }
         }
         Body::Union { .. } | Body::Fenced(_) => {

@@ -16,7 +16,7 @@ use super::source_keys::{source_keys, with_stable_cells};
 use super::term::{Tag, natural_literal};
 use super::{Block, Catalog, Condition, SqlTerm};
 use crate::logic::Pred;
-use crate::mapping::{Classes, Column, Engine, Native, Schema, SqlType, Table, Template};
+use crate::mapping::{Column, Engine, Native, Schema, SqlType, StorageClasses, Table, Template};
 use crate::value::{Kind, Value};
 
 #[derive(Clone, Default)]
@@ -52,13 +52,13 @@ impl Data {
         self.blocks.get(&pred).map_or(&[], |blocks| blocks)
     }
 
-    pub fn dialect(&self) -> Engine {
-        self.catalog.dialect
+    pub fn engine(&self) -> Engine {
+        self.catalog.engine
     }
 
     /// A source's columns, if it is so simple that no server need be asked.
     pub fn evident_columns(&self, sql: &str) -> Option<Vec<Column>> {
-        match self.dialect() {
+        match self.engine() {
             Engine::Postgres | Engine::DuckDb => picked_columns(sql, &self.catalog),
             _ => None,
         }
@@ -131,11 +131,11 @@ impl Data {
         }
         // An engine that cannot be asked for a value's type tells only those of the whole union's columns.
         let lacks_a_type = |term: &SqlTerm| term.value().ty().native == Native::Unknown;
-        if !self.dialect().tells_types() && arms.len() > 1 && arms.iter().flat_map(|arm| &arm.terms).any(lacks_a_type) {
+        if !self.engine().tells_types() && arms.len() > 1 && arms.iter().flat_map(|arm| &arm.terms).any(lacks_a_type) {
             return None;
         }
         if let [arm] = &mut arms[..]
-            && self.dialect().has_static_types()
+            && self.engine().has_static_types()
         {
             for (term, column) in arm.terms.iter_mut().zip(columns) {
                 take_type(term, column);
@@ -147,7 +147,7 @@ impl Data {
     /// The block that reads the SQL, as it was written, as a relation.
     fn as_subquery(&mut self, sql: &str, columns: &[Column]) -> Block {
         let keys = source_keys(sql, columns.len(), &self.catalog, &self.functions);
-        let body = Body::Query(with_stable_cells(sql, self.dialect()));
+        let body = Body::Query(with_stable_cells(sql, self.engine()));
         let id = self.catalog.define("source", columns.iter().map(|column| column.ty), body);
         self.catalog.set_keys(id, keys);
         let terms = self.catalog.columns(id, 0).map(SqlTerm::Natural).collect();
@@ -161,8 +161,8 @@ impl Data {
 
     /// Reads a predicate from a view that the database cannot prepare, so that a query that needs it fails.
     pub fn add_broken_view(&mut self, pred: Pred, view: &Table, arity: usize) {
-        let sql = format!("SELECT {} FROM {}", vec!["1"; arity.max(1)].join(", "), view.reference(self.dialect()));
-        let types = vec![SqlType::computed(Classes::ALL); arity.max(1)];
+        let sql = format!("SELECT {} FROM {}", vec!["1"; arity.max(1)].join(", "), view.reference(self.engine()));
+        let types = vec![SqlType::computed(StorageClasses::ALL); arity.max(1)];
         let id = self.catalog.define("source", types, Body::Query(sql));
         let terms = self.catalog.columns(id, 0).take(arity).map(SqlTerm::Natural).collect();
         self.add(pred, &Block { sources: vec![id], ..Block::default() }, terms, []);
@@ -176,7 +176,7 @@ impl Data {
     /// `filter` takes the conditions that no column is NULL, and gives those that a row must meet.
     fn read_table(&mut self, pred: Pred, table: &Table, places: &[Stored], filter: fn(Vec<Condition>) -> Conjunction) {
         self.catalog.has_stored_tags |= places.iter().any(|place| matches!(place, Stored::Tagged { .. }));
-        let sql = format!("SELECT * FROM {}", table.reference(self.dialect()));
+        let sql = format!("SELECT * FROM {}", table.reference(self.engine()));
         for arm in self.source(&sql, &table.columns).iter() {
             let column = |index: usize| arm.terms[index].value();
             let term = |stored: &Stored| match stored {

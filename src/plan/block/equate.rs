@@ -4,7 +4,7 @@ use super::SqlTerm;
 use super::condition::{Condition, Conjunction};
 use super::expr::{Expr, Literal};
 use super::term::{natural_literal, spell};
-use crate::mapping::{Affinity, Classes, Template, percent_decode};
+use crate::mapping::{Affinity, StorageClasses, Template, percent_decode};
 use crate::value::xsd::XSD_HEX;
 use crate::value::{Exact, Kind, Value, double_text, parse_double};
 
@@ -19,7 +19,7 @@ pub(crate) fn equate(a: &SqlTerm, b: &SqlTerm) -> Conjunction {
             Condition::all(a.parts().iter().zip(b.parts()).map(|(a, b)| Condition::same(a, b)))
         }
         (Natural(long), built @ Built(..)) | (built @ Built(..), Natural(long))
-            if long.ty().classes.meets(Classes::LONG) && built.is_number() =>
+            if long.ty().classes.meets(StorageClasses::LONG) && built.is_number() =>
         {
             Condition::all([same_text(long, &built.value()), Condition::same(&long.storage_class(), &built.tag())])
         }
@@ -130,7 +130,7 @@ fn has_text(expr: &Expr, text: &str) -> Conjunction {
     let integer = text.parse::<i64>().ok().filter(|number| number.to_string() == text).map(Literal::Integer);
     let real = parse_double(text).filter(|&number| double_text(number) == text).map(Literal::real);
     let ty = expr.ty();
-    let may_be_bytes = ty.affinity >= Affinity::None || ty.classes == Classes::BLOB || text.len() >= 32;
+    let may_be_bytes = ty.affinity >= Affinity::None || ty.classes == StorageClasses::BLOB || text.len() >= 32;
     let blob = if may_be_bytes { natural_literal(&Value::new(Kind::Typed, XSD_HEX, text)) } else { None };
     let long = Exact::parse(text).filter(|number| number.to_string() == text && !number.fits_a_machine_number());
     let number = integer.or(real).or(long.map(|_| Literal::Long(text.into())));

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Condition;
-use crate::mapping::{Affinity, Classes, SqlType, percent_encode};
+use crate::mapping::{Affinity, SqlType, StorageClasses, percent_encode};
 use crate::value::double_text;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -78,22 +78,22 @@ impl Literal {
         Literal::Real((number + 0.0).to_bits())
     }
 
-    pub fn classes(&self) -> Classes {
+    pub fn classes(&self) -> StorageClasses {
         match self {
-            Literal::Null => Classes::NONE,
-            Literal::Long(_) => Classes::LONG,
-            Literal::Integer(_) => Classes::INTEGER,
+            Literal::Null => StorageClasses::NONE,
+            Literal::Long(_) => StorageClasses::LONG,
+            Literal::Integer(_) => StorageClasses::INTEGER,
             Literal::Real(bits) => match f64::from_bits(*bits) {
                 // An INTEGER column keeps a real that no integer can hold.
-                number if number.fract() == 0.0 && number.abs() < 1e15 => Classes::WHOLE,
-                number if number.fract() == 0.0 => Classes::REAL,
-                _ => Classes::FRACTION,
+                number if number.fract() == 0.0 && number.abs() < 1e15 => StorageClasses::WHOLE,
+                number if number.fract() == 0.0 => StorageClasses::REAL,
+                _ => StorageClasses::FRACTION,
             },
-            Literal::Text(text) if !text.bytes().any(|b| b.is_ascii_digit()) => Classes::WORDS,
-            Literal::Text(text) if text.bytes().all(|b| b.is_ascii_digit()) => Classes::DIGITS,
-            Literal::Text(text) if text.contains('\0') || text.trim().parse::<f64>().is_ok() => Classes::TEXT,
-            Literal::Text(_) => Classes::WORDS,
-            Literal::Blob(_) => Classes::BLOB,
+            Literal::Text(text) if !text.bytes().any(|b| b.is_ascii_digit()) => StorageClasses::WORDS,
+            Literal::Text(text) if text.bytes().all(|b| b.is_ascii_digit()) => StorageClasses::DIGITS,
+            Literal::Text(text) if text.contains('\0') || text.trim().parse::<f64>().is_ok() => StorageClasses::TEXT,
+            Literal::Text(_) => StorageClasses::WORDS,
+            Literal::Blob(_) => StorageClasses::BLOB,
         }
     }
 
@@ -134,7 +134,9 @@ impl Expr {
     pub fn as_text(&self) -> Expr {
         match self.as_literal().and_then(Literal::text) {
             Some(text) => Expr::text(&text),
-            None if self.ty().classes.within(Classes::TEXT) || self.ty().affinity == Affinity::Text => self.clone(),
+            None if self.ty().classes.within(StorageClasses::TEXT) || self.ty().affinity == Affinity::Text => {
+                self.clone()
+            }
             None => Expr::Call(Function::Text, vec![self.clone()]),
         }
     }
@@ -142,15 +144,19 @@ impl Expr {
     pub fn encoded(&self) -> Expr {
         match self.as_literal().and_then(Literal::text) {
             Some(text) => Expr::text(&percent_encode(&text)),
-            None if self.ty().classes.within(Classes::NUMBER) => self.as_text(),
+            None if self.ty().classes.within(StorageClasses::NUMBER) => self.as_text(),
             None => Expr::Call(Function::Encode, vec![self.clone()]),
         }
     }
 
     /// What SQLite's `typeof` gives.
     pub fn storage_class(&self) -> Expr {
-        let names =
-            [(Classes::INTEGER, "integer"), (Classes::REAL, "real"), (Classes::TEXT, "text"), (Classes::BLOB, "blob")];
+        let names = [
+            (StorageClasses::INTEGER, "integer"),
+            (StorageClasses::REAL, "real"),
+            (StorageClasses::TEXT, "text"),
+            (StorageClasses::BLOB, "blob"),
+        ];
         match names.iter().find(|(classes, _)| self.ty().classes.within(*classes)) {
             Some((_, name)) => Expr::text(name),
             None => self.apply(Function::Class),
@@ -174,13 +180,13 @@ impl Expr {
             Expr::When(_, inner) => SqlType { nullable: true, affinity: Affinity::None, ..inner.ty() },
             Expr::Call(Function::Source(_, ty) | Function::Held(ty) | Function::Retyped(ty), _) => *ty,
             Expr::Call(Function::AsInteger(ty) | Function::AsDouble(ty), _) => *ty,
-            Expr::Call(Function::Class, _) => SqlType::computed(Classes::WORDS),
-            Expr::Call(Function::BesideTag, _) => SqlType::computed(Classes::ALL),
-            Expr::Call(Function::Quote, _) => SqlType::computed(Classes::TEXT),
+            Expr::Call(Function::Class, _) => SqlType::computed(StorageClasses::WORDS),
+            Expr::Call(Function::BesideTag, _) => SqlType::computed(StorageClasses::ALL),
+            Expr::Call(Function::Quote, _) => SqlType::computed(StorageClasses::TEXT),
             Expr::Call(_, arguments) => {
                 // `||` and CAST pass on an explicit collation, and CAST that of a column.
                 let collation = arguments.iter().map(|argument| argument.ty().collation).max();
-                let ty = SqlType::computed(Classes::TEXT);
+                let ty = SqlType::computed(StorageClasses::TEXT);
                 SqlType { collation: collation.unwrap_or(ty.collation), ..ty }
             }
         }

@@ -2,7 +2,7 @@
 
 use super::expr::{Expr, Function};
 use super::{Block, Body, Data, RelationId};
-use crate::mapping::{Classes, Column, ColumnName, DateSpelling, Engine, Mapping, SqlType, TermMap};
+use crate::mapping::{Column, ColumnName, DateSpelling, Engine, Mapping, SqlType, StorageClasses, TermMap};
 use crate::value::xsd::{XSD_DATE, XSD_DATE_TIME, XSD_DOUBLE, XSD_INTEGER};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -53,7 +53,7 @@ impl Data {
 
     pub fn typed_columns<'m>(&mut self, mapping: &'m Mapping, columns: &[Column]) -> Vec<TypedColumn<'m>> {
         let mut typed = Vec::new();
-        if self.dialect() != Engine::Sqlite {
+        if self.engine() != Engine::Sqlite {
             return typed;
         }
         let arms = self.source(&mapping.sql, columns);
@@ -80,7 +80,7 @@ impl Data {
             spelling.sql(datatype == Some(XSD_DATE_TIME)).split("{}").map(str::to_owned).collect();
         let arguments = vec![value; pieces.len() - 1];
         Expr::Call(
-            Function::Source(pieces.into(), SqlType { nullable: true, ..SqlType::computed(Classes::ALL) }),
+            Function::Source(pieces.into(), SqlType { nullable: true, ..SqlType::computed(StorageClasses::ALL) }),
             arguments,
         )
     }

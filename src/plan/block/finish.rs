@@ -16,7 +16,7 @@ pub(crate) fn finished(block: Block, catalog: &mut Catalog) -> Block {
         is_shown[source] = true;
     }
     let block = with_semi_joins(block, is_shown, 0, catalog);
-    if catalog.dialect.has_static_types() { block } else { with_join_columns(block, catalog) }
+    if catalog.engine.has_static_types() { block } else { with_join_columns(block, catalog) }
 }
 
 /// Whether a constant narrows the source down.
@@ -48,7 +48,7 @@ fn pins_an_index(block: &Block, catalog: &Catalog, depth: usize) -> bool {
 /// which knows nothing of its filter, may read it through an index, row by row; reading it first
 /// and in order is several times faster.
 pub(crate) fn driving_order(block: &Block, catalog: &Catalog) -> Option<Vec<usize>> {
-    if catalog.dialect.has_static_types() || block.sources.len() < 2 || is_lookup(block, catalog) {
+    if catalog.engine.has_static_types() || block.sources.len() < 2 || is_lookup(block, catalog) {
         return None;
     }
     let equalities = Equalities::of(&block.conditions);

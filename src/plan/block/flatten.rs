@@ -15,7 +15,7 @@ use super::source_syntax::{
     ColumnName, Definitions, Referent, conjuncts, implicit_name, last_part, parse, plain_table,
 };
 use super::{Block, Catalog, Condition, SqlTerm};
-use crate::mapping::{Affinity, Classes, Collation, Column, Native, SqlType};
+use crate::mapping::{Affinity, Collation, Column, Native, SqlType, StorageClasses};
 
 const MOST_DEPTH: usize = 16;
 /// A query that WITH names is written out at each use, which could double the size at each level.
@@ -23,7 +23,7 @@ const MOST_SELECTS: usize = 100;
 
 /// The arms of the query, each with one natural term for each of its columns.
 pub(super) fn flatten(sql: &str, catalog: &Catalog, functions: &Functions) -> Option<Vec<Block>> {
-    let query = parse(sql, catalog.dialect)?;
+    let query = parse(sql, catalog.engine)?;
     let definitions = Definitions::default().within(&query);
     let mut arms = Vec::new();
     let mut is_distinct = false;
@@ -47,7 +47,7 @@ pub(super) fn flatten(sql: &str, catalog: &Catalog, functions: &Functions) -> Op
             arms.iter().filter_map(|arm| arm.terms.get(place)).map(|term| term.value().ty()).collect();
         // A strict engine converts the arms to one type, so that a date becomes a timestamp.
         let is_converted =
-            catalog.dialect.has_static_types() && types[1..].iter().any(|ty| !ty.compares_natively(types[0]));
+            catalog.engine.has_static_types() && types[1..].iter().any(|ty| !ty.compares_natively(types[0]));
         if is_converted || (is_distinct && !distinct_is_exact(&types)) {
             return None;
         }
@@ -62,7 +62,7 @@ pub(super) fn picked_columns(sql: &str, catalog: &Catalog) -> Option<Vec<Column>
     if !is_one_select {
         return None;
     }
-    let query = parse(sql, catalog.dialect)?;
+    let query = parse(sql, catalog.engine)?;
     let set @ SetExpr::Select(select) = unlimited_body(&query)? else { return None };
     if query.order_by.is_some() || !query.locks.is_empty() || select.into.is_some() {
         return None;
@@ -84,8 +84,9 @@ pub(super) fn picked_columns(sql: &str, catalog: &Catalog) -> Option<Vec<Column>
 
 /// Whether DISTINCT on such values merges only equal ones, and so changes no answer.
 fn distinct_is_exact(types: &[SqlType]) -> bool {
-    let any = |classes: Classes| types.iter().any(|ty| ty.classes.meets(classes));
-    types.iter().all(|ty| ty.collation == Collation::Binary) && !(any(Classes::INTEGER) && any(Classes::WHOLE))
+    let any = |classes: StorageClasses| types.iter().any(|ty| ty.classes.meets(classes));
+    types.iter().all(|ty| ty.collation == Collation::Binary)
+        && !(any(StorageClasses::INTEGER) && any(StorageClasses::WHOLE))
 }
 
 /// The body of a query, unless the query gives only some of its rows.
@@ -196,7 +197,7 @@ impl<'a> Flattener<'a> {
         // Engines differ in what a comma binds, and in where `*` puts a merged column.
         let has_wildcard = select.projection.iter().any(|item| matches!(item, SelectItem::Wildcard(_)));
         let merges = from.columns.iter().any(|column| column.merged);
-        if self.catalog.dialect.has_static_types() && merges && (has_wildcard || select.from.len() > 1) {
+        if self.catalog.engine.has_static_types() && merges && (has_wildcard || select.from.len() > 1) {
             return None;
         }
         for filter in filters.into_iter().chain(&select.selection).flat_map(conjuncts) {
@@ -271,7 +272,7 @@ impl<'a> Flattener<'a> {
 
     /// Leaves nothing behind if it fails.
     fn try_view(&mut self, sql: &str) -> Option<Vec<Output>> {
-        let query = parse(sql, self.catalog.dialect)?;
+        let query = parse(sql, self.catalog.engine)?;
         let block_before = self.block.clone();
         let filters_before = self.filters.len();
         let outputs = self.subquery(&query, &Definitions::default());
@@ -303,7 +304,7 @@ impl<'a> Flattener<'a> {
             });
             let first = found.next()?;
             // PostgreSQL tells names apart by case.
-            if self.catalog.dialect.has_static_types() && found.next().is_some() {
+            if self.catalog.engine.has_static_types() && found.next().is_some() {
                 return None;
             }
             Some(first.output.expr.clone())
@@ -418,7 +419,7 @@ impl<'a> Flattener<'a> {
         let ty = expr.ty();
         // SQLite's CASE has no affinity, so that of a CAST is given again.
         let pattern = match ty.affinity {
-            _ if self.catalog.dialect.has_static_types() => "CASE WHEN {} THEN {} END",
+            _ if self.catalog.engine.has_static_types() => "CASE WHEN {} THEN {} END",
             Affinity::None => "CASE WHEN {} THEN {} END",
             Affinity::Integer => "CAST(CASE WHEN {} THEN {} END AS NUMERIC)",
             Affinity::Real => "CAST(CASE WHEN {} THEN {} END AS REAL)",

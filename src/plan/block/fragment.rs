@@ -17,7 +17,7 @@ use super::expr::{Expr, Function, Literal};
 use super::functions::{Behaviour, Functions, can_fail};
 use super::source_syntax::{ColumnName, Definitions, Referent, last_part, plain_table};
 use super::walk::{Event, any_event};
-use crate::mapping::{Affinity, Classes, Collation, Engine, Native, Shape, SqlType, Table};
+use crate::mapping::{Affinity, Collation, Engine, Native, Shape, SqlType, StorageClasses, Table};
 
 const MOST_DEPTH: usize = 100;
 /// Each mention of a subquery's column copies its expression, which could double the size at each level.
@@ -57,7 +57,7 @@ pub(super) fn translate(mut ast: &Ast, context: &Context) -> Option<Fragment> {
     if VisitMut::visit(&mut punched, &mut puncher).is_break() {
         return None;
     }
-    let dialect = context.catalog.dialect;
+    let engine = context.catalog.engine;
     let mut pieces = Vec::new();
     let mut arguments = Vec::new();
     for (index, part) in punched.to_string().split(MARK).enumerate() {
@@ -68,14 +68,14 @@ pub(super) fn translate(mut ast: &Ast, context: &Context) -> Option<Fragment> {
         }
     }
     // Only a subquery has names of its own, and they are not worth respelling for Spark.
-    if dialect == Engine::Spark && puncher.tables_named > 0 && pieces.iter().any(|piece| piece.contains('"')) {
+    if engine == Engine::Spark && puncher.tables_named > 0 && pieces.iter().any(|piece| piece.contains('"')) {
         return None;
     }
     let collation = match ast {
         Ast::Subquery(_) => Collation::Loose,
         _ => arguments.iter().map(|argument| argument.ty().collation).max().unwrap_or(Collation::Binary),
     };
-    let ty = SqlType { collation, nullable: true, ..result_type(ast, &pieces, dialect) };
+    let ty = SqlType { collation, nullable: true, ..result_type(ast, &pieces, engine) };
     let expr = Expr::Call(Function::Source(pieces.into(), ty), arguments);
     if bytes(&expr) > MOST_BYTES {
         return None;
@@ -102,22 +102,22 @@ fn bytes(expr: &Expr) -> usize {
     }
 }
 
-fn result_type(ast: &Ast, pieces: &[String], dialect: Engine) -> SqlType {
+fn result_type(ast: &Ast, pieces: &[String], engine: Engine) -> SqlType {
     match ast {
-        Ast::Cast { data_type, .. } if dialect.has_static_types() => {
-            SqlType::strict(&data_type.to_string(), dialect).collated(Native::Other)
+        Ast::Cast { data_type, .. } if engine.has_static_types() => {
+            SqlType::strict(&data_type.to_string(), engine).collated(Native::Other)
         }
-        _ if dialect.has_static_types() => SqlType::UNKNOWN,
+        _ if engine.has_static_types() => SqlType::UNKNOWN,
         // In SQLite a subquery has the affinity of its column.
         Ast::Subquery(_) => SqlType::UNKNOWN,
         Ast::Cast { data_type, .. } => match SqlType::declared(&data_type.to_string(), true) {
-            ty if ty.affinity == Affinity::Integer => SqlType { classes: Classes::NUMBER, ..ty },
+            ty if ty.affinity == Affinity::Integer => SqlType { classes: StorageClasses::NUMBER, ..ty },
             ty => ty,
         },
         Ast::BinaryOp { op: BinaryOperator::StringConcat, .. } if only_concatenates(pieces) => {
-            SqlType::computed(Classes::TEXT)
+            SqlType::computed(StorageClasses::TEXT)
         }
-        _ => SqlType::computed(Classes::ALL),
+        _ => SqlType::computed(StorageClasses::ALL),
     }
 }
 
@@ -222,16 +222,16 @@ impl<'a> Puncher<'a> {
         }
     }
 
-    fn dialect(&self) -> Engine {
-        self.context.catalog.dialect
+    fn engine(&self) -> Engine {
+        self.context.catalog.engine
     }
 
     fn behaviour(&self, function: &ast::Function) -> Behaviour {
-        self.context.functions.behaviour(function, self.dialect())
+        self.context.functions.behaviour(function, self.engine())
     }
 
     fn node(&mut self, ast: &mut Ast) -> Option<()> {
-        let has_static_types = self.dialect().has_static_types();
+        let has_static_types = self.engine().has_static_types();
         match ast {
             Ast::Identifier(_) | Ast::CompoundIdentifier(_) => *ast = self.column(ast)?,
             Ast::CompoundFieldAccess { root, access_chain } => {
@@ -252,13 +252,13 @@ impl<'a> Puncher<'a> {
                 **expr = Ast::Nested(expr.clone());
             }
             Ast::BinaryOp { op: BinaryOperator::Arrow | BinaryOperator::LongArrow, .. } => {
-                self.can_fail |= self.dialect() != Engine::Postgres;
+                self.can_fail |= self.engine() != Engine::Postgres;
             }
             Ast::BinaryOp { op: BinaryOperator::Divide | BinaryOperator::Modulo, .. } | Ast::Subquery(_) => {
                 self.can_fail |= has_static_types;
             }
             Ast::Cast { data_type, .. } if has_static_types => {
-                let target = SqlType::strict(&data_type.to_string(), self.dialect());
+                let target = SqlType::strict(&data_type.to_string(), self.engine());
                 self.can_fail |= target.native != Native::Plain || target.shape() != Shape::Text;
             }
             Ast::Collate { .. } => self.collates = true,
@@ -296,7 +296,7 @@ impl<'a> Puncher<'a> {
     fn value(&self, value: &mut ast::Value) -> Option<()> {
         match value {
             // A placeholder is printed as it is.
-            ast::Value::SingleQuotedString(text) => *value = ast::Value::Placeholder(self.dialect().string(text)?),
+            ast::Value::SingleQuotedString(text) => *value = ast::Value::Placeholder(self.engine().string(text)?),
             // In SQLite a column may be named `true`.
             ast::Value::Boolean(truth) => {
                 if (self.context.resolve)(ColumnName { table: None, column: &truth.to_string() }).is_some() {
@@ -312,7 +312,7 @@ impl<'a> Puncher<'a> {
 
     fn function(&mut self, function: &mut ast::Function) -> Option<()> {
         match self.behaviour(function) {
-            Behaviour::Scalar => self.can_fail |= can_fail(function, self.dialect()),
+            Behaviour::Scalar => self.can_fail |= can_fail(function, self.engine()),
             Behaviour::Aggregate if !self.subqueries.is_empty() => self.holes_before_aggregates.push(self.holes.len()),
             _ => return None,
         }

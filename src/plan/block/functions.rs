@@ -55,12 +55,12 @@ fn built_in_name(function: &ast::Function) -> Option<String> {
     }
 }
 
-fn built_in(function: &ast::Function, dialect: Engine) -> Behaviour {
+fn built_in(function: &ast::Function, engine: Engine) -> Behaviour {
     if function.over.is_some() {
         return Behaviour::SingleValued;
     }
     let Some(name) = built_in_name(function) else { return Behaviour::Unknown };
-    let is_sqlite = dialect == Engine::Sqlite;
+    let is_sqlite = engine == Engine::Sqlite;
     let has_several_arguments = matches!(&function.args, FunctionArguments::List(list) if list.args.len() > 1);
     if is_sqlite && has_several_arguments && is_among(&name, "max min") {
         Behaviour::Scalar
@@ -81,9 +81,9 @@ pub(super) fn is_volatile(function: &ast::Function) -> bool {
 }
 
 /// Whether some value may make a scalar function raise an error.
-pub(super) fn can_fail(function: &ast::Function, dialect: Engine) -> bool {
+pub(super) fn can_fail(function: &ast::Function, engine: Engine) -> bool {
     match built_in_name(function) {
-        Some(name) if dialect == Engine::Sqlite => name.starts_with("json"),
+        Some(name) if engine == Engine::Sqlite => name.starts_with("json"),
         Some(name) => !is_among(&name, TOTAL),
         None => true,
     }
@@ -94,8 +94,8 @@ pub(super) fn can_fail(function: &ast::Function, dialect: Engine) -> bool {
 pub(crate) struct Functions(FxHashMap<String, Behaviour>);
 
 impl Functions {
-    pub(super) fn behaviour(&self, function: &ast::Function, dialect: Engine) -> Behaviour {
-        match (built_in(function, dialect), last_part(&function.name)) {
+    pub(super) fn behaviour(&self, function: &ast::Function, engine: Engine) -> Behaviour {
+        match (built_in(function, engine), last_part(&function.name)) {
             (Behaviour::Unknown, Some(name)) => self.0.get(&folded(name)).copied().unwrap_or(Behaviour::Unknown),
             (behaviour, _) => behaviour,
         }

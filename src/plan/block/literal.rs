@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use super::SqlTerm;
 use super::expr::{Expr, Function};
-use crate::mapping::{Affinity, Classes, Column, Mapping, Native, SqlType, Template};
+use crate::mapping::{Affinity, Column, Mapping, Native, SqlType, StorageClasses, Template};
 use crate::value::Kind;
 use crate::value::xsd::{XSD_BOOLEAN, XSD_DATE_TIME, XSD_DOUBLE, XSD_HEX, XSD_INTEGER, XSD_STRING};
 
 fn retyped(value: &Expr, native: Native) -> Expr {
     value.apply(Function::Retyped(SqlType {
         nullable: value.ty().nullable,
-        ..SqlType::of_native(native, Classes::WORDS)
+        ..SqlType::of_native(native, StorageClasses::WORDS)
     }))
 }
 
@@ -61,7 +61,7 @@ pub(super) fn term(mapping: &Mapping, template: Option<&Arc<Template>>, cells: V
 pub(super) fn in_language(mapping: &Mapping, template: &Arc<Template>, mut cells: Vec<(Expr, &Column)>) -> SqlTerm {
     let language = cells.pop().map_or(Expr::text(""), |(value, _)| value.as_text());
     let pieces = ["CASE WHEN trim(", ") = '' THEN 'text' ELSE '@' || lower(replace(trim(", "), ' ', '-')) END"];
-    let tag = Function::Source(pieces.map(str::to_owned).into(), SqlType::computed(Classes::WORDS));
+    let tag = Function::Source(pieces.map(str::to_owned).into(), SqlType::computed(StorageClasses::WORDS));
     SqlTerm::Tagged([Expr::Call(tag, vec![language; 2]), term(mapping, Some(template), cells).value()])
 }
 
@@ -80,19 +80,22 @@ fn filled(template: &Arc<Template>, parts: Vec<Expr>) -> SqlTerm {
     }
     let value = if template.pieces == ["", ""] { parts[0].clone() } else { plain(parts.clone()).value() };
     let ty = value.ty();
-    let is_stored_as = |classes: Classes, affinity: Affinity| {
+    let is_stored_as = |classes: StorageClasses, affinity: Affinity| {
         ty.classes.within(classes) || ty.affinity == affinity && value.as_column().is_some()
     };
     // What cannot be converted keeps the kind that it is stored with.
-    let converted = |classes: Classes| SqlType { classes, affinity: Affinity::None, native: Native::Plain, ..ty };
+    let converted =
+        |classes: StorageClasses| SqlType { classes, affinity: Affinity::None, native: Native::Plain, ..ty };
     match template.qualifier.as_str() {
         XSD_STRING => SqlTerm::Natural(value.as_text()),
-        XSD_INTEGER if is_stored_as(Classes::INTEGER, Affinity::Integer) => SqlTerm::Natural(value),
-        XSD_INTEGER => SqlTerm::Natural(value.apply(Function::AsInteger(converted(ty.classes | Classes::INTEGER)))),
-        XSD_DOUBLE if is_stored_as(Classes::REAL, Affinity::Real) => SqlTerm::Natural(value),
+        XSD_INTEGER if is_stored_as(StorageClasses::INTEGER, Affinity::Integer) => SqlTerm::Natural(value),
+        XSD_INTEGER => {
+            SqlTerm::Natural(value.apply(Function::AsInteger(converted(ty.classes | StorageClasses::INTEGER))))
+        }
+        XSD_DOUBLE if is_stored_as(StorageClasses::REAL, Affinity::Real) => SqlTerm::Natural(value),
         XSD_DOUBLE => {
-            let is_number = ty.classes.within(Classes::NUMBER | Classes::LONG);
-            let classes = if is_number { Classes::REAL } else { ty.classes | Classes::REAL };
+            let is_number = ty.classes.within(StorageClasses::NUMBER | StorageClasses::LONG);
+            let classes = if is_number { StorageClasses::REAL } else { ty.classes | StorageClasses::REAL };
             SqlTerm::Natural(value.apply(Function::AsDouble(converted(classes))))
         }
         XSD_HEX if value.ty().affinity >= Affinity::None => SqlTerm::Natural(value),

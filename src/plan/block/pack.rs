@@ -6,7 +6,7 @@ use super::catalog::Body;
 use super::expr::{Expr, Function, Literal};
 use super::finish::finished;
 use super::{Block, Catalog, RelationId, SqlTerm};
-use crate::mapping::{Affinity, Classes, Collation, Native, SqlType, Template};
+use crate::mapping::{Affinity, Collation, Native, SqlType, StorageClasses, Template};
 
 /// What terms must share to be packed with their raw columns.
 #[derive(PartialEq, Eq, Hash)]
@@ -75,7 +75,7 @@ pub(crate) fn column_types(rows: &[Vec<Expr>]) -> Vec<SqlType> {
         let has_it = |cell: &Expr| cell.as_column().is_some_and(|column| column.ty.affinity == first);
         let keeps_affinity = first != Affinity::Unknown && cells().all(has_it);
         SqlType {
-            classes: types().fold(Classes::NONE, |all, ty| all | ty.classes),
+            classes: types().fold(StorageClasses::NONE, |all, ty| all | ty.classes),
             affinity: if keeps_affinity { first } else { Affinity::None },
             collation: Collation::Binary,
             nullable: types().any(|ty| ty.nullable),
@@ -106,7 +106,7 @@ pub(super) fn arm_types(types: &[SqlType], distinct: bool) -> Vec<SqlType> {
     let storage_classes = if distinct { types.iter().filter(|ty| ty.confuses_numbers()).count() } else { 0 };
     let mut all = types.to_vec();
     // An arm with nothing to select still has one column.
-    all.resize((types.len() + storage_classes).max(1), SqlType::computed(Classes::ALL));
+    all.resize((types.len() + storage_classes).max(1), SqlType::computed(StorageClasses::ALL));
     all
 }
 

@@ -23,7 +23,7 @@ const MOST_SELECTS: usize = 100;
 
 /// Sets of the query's `width` columns on which no two rows agree, NULLs aside.
 pub(super) fn source_keys(sql: &str, width: usize, catalog: &Catalog, functions: &Functions) -> Vec<Vec<usize>> {
-    let Some(query) = parse(sql, catalog.dialect) else { return Vec::new() };
+    let Some(query) = parse(sql, catalog.engine) else { return Vec::new() };
     match (KeyFinder { catalog, functions, selects: Cell::new(0) }).query(&query, &Definitions::default()) {
         Some(heading) if heading.columns.len() == width => heading.keys,
         _ => Vec::new(),
@@ -34,8 +34,8 @@ pub(super) fn source_keys(sql: &str, width: usize, catalog: &Catalog, functions:
 ///
 /// SQLite merges a subquery into the select around it unless it has an OFFSET, and would then call
 /// `random()` anew at each mention of its column. The other engines know better.
-pub(super) fn with_stable_cells(sql: &str, dialect: Engine) -> String {
-    if dialect == Engine::Sqlite && parse(sql, dialect).is_some_and(|query| calls(&query, is_volatile)) {
+pub(super) fn with_stable_cells(sql: &str, engine: Engine) -> String {
+    if engine == Engine::Sqlite && parse(sql, engine).is_some_and(|query| calls(&query, is_volatile)) {
         format!("SELECT * FROM ({sql}\n) LIMIT -1 OFFSET 0")
     } else {
         sql.to_owned()
@@ -186,11 +186,7 @@ impl KeyFinder<'_> {
             };
             // A strict engine may tell apart values that are one term to us.
             let ty = outputs.get(position)?.column.ty;
-            if self.catalog.dialect.has_static_types() && !self.catalog.is_exact(ty, ty) {
-                None
-            } else {
-                Some(position)
-            }
+            if self.catalog.engine.has_static_types() && !self.catalog.is_exact(ty, ty) { None } else { Some(position) }
         };
         if !groups.is_empty() {
             keys.extend(groups.iter().map(group_position).collect::<Option<Vec<usize>>>());
@@ -199,7 +195,7 @@ impl KeyFinder<'_> {
     }
 
     fn may_return_set(&self, node: &impl Visit) -> bool {
-        calls(node, |function| self.functions.behaviour(function, self.catalog.dialect) == Behaviour::Unknown)
+        calls(node, |function| self.functions.behaviour(function, self.catalog.engine) == Behaviour::Unknown)
     }
 
     fn join(&self, select: &ast::Select, definitions: &Definitions) -> Option<Join> {

@@ -12,13 +12,13 @@ use crate::mapping::Engine;
 const MOST_BYTES: usize = 20_000;
 
 /// The query, or the query of a CREATE VIEW.
-pub(super) fn parse(sql: &str, dialect: Engine) -> Option<ast::Query> {
+pub(super) fn parse(sql: &str, engine: Engine) -> Option<ast::Query> {
     if sql.len() > MOST_BYTES {
         return None;
     }
-    let mut tokens = Tokenizer::new(dialect.grammar(), sql).tokenize().ok()?;
+    let mut tokens = Tokenizer::new(engine.grammar(), sql).tokenize().ok()?;
     tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
-    let mut parser = Parser::new(dialect.grammar()).with_tokens(respelt(&tokens, dialect));
+    let mut parser = Parser::new(engine.grammar()).with_tokens(respelt(&tokens, engine));
     match parser.parse_statements().ok()?.pop()? {
         ast::Statement::Query(query) => Some(*query),
         ast::Statement::CreateView(view) => Some(*view.query),
@@ -29,15 +29,15 @@ pub(super) fn parse(sql: &str, dialect: Engine) -> Option<ast::Query> {
 /// Respells what sqlparser does not read: the postfix `ISNULL` and `NOTNULL`, which it
 /// would take for aliases, and SQLite's `NOT GLOB` and `IS` between any two values. SQLite's
 /// `MATERIALIZED` is dropped, as it changes no row.
-fn respelt(mut tokens: &[Token], dialect: Engine) -> Vec<Token> {
+fn respelt(mut tokens: &[Token], engine: Engine) -> Vec<Token> {
     let is = |token: &Token, wanted: &str| matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted));
     let is_standard_after_is = |token: &Token| {
         let Token::Word(word) = token else { return false };
         matches!(word.keyword, Keyword::NOT | Keyword::NULL | Keyword::TRUE | Keyword::FALSE | Keyword::DISTINCT)
     };
     let operator = |text: &str| Token::CustomBinaryOperator(text.to_owned());
-    let is_sqlite = dialect == Engine::Sqlite;
-    let has_postfix_tests = matches!(dialect, Engine::Sqlite | Engine::Postgres | Engine::DuckDb);
+    let is_sqlite = engine == Engine::Sqlite;
+    let has_postfix_tests = matches!(engine, Engine::Sqlite | Engine::Postgres | Engine::DuckDb);
     let mut known = Vec::with_capacity(tokens.len());
     while !tokens.is_empty() {
         let (replacement, length) = match tokens {
@@ -154,9 +154,9 @@ impl<'q> Definitions<'q> {
     /// None if the name is unknown, or may be recursive.
     pub fn resolve(&self, name: &ast::ObjectName, catalog: &Catalog) -> Option<Referent<'q>> {
         let parts: Vec<&Ident> = name.0.iter().map(|part| part.as_ident()).collect::<Option<_>>()?;
-        let dialect = catalog.dialect;
+        let engine = catalog.engine;
         if let [name] = parts[..] {
-            let is_named = |cte: &ast::Cte| match dialect {
+            let is_named = |cte: &ast::Cte| match engine {
                 Engine::Postgres => folded(&cte.alias.name) == folded(name),
                 _ => cte.alias.name.value.eq_ignore_ascii_case(&name.value),
             };
@@ -168,13 +168,13 @@ impl<'q> Definitions<'q> {
                     return Some(Referent::Defined(&with.cte_tables[index], Definitions(visible)));
                 }
                 // In SQLite a query sees itself and the later ones even without RECURSIVE.
-                if with.recursive || dialect == Engine::Sqlite {
+                if with.recursive || engine == Engine::Sqlite {
                     return None;
                 }
             }
         }
         let mut names: Vec<&str> = parts.iter().map(|part| part.value.as_str()).collect();
-        if dialect == Engine::Sqlite && names.len() == 2 && names[0].eq_ignore_ascii_case("main") {
+        if engine == Engine::Sqlite && names.len() == 2 && names[0].eq_ignore_ascii_case("main") {
             names.remove(0);
         }
         catalog.stored(&names.join(".")).map(Referent::Stored)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::condition::{Condition, Conjunction};
 use super::expr::{Expr, Function, Literal};
-use crate::mapping::{Classes, Shape, Template};
+use crate::mapping::{Shape, StorageClasses, Template};
 use crate::value::xsd::{XSD_HEX, is_numeric};
 use crate::value::{Kind, Value, parse_double};
 
@@ -100,7 +100,7 @@ impl SqlTerm {
     /// The same term in the form that any term can take.
     pub fn tagged(&self) -> SqlTerm {
         match self {
-            SqlTerm::Natural(expr) if expr.ty().classes.meets(Classes::LONG) => {
+            SqlTerm::Natural(expr) if expr.ty().classes.meets(StorageClasses::LONG) => {
                 SqlTerm::Tagged([self.tag(), expr.apply(Function::BesideTag)])
             }
             _ => SqlTerm::Tagged([self.tag(), self.value()]),

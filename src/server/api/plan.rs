@@ -10,6 +10,7 @@ use crate::export::rewritings::write_rewritings;
 use crate::export::statements::{SqlRequest, write_sql};
 use crate::logic::names::outer_name;
 use crate::logic::{Cq, Limit};
+use crate::plan::Naming;
 use crate::reason::Session;
 use crate::server::reply::{Replied, Reply};
 use crate::server::workers::Work;
@@ -42,7 +43,7 @@ pub(super) fn sql(mut work: Work) -> Replied {
 pub(super) fn plan(mut work: Work) -> Replied {
     let query = work.query()?;
     let mut session = work.session()?;
-    let root = outline(&mut session, &query)?;
+    let root = outline(&mut session, &query, Naming::Full)?;
     let databases = &work.replica.kb.databases;
     let sources = Vec::from_iter((0..databases.members.len()).map(|number| databases.name(number)));
     Reply::json(&json!({ "sources": sources, "root": stage_json(&root, &session)? }))

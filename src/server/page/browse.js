@@ -5,6 +5,7 @@ import { branch, counted, fill, make, note, paged } from "./dom.js";
 import { expanded, name as named, spellings } from "./names.js";
 
 /** @typedef {import("./dom.js").Child} Child */
+/** @typedef {{ rule: number, negated: boolean }} Neighbour */
 /** @typedef {{ name: string, arity: number, below: Type[], isRoot: boolean }} Type */
 
 /** @type {(vocabulary: [string, number][], ask: (query: string) => void) => Promise<Child[]>} */
@@ -108,12 +109,16 @@ export async function dependencies() {
   /** @type {{ rules: { name: string, text: string }[], drawn: boolean }} */
   const { rules, drawn } = await call("rules");
   const focus = make("div", { id: "neighbours", className: "aside", ariaLive: "polite", tabIndex: -1 });
-  /** @type {(edge: [number, boolean]) => string} */
-  const text = ([rule, negated]) => `[${rules[rule].name}] ${rules[rule].text}${negated ? " (through not)" : ""}`;
-  /** @type {(edge: [number, boolean]) => HTMLElement} */
+  /** @type {(edge: Neighbour) => string} */
+  const text = ({ rule, negated }) => `[${rules[rule].name}] ${rules[rule].text}${negated ? " (through not)" : ""}`;
+  /** @type {(edge: Neighbour) => HTMLElement} */
   const item = (edge) =>
-    make("li", {}, make("button", { className: "plain", onclick: () => show(edge[0]) }, make("code", {}, text(edge))));
-  /** @type {(title: string, edges: [number, boolean][]) => HTMLElement} */
+    make(
+      "li",
+      {},
+      make("button", { className: "plain", onclick: () => show(edge.rule) }, make("code", {}, text(edge))),
+    );
+  /** @type {(title: string, edges: Neighbour[]) => HTMLElement} */
   const list = (title, edges) =>
     make(
       "div",
@@ -125,9 +130,9 @@ export async function dependencies() {
   const show = (rule) => {
     if (focus.contains(document.activeElement)) focus.focus();
     return fill(focus, async () => {
-      /** @type {{ before: [number, boolean][], after: [number, boolean][] }} */
+      /** @type {{ before: Neighbour[], after: Neighbour[] }} */
       const { before, after } = await call("dependencies", { rule: String(rule) });
-      const chosen = make("pre", { className: "panel", ariaCurrent: "true" }, text([rule, false]));
+      const chosen = make("pre", { className: "panel", ariaCurrent: "true" }, text({ rule, negated: false }));
       return [
         list(`Triggered by ${counted(before.length, "rule")}`, before),
         chosen,
@@ -150,7 +155,7 @@ export async function dependencies() {
       { className: "columns" },
       list(
         counted(rules.length, "rule"),
-        rules.map((_, rule) => [rule, false]),
+        rules.map((_, rule) => ({ rule, negated: false })),
       ),
       focus,
     ),

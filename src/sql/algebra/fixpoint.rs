@@ -75,7 +75,7 @@ fn defined(writer: &Writer, recursive: &Recursive, slots: &[Slot], starts: &[Arm
     let types: Vec<_> = recursive.layout.iter().flat_map(United::types).collect();
     if !writer.dialect.calculates_in_recursion() {
         writer.refuse("a recursion that calculates");
-    } else if writer.catalog.dialect == Engine::DuckDb && types.iter().any(|ty| ty.is_decimal()) {
+    } else if writer.catalog.engine == Engine::DuckDb && types.iter().any(|ty| ty.is_decimal()) {
         writer.refuse("a recursion on decimals");
     } else if !steps.iter().all(|arm| recursive.is_read_by(arm)) {
         writer.refuse("a recursion through so many unions");

@@ -112,7 +112,7 @@ fn has_a_select(sql: &Sql) -> bool {
 fn in_place(writer: &Writer, left: &Arm, right: &Arm, test: Option<&Scalar>) -> Option<Attachment> {
     let conditions = [join_conditions(writer, left, right, test)?, right.conditions.clone()].concat();
     let conditions = Sql::all(conditions).conjuncts();
-    if matches!(writer.catalog.dialect, Engine::DuckDb | Engine::Spark) && right.conditions.iter().any(has_a_select) {
+    if matches!(writer.catalog.engine, Engine::DuckDb | Engine::Spark) && right.conditions.iter().any(has_a_select) {
         return None;
     }
     let table = match &right.from[..] {

@@ -1,7 +1,7 @@
 //! MySQL, from version 8.0.17, and MariaDB, from 10.5.
 
 use super::{Clauses, Dialect, Idiom, Spelling, strict};
-use crate::mapping::{Classes, Conventions, Engine, Native, Shape, SqlType};
+use crate::mapping::{Conventions, Engine, Native, Shape, SqlType, StorageClasses};
 
 pub(super) struct MySql;
 
@@ -19,18 +19,18 @@ pub(crate) const ENGINE: Engine = Engine::Described(&Conventions {
 fn own_type(declared: &str) -> Option<SqlType> {
     let signed = declared.split_once(" unsigned").map(|(signed, _)| signed);
     let (native, classes) = match declared.trim_start().split(['(', ' ']).next()? {
-        "bigint" if signed.is_some() => (Native::LongDecimal, Classes::INTEGER | Classes::LONG),
+        "bigint" if signed.is_some() => (Native::LongDecimal, StorageClasses::INTEGER | StorageClasses::LONG),
         "tinyint" | "smallint" | "mediumint" | "int" | "integer" if signed.is_some() => {
-            (Native::Decimal, Classes::INTEGER)
+            (Native::Decimal, StorageClasses::INTEGER)
         }
-        "signed" | "bool" | "boolean" => (Native::Plain, Classes::INTEGER),
-        "bit" | "year" => (Native::Coded, Classes::INTEGER),
-        "float" => (Native::Single, Classes::REAL),
-        "double" | "real" => (Native::Plain, Classes::REAL),
+        "signed" | "bool" | "boolean" => (Native::Plain, StorageClasses::INTEGER),
+        "bit" | "year" => (Native::Coded, StorageClasses::INTEGER),
+        "float" => (Native::Single, StorageClasses::REAL),
+        "double" | "real" => (Native::Plain, StorageClasses::REAL),
         "char" | "varchar" | "tinytext" | "text" | "mediumtext" | "longtext" | "enum" | "set" | "json" | "time"
-        | "uuid" => (Native::Other, Classes::TEXT),
+        | "uuid" => (Native::Other, StorageClasses::TEXT),
         "tinyblob" | "mediumblob" | "longblob" | "geometry" | "point" | "linestring" | "polygon" => {
-            (Native::Plain, Classes::BLOB)
+            (Native::Plain, StorageClasses::BLOB)
         }
         _ => return signed.map(|signed| SqlType::strict(signed, ENGINE)),
     };

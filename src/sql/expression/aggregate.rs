@@ -6,7 +6,7 @@ use super::operand::{self, Operand, Sort, UNBOUNDED};
 use super::sort_keys::{families, within_its_sort};
 use super::unite::{self, United};
 use super::{RowScope, checked, compare, terms};
-use crate::mapping::{Affinity, Classes, SqlType};
+use crate::mapping::{Affinity, SqlType, StorageClasses};
 use crate::plan::block::{Expr, SqlTerm};
 use crate::plan::{Aggregate, Scalar};
 use crate::sql::callback::{self, Purpose};
@@ -181,10 +181,11 @@ impl Totals {
         }
         let texts: Vec<Expr> = kinds.iter().filter_map(|(term, _)| terms::text_of(writer, term)).collect();
         let is_partial = !binding.is_certain || texts.len() < kinds.len();
-        let text =
-            Sql::coalesce(texts.iter().map(|text| writer.dialect.held(writer, text, SqlType::computed(Classes::TEXT))));
+        let text = Sql::coalesce(
+            texts.iter().map(|text| writer.dialect.held(writer, text, SqlType::computed(StorageClasses::TEXT))),
+        );
         let text = if text == Sql::Null {
-            text.cast(writer.dialect.type_name(SqlType::computed(Classes::TEXT)))
+            text.cast(writer.dialect.type_name(SqlType::computed(StorageClasses::TEXT)))
         } else {
             text
         };

@@ -3,7 +3,7 @@
 use spargebra::algebra::Function as Named;
 
 use super::operand::{Operand, Sort, UNBOUNDED};
-use crate::mapping::{Classes, SqlType};
+use crate::mapping::{SqlType, StorageClasses};
 use crate::sql::dialect::Idiom;
 use crate::sql::tree::{Operator, Precedence, Sql};
 use crate::sql::writer::Writer;
@@ -12,12 +12,16 @@ use crate::value::{Arithmetic, Function};
 /// A quotient has this many places, unless its dividend has more.
 const QUOTIENT_PLACES: u32 = 18;
 
-fn cast(writer: &Writer, sql: Sql, classes: Classes) -> Sql {
+fn cast(writer: &Writer, sql: Sql, classes: StorageClasses) -> Sql {
     sql.cast(writer.dialect.type_name(SqlType::computed(classes)))
 }
 
 pub(super) fn as_double(writer: &Writer, number: &Operand) -> Sql {
-    if number.sort == Sort::Double { number.sql.clone() } else { cast(writer, number.sql.clone(), Classes::REAL) }
+    if number.sort == Sort::Double {
+        number.sql.clone()
+    } else {
+        cast(writer, number.sql.clone(), StorageClasses::REAL)
+    }
 }
 
 /// An exact number in a type that does not overflow.
@@ -85,7 +89,7 @@ pub(super) fn binary(writer: &Writer, operator: Arithmetic, left: &Operand, righ
     }
     let first = match sort {
         _ if writer.is_sqlite() => left.sql.clone(),
-        Sort::Integer if fits_a_word => cast(writer, left.sql.clone(), Classes::INTEGER),
+        Sort::Integer if fits_a_word => cast(writer, left.sql.clone(), StorageClasses::INTEGER),
         Sort::Integer => widened(writer, left),
         _ => left.sql.clone(),
     };
@@ -116,7 +120,7 @@ pub(super) fn unary(writer: &Writer, function: &Function, number: &Operand) -> O
             // The least integer of a type has no opposite in it.
             let (sql, bits) = match number.sort {
                 Sort::Integer if number.bits < 64 => {
-                    (cast(writer, number.sql.clone(), Classes::INTEGER), number.bits + 1)
+                    (cast(writer, number.sql.clone(), StorageClasses::INTEGER), number.bits + 1)
                 }
                 Sort::Integer => (widened(writer, number), UNBOUNDED),
                 _ => (number.sql.clone(), number.bits),
@@ -158,7 +162,10 @@ fn whole(writer: &Writer, function: &Function, number: Sql, is_double: bool) -> 
 /// Some engines round to an integer, which a large double does not fit. Such a double is whole already.
 fn whole_double(writer: &Writer, function: &Function, double: &Sql) -> Sql {
     let is_small = Sql::call("abs", [double.clone()]).compare("<", Sql::word("9e15"));
-    Sql::case([[is_small, cast(writer, whole(writer, function, double.clone(), true), Classes::REAL)]], double.clone())
+    Sql::case(
+        [[is_small, cast(writer, whole(writer, function, double.clone(), true), StorageClasses::REAL)]],
+        double.clone(),
+    )
 }
 
 pub(super) fn random(writer: &Writer) -> Operand {

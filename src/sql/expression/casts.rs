@@ -2,7 +2,7 @@
 
 use super::arithmetic::{as_double, widened};
 use super::operand::{Operand, Sort};
-use crate::mapping::{Classes, SqlType, Template};
+use crate::mapping::{SqlType, StorageClasses, Template};
 use crate::plan::block::SqlTerm;
 use crate::sql::dialect::Idiom;
 use crate::sql::tree::Sql;
@@ -13,7 +13,7 @@ use crate::value::xsd::{XSD_BOOLEAN, XSD_DATE, XSD_DATE_TIME, XSD_DECIMAL, XSD_D
 /// What a text is as a literal of this datatype.
 fn parsed(writer: &Writer, datatype: &str, text: Sql) -> Vec<Operand> {
     writer.approximate("a cast of text");
-    let part = writer.handle(text, SqlType::computed(Classes::TEXT));
+    let part = writer.handle(text, SqlType::computed(StorageClasses::TEXT));
     let operands =
         writer.dialect.operands(writer, &SqlTerm::Built(Template::verbatim(Kind::Typed, datatype), vec![part]));
     operands.into_iter().map(Operand::partial).collect()

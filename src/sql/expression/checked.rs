@@ -2,7 +2,7 @@
 
 use super::arithmetic::{self, as_double, widened};
 use super::operand::{Operand, Sort};
-use crate::mapping::{Classes, SqlType};
+use crate::mapping::{SqlType, StorageClasses};
 use crate::plan::block::{Expr, Literal};
 use crate::sql::dialect::Idiom;
 use crate::sql::tree::{Operator, Precedence, Sql};
@@ -38,7 +38,7 @@ pub(super) fn within_range(writer: &Writer, number: Operand) -> Operand {
             let fits = Sql::form("{0} BETWEEN {1} AND {2}", Precedence::Comparison, &ends);
             // An engine may compute the value before it tests the guard, and the cast must not fail then.
             let clamped = Sql::form("least(greatest({0}, {1}), {2})", Precedence::Tight, &ends);
-            let sql = clamped.cast(writer.dialect.type_name(SqlType::computed(Classes::INTEGER)));
+            let sql = clamped.cast(writer.dialect.type_name(SqlType::computed(StorageClasses::INTEGER)));
             Operand { sql, bits: 64, is_partial: false, ..number }.guarded(surely(fits))
         }
         _ => number,

@@ -3,7 +3,7 @@
 use super::binding::{Binding, presence};
 use super::operand::{self, Operand, Sort};
 use super::{RowScope, compare};
-use crate::mapping::Classes;
+use crate::mapping::StorageClasses;
 use crate::plan::Scalar;
 use crate::plan::block::{SqlTerm, equate};
 use crate::sql::block::conjunction;
@@ -127,7 +127,9 @@ impl Side {
     /// Whether it is a literal that has one spelling for each value, and is never malformed.
     fn is_plain_text(&self) -> bool {
         match self {
-            Side::Term(SqlTerm::Natural(expr), _) => !expr.ty().classes.meets(Classes::NUMBER | Classes::LONG),
+            Side::Term(SqlTerm::Natural(expr), _) => {
+                !expr.ty().classes.meets(StorageClasses::NUMBER | StorageClasses::LONG)
+            }
             _ => self.sort() == Some(Sort::String) || self.sort() == Some(Sort::Other(XSD_HEX.to_owned())),
         }
     }
@@ -182,7 +184,7 @@ fn equal(writer: &Writer, left: &Side, right: &Side) -> Option<Operand> {
     }
     for (column, constant) in [(left, right), (right, left)] {
         if let Side::Term(term @ SqlTerm::Natural(expr), present) = column
-            && !expr.ty().classes.meets(Classes::LONG)
+            && !expr.ty().classes.meets(StorageClasses::LONG)
             && let Some(equals) = constant.natural_equals()
         {
             let tests = equals.iter().map(|value| same_variant(writer, term, &SqlTerm::constant(value)));
@@ -215,8 +217,8 @@ fn by_value(writer: &Writer, left: &Side, right: &Side) -> Option<Operand> {
     // Bytes have no operand in SQLite.
     if let (Side::Term(SqlTerm::Natural(a), _), Side::Term(SqlTerm::Natural(b), _)) = (left, right)
         && writer.is_sqlite()
-        && a.ty().classes.meets(Classes::BLOB)
-        && b.ty().classes.meets(Classes::BLOB)
+        && a.ty().classes.meets(StorageClasses::BLOB)
+        && b.ty().classes.meets(StorageClasses::BLOB)
     {
         let is_blob = Sql::call("typeof", [writer.raw(a)]).equals(Sql::text("blob"));
         tests.push(Sql::all([is_blob, writer.raw(a).equals(writer.raw(b))]));

@@ -4,7 +4,7 @@ use spargebra::algebra::Function as Named;
 
 use super::RowScope;
 use super::operand::{Operand, Sort, Zone};
-use crate::mapping::{Classes, Collation, Engine, Native, SqlType};
+use crate::mapping::{Collation, Engine, Native, SqlType, StorageClasses};
 use crate::plan::Scalar;
 use crate::plan::block::{Expr, Function as Spelling, SqlTerm};
 use crate::sql::dialect::{Idiom, MOMENT_FUNCTION};
@@ -84,7 +84,7 @@ pub(super) fn field(writer: &Writer, field: &Named, moment: &Operand) -> Option<
                 "substr",
                 [text.clone().only_if(moment.is_present()), Sql::number(start), Sql::number(length)],
             );
-            digits.cast(writer.dialect.type_name(SqlType::computed(Classes::INTEGER)))
+            digits.cast(writer.dialect.type_name(SqlType::computed(StorageClasses::INTEGER)))
         }
         _ => writer.idiom(idiom, &[in_utc(writer, moment)]),
     };
@@ -224,8 +224,8 @@ pub(super) fn on_the_column(
     let (Some(origin), Some(constant)) = (&left.origin, &right.constant) else { return as_text };
     let native = origin.ty().native;
     let constant = constant.value();
-    let holds_moments = matches!(native, Native::Date | Native::Timestamp | Native::Zoned)
-        && writer.catalog.dialect == Engine::Postgres;
+    let holds_moments =
+        matches!(native, Native::Date | Native::Timestamp | Native::Zoned) && writer.catalog.engine == Engine::Postgres;
     if !holds_moments {
         return as_text;
     }

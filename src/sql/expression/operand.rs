@@ -1,6 +1,6 @@
 //! What a value is to operators.
 
-use crate::mapping::{Classes, Native, SqlType, Template};
+use crate::mapping::{Native, SqlType, StorageClasses, Template};
 use crate::plan::block::{Expr, Function, Literal, SqlTerm};
 use crate::sql::dialect::Idiom;
 use crate::sql::tree::Sql;
@@ -249,56 +249,61 @@ impl Operand {
             return self.clone().settled().iter().flat_map(|operand| operand.terms(writer)).collect();
         }
         let part = |sql: Sql, ty: SqlType| writer.handle(sql, SqlType { nullable: true, ..ty });
-        let plain = |classes: Classes| part(self.value(), SqlType::computed(classes));
-        let native =
-            |native: Native, classes: Classes| part(self.finite(writer).value(), SqlType::of_native(native, classes));
+        let plain = |classes: StorageClasses| part(self.value(), SqlType::computed(classes));
+        let native = |native: Native, classes: StorageClasses| {
+            part(self.finite(writer).value(), SqlType::of_native(native, classes))
+        };
         let built =
             |kind: Kind, qualifier: &str, part: Expr| SqlTerm::Built(Template::verbatim(kind, qualifier), vec![part]);
         let moment = |datatype: &str, stored: Native| match &self.text {
             Some(text) => built(
                 Kind::Typed,
                 datatype,
-                part(text.clone().only_if(self.is_present()), SqlType::computed(Classes::WORDS)),
+                part(text.clone().only_if(self.is_present()), SqlType::computed(StorageClasses::WORDS)),
             ),
-            None => built(Kind::Typed, datatype, native(stored, Classes::WORDS)),
+            None => built(Kind::Typed, datatype, native(stored, StorageClasses::WORDS)),
         };
         vec![match &self.sort {
-            Sort::Integer if self.is_double != Sql::Truth(false) => SqlTerm::Natural(plain(Classes::NUMBER)),
-            Sort::Integer if writer.is_sqlite() || self.bits <= 64 => SqlTerm::Natural(plain(Classes::INTEGER)),
-            Sort::Integer => SqlTerm::Natural(native(Native::LongDecimal, Classes::INTEGER | Classes::LONG)),
+            Sort::Integer if self.is_double != Sql::Truth(false) => SqlTerm::Natural(plain(StorageClasses::NUMBER)),
+            Sort::Integer if writer.is_sqlite() || self.bits <= 64 => SqlTerm::Natural(plain(StorageClasses::INTEGER)),
+            Sort::Integer => {
+                SqlTerm::Natural(native(Native::LongDecimal, StorageClasses::INTEGER | StorageClasses::LONG))
+            }
             Sort::Decimal if writer.is_sqlite() => {
                 // A whole decimal has one spelling, with no point.
-                let number = part(self.value(), SqlType::computed(Classes::NUMBER));
+                let number = part(self.value(), SqlType::computed(StorageClasses::NUMBER));
                 built(
                     Kind::Typed,
                     XSD_DECIMAL,
-                    number.apply(Function::AsInteger(SqlType::computed(Classes::INTEGER | Classes::FRACTION))),
+                    number.apply(Function::AsInteger(SqlType::computed(
+                        StorageClasses::INTEGER | StorageClasses::FRACTION,
+                    ))),
                 )
             }
             Sort::Decimal => built(
                 Kind::Typed,
                 XSD_DECIMAL,
-                native(Native::LongDecimal, Classes::INTEGER | Classes::FRACTION | Classes::LONG),
+                native(Native::LongDecimal, StorageClasses::INTEGER | StorageClasses::FRACTION | StorageClasses::LONG),
             ),
-            Sort::Double => SqlTerm::Natural(plain(Classes::REAL)),
+            Sort::Double => SqlTerm::Natural(plain(StorageClasses::REAL)),
             Sort::Boolean if writer.is_sqlite() => {
-                built(Kind::Typed, XSD_BOOLEAN, plain(Classes::INTEGER).apply(Function::Truth))
+                built(Kind::Typed, XSD_BOOLEAN, plain(StorageClasses::INTEGER).apply(Function::Truth))
             }
-            Sort::Boolean => built(Kind::Typed, XSD_BOOLEAN, native(Native::Truth, Classes::WORDS)),
+            Sort::Boolean => built(Kind::Typed, XSD_BOOLEAN, native(Native::Truth, StorageClasses::WORDS)),
             Sort::Date => moment(XSD_DATE, Native::Date),
             Sort::DateTime if self.zone == Zone::Utc => moment(XSD_DATE_TIME, Native::ZonedDateTime),
             Sort::DateTime => moment(XSD_DATE_TIME, Native::DateTime),
-            Sort::String => SqlTerm::Natural(plain(Classes::TEXT)),
-            Sort::Language(language) => built(Kind::LangString, language, plain(Classes::TEXT)),
-            Sort::Iri => built(Kind::Iri, "", plain(Classes::TEXT)),
-            Sort::Blank => built(Kind::Blank, "", plain(Classes::TEXT)),
-            Sort::Other(datatype) => built(Kind::Typed, datatype, plain(Classes::TEXT)),
+            Sort::String => SqlTerm::Natural(plain(StorageClasses::TEXT)),
+            Sort::Language(language) => built(Kind::LangString, language, plain(StorageClasses::TEXT)),
+            Sort::Iri => built(Kind::Iri, "", plain(StorageClasses::TEXT)),
+            Sort::Blank => built(Kind::Blank, "", plain(StorageClasses::TEXT)),
+            Sort::Other(datatype) => built(Kind::Typed, datatype, plain(StorageClasses::TEXT)),
         }]
     }
 }
 
 pub(super) fn nan(writer: &Writer) -> Sql {
-    Sql::text("NaN").cast(writer.dialect.type_name(SqlType::computed(Classes::REAL)))
+    Sql::text("NaN").cast(writer.dialect.type_name(SqlType::computed(StorageClasses::REAL)))
 }
 
 fn number_literal(writer: &Writer, number: &Number) -> Operand {

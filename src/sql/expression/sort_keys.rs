@@ -86,5 +86,5 @@ impl RowScope<'_> {
 
 /// Whether it can be bytes, which have no operand in SQLite.
 pub(super) fn may_be_bytes(term: &SqlTerm) -> bool {
-    matches!(term, SqlTerm::Natural(expr) if expr.ty().classes.meets(crate::mapping::Classes::BLOB))
+    matches!(term, SqlTerm::Natural(expr) if expr.ty().classes.meets(crate::mapping::StorageClasses::BLOB))
 }

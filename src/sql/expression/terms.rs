@@ -5,7 +5,7 @@ use spargebra::algebra::Function as Named;
 use super::binding::Binding;
 use super::operand::{self, Operand, Sort};
 use super::{RowScope, unite};
-use crate::mapping::{Classes, SqlType, Template};
+use crate::mapping::{SqlType, StorageClasses, Template};
 use crate::plan::Scalar;
 use crate::plan::block::compare;
 use crate::plan::block::{Expr, SqlTerm};
@@ -49,7 +49,10 @@ pub(super) fn call(scope: RowScope, function: &Function, arguments: &[Scalar]) -
         let strings = argument.operands(writer).into_iter().filter(|operand| operand.sort == Sort::String);
         strings
             .map(|string| {
-                make(writer.handle(string.value(), SqlType { nullable: true, ..SqlType::computed(Classes::TEXT) }))
+                make(
+                    writer
+                        .handle(string.value(), SqlType { nullable: true, ..SqlType::computed(StorageClasses::TEXT) }),
+                )
             })
             .collect()
     };
@@ -100,12 +103,12 @@ pub(super) fn call(scope: RowScope, function: &Function, arguments: &[Scalar]) -
 /// The datatypes of a natural term, each with its test.
 fn natural_datatypes(writer: &Writer, expr: &Expr) -> Vec<(&'static str, Sql)> {
     let classes = [
-        (Classes::INTEGER, "integer", XSD_INTEGER),
-        (Classes::REAL, "real", XSD_DOUBLE),
-        (Classes::TEXT, "text", XSD_STRING),
-        (Classes::BLOB, "blob", XSD_HEX),
+        (StorageClasses::INTEGER, "integer", XSD_INTEGER),
+        (StorageClasses::REAL, "real", XSD_DOUBLE),
+        (StorageClasses::TEXT, "text", XSD_STRING),
+        (StorageClasses::BLOB, "blob", XSD_HEX),
     ];
-    let long = [XSD_INTEGER, XSD_DECIMAL].map(|datatype| (Classes::LONG, format!("^^{datatype}"), datatype));
+    let long = [XSD_INTEGER, XSD_DECIMAL].map(|datatype| (StorageClasses::LONG, format!("^^{datatype}"), datatype));
     let all = classes.into_iter().map(|(classes, tag, datatype)| (classes, tag.to_owned(), datatype)).chain(long);
     let test = |tag: &str| match expr.storage_class() {
         Expr::Literal(_) => Sql::Truth(true),

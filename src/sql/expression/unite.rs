@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use super::binding::{Binding, part_where, presence, with_a_part};
 use super::equality::as_packed;
 use crate::logic::UnionFind;
-use crate::mapping::{Affinity, Classes, Native, Shape, SqlType, Template};
+use crate::mapping::{Affinity, Native, Shape, SqlType, StorageClasses, Template};
 use crate::plan::block::{Expr, Function, Literal, SqlTerm, column_types, equate};
 use crate::sql::tree::Sql;
 use crate::sql::writer::Writer;
@@ -223,5 +223,5 @@ pub(super) fn identities(writer: &Writer, binding: &Binding) -> Vec<Sql> {
 /// One text that differs for each row of values.
 pub(super) fn quoted(writer: &Writer, parts: &[Expr]) -> Sql {
     let quoted = parts.iter().flat_map(|part| [part.apply(Function::Quote), Expr::text(",")]);
-    writer.dialect.held(writer, &Expr::concat(quoted.collect()), SqlType::computed(Classes::TEXT))
+    writer.dialect.held(writer, &Expr::concat(quoted.collect()), SqlType::computed(StorageClasses::TEXT))
 }

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use super::DuckDb;
 use super::ffi::Connection;
 use crate::mapping::{
-    BrokenView, Classes, Column, Engine, ForeignKey, Native, Schema, SqlType, Table, natural_datatype,
+    BrokenView, Column, Engine, ForeignKey, Native, Schema, SqlType, StorageClasses, Table, natural_datatype,
 };
 use crate::store::server::{Done, Driver};
 use crate::value::xsd::XSD_STRING;
@@ -25,7 +25,7 @@ pub(super) fn column(name: String, declared: &str, collates: bool) -> Column {
     let ty = SqlType::strict(declared, Engine::DuckDb);
     if ty.native == Native::Unknown || declared.ends_with(']') {
         let datatype = if declared == "TIME" { natural_datatype(declared) } else { Some(XSD_STRING) };
-        return Column { name, ty: SqlType::of_native(Native::Other, Classes::TEXT), datatype };
+        return Column { name, ty: SqlType::of_native(Native::Other, StorageClasses::TEXT), datatype };
     }
     let ty = if collates { ty.collated(Native::Other) } else { ty };
     Column { name, ty, datatype: natural_datatype(declared).or(Some(XSD_STRING)) }
@@ -40,7 +40,7 @@ pub(super) fn read(client: &mut Connection) -> Done<Schema> {
     listed.sort();
     // The catalog shows a collation only in the statement that made the table.
     let collates = listed.iter().any(|row| row[2].contains("COLLATE"));
-    let mut schema = Schema { dialect: Engine::DuckDb, collates, ..Schema::default() };
+    let mut schema = Schema { engine: Engine::DuckDb, collates, ..Schema::default() };
     let mut tables = IndexMap::<[&str; 2], Table>::new();
     for row in &listed {
         let [namespace, name, definition] = &row[..] else { continue };

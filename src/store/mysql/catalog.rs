@@ -8,7 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 use mysql::Conn;
 
 use super::MySql;
-use crate::mapping::{Classes, Column, ForeignKey, Native, Schema, SqlType, Table, natural_datatype};
+use crate::mapping::{Column, ForeignKey, Native, Schema, SqlType, StorageClasses, Table, natural_datatype};
 use crate::sql::dialect::mysql::ENGINE;
 use crate::store::server::{Done, Driver};
 use crate::value::xsd::{XSD_BOOLEAN, XSD_INTEGER, XSD_STRING};
@@ -43,8 +43,10 @@ pub(super) fn version(client: &mut Conn) -> Done<String> {
 pub(super) fn column(name: String, declared: &str, text: Native) -> Column {
     let base = declared.split(['(', ' ']).next().unwrap_or("");
     let ty = match SqlType::strict(declared, ENGINE) {
-        ty if ty.native == Native::Unknown => SqlType::of_native(Native::Other, Classes::TEXT),
-        _ if ["char", "text"].iter().any(|ending| base.ends_with(ending)) => SqlType::of_native(text, Classes::TEXT),
+        ty if ty.native == Native::Unknown => SqlType::of_native(Native::Other, StorageClasses::TEXT),
+        _ if ["char", "text"].iter().any(|ending| base.ends_with(ending)) => {
+            SqlType::of_native(text, StorageClasses::TEXT)
+        }
         ty => ty,
     };
     let datatype = match base {
@@ -102,5 +104,5 @@ pub(super) fn read(client: &mut Conn) -> Done<Schema> {
             tables[child].declared_references.push(ForeignKey { table: parent, columns });
         }
     }
-    Ok(Schema { tables: tables.into_values().collect(), dialect: ENGINE, ..Schema::default() })
+    Ok(Schema { tables: tables.into_values().collect(), engine: ENGINE, ..Schema::default() })
 }

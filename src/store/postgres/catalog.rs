@@ -5,7 +5,7 @@
 use postgres::{Client, SimpleQueryMessage, SimpleQueryRow};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::mapping::{Classes, Column, Engine, ForeignKey, Native, Schema, SqlType, Table};
+use crate::mapping::{Column, Engine, ForeignKey, Native, Schema, SqlType, StorageClasses, Table};
 use crate::store::server::Done;
 
 /// What users have made is numbered from 16384.
@@ -138,7 +138,7 @@ pub(super) fn read(client: &mut Client) -> Done<Schema> {
     let Reading { tables, enums, collates, .. } = reading;
     Ok(Schema {
         tables,
-        dialect: Engine::Postgres,
+        engine: Engine::Postgres,
         has_other_encoding,
         enums,
         collates,
@@ -201,7 +201,7 @@ impl Reading {
             }
             let mut column = Column::of_postgres(row.text("attname").to_owned(), declared);
             if self.enums.contains_key(&row.number("atttypid")) {
-                column.ty = SqlType::of_native(Native::Enum(row.number("atttypid")), Classes::TEXT);
+                column.ty = SqlType::of_native(Native::Enum(row.number("atttypid")), StorageClasses::TEXT);
             }
             if let Some(oid) = collation(row) {
                 self.collates = true;

@@ -9,7 +9,7 @@ use sqlparser::tokenizer::Word;
 use super::Postgres;
 use crate::error::Result;
 use crate::logic::Budget;
-use crate::mapping::{Classes, Column, Engine, Mapping, Native, Schema, SqlType, quote};
+use crate::mapping::{Column, Engine, Mapping, Native, Schema, SqlType, StorageClasses, quote};
 use crate::store::Database;
 use crate::store::database::{Missing, has_parameters, rejection};
 use crate::store::server::{Complaint, Done, Driver, Server};
@@ -145,7 +145,7 @@ fn column(described: Described, schema: &Schema) -> Column {
     let column = Column::of_postgres(described.name, &described.type_name);
     let oid = described.type_number;
     if schema.enums.contains_key(&oid) {
-        return Column { ty: SqlType::of_native(Native::Enum(oid), Classes::TEXT), ..column };
+        return Column { ty: SqlType::of_native(Native::Enum(oid), StorageClasses::TEXT), ..column };
     }
     // The server does not tell a result's collation.
     Column { ty: if schema.collates { column.ty.collated(Native::Other) } else { column.ty }, ..column }

@@ -77,7 +77,7 @@ impl Sqlite {
 
     pub fn attaching(parts: Vec<(String, Sqlite)>, budget: &Budget) -> Result<Sqlite> {
         let mut connection = empty_connection(budget)?;
-        let mut schema = Schema { dialect: parts[0].1.schema.dialect, ..Schema::default() };
+        let mut schema = Schema { engine: parts[0].1.schema.engine, ..Schema::default() };
         let mut attachments = Vec::new();
         let mut sources = Vec::new();
         let mut views_are_traceable = true;
@@ -94,7 +94,7 @@ impl Sqlite {
             let file = part.file();
             let is_file = file.is_some();
             let _ = match file.and_then(|file| Engine::Sqlite.string(&file.to_string_lossy())) {
-                _ if schema.dialect != Engine::Sqlite => Ok(()),
+                _ if schema.engine != Engine::Sqlite => Ok(()),
                 Some(file) => writeln!(schema.preamble, "ATTACH {file} AS {};", quote(&schema_name)),
                 _ => writeln!(schema.preamble, "-- The tables of {shown} must be attached as {}.", quote(&schema_name)),
             };

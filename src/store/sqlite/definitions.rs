@@ -87,17 +87,12 @@ impl Definition {
 }
 
 /// Takes in one statement, if it creates or alters a table. `tables` goes by the names in lower case.
-fn add_statement(
-    tables: &mut IndexMap<String, Definition>,
-    text: &str,
-    dialect: Engine,
-    origin: &Origin,
-) -> Result<()> {
+fn add_statement(tables: &mut IndexMap<String, Definition>, text: &str, engine: Engine, origin: &Origin) -> Result<()> {
     let key = |name: &ast::ObjectName| local(name).trim_matches(['"', '`']).to_lowercase();
-    let grammar = if dialect == Engine::Spark { &SparkSqlDialect {} } else { dialect.grammar() };
+    let grammar = if engine == Engine::Spark { &SparkSqlDialect {} } else { engine.grammar() };
     let statement = match Parser::parse_sql(grammar, text) {
         Ok(mut statements) => statements.pop(),
-        Err(error) if creates_a_table(text, dialect) => {
+        Err(error) if creates_a_table(text, engine) => {
             return Err(Error::at(origin, format!("this table cannot be read: {error}")));
         }
         Err(_) => None,
@@ -120,9 +115,9 @@ fn add_statement(
     }
 }
 
-fn creates_a_table(statement: &str, dialect: Engine) -> bool {
+fn creates_a_table(statement: &str, engine: Engine) -> bool {
     let words: Vec<String> =
-        dialect.words(statement).into_iter().take(4).map(|(_, word)| word.value.to_ascii_uppercase()).collect();
+        engine.words(statement).into_iter().take(4).map(|(_, word)| word.value.to_ascii_uppercase()).collect();
     words.first().is_some_and(|word| word == "CREATE") && words.iter().any(|word| word == "TABLE")
 }
 
@@ -134,14 +129,14 @@ fn without_preamble(text: &str) -> &str {
 
 impl Sqlite {
     /// Reads what defines tables and keys, as in a dump of a schema, and passes over the other statements.
-    pub fn from_definitions(source: &Arc<Source>, dialect: Engine, budget: &Budget) -> Result<Sqlite> {
+    pub fn from_definitions(source: &Arc<Source>, engine: Engine, budget: &Budget) -> Result<Sqlite> {
         let mut tables = IndexMap::new();
         let mut start = 0;
         while start < source.text.len() {
             budget.check()?;
             let end = statement_end(&source.text, start);
             let statement = without_preamble(&source.text[start..end]);
-            add_statement(&mut tables, statement, dialect, &source.at(end - statement.len()))?;
+            add_statement(&mut tables, statement, engine, &source.at(end - statement.len()))?;
             start = end;
         }
         Sqlite::in_memory(&source.name, budget, |connection| {

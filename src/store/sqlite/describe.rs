@@ -17,7 +17,7 @@ impl Sqlite {
         let sql = &mapping.sql;
         if let Err(error) = connection.prepare(&format!("{OPENING}{}\n)", with_backticks(sql))) {
             // SQL for another engine need not be SQLite's too.
-            if self.schema.dialect.has_static_types()
+            if self.schema.engine.has_static_types()
                 && !is_misspelling(&message(&error))
                 && let Some(columns) = parsed_columns(sql, &self.schema)
             {
@@ -71,7 +71,7 @@ fn is_misspelling(refusal: &str) -> bool {
 
 /// The columns of a query in the schema's dialect, as far as its text tells them.
 fn parsed_columns(sql: &str, schema: &Schema) -> Option<Vec<Column>> {
-    let [Statement::Query(query)] = &Parser::parse_sql(schema.dialect.grammar(), sql).ok()?[..] else { return None };
+    let [Statement::Query(query)] = &Parser::parse_sql(schema.engine.grammar(), sql).ok()?[..] else { return None };
     let mut body = &*query.body;
     while let SetExpr::SetOperation { left, .. } = body {
         body = left;

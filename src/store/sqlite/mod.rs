@@ -165,8 +165,8 @@ impl Sqlite {
 
     /// Takes the tables for those of another engine, with the types that it gives their declarations.
     /// Only SQL can be printed for them from then on.
-    pub fn stand_in_for(&mut self, dialect: Engine) -> Result<()> {
-        let schema = schema::read(&self.connection(), dialect);
+    pub fn stand_in_for(&mut self, engine: Engine) -> Result<()> {
+        let schema = schema::read(&self.connection(), engine);
         self.schema = schema.map_err(|error| failure(&self.name, &error))?;
         Ok(())
     }

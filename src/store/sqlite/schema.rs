@@ -7,7 +7,8 @@ use rusqlite::{Connection, Row};
 use rustc_hash::FxHashSet;
 
 use crate::mapping::{
-    BrokenView, Classes, Collation, Column, Engine, ForeignKey, Native, Schema, SqlType, Table, natural_datatype, quote,
+    BrokenView, Collation, Column, Engine, ForeignKey, Native, Schema, SqlType, StorageClasses, Table,
+    natural_datatype, quote,
 };
 
 /// A table or a view, as the catalog lists it.
@@ -30,13 +31,13 @@ impl Listed {
     }
 }
 
-pub(super) fn read(connection: &Connection, dialect: Engine) -> rusqlite::Result<Schema> {
+pub(super) fn read(connection: &Connection, engine: Engine) -> rusqlite::Result<Schema> {
     let listed = list(connection)?;
     let encoding: String = connection.pragma_query_value(None, "encoding", |row| row.get(0))?;
-    let mut schema = Schema { dialect, has_other_encoding: encoding != "UTF-8", ..Schema::default() };
+    let mut schema = Schema { engine, has_other_encoding: encoding != "UTF-8", ..Schema::default() };
     let (stored, computed): (Vec<&Listed>, Vec<&Listed>) = listed.iter().partition(|entry| entry.is_stored());
     for entry in &stored {
-        schema.tables.push(table(connection, entry, dialect)?);
+        schema.tables.push(table(connection, entry, engine)?);
     }
     for (number, entry) in stored.iter().enumerate() {
         // Asking for the keys of every table would slow a small query.
@@ -45,7 +46,7 @@ pub(super) fn read(connection: &Connection, dialect: Engine) -> rusqlite::Result
         }
     }
     add_views(connection, &computed, &mut schema);
-    if dialect == Engine::Postgres {
+    if engine == Engine::Postgres {
         fold_unquoted_names(&listed, &mut schema);
     }
     Ok(schema)
@@ -70,7 +71,7 @@ fn add_views(connection: &Connection, views: &[&Listed], schema: &mut Schema) {
         let table = Table { name: entry.name.clone(), ..Table::default() };
         match connection.prepare(&format!("SELECT * FROM {}", quote(&entry.name))) {
             Ok(statement) => {
-                let view = if schema.dialect.has_static_types() { None } else { entry.view_sql().map(str::to_owned) };
+                let view = if schema.engine.has_static_types() { None } else { entry.view_sql().map(str::to_owned) };
                 tables.push(Table { columns: result_columns(&statement, schema, traceable), view, ..table });
             }
             // A view over a missing table, or a missing module, is an error only for those who use it.
@@ -99,7 +100,7 @@ fn pragma<'c>(connection: &'c Connection, name: &str, argument: &str) -> rusqlit
     connection.prepare(&format!("PRAGMA main.{name}({})", quote(argument)))
 }
 
-fn table(connection: &Connection, entry: &Listed, dialect: Engine) -> rusqlite::Result<Table> {
+fn table(connection: &Connection, entry: &Listed, engine: Engine) -> rusqlite::Result<Table> {
     let mut table = Table { name: entry.name.clone(), is_shadow: entry.kind == "shadow", ..Table::default() };
     // The columns of the primary key, by their places in it.
     let mut primary = BTreeMap::<i64, usize>::new();
@@ -110,14 +111,14 @@ fn table(connection: &Connection, entry: &Listed, dialect: Engine) -> rusqlite::
         if place_in_key > 0 {
             primary.insert(place_in_key, table.columns.len());
         }
-        table.columns.push(column(connection, entry, row, dialect)?);
+        table.columns.push(column(connection, entry, row, engine)?);
     }
     table.primary = primary.into_values().collect();
     let has_primary_index = add_indexes(connection, &mut table)?;
     // Only a primary key that is the rowid has no index, and only that one is sure to be an integer.
     if !has_primary_index && let [rowid] = table.primary[..] {
         let ty = &mut table.columns[rowid].ty;
-        *ty = SqlType { classes: Classes::INTEGER, nullable: false, ..*ty };
+        *ty = SqlType { classes: StorageClasses::INTEGER, nullable: false, ..*ty };
         table.indexed.push(rowid);
         table.keys.insert(0, vec![rowid]);
     }
@@ -125,7 +126,7 @@ fn table(connection: &Connection, entry: &Listed, dialect: Engine) -> rusqlite::
 }
 
 /// The column in a row of `table_xinfo`.
-fn column(connection: &Connection, table: &Listed, row: &Row, dialect: Engine) -> rusqlite::Result<Column> {
+fn column(connection: &Connection, table: &Listed, row: &Row, engine: Engine) -> rusqlite::Result<Column> {
     let name: String = row.get("name")?;
     let (_, collation, ..) = connection.column_metadata(Some("main"), &table.name, &name)?;
     let collation = match collation.map(|name| name.to_string_lossy().to_ascii_uppercase()).as_deref() {
@@ -137,10 +138,10 @@ fn column(connection: &Connection, table: &Listed, row: &Row, dialect: Engine) -
     // Older versions of SQLite do not hold a generated column to its STRICT type.
     let is_generated = row.get::<_, i64>("hidden")? > 1;
     let has_static_types = table.has_static_types && (!is_generated || declared.eq_ignore_ascii_case("any"));
-    let ty = match dialect {
+    let ty = match engine {
         Engine::Sqlite => SqlType { collation, ..SqlType::declared(&declared, has_static_types) },
-        _ if collation == Collation::Binary => SqlType::strict(&declared, dialect),
-        _ => SqlType::strict(&declared, dialect).collated(Native::Other),
+        _ if collation == Collation::Binary => SqlType::strict(&declared, engine),
+        _ => SqlType::strict(&declared, engine).collated(Native::Other),
     };
     Ok(Column { name, ty: SqlType { nullable: !row.get("notnull")?, ..ty }, datatype: natural_datatype(&declared) })
 }

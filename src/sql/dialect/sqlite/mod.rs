@@ -6,7 +6,7 @@
 mod operands;
 
 use super::{Clauses, Dialect, Equality, Idiom, Spelling};
-use crate::mapping::{Affinity, Classes, Collation, Shape, SqlType};
+use crate::mapping::{Affinity, Collation, Shape, SqlType, StorageClasses};
 use crate::plan::block::{Expr, Function, Literal, SqlTerm};
 use crate::sql::expression::Operand;
 use crate::sql::tree::{Form, Precedence, Sql};
@@ -66,13 +66,13 @@ fn literal(literal: &Literal) -> Sql {
 fn text(writer: &Writer, expr: &Expr) -> Sql {
     let value = writer.raw(expr);
     let ty = expr.ty();
-    if ty.affinity == Affinity::Text || ty.classes.within(Classes::TEXT) {
+    if ty.affinity == Affinity::Text || ty.classes.within(StorageClasses::TEXT) {
         value
-    } else if ty.classes.within(Classes::INTEGER | Classes::TEXT) {
+    } else if ty.classes.within(StorageClasses::INTEGER | StorageClasses::TEXT) {
         value.cast("TEXT")
     } else if writer.runs() {
         Sql::call(TEXT_FUNCTION, [value])
-    } else if ty.classes.meets(Classes::BLOB) && !ty.affinity.is_numeric() {
+    } else if ty.classes.meets(StorageClasses::BLOB) && !ty.affinity.is_numeric() {
         form("iif(typeof({0}) = 'blob', hex({0}), CAST({0} AS TEXT))", &value)
     } else {
         value.cast("TEXT")

@@ -1,7 +1,7 @@
 //! What SQLite's terms are to operators. Any column may hold a stray value, so nearly every operand has a guard.
 
 use super::{ODD_DAY_FUNCTION, binary, form, text, without_affinity};
-use crate::mapping::{Affinity, Classes, Collation, SqlType};
+use crate::mapping::{Affinity, Collation, SqlType, StorageClasses};
 use crate::plan::block::{Expr, Function, SqlTerm};
 use crate::sql::dialect::Idiom;
 use crate::sql::expression::{Operand, Sort, Zone, by_bytes};
@@ -28,14 +28,18 @@ fn number(writer: &Writer, expr: &Expr, sort: Sort) -> Operand {
     };
     let operand = Operand { bits: 64, ..Operand::new(sort, uncollated(sql, ty)) };
     let operand = if operand.sort == Sort::Integer { Operand { places: 0, ..operand } } else { operand };
-    if ty.classes.within(Classes::NUMBER) { operand } else { operand.guarded(has_class(&stored, &["integer", "real"])) }
+    if ty.classes.within(StorageClasses::NUMBER) {
+        operand
+    } else {
+        operand.guarded(has_class(&stored, &["integer", "real"]))
+    }
 }
 
 fn natural(writer: &Writer, expr: &Expr) -> Vec<Operand> {
     let stored = writer.raw(expr);
     let ty = expr.ty();
     let mut operands = Vec::new();
-    match (ty.classes.meets(Classes::INTEGER), ty.classes.meets(Classes::REAL)) {
+    match (ty.classes.meets(StorageClasses::INTEGER), ty.classes.meets(StorageClasses::REAL)) {
         (true, true) => {
             operands.push(Operand { is_double: has_class(&stored, &["real"]), ..number(writer, expr, Sort::Integer) })
         }
@@ -43,12 +47,12 @@ fn natural(writer: &Writer, expr: &Expr) -> Vec<Operand> {
         (false, true) => operands.push(number(writer, expr, Sort::Double)),
         (false, false) => {}
     }
-    if ty.classes.meets(Classes::TEXT) {
+    if ty.classes.meets(StorageClasses::TEXT) {
         // A numeric affinity would turn the other side of a comparison into a number.
         let keeps_text = matches!(ty.affinity, Affinity::Text | Affinity::None);
         let sql = if keeps_text { stored.clone() } else { without_affinity(stored.clone()) };
         let string = Operand::new(Sort::String, uncollated(sql, ty));
-        operands.push(if ty.classes.within(Classes::TEXT) {
+        operands.push(if ty.classes.within(StorageClasses::TEXT) {
             string
         } else {
             string.guarded(has_class(&stored, &["text"]))
@@ -79,15 +83,15 @@ fn well_formed(writer: &Writer, sort: &Sort, expr: &Expr) -> Option<Operand> {
                 has_plain_days(writer, expr) || writer.may_except([Sql::call(ODD_DAY_FUNCTION, [stored.clone()])]);
             is_plain.then(|| Operand { text: Some(stored.clone()), ..Operand::new(Sort::Date, stored) })
         }
-        (Sort::Decimal, _) if !ty.classes.meets(Classes::DIGITS) && ty.collation == Collation::Binary => {
+        (Sort::Decimal, _) if !ty.classes.meets(StorageClasses::DIGITS) && ty.collation == Collation::Binary => {
             // SQLite puts text and bytes above infinity.
             let outliers = [(">=", "9e999"), ("<=", "-9e999")]
                 .map(|(symbol, bound)| stored.clone().compare(symbol, Sql::word(bound)));
-            (ty.classes.within(Classes::INTEGER) || writer.may_except(outliers))
+            (ty.classes.within(StorageClasses::INTEGER) || writer.may_except(outliers))
                 .then(|| Operand::new(Sort::Decimal, stored))
         }
         (Sort::Boolean, Expr::Call(Function::Truth, arguments))
-            if !arguments[0].ty().classes.meets(Classes::WHOLE | Classes::DIGITS) =>
+            if !arguments[0].ty().classes.meets(StorageClasses::WHOLE | StorageClasses::DIGITS) =>
         {
             let digit = writer.raw(&arguments[0]);
             let outlier = digit.clone().compare("NOT IN", Sql::List(vec![Sql::number(0), Sql::number(1)]));
@@ -130,7 +134,7 @@ pub(super) fn operands(writer: &Writer, term: &SqlTerm) -> Vec<Operand> {
             moment(stored.clone(), stored).guarded(is_valid)
         }
         Sort::DateTime => moment(writer.idiom(Idiom::ParseTimestamp, std::slice::from_ref(&stored)), stored).partial(),
-        _ if !ty.classes.meets(Classes::DIGITS) => number(writer, &expr, sort),
+        _ if !ty.classes.meets(StorageClasses::DIGITS) => number(writer, &expr, sort),
         _ => {
             // Comparing with a cast converts a text that spells a number, and no other.
             let converted = stored.clone().cast(if sort == Sort::Double { "REAL" } else { "NUMERIC" });
@@ -146,7 +150,7 @@ pub(super) fn ordered_part(writer: &Writer, term: &SqlTerm) -> Option<Sql> {
         SqlTerm::Natural(_) => true,
         SqlTerm::Built(template, _) if template.kind == Kind::Typed && template.pieces == ["", ""] => {
             match Sort::of(term) {
-                Sort::Decimal => !part.ty().classes.meets(Classes::DIGITS),
+                Sort::Decimal => !part.ty().classes.meets(StorageClasses::DIGITS),
                 Sort::Date => !writer.runs() || has_plain_days(writer, part),
                 _ => false,
             }
@@ -157,5 +161,5 @@ pub(super) fn ordered_part(writer: &Writer, term: &SqlTerm) -> Option<Sql> {
         return None;
     }
     let sql = uncollated(writer.raw(part), part.ty());
-    Some(if part.ty().classes.meets(Classes::TEXT) { by_bytes(writer, sql) } else { sql })
+    Some(if part.ty().classes.meets(StorageClasses::TEXT) { by_bytes(writer, sql) } else { sql })
 }

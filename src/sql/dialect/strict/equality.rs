@@ -39,7 +39,7 @@ enum WithText {
 
 fn with_text(writer: &Writer, ty: SqlType, text: &str) -> WithText {
     match ty.native {
-        _ if writer.catalog.dialect.string(text).is_none() => WithText::Never,
+        _ if writer.catalog.engine.string(text).is_none() => WithText::Never,
         Native::Uuid if is_uuid(text) => WithText::Raw,
         Native::Truth if matches!(text, "true" | "false") => WithText::Raw,
         Native::Enum(number) if writer.catalog.enums[&number].iter().any(|label| label == text) => WithText::Raw,
@@ -73,7 +73,7 @@ pub(in crate::sql::dialect) fn equality(writer: &Writer, a: &Expr, b: &Expr) -> 
             }
             WithText::Spelt => both(value),
         },
-        Some(Literal::Text(text)) if writer.catalog.dialect.string(text).is_none() => return None,
+        Some(Literal::Text(text)) if writer.catalog.engine.string(text).is_none() => return None,
         Some(Literal::Integer(number @ (0 | 1))) if left.native == Native::Boolean => {
             [raw(writer, a), Sql::Truth(*number == 1)]
         }

@@ -8,7 +8,7 @@ pub(super) use equality::equality;
 pub(super) use operands::{moment, operands, ordered_part, typed_constant};
 
 use super::{Idiom, Spelling};
-use crate::mapping::{Classes, Native, Shape, SqlType};
+use crate::mapping::{Native, Shape, SqlType, StorageClasses};
 use crate::plan::block::{Expr, Function, Literal, Tag};
 use crate::sql::tree::{Form, Precedence, Sql};
 use crate::sql::writer::Writer;
@@ -71,7 +71,7 @@ pub(super) fn native_type_name(ty: SqlType) -> Option<&'static str> {
     }
 }
 
-fn cast(writer: &Writer, sql: Sql, classes: Classes) -> Sql {
+fn cast(writer: &Writer, sql: Sql, classes: StorageClasses) -> Sql {
     sql.cast(writer.dialect.type_name(SqlType::computed(classes)))
 }
 
@@ -79,7 +79,7 @@ fn cast(writer: &Writer, sql: Sql, classes: Classes) -> Sql {
 fn spelt(writer: &Writer, idiom: Idiom, sql: Sql) -> Sql {
     match writer.dialect.spell(idiom) {
         Some(_) => writer.idiom(idiom, &[sql]),
-        None => cast(writer, sql, Classes::TEXT),
+        None => cast(writer, sql, StorageClasses::TEXT),
     }
 }
 
@@ -119,9 +119,11 @@ fn literal(writer: &Writer, literal: &Literal) -> Sql {
         Literal::Real(bits) if !f64::from_bits(*bits).is_finite() && !writer.dialect.has_infinities() => {
             writer.refuse("an infinite number")
         }
-        Literal::Real(_) => {
-            cast(writer, Sql::text(&literal.text().unwrap_or_default().replace("INF", "Infinity")), Classes::REAL)
-        }
+        Literal::Real(_) => cast(
+            writer,
+            Sql::text(&literal.text().unwrap_or_default().replace("INF", "Infinity")),
+            StorageClasses::REAL,
+        ),
         Literal::Text(text) => writer.text(text),
         Literal::Blob(digits) => writer.idiom(Idiom::Unhex, &[Sql::text(digits)]),
     }
@@ -154,7 +156,7 @@ pub(super) fn raw(writer: &Writer, expr: &Expr) -> Sql {
         }),
         Function::Initial => initial(text_of(0)),
         Function::Quote => with_name(writer, mixed(writer, &arguments[0]), |text| {
-            let length = cast(writer, Sql::call("length", [text.clone()]), Classes::TEXT);
+            let length = cast(writer, Sql::call("length", [text.clone()]), StorageClasses::TEXT);
             Sql::coalesce([Sql::concat(vec![length, Sql::text(":"), text.clone()]), Sql::text("NULL")])
         }),
         Function::Truth => with_name(writer, text_of(0), |text| {
@@ -190,7 +192,7 @@ pub(super) fn held(writer: &Writer, expr: &Expr, ty: SqlType) -> Sql {
 /// A decimal goes as its digits, since Rust tells what they stand for much faster than SQL can.
 pub(super) fn sent(writer: &Writer, expr: &Expr) -> Sql {
     if expr.ty().is_decimal() && expr.ty().shape() == Shape::Mixed {
-        return prefixed("n", cast(writer, raw(writer, expr), Classes::TEXT));
+        return prefixed("n", cast(writer, raw(writer, expr), StorageClasses::TEXT));
     }
     value(writer, expr)
 }
@@ -204,11 +206,13 @@ pub(super) fn value(writer: &Writer, expr: &Expr) -> Sql {
     match ty.native {
         Native::Plain => raw,
         Native::Boolean | Native::Coded => raw.cast(writer.dialect.short_integer()),
-        Native::Decimal | Native::LongDecimal if ty.shape() == Shape::Integer => cast(writer, raw, Classes::INTEGER),
+        Native::Decimal | Native::LongDecimal if ty.shape() == Shape::Integer => {
+            cast(writer, raw, StorageClasses::INTEGER)
+        }
         Native::Decimal | Native::LongDecimal => with_name(writer, raw, |raw| numbers::mixed_decimal(writer, raw, ty)),
         Native::Single => numbers::by_digits(writer, raw),
         Native::Truth => spelt(writer, Idiom::TruthText, raw),
-        Native::Date | Native::Uuid => cast(writer, raw, Classes::TEXT),
+        Native::Date | Native::Uuid => cast(writer, raw, StorageClasses::TEXT),
         Native::Timestamp => spelt(writer, Idiom::TimestampText, raw),
         Native::DateTime => {
             with_name(writer, spelt(writer, Idiom::TimestampText, raw), |text| timestamp_text(text, "T", ""))
@@ -219,7 +223,7 @@ pub(super) fn value(writer: &Writer, expr: &Expr) -> Sql {
                 timestamp_text(text, if ty.native == Native::Zoned { " " } else { "T" }, "+00:00")
             })
         }
-        Native::Padded => Sql::call("rtrim", [cast(writer, raw, Classes::TEXT)]),
+        Native::Padded => Sql::call("rtrim", [cast(writer, raw, StorageClasses::TEXT)]),
         Native::Collated(_) | Native::Enum(_) | Native::Folded(_) | Native::Narrow(_) | Native::Other => {
             writer.idiom(Idiom::Uncollated, &[raw])
         }
@@ -248,7 +252,7 @@ fn text(writer: &Writer, expr: &Expr) -> Sql {
     let value = value(writer, expr);
     match expr.ty().shape() {
         Shape::Text => value,
-        Shape::Integer => cast(writer, value, Classes::TEXT),
+        Shape::Integer => cast(writer, value, StorageClasses::TEXT),
         Shape::Double => numbers::double_text(writer, value),
         Shape::Bytes => writer.idiom(Idiom::Hex, &[value]),
         Shape::Mixed => Sql::call("substr", [value, Sql::number(2)]),
@@ -278,7 +282,7 @@ fn class(writer: &Writer, expr: &Expr) -> Sql {
         let branch = |pattern: &str, tag: &str| [mixed.clone().compare("LIKE", Sql::text(pattern)), Sql::text(tag)];
         let mut branches =
             vec![branch("i%", "integer"), branch("r%", "real"), branch("t%", "text"), branch("b%", "blob")];
-        if expr.ty().classes.meets(Classes::LONG) {
+        if expr.ty().classes.meets(StorageClasses::LONG) {
             branches.push(branch("n%.%", &Tag::of(Kind::Typed, XSD_DECIMAL)));
             branches.push(branch("n%", &Tag::of(Kind::Typed, XSD_INTEGER)));
         }
@@ -289,10 +293,10 @@ fn class(writer: &Writer, expr: &Expr) -> Sql {
 /// The mixed form of a value whose type only the engine knows. Every type can become text, so each branch starts there.
 fn by_type(writer: &Writer, raw: Sql) -> Sql {
     let name = writer.idiom(Idiom::TypeName, std::slice::from_ref(&raw));
-    let text = cast(writer, raw.clone(), Classes::TEXT);
+    let text = cast(writer, raw.clone(), StorageClasses::TEXT);
     let is_one_of = |names: &str| matches(writer, &name, &format!("^({names})$"));
     let truth = |word: &str, mixed: &str| [text.clone().equals(Sql::text(word)), Sql::text(mixed)];
-    let bytes = writer.idiom(Idiom::Hex, &[cast(writer, text.clone(), Classes::BLOB)]);
+    let bytes = writer.idiom(Idiom::Hex, &[cast(writer, text.clone(), StorageClasses::BLOB)]);
     let branches = [
         [
             is_one_of("u?(tiny|small|big|huge)?int(eger)?|numeric|decimal[(0-9,)]*"),

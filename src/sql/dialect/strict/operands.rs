@@ -3,7 +3,7 @@
 use super::equality::spells_a_moment;
 use super::numbers::{by_digits, is_whole, parsed_double};
 use super::{cast, initial, matches, raw, text, value, with_name};
-use crate::mapping::{Classes, Native, Shape, SqlType};
+use crate::mapping::{Native, Shape, SqlType, StorageClasses};
 use crate::plan::block::{Expr, SqlTerm};
 use crate::sql::dialect::Idiom;
 use crate::sql::expression::{Operand, Sort, Zone, by_bytes};
@@ -78,16 +78,19 @@ fn natural(writer: &Writer, expr: &Expr) -> Vec<Operand> {
             let mixed = value(writer, expr);
             let rest = text(writer, expr);
             let under = |letter: &str, sql: Sql| sql.only_if(initial(mixed.clone()).equals(Sql::text(letter)));
-            if ty.classes.meets(Classes::LONG) {
+            if ty.classes.meets(StorageClasses::LONG) {
                 writer.approximate("a column whose values are of several types");
             }
             let number = |sort, letter, classes| Operand::new(sort, under(letter, cast(writer, rest.clone(), classes)));
             let all = [
-                (Classes::INTEGER, Operand { bits: 64, places: 0, ..number(Sort::Integer, "i", Classes::INTEGER) }),
-                (Classes::REAL, number(Sort::Double, "r", Classes::REAL)),
-                (Classes::LONG, number(Sort::Double, "n", Classes::REAL)),
-                (Classes::TEXT, Operand::new(Sort::String, under("t", rest.clone()))),
-                (Classes::BLOB, Operand::new(hex(), under("b", rest.clone()))),
+                (
+                    StorageClasses::INTEGER,
+                    Operand { bits: 64, places: 0, ..number(Sort::Integer, "i", StorageClasses::INTEGER) },
+                ),
+                (StorageClasses::REAL, number(Sort::Double, "r", StorageClasses::REAL)),
+                (StorageClasses::LONG, number(Sort::Double, "n", StorageClasses::REAL)),
+                (StorageClasses::TEXT, Operand::new(Sort::String, under("t", rest.clone()))),
+                (StorageClasses::BLOB, Operand::new(hex(), under("b", rest.clone()))),
             ];
             all.into_iter()
                 .filter(|(classes, _)| ty.classes.meets(*classes))
@@ -102,7 +105,7 @@ fn natural_decimal(writer: &Writer, expr: &Expr) -> Vec<Operand> {
     let ty = expr.ty();
     let stored = raw(writer, expr);
     let whole = Operand { places: 0, may_be_nan: false, ..decimal(writer, expr, Sort::Integer) };
-    if !ty.classes.meets(Classes::FRACTION) {
+    if !ty.classes.meets(StorageClasses::FRACTION) {
         return vec![whole];
     }
     let is_double = match ty.native {
@@ -173,14 +176,19 @@ pub(in crate::sql::dialect) fn ordered_part(writer: &Writer, term: &SqlTerm) -> 
 pub(in crate::sql::dialect) fn typed_constant(writer: &Writer, value: &Value) -> Option<Expr> {
     let datum = Datum::from(value.borrowed());
     let text = value.text();
-    let part =
-        |sql: Sql, native: Native, classes: Classes| Some(writer.handle(sql, SqlType::of_native(native, classes)));
+    let part = |sql: Sql, native: Native, classes: StorageClasses| {
+        Some(writer.handle(sql, SqlType::of_native(native, classes)))
+    };
     let native = match Sort::named(value.kind(), value.qualifier()) {
-        Sort::Boolean => return part(Sql::Truth(datum.boolean()?), Native::Truth, Classes::WORDS),
+        Sort::Boolean => return part(Sql::Truth(datum.boolean()?), Native::Truth, StorageClasses::WORDS),
         Sort::Decimal if datum.number()?.value() == *value => {
             let digits = Sql::number(value.lexical());
             let sql = if value.lexical().contains('.') { digits } else { writer.idiom(Idiom::Widened, &[digits]) };
-            return part(sql, Native::LongDecimal, Classes::INTEGER | Classes::FRACTION | Classes::LONG);
+            return part(
+                sql,
+                Native::LongDecimal,
+                StorageClasses::INTEGER | StorageClasses::FRACTION | StorageClasses::LONG,
+            );
         }
         Sort::Date => Native::Date,
         Sort::DateTime => Native::DateTime,
@@ -190,9 +198,9 @@ pub(in crate::sql::dialect) fn typed_constant(writer: &Writer, value: &Value) ->
         return None;
     }
     part(
-        Sql::text(text).cast(writer.dialect.type_name(SqlType::of_native(native, Classes::WORDS))),
+        Sql::text(text).cast(writer.dialect.type_name(SqlType::of_native(native, StorageClasses::WORDS))),
         native,
-        Classes::WORDS,
+        StorageClasses::WORDS,
     )
 }
 
@@ -211,8 +219,9 @@ pub(in crate::sql::dialect) fn moment(writer: &Writer, moment: &Moment, is_zoned
     let Some(text) = timestamp_literal(moment) else {
         return writer.refuse("a moment before the year 1, after 9999, or finer than a microsecond");
     };
-    let typed =
-        |text: &str, native| Sql::text(text).cast(writer.dialect.type_name(SqlType::of_native(native, Classes::WORDS)));
+    let typed = |text: &str, native| {
+        Sql::text(text).cast(writer.dialect.type_name(SqlType::of_native(native, StorageClasses::WORDS)))
+    };
     if is_zoned && writer.dialect.spell(Idiom::InUtc).is_some_and(|spelling| spelling.pattern != "{0}") {
         typed(&format!("{text}+00:00"), Native::Zoned)
     } else if moment.calendar == Calendar::Date && moment.hour == 0 && moment.minute == 0 {
