@@ -10,6 +10,7 @@ use petgraph::visit::EdgeRef;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Affected;
+use crate::logic::Arrange;
 use crate::logic::unifier::triggers;
 use crate::logic::{Atom, Budget, Cq, Limited, Pred, Rule};
 
@@ -182,7 +183,7 @@ impl Grd {
             }
         }
         // Of two ways to one rule, that through a `not` is kept.
-        found.sort_unstable_by_key(|neighbour| (neighbour.rule, !neighbour.negated));
+        found.arrange_by_key(|neighbour| (neighbour.rule, !neighbour.negated));
         found.dedup_by_key(|neighbour| neighbour.rule);
         found
     }
@@ -237,7 +238,7 @@ impl Grd {
                 components.push(Component { rules, cyclic: nodes.len() > 1, stratum, negated_in_cycle });
             }
         }
-        components.sort_by_key(|component| component.stratum);
+        components.arrange_by_key(|component| component.stratum);
         components
     }
 

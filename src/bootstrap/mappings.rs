@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use super::names::{Names, capitalized, key_name};
 use super::tables::{Identity, SourceTable, Tables};
+use crate::logic::Arrange;
 use crate::logic::{Pred, Symbols};
 use crate::mapping::{ColumnName, ForeignKey, Mapping, Template, TermMap, percent_encode};
 use crate::source::{Origin, Source};
@@ -47,7 +48,7 @@ impl<'a> Drafter<'a> {
     /// The property leads from the key that comes first among the columns.
     fn link_mapping(&mut self, number: usize, mut keys: [&ForeignKey; 2]) -> Mapping {
         let table = &self.tables[number];
-        keys.sort_by_key(|key| key.columns[0]);
+        keys.arrange_by_key(|key| key.columns[0]);
         let mut select = Select::on(table);
         let terms = keys.map(|key| self.referred(table, key, &mut select));
         let name = capitalized(&table.schema.name);

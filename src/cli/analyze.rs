@@ -12,6 +12,7 @@ use super::{Console, Status};
 use crate::error::{Error, Result};
 use crate::knowledge::hypergraph::hypergraph;
 use crate::knowledge::report::{Classes, ComponentInfo, Report, report_on};
+use crate::logic::Arrange;
 
 /// The text lists this many components, and this many rules of each. JSON has them all.
 const MOST_LISTED: usize = 30;
@@ -98,7 +99,7 @@ fn text(report: &Report) -> String {
         out.push_str("negation: not stratified\n");
     }
     // Those that may not end come first.
-    cyclic.sort_by_key(|component| (component.chase_cycle.is_empty(), component.rewriting_cycle.is_empty()));
+    cyclic.arrange_by_key(|component| (component.chase_cycle.is_empty(), component.rewriting_cycle.is_empty()));
     for component in cyclic.iter().take(MOST_LISTED) {
         describe(component, report, &mut out);
     }

@@ -9,6 +9,7 @@ use super::{Console, Status};
 use crate::cg::{Entry, Graph, GraphBase, Sentence};
 use crate::error::{Error, Result};
 use crate::load::Loader;
+use crate::logic::Arrange;
 use crate::source::Source;
 use crate::store::output::refuse_overwriting;
 use crate::syntax::graphs::{draw, write_linear};
@@ -130,7 +131,7 @@ impl Operands {
         let mut chosen =
             self.sentences(base, |sentence| matches!(sentence, Sentence::Fact(_) | Sentence::Query(..)))?;
         if self.graph.is_empty() {
-            chosen.sort_by_key(|labelled| matches!(labelled.sentence, Sentence::Fact(_)));
+            chosen.arrange_by_key(|labelled| matches!(labelled.sentence, Sentence::Fact(_)));
         }
         if chosen.len() < least {
             return Err(Error::usage(format!("this needs {least} or more graphs, and has {}", chosen.len()))

@@ -13,6 +13,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use crate::error::{Diagnostic, Result};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::{Loader, load};
+use crate::logic::threads;
 use crate::logic::{Budget, Cancel, Progress};
 use crate::reason::Options;
 use crate::store::output;
@@ -65,7 +66,7 @@ impl Console {
         }
         if std::io::stderr().is_terminal() {
             let (bar, progress) = (console.bar.clone(), Arc::clone(&console.progress));
-            std::thread::spawn(move || show_progress(&bar, &progress));
+            threads::start(Box::new(move || show_progress(&bar, &progress)));
         }
         console
     }

@@ -13,6 +13,7 @@ use crate::explain::check::check;
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::Loader;
 use crate::logic::Budget;
+use crate::logic::threads::side_by_side;
 use crate::reason::{Options, Outcome, Phase, Semantics, Session};
 use crate::render::{self, Format};
 use crate::store::output::refuse_overwriting;
@@ -149,12 +150,8 @@ fn start_session<'a>(
     if kb.rules.len() < MANY_RULES {
         return Ok((Session::new(kb, options, budget, queries)?, None));
     }
-    std::thread::scope(|threads| {
-        let inspection = threads.spawn(|| kb.warnings(&queries[0]));
-        let session = Session::new(kb, options, budget, queries);
-        let warnings = inspection.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        Ok((session?, Some(warnings)))
-    })
+    let (warnings, session) = side_by_side(|| kb.warnings(&queries[0]), || Session::new(kb, options, budget, queries));
+    Ok((session?, Some(warnings)))
 }
 
 pub(super) fn stats(name: &str, outcome: &Outcome, loading: Duration) -> String {

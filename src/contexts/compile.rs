@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::axioms::{Axioms, Effect, Gift, Label, Role, Successor};
 use crate::localize::parents;
+use crate::logic::Arrange;
 use crate::logic::{Atom, Rule, Term};
 
 /// What a body says of variables 0 and 1.
@@ -165,7 +166,7 @@ impl Axioms {
             }
         }
         let mut invented: Vec<usize> = (rule.body_vars..rule.vars).collect();
-        invented.sort_by_cached_key(|&v| std::iter::successors(Some(v), |&v| parents[v]).count());
+        invented.arrange_by_key(|&v| std::iter::successors(Some(v), |&v| parents[v]).count());
         for &v in invented.iter().rev() {
             let label =
                 self.successor(Successor { roles: std::mem::take(&mut roles[v]), core: std::mem::take(&mut cores[v]) });

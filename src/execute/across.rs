@@ -7,6 +7,7 @@ use super::Executor;
 use super::held::{MOST_LISTED, Solutions};
 use super::solution::Emit;
 use super::want::{Allowed, Want};
+use crate::logic::Arrange;
 use crate::plan::block::{Block, Home};
 use crate::plan::{Blocks, Plan, Slot};
 use crate::store::Step;
@@ -37,7 +38,7 @@ impl Executor<'_> {
             if side.home() != Home::Spread && other.home() == Home::Spread { GROWTH * 2 } else { 1 }
         };
         let mut order = [[left, right], [right, left]];
-        order.sort_by_key(|[side, _]| side.home() == Home::Spread);
+        order.arrange_by_key(|[side, _]| side.home() == Home::Spread);
         let mut size = FIRST_PROBE;
         loop {
             for [side, other] in order {

@@ -9,6 +9,7 @@ use crate::analysis::Affected;
 use crate::error::{Error, ErrorKind, Result};
 use crate::knowledge::unknowns::affected_positions;
 use crate::knowledge::{KnowledgeBase, Query};
+use crate::logic::Arrange;
 use crate::logic::{Atom, Cq, Limit, Pred, Role, Statement, Term};
 use crate::reason::Session;
 use crate::store::Halt;
@@ -105,7 +106,7 @@ pub(crate) fn check(session: &mut Session, most: usize) -> Result<Verdict> {
             _ => format!("{}, with an unknown individual", bindings.join(", ")),
         };
         let mut shown: Vec<String> = witnesses.iter().take(most).map(show).collect();
-        shown.sort();
+        shown.arrange();
         let proof = proof_of(session, constraint, &sure).map(|proof| proof.to_string());
         let text = format!("the constraint {}: {}", constraint.about(), writer.out.trim_end());
         verdict.violations.push(Violation {

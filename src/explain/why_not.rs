@@ -9,6 +9,7 @@ use super::phrase::Phrase;
 use super::proof::{cite, explainable, instantiated, prove};
 use crate::error::{Error, Result};
 use crate::knowledge::{KnowledgeBase, Query};
+use crate::logic::Arrange;
 use crate::logic::index::join_order;
 use crate::logic::unifier::{Unification, plain_choices};
 use crate::logic::{Atom, Budget, Cq, Term};
@@ -216,7 +217,7 @@ impl Inquiry<'_> {
         for (number, body) in bodies.into_iter().take(MOST_TRIED) {
             attempts.push((number, self.attempt(body)?));
         }
-        attempts.sort_by_key(|(_, attempt)| (Reverse(attempt.holding.len()), attempt.size));
+        attempts.arrange_by_key(|(_, attempt)| (Reverse(attempt.holding.len()), attempt.size));
         above.push(name.clone());
         for (number, attempt) in attempts.into_iter().take(MOST_SHOWN) {
             let tried = self.add(name.clone(), Reason::Tried(cite(self.kb, &self.kb.rules[number])), Some(step));

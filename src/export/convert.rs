@@ -4,6 +4,7 @@ use crate::cg::{Entry, Graph, Sentence, Sort, Vocabulary, from_statement};
 use crate::error::{Diagnostic, Error, Result};
 use crate::load::read::read_files;
 use crate::load::{Loader, translated};
+use crate::logic::Arrange;
 use crate::logic::Statement;
 use crate::logic::Symbols;
 use crate::logic::names::THING;
@@ -133,7 +134,7 @@ impl Document {
         let mut writer = DlgpWriter::new(&self.symbols, &self.prefixes);
         writer.header();
         // Directives come before all statements.
-        self.items.sort_by_key(|item| !matches!(item, Item::Top(_)));
+        self.items.arrange_by_key(|item| !matches!(item, Item::Top(_)));
         for item in &self.items {
             match item {
                 Item::Top(name) => {

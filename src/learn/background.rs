@@ -8,6 +8,7 @@ use crate::error::{Error, Result, nearest};
 use crate::knowledge::KnowledgeBase;
 use crate::knowledge::implicit::name_all_tables;
 use crate::knowledge::normalize::{add_statements, atomic_query};
+use crate::logic::Arrange;
 use crate::logic::{Atom, Budget, Pred, Symbols};
 use crate::reason::fetch::name_mapped_predicates;
 use crate::reason::{Options, Session, Strategy};
@@ -102,7 +103,7 @@ fn usable(kb: &KnowledgeBase, learning: &Learning) -> Result<Vec<Pred>> {
         kb.symbols.arity(*pred) > 0 && (used.is_empty() || used.contains(pred)) && !ignored.contains(pred)
     };
     let mut preds: Vec<Pred> = kb.symbols.own_predicates().filter(is_usable).collect();
-    preds.sort_by_key(|&pred| (kb.symbols.name(pred), kb.symbols.arity(pred)));
+    preds.arrange_by_key(|&pred| (kb.symbols.name(pred), kb.symbols.arity(pred)));
     Ok(preds)
 }
 

@@ -7,6 +7,7 @@ use super::features::Features;
 use super::specialize::{Conjunction, best_rules};
 use super::theory::{Criteria, Theory, exception_bits, rule_weight};
 use super::verify::Verifier;
+use crate::logic::Arrange;
 use crate::logic::{Budget, Cq, Limit, Limited};
 
 const MOST_CANDIDATES: usize = 16;
@@ -66,7 +67,7 @@ impl Judge<'_> {
 
     /// Drops each rule that does not pay, the longest first.
     fn pruned(&self, mut judged: Judged) -> Limited<Judged> {
-        judged.rules.sort_by(|a, b| a.bits.total_cmp(&b.bits));
+        judged.rules.arrange_by(|a, b| a.bits.total_cmp(&b.bits));
         for number in (0..judged.rules.len()).rev() {
             let mut rules = judged.rules.clone();
             rules.remove(number);

@@ -9,6 +9,7 @@ use super::verify::rows_of;
 use super::{Learned, LearnedRule, Learning, chains, text};
 use crate::chase::Model;
 use crate::knowledge::KnowledgeBase;
+use crate::logic::Arrange;
 use crate::logic::{Atom, Budget, Cq, Limit, Limited, Pred, Program, Rule, Term};
 use crate::value::{Comparison, Kind};
 
@@ -183,7 +184,7 @@ impl<'a> Concepts<'a> {
             siblings.entry(self.narrowest_above(own)).or_default().push(own);
         }
         for mut classes in siblings.into_values() {
-            classes.sort_by_key(|&class| std::cmp::Reverse(self.all[class].size));
+            classes.arrange_by_key(|&class| std::cmp::Reverse(self.all[class].size));
             classes.truncate(MOST_SUGGESTIONS / 4);
             for (place, &larger) in classes.iter().enumerate() {
                 for &smaller in &classes[place + 1..] {
@@ -212,7 +213,7 @@ impl<'a> Concepts<'a> {
 /// The surest first. Among equals each kind has its turn, from the best supported down.
 fn ranked(mut candidates: Vec<Candidate>, implications: &mut Implications, budget: &Budget) -> Limited<Vec<Candidate>> {
     let confidence = |candidate: &Candidate| candidate.support as f64 / candidate.cases as f64;
-    candidates.sort_by(|a, b| confidence(b).total_cmp(&confidence(a)).then(b.support.cmp(&a.support)));
+    candidates.arrange_by(|a, b| confidence(b).total_cmp(&confidence(a)).then(b.support.cmp(&a.support)));
     let mut turns = BTreeMap::<Axiom, usize>::new();
     let mut kept = Vec::new();
     for candidate in candidates {
@@ -222,7 +223,7 @@ fn ranked(mut candidates: Vec<Candidate>, implications: &mut Implications, budge
             kept.push((*turn, candidate));
         }
     }
-    kept.sort_by(|(one, a), (other, b)| {
+    kept.arrange_by(|(one, a), (other, b)| {
         confidence(b).total_cmp(&confidence(a)).then((one, a.axiom).cmp(&(other, b.axiom)))
     });
     Ok(kept.into_iter().take(MOST_SUGGESTIONS).map(|(_, candidate)| candidate).collect())

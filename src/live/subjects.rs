@@ -3,6 +3,7 @@
 use indexmap::IndexSet;
 
 use super::{Live, Maintained, Subject};
+use crate::logic::Arrange;
 use crate::logic::index::{FactId, Visibility, row_of};
 use crate::logic::{Atom, Budget, Pred};
 use crate::rewrite::demand::Helper;
@@ -102,7 +103,7 @@ impl Live {
         };
         let mut derived: Vec<FactId> = facts.predicates().flat_map(|pred| facts.holding(pred)).collect();
         derived.retain(|&fact| !facts.marks(fact).given);
-        derived.sort_unstable_by_key(|&fact| facts.marks(fact).stamp);
+        derived.arrange_by_key(|&fact| facts.marks(fact).stamp);
         let subjects = derived.into_iter().filter_map(|fact| self.subject_of(fact));
         subjects.filter(|subject| !matches!(subject, Subject::Answer(..))).collect()
     }

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::chase;
 use crate::error::{Diagnostic, Result};
 use crate::knowledge::KnowledgeBase;
+use crate::logic::threads::side_by_side;
 use crate::logic::{Budget, Limit};
 use crate::store::Row;
 use crate::syntax::csv::{self, Csv};
@@ -69,13 +70,11 @@ pub(super) fn add_csv_facts(
     let doubts = if budget.threads() == 1 {
         read(&mut take)?
     } else {
-        std::thread::scope(|threads| {
-            let (sender, messages) = sync_channel(16);
-            let reader =
-                threads.spawn(move || read(&mut |message| Ok(sender.send(message).map_err(|_| Limit::Cancelled)?)));
-            messages.into_iter().try_for_each(&mut take)?;
-            reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })?
+        let (sender, messages) = sync_channel(16);
+        let send_all = move || read(&mut |message| Ok(sender.send(message).map_err(|_| Limit::Cancelled)?));
+        let (doubts, taken) = side_by_side(send_all, || messages.into_iter().try_for_each(&mut take));
+        taken?;
+        doubts?
     };
     kb.notes.extend(doubts);
     // The chase reads sorted facts where they are, and must copy any others.

@@ -3,6 +3,7 @@
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
+use crate::logic::Arrange;
 use crate::logic::{Atom, Budget, Limit, Limited, Pred, Term};
 
 const MOST_TRANSITIONS: usize = 200_000;
@@ -162,7 +163,7 @@ impl Automaton {
             let mut numbers = FxHashMap::default();
             let mut finer = Vec::new();
             for (state, mut future) in futures.into_iter().enumerate() {
-                future.sort_unstable();
+                future.arrange();
                 future.dedup();
                 let count = numbers.len();
                 finer.push(*numbers.entry((classes[state], self.is_final[state], future)).or_insert(count));
@@ -182,7 +183,7 @@ impl Automaton {
         for transition in &mut self.transitions {
             (transition.from, transition.to) = (names[transition.from], names[transition.to]);
         }
-        self.transitions.sort_unstable();
+        self.transitions.arrange();
         self.transitions.dedup();
         Automaton { transitions: self.transitions, is_final }
     }

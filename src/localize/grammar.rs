@@ -10,6 +10,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
 use super::automaton::{Automaton, Draft, Role, Step};
+use crate::logic::Arrange;
 use crate::logic::{Budget, Limited};
 
 #[derive(Clone)]
@@ -65,7 +66,7 @@ impl Grammar {
         let inclusions = productions.iter().filter(|production| production.steps.len() == 1);
         let (_, class_of) = components(roles.len(), inclusions.flat_map(uses));
         let (groups, group_of) = components(roles.len(), productions.iter().flat_map(uses));
-        productions.sort_by_key(|production| group_of[production.head]);
+        productions.arrange_by_key(|production| group_of[production.head]);
         Grammar { roles, productions, class_of, groups, group_of, automata: FxHashMap::default() }
     }
 

@@ -11,6 +11,7 @@ use super::automaton::{Automaton, Role, Step, Transition};
 use super::directions::{Directions, Ways};
 use super::grammar::Grammar;
 use super::output::Output;
+use crate::logic::Arrange;
 use crate::logic::{Atom, Limited, Pred, Term};
 
 /// The rules for detours grow with the cube of the states, and the square of the transitions.
@@ -131,7 +132,7 @@ impl Paths {
                 walker.transitions.push(Transition { from, step: Step::Test(class), to });
             }
         }
-        walker.transitions.sort_unstable();
+        walker.transitions.arrange();
         let detour = |from: usize, to: usize, at: Term| detours.get(&(from, to)).map(|&class| Atom::new(class, [at]));
         let mut conclude =
             |from: usize, to: usize, body: Vec<Atom>| output.add(Atom::new(detours[&(from, to)], [here]), body, true);

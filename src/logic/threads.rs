@@ -1,11 +1,35 @@
 //! Shares tasks among threads. Nothing that is computed may depend on which thread takes which task.
 
 use std::sync::{LazyLock, Mutex, PoisonError};
+use std::thread::JoinHandle;
 
 /// How many threads this process can run at once.
 pub(crate) fn cores() -> usize {
     static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
     *CORES
+}
+
+/// Starts a thread. A boxed task spares each caller its own copy of the code for that.
+pub(crate) fn start(task: Box<dyn FnOnce() + Send>) -> JoinHandle<()> {
+    std::thread::spawn(task)
+}
+
+/// Runs `other` on a thread of its own while this one runs `own`, and waits for both.
+pub(crate) fn side_by_side<A: Send, B>(other: impl FnOnce() -> A + Send, own: impl FnOnce() -> B) -> (A, B) {
+    let mut others_result = None;
+    let mut own_result = None;
+    run_both(Box::new(|| others_result = Some(other())), Box::new(|| own_result = Some(own())));
+    others_result.zip(own_result).expect("a task that does not panic leaves its result")
+}
+
+fn run_both(other: Box<dyn FnOnce() + Send + '_>, own: Box<dyn FnOnce() + '_>) {
+    std::thread::scope(|scope| {
+        let thread = scope.spawn(other);
+        own();
+        if let Err(panic) = thread.join() {
+            std::panic::resume_unwind(panic);
+        }
+    });
 }
 
 /// Tasks that wait for a thread.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Plan, Slot, Slots};
+use crate::logic::Arrange;
 use crate::value::{Datum, Function, Value};
 
 #[derive(Clone, Debug)]
@@ -29,7 +30,7 @@ impl Scalar {
     }
 
     pub fn one_of(slot: Slot, mut values: Vec<Value<'static>>) -> Scalar {
-        values.sort();
+        values.arrange();
         values.dedup();
         Scalar::OneOf(slot, values.into())
     }

@@ -6,6 +6,7 @@ use super::session::Run;
 use super::{Phase, Session, Step, Strategy, chasing, fetch};
 use crate::chase::{Model, RowSupplier, Stopped, Supplied};
 use crate::knowledge::KnowledgeBase;
+use crate::logic::Arrange;
 use crate::logic::{Budget, Limited, Pred};
 use crate::rewrite::demand::{Demand, Helper, Negation};
 use crate::store::Row;
@@ -77,7 +78,7 @@ impl<'a> Supplier<'a> {
             }
         }
         let mapped = watched.len();
-        doubted.sort_by_key(|&(stratum, _)| stratum);
+        doubted.arrange_by_key(|&(stratum, _)| stratum);
         watched.extend(doubted.into_iter().map(|(_, helper)| helper));
         Supplier { kb, demand, watched, mapped, lookups: Lookups::default(), budget }
     }

@@ -7,6 +7,7 @@ use super::rewriting::{evaluate, rewrite_in_either_form};
 use super::session::Run;
 use super::task::Task;
 use super::{Phase, Session, Step, Strategy, fetch};
+use crate::logic::threads::side_by_side;
 use crate::logic::{Budget, Cancel};
 use crate::rewrite::{Form, Rewriting};
 use crate::store::Halt;
@@ -71,25 +72,26 @@ impl Race<'_> {
         let (kb, query) = (session.scope.kb, run.query);
         let lower = self.task.lower_rules(query, &session.budget)?;
         let setting = self.rewritable.map(|task| session.scope.setting(&task.rules));
-        Ok(std::thread::scope(|threads| {
-            let rewriter = threads.spawn(move || {
-                let setting = setting?;
-                let anew = || rewrite_in_either_form(query, setting, Form::Compact, &rewriting_budget);
-                let rewriting = kb.cache.rewriting(query, Form::Compact, setting.use_dependencies, anew).ok()?;
-                if rewriting.limit.is_none() {
-                    stop_chase.cancel();
-                }
-                Some(rewriting)
-            });
+        let rewrite = move || {
+            let setting = setting?;
+            let anew = || rewrite_in_either_form(query, setting, Form::Compact, &rewriting_budget);
+            let rewriting = kb.cache.rewriting(query, Form::Compact, setting.use_dependencies, anew).ok()?;
+            if rewriting.limit.is_none() {
+                stop_chase.cancel();
+            }
+            Some(rewriting)
+        };
+        let chase = || {
             let chase = self.chase(session, run, &lower, allowance, stop_chase);
             match &chase {
                 Ok(Ending::Chased(chased)) if chased.limit.is_some() => {}
                 Ok(Ending::Chased(_) | Ending::BoundsMet) | Err(Halt::Error(_)) => stop_rewriting.cancel(),
                 _ => {}
             }
-            let rewriting = rewriter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            Results { chase, rewriting }
-        }))
+            chase
+        };
+        let (rewriting, chase) = side_by_side(rewrite, chase);
+        Ok(Results { chase, rewriting })
     }
 
     fn chase<'kb>(

@@ -13,6 +13,7 @@ use crate::knowledge::KnowledgeBase;
 use crate::localize::{Side, answer_predicate, localize};
 use crate::logic::index::Cells;
 use crate::logic::names::TRIPLE;
+use crate::logic::threads;
 use crate::logic::{Budget, Cq, Limit, Limited, Pred};
 use crate::store::{Halt, Row};
 
@@ -33,7 +34,7 @@ impl Prepared {
     /// Freeing very many rules takes a while, and no answer need wait for that.
     fn discard(self) {
         if self.rules >= MANY_RULES {
-            std::thread::spawn(move || drop(self));
+            threads::start(Box::new(move || drop(self)));
         }
     }
 }
@@ -107,11 +108,10 @@ fn prepare_and_prefetch<'kb>(
         return (prepare(scope, query, Side::Below, budget), Ok(Prefetched::nothing(kb)));
     };
     let own_budget = budget.clone();
-    std::thread::scope(|threads| {
-        let preparing = threads.spawn(move || prepare(scope, query, Side::Below, &own_budget));
-        let prefetched = Prefetched::triples(kb, triples, budget);
-        (preparing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), prefetched)
-    })
+    threads::side_by_side(
+        move || prepare(scope, query, Side::Below, &own_budget),
+        || Prefetched::triples(kb, triples, budget),
+    )
 }
 
 pub(super) fn saturate<'kb>(

@@ -6,6 +6,7 @@
 use super::breadth::Next;
 use super::hierarchy::Hierarchy;
 use crate::analysis::Affected;
+use crate::logic::Arrange;
 use crate::logic::homomorphism::subsumes;
 use crate::logic::{Atom, Budget, Cq, Pred, Rule, Term, Terms, UnionFind};
 
@@ -35,7 +36,7 @@ pub(super) fn parts(cq: &Cq, affected: &Affected) -> Vec<Vec<usize>> {
 /// so that calls which differ only in them share a goal.
 pub(super) fn subquery(cq: &Cq, part: &[usize], occurrences: &[u32]) -> (Cq, Terms) {
     let mut atoms: Vec<Atom> = part.iter().map(|&index| cq.atoms[index].clone()).collect();
-    atoms.sort_by_key(|atom| atom.pred);
+    atoms.arrange_by_key(|atom| atom.pred);
     let inside = || atoms.iter().flat_map(|atom| atom.terms.iter().copied());
     let mut arguments = Terms::new();
     for term in inside().filter(|&term| term != Term::ANY) {

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::hierarchy::Hierarchy;
 use crate::logic::homomorphism::{Entailment, Plain, subsumes};
+use crate::logic::threads::side_by_side;
 use crate::logic::{Budget, Cq, Limited, Pred};
 
 /// The predicates that the atoms of a query entail, in order.
@@ -155,11 +156,7 @@ impl Cover<'_, Plain> {
             Ok(found)
         };
         let second_budget = budget.clone();
-        let (even, odd) = std::thread::scope(|threads| {
-            let odd = threads.spawn(move || subsumed(1, &second_budget));
-            let even = subsumed(0, budget);
-            (even, odd.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-        });
+        let (odd, even) = side_by_side(move || subsumed(1, &second_budget), || subsumed(0, budget));
         for index in even?.into_iter().chain(odd?) {
             self.queries[index] = None;
         }

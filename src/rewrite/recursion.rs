@@ -4,6 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::simplify::simplify;
+use crate::logic::Arrange;
 use crate::logic::{Atom, Cq, Pred, Program, Term};
 
 /// Each call that is seeded copies its goal, so their number is bounded.
@@ -176,7 +177,7 @@ impl Seeder<'_> {
     /// clause can pass it. `small` is an atom of the clause that is known to have few rows.
     fn seed_calls(&mut self, mut clause: Cq, small: Option<usize>) -> Cq {
         let mut order: Vec<usize> = (0..clause.atoms.len()).filter(|&i| !clause.atoms[i].pred.is_filter()).collect();
-        order.sort_by_key(|&index| !has_constant(&clause.atoms[index]));
+        order.arrange_by_key(|&index| !has_constant(&clause.atoms[index]));
         for index in order {
             if self.copies >= MOST_COPIES {
                 break;

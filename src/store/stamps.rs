@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use crate::logic::Arrange;
+
 /// A text for the file, or for the folder and each file in it. It changes when one is replaced, and
 /// `with_contents` also when one is written.
 pub(super) fn file_stamps(source: &Path, with_contents: bool) -> Vec<String> {
@@ -15,6 +17,6 @@ pub(super) fn file_stamps(source: &Path, with_contents: bool) -> Vec<String> {
     };
     let entries = source.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let mut stamps: Vec<String> = entries.chain([source.to_owned()]).filter_map(|path| stamp(&path)).collect();
-    stamps.sort();
+    stamps.arrange();
     stamps
 }

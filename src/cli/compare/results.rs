@@ -1,6 +1,7 @@
 //! The ways to run a query, and what the runs for one query add up to.
 
 use super::Measurement;
+use crate::logic::Arrange;
 use crate::reason::{Phase, Strategy};
 
 #[derive(Clone, Copy)]
@@ -75,7 +76,7 @@ impl Entry {
     /// `complete` is the run whose answers all others are held to, if any run finished.
     fn new(variant: Variant, runs: &[Measurement], complete: Option<&Measurement>) -> Entry {
         let mut sorted = runs.to_vec();
-        sorted.sort_by(|a, b| a.total().total_cmp(&b.total()));
+        sorted.arrange_by(|a, b| a.total().total_cmp(&b.total()));
         Entry {
             variant,
             median: sorted[(runs.len() - 1) / 2].clone(),

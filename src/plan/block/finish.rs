@@ -8,6 +8,7 @@ use super::expr::{ColumnRef, Expr, Function};
 use super::keys::Equalities;
 use super::pack::column_types;
 use super::{Block, Catalog, Condition, RelationId, SqlTerm};
+use crate::logic::Arrange;
 use crate::logic::UnionFind;
 
 pub(crate) fn finished(block: Block, catalog: &mut Catalog) -> Block {
@@ -183,7 +184,7 @@ fn with_join_columns(mut block: Block, catalog: &mut Catalog) -> Block {
             continue;
         };
         let mut read: Vec<Expr> = block.leaves().filter(|leaf| leaf.is_column_of(source)).cloned().collect();
-        read.sort();
+        read.arrange();
         read.dedup();
         let keyed = define_keyed(&block, source, &read, &key, catalog);
         let columns: Vec<Expr> = catalog.columns(keyed, source).collect();

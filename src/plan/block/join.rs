@@ -6,6 +6,7 @@ use super::condition::Conjunction;
 use super::equate::equate;
 use super::expr::Expr;
 use super::{Block, Catalog, Condition};
+use crate::logic::Arrange;
 
 /// Pairs of places, in the terms of the left and of the right block, that must be equal.
 pub(crate) type On<'a> = &'a [(usize, usize)];
@@ -75,7 +76,7 @@ impl Block {
             self.conditions.extract_if(.., |c| c.leaves().into_iter().any(is_inner)).collect();
         let mut arguments: Vec<Expr> =
             conditions.iter().flat_map(Condition::leaves).filter(|leaf| !is_inner(leaf)).cloned().collect();
-        arguments.sort();
+        arguments.arrange();
         arguments.dedup();
         let block = Block {
             sources: inner.iter().map(|&source| self.sources[source]).collect(),
@@ -86,7 +87,7 @@ impl Block {
             Ok(number) => Expr::Parameter(number, leaf.ty()),
             Err(_) => leaf.moved(|source| inner.partition_point(|&other| other < source)),
         });
-        block.conditions.sort();
+        block.conditions.arrange();
         Condition::Exists(arguments, Arc::new(block))
     }
 }

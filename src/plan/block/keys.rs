@@ -5,6 +5,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::expr::Expr;
 use super::{Block, Catalog, Condition};
+use crate::logic::Arrange;
 use crate::logic::UnionFind;
 
 /// The classes of expressions that a block's conditions make the same.
@@ -87,7 +88,7 @@ impl Block {
                 *condition = Condition::NotNull(a.clone());
             }
         }
-        self.conditions.sort();
+        self.conditions.arrange();
         self.conditions.dedup();
         let equalities = Equalities::of(&self.conditions);
         let is_needless = |condition: &Condition| match condition {

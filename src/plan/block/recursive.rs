@@ -9,6 +9,7 @@ use super::expr::{Expr, Literal};
 use super::pack::{align, arm, arm_types, column_types, parts, reading};
 use super::unfold::Unfolder;
 use super::{Block, Condition, RelationId, SqlTerm};
+use crate::logic::Arrange;
 use crate::logic::Limited;
 use crate::mapping::{Native, SqlType};
 
@@ -131,7 +132,7 @@ impl Unfolder<'_> {
                 arms.push(arm(block, &round.row(number, block), &layout.types, true, self.catalog));
             }
         }
-        arms.sort_by_key(|arm| arm.sources.contains(&relation));
+        arms.arrange_by_key(|arm| arm.sources.contains(&relation));
         self.catalog.redefine(relation, Body::Recursive(arms));
         self.recursing = None;
     }

@@ -3,6 +3,7 @@
 use super::expr::Expr;
 use super::keys::Equalities;
 use super::{Block, Catalog, Condition, RelationId};
+use crate::logic::Arrange;
 
 /// A foreign key of one of a block's sources.
 struct Reference {
@@ -100,7 +101,7 @@ impl Block {
             for link in &links {
                 block.conditions.extend(Condition::same(&link.own, &columns[link.referred]).unwrap_or_default());
             }
-            block.conditions.sort();
+            block.conditions.arrange();
         }
         extended
     }

@@ -20,6 +20,7 @@ use spargebra::term::{TermPattern, TriplePattern};
 
 use super::{Output, Part, QueryPlan, Slot};
 use crate::error::{Error, Result};
+use crate::logic::Arrange;
 use crate::logic::{Atom, Cq, Pred, Statement, Symbols, Term, View};
 use crate::source::Source;
 use crate::value::rdf::{RELATIVE, from_term};
@@ -163,7 +164,7 @@ impl Lowering<'_> {
         let selection: String = head.lines().filter(|line| !line.trim_start().starts_with('#')).collect();
         if selection.contains('*') && !selection.contains(['?', '$']) {
             let name_at = |at: usize| text[at + 1..].split(|c: char| !c.is_alphanumeric() && c != '_').next();
-            slots.sort_by_cached_key(|&slot| {
+            slots.arrange_by_key(|&slot| {
                 let mut places = text.match_indices(['?', '$']).map(|(at, _)| at);
                 places.find(|&at| name_at(at) == Some(&self.names[slot]))
             });

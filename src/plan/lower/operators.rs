@@ -10,6 +10,7 @@ use spargebra::term::GroundTerm;
 use super::expression::is_volatile;
 use super::{Context, Lowering};
 use crate::error::Result;
+use crate::logic::Arrange;
 use crate::plan::{Aggregate, Plan, Scalar, Slot, SortKey, Values};
 use crate::value::Aggregation;
 use crate::value::rdf::from_term;
@@ -95,7 +96,7 @@ impl Lowering<'_> {
             OrderBy { inner, expression } => self.sort(inner, expression, &unlimited()),
             Project { inner, variables } => {
                 let mut slots = self.slots(variables);
-                slots.sort_by_key(|slot| context.used.get_index_of(slot));
+                slots.arrange_by_key(|slot| context.used.get_index_of(slot));
                 slots.extend(self.graph_slot());
                 Ok(self.plan(inner, &Context { used: slots.iter().copied().collect(), ..*context })?.project(slots))
             }

@@ -6,6 +6,7 @@ use super::operand::{self, Operand, Sort, UNBOUNDED};
 use super::sort_keys::{families, within_its_sort};
 use super::unite::{self, United};
 use super::{RowScope, checked, compare, terms};
+use crate::logic::Arrange;
 use crate::mapping::{Affinity, SqlType, StorageClasses};
 use crate::plan::block::{Expr, SqlTerm};
 use crate::plan::{Aggregate, Scalar};
@@ -102,7 +103,7 @@ impl Totals {
         let rows = count(scope.writer, &scope.terms(argument), false);
         let mut operands = operand::merged(scope.operands(argument));
         operands.retain(|operand| operand.sort != Sort::Other(XSD_HEX.to_owned()));
-        operands.sort_by(|a, b| a.sort.cmp(&b.sort));
+        operands.arrange_by(|a, b| a.sort.cmp(&b.sort));
         let families = operands.chunk_by(|a, b| a.sort.is_like(&b.sort));
         Sql::any(families.map(|family| self.are_complete(family, rows.clone())))
     }
@@ -123,7 +124,7 @@ impl Totals {
         if numbers.len() > 1 || aggregate.is_distinct {
             numbers = operand::merged(numbers.into_iter().flat_map(Operand::settled).collect());
         }
-        numbers.sort_by(|a, b| a.sort.cmp(&b.sort));
+        numbers.arrange_by(|a, b| a.sort.cmp(&b.sort));
         if writer.is_sqlite() && numbers.iter().any(|number| number.sort != Sort::Integer || number.bits > 32) {
             writer.approximate("exact arithmetic");
         }

@@ -2,6 +2,7 @@
 
 use super::compare::as_pair;
 use super::{RowScope, alternatives, moments};
+use crate::logic::Arrange;
 use crate::plan::Scalar;
 use crate::plan::block::SqlTerm;
 use crate::sql::block::gathered;
@@ -53,7 +54,7 @@ impl RowScope<'_> {
                 called.push(self.truth(scalar));
             }
         }
-        usual.sort_by_key(|usual| usual.outliers.iter().any(|outlier| matches!(outlier, Sql::Call(..))));
+        usual.arrange_by_key(|usual| usual.outliers.iter().any(|outlier| matches!(outlier, Sql::Call(..))));
         let usual = usual.into_iter().map(|usual| self.with_outliers(usual));
         gathered(Sql::all(exact.into_iter().chain(usual).chain(called)).conjuncts())
     }

@@ -3,6 +3,7 @@
 use super::arithmetic::as_double;
 use super::operand::{self, Operand, Sort};
 use super::{RowScope, by_bytes};
+use crate::logic::Arrange;
 use crate::plan::block::SqlTerm;
 use crate::plan::{Scalar, SortKey};
 use crate::sql::callback::{self, Purpose};
@@ -18,7 +19,7 @@ pub(super) fn within_its_sort(writer: &Writer, operand: &Operand) -> Sql {
 /// The operands in families, of which each is ordered within itself, from the first family to the last.
 pub(super) fn families(writer: &Writer, operands: Vec<Operand>) -> Vec<Vec<Operand>> {
     let mut operands = operand::merged(operands);
-    operands.sort_by(|a, b| a.sort.cmp(&b.sort));
+    operands.arrange_by(|a, b| a.sort.cmp(&b.sort));
     let families: Vec<Vec<Operand>> =
         operands.chunk_by(|a, b| a.sort.is_like(&b.sort)).map(<[Operand]>::to_vec).collect();
     let is_mixed = |family: &Vec<Operand>| {

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 
 use super::binding::{Binding, part_where, presence, with_a_part};
 use super::equality::as_packed;
+use crate::logic::Arrange;
 use crate::logic::UnionFind;
 use crate::mapping::{Affinity, Native, Shape, SqlType, StorageClasses, Template};
 use crate::plan::block::{Expr, Function, Literal, SqlTerm, column_types, equate};
@@ -123,7 +124,7 @@ fn classes(writer: &Writer, members: Vec<Member>, is_canonical: bool) -> Vec<Vec
     }
     let aligned = |class: Vec<usize>| {
         let mut members: Vec<Member> = class.into_iter().flat_map(|group| groups[group].clone()).collect();
-        members.sort_by_key(|member| member.arm);
+        members.arrange_by_key(|member| member.arm);
         align(writer, &mut members);
         members
     };

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 
 use super::DuckDb;
 use super::ffi::Connection;
+use crate::logic::Arrange;
 use crate::mapping::{
     BrokenView, Column, Engine, ForeignKey, Native, Schema, SqlType, StorageClasses, Table, natural_datatype,
 };
@@ -37,7 +38,7 @@ fn place(table: &Table, name: &str) -> Option<usize> {
 
 pub(super) fn read(client: &mut Connection) -> Done<Schema> {
     let mut listed = DuckDb::texts(client, TABLES)?;
-    listed.sort();
+    listed.arrange();
     // The catalog shows a collation only in the statement that made the table.
     let collates = listed.iter().any(|row| row[2].contains("COLLATE"));
     let mut schema = Schema { engine: Engine::DuckDb, collates, ..Schema::default() };

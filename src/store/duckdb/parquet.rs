@@ -5,6 +5,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::logic::Arrange;
 use crate::mapping::{Engine, quote};
 use crate::syntax::csv;
 
@@ -24,7 +25,7 @@ fn is_named_so(path: &Path) -> bool {
 fn entries(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     let mut entries = folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
     entries.retain(|path| !name(path).starts_with(['.', '_']));
-    entries.sort();
+    entries.arrange();
     Ok(entries)
 }
 

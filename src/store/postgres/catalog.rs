@@ -5,6 +5,7 @@
 use postgres::{Client, SimpleQueryMessage, SimpleQueryRow};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::logic::Arrange;
 use crate::mapping::{Column, Engine, ForeignKey, Native, Schema, SqlType, StorageClasses, Table};
 use crate::store::server::Done;
 
@@ -121,9 +122,9 @@ pub(super) fn read(client: &mut Client) -> Done<Schema> {
     let [namespaces, relations, mut columns, mut indexes, mut constraints, disabled, encoding] =
         ask(client, [namespaces, &relations, &columns, INDEXES, CONSTRAINTS, DISABLED, ENCODING])?;
     // In a fixed order, the same schema gives the same SQL.
-    columns.sort_by_cached_key(|row| row.number("attnum"));
-    indexes.sort_by_cached_key(|row| Vec::from_iter(row.numbers("indkey")));
-    constraints.sort_by_cached_key(|row| row.number("oid"));
+    columns.arrange_by_key(|row| row.number("attnum"));
+    indexes.arrange_by_key(|row| Vec::from_iter(row.numbers("indkey")));
+    constraints.arrange_by_key(|row| row.number("oid"));
     let mut reading = Reading::default();
     reading.add_tables(&namespaces, &relations, &constraints);
     reading.add_columns(&columns, client)?;
@@ -157,7 +158,7 @@ impl Reading {
         let unchecked: FxHashSet<u32> = unchecked.map(|row| row.number("conrelid")).collect();
         let mut relations: Vec<(&Fields, &str)> =
             relations.iter().filter_map(|row| Some((row, *namespaces.get(&row.number("relnamespace"))?))).collect();
-        relations.sort_by_cached_key(|(row, namespace)| (row.text("relname"), *namespace));
+        relations.arrange_by_key(|(row, namespace)| (row.text("relname"), *namespace));
         for (row, namespace) in relations {
             let oid = row.number("oid");
             let name = row.text("relname");

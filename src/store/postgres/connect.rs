@@ -13,6 +13,7 @@ use super::passwords::{Passwords, SOCKET_FOLDERS};
 use super::settings::Settings;
 use super::tls;
 use crate::error::{Error, Result};
+use crate::logic::Arrange;
 use crate::store::server::{Complaint, Connected, Done};
 
 /// The crate reads these as libpq does.
@@ -136,7 +137,7 @@ impl Route {
         let mut order: Vec<usize> = (0..self.hosts.len()).collect();
         if self.is_shuffled {
             let random = RandomState::new();
-            order.sort_by_key(|number| random.hash_one(number));
+            order.arrange_by_key(|number| random.hash_one(number));
         }
         let mut complaints = indexmap::IndexSet::new();
         for test in &self.tests {

@@ -1,11 +1,12 @@
 //! A connection on a thread of its own, so that a limit holds even when the server says nothing.
 
+use std::any::Any;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel, sync_channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::driver::{Canceller, Complaint, Connected, Done, Driver};
-use crate::logic::{Budget, Cancel, Limit};
+use crate::logic::{Budget, Cancel, Limit, threads};
 use crate::store::Halt;
 
 /// How often the budget is looked at while nothing comes.
@@ -21,8 +22,14 @@ pub(super) enum Fault {
     Lost,
 }
 
-enum Message<T> {
-    Item(T),
+/// Whatever some work sends. One type serves all work, since a channel is much code to compile for each.
+type Item = Box<dyn Any + Send>;
+
+/// It may send items, until they are no longer wanted.
+type Work<Client> = Box<dyn FnOnce(&mut Client, &Cancel, &dyn Fn(Item)) -> Done + Send>;
+
+enum Message {
+    Item(Item),
     End(Done),
 }
 
@@ -47,7 +54,7 @@ impl<D: Driver> Drop for Link<D> {
 }
 
 /// Waits for the next message, as long as the budget lasts.
-fn next<T>(receiver: &Receiver<T>, budget: &Budget) -> Result<T, Fault> {
+fn next(receiver: &Receiver<Message>, budget: &Budget) -> Result<Message, Fault> {
     loop {
         budget.check().map_err(|limit| Fault::Halt(limit.into()))?;
         match receiver.recv_timeout(POLL) {
@@ -58,7 +65,7 @@ fn next<T>(receiver: &Receiver<T>, budget: &Budget) -> Result<T, Fault> {
 }
 
 /// How the work ended, if it does in time. Its items are thrown away.
-fn ending<T>(receiver: &Receiver<Message<T>>, patience: Duration) -> Option<Done> {
+fn ending(receiver: &Receiver<Message>, patience: Duration) -> Option<Done> {
     let end = Instant::now() + patience;
     loop {
         let left = end.checked_duration_since(Instant::now())?;
@@ -68,18 +75,22 @@ fn ending<T>(receiver: &Receiver<Message<T>>, patience: Duration) -> Option<Done
     }
 }
 
+fn unpacked<T: 'static>(item: Item) -> T {
+    *item.downcast().expect("an item is received as the type that it was sent as")
+}
+
 impl<D: Driver> Link<D> {
     pub fn open(driver: &D, budget: &Budget) -> Result<Link<D>, Fault> {
         let (jobs, queue) = channel::<Job<D::Client>>();
         let (opened, outcome) = channel();
         let own_driver = driver.clone();
-        let thread = std::thread::spawn(move || match own_driver.connect() {
+        let thread = threads::start(Box::new(move || match own_driver.connect() {
             Ok(Connected { mut client, canceller }) => {
-                let _ = opened.send(Ok(canceller));
+                let _ = opened.send(Message::Item(Box::new(canceller)));
                 queue.into_iter().for_each(|job| job(&mut client));
             }
-            Err(complaint) => _ = opened.send(Err(complaint)),
-        });
+            Err(complaint) => _ = opened.send(Message::End(Err(complaint))),
+        }));
         // A driver's own timeout covers the socket alone, and not the greeting.
         let mut waiting = budget.clone();
         let greeting = driver.patience().and_then(|patience| Instant::now().checked_add(patience + POLL));
@@ -87,8 +98,10 @@ impl<D: Driver> Link<D> {
         match next(&outcome, &waiting) {
             Err(Fault::Halt(Halt::Limit(Limit::Time))) if budget.check().is_ok() => Err(Fault::Lost),
             Err(fault) => Err(fault),
-            Ok(Err(complaint)) => Err(Fault::Complaint(complaint)),
-            Ok(Ok(canceller)) => Ok(Link { jobs: Some(jobs), canceller, thread: Some(thread) }),
+            Ok(Message::End(done)) => Err(done.err().map_or(Fault::Lost, Fault::Complaint)),
+            Ok(Message::Item(canceller)) => {
+                Ok(Link { jobs: Some(jobs), canceller: unpacked(canceller), thread: Some(thread) })
+            }
         }
     }
 
@@ -100,7 +113,7 @@ impl<D: Driver> Link<D> {
     /// Runs statements whose result does not matter. A server is not waited for.
     pub fn post(&self, sql: &'static str) {
         let (done, ended) = channel();
-        let job = move |client: &mut D::Client| _ = done.send(D::execute(client, sql));
+        let job = move |client: &mut D::Client| _ = done.send(Message::End(D::execute(client, sql)));
         if self.submit(Box::new(job)).is_ok() && D::IS_EMBEDDED {
             let _ = ended.recv();
         }
@@ -112,6 +125,17 @@ impl<D: Driver> Link<D> {
         budget: &Budget,
         work: impl FnOnce(&mut D::Client, &Cancel, &dyn Fn(T)) -> Done + Send + 'static,
         mut receive: impl FnMut(T) -> Result<(), Halt>,
+    ) -> Result<(), Fault> {
+        let work: Work<D::Client> =
+            Box::new(|client, unwanted, send| work(client, unwanted, &|item| send(Box::new(item))));
+        self.stream_items(budget, work, &mut |item| receive(unpacked(item)))
+    }
+
+    fn stream_items(
+        &mut self,
+        budget: &Budget,
+        work: Work<D::Client>,
+        receive: &mut dyn FnMut(Item) -> Result<(), Halt>,
     ) -> Result<(), Fault> {
         let (sender, receiver) = sync_channel(8);
         let unwanted = Cancel::default();
@@ -139,11 +163,11 @@ impl<D: Driver> Link<D> {
         Err(fault)
     }
 
-    fn cancel<T>(&mut self, receiver: &Receiver<Message<T>>) {
+    fn cancel(&mut self, receiver: &Receiver<Message>) {
         // A request that comes between two statements is ignored, so it is made again.
         for (attempt, patience) in [GRACE / 8, GRACE].into_iter().enumerate() {
             let canceller = self.canceller.clone();
-            std::thread::spawn(move || canceller());
+            threads::start(Box::new(move || canceller()));
             match ending(receiver, patience) {
                 Some(Err(complaint)) if attempt == 0 && complaint.is_cancellation => return,
                 // A request is still under way, and must not hit the next query.

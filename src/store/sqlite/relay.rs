@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
+use crate::logic::threads::side_by_side;
 use crate::logic::{Budget, Cancel};
 use crate::sql::Script;
 use crate::store::cell::Cell;
@@ -41,8 +42,8 @@ struct Batch {
 /// Takes the number of one of the script's selects, and the cells of a row that it gave.
 pub(super) type Push<'a> = &'a mut dyn FnMut(usize, &[Cell]) -> Result<(), Halt>;
 
-#[derive(Default)]
 /// The batch that the producer fills. The consumer swaps it for an empty one.
+#[derive(Default)]
 struct Feed {
     batch: Mutex<Batch>,
     changed: Condvar,
@@ -151,14 +152,14 @@ pub(super) fn relay(
     let feed = &Feed::default();
     let mut budget = budget.clone();
     budget.switches.push(feed.unwanted.clone());
-    std::thread::scope(|threads| {
-        let producer = threads.spawn(move || {
-            let _farewell = Farewell(feed);
-            produce(&budget, &mut |select, cells| feed.push(select, cells))
-        });
-        let farewell = Farewell(feed);
-        let consumed = feed.consume(script, sink);
-        drop(farewell);
-        consumed.and(producer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    })
+    let producer = move || {
+        let _farewell = Farewell(feed);
+        produce(&budget, &mut |select, cells| feed.push(select, cells))
+    };
+    let consumer = || {
+        let _farewell = Farewell(feed);
+        feed.consume(script, sink)
+    };
+    let (produced, consumed) = side_by_side(producer, consumer);
+    consumed.and(produced)
 }

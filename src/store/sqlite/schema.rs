@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use rusqlite::{Connection, Row};
 use rustc_hash::FxHashSet;
 
+use crate::logic::Arrange;
 use crate::mapping::{
     BrokenView, Collation, Column, Engine, ForeignKey, Native, Schema, SqlType, StorageClasses, Table,
     natural_datatype, quote,
@@ -196,7 +197,7 @@ fn foreign_keys(connection: &Connection, schema: &Schema, child: &Table) -> rusq
     };
     let mut parts: Vec<KeyPart> =
         pragma(connection, "foreign_key_list", &child.name)?.query_map([], part)?.collect::<Result<_, _>>()?;
-    parts.sort_by_key(|part| (Reverse(part.key), part.place));
+    parts.arrange_by_key(|part| (Reverse(part.key), part.place));
     Ok(parts.chunk_by(|a, b| a.key == b.key).filter_map(|parts| foreign_key(parts, schema, child)).collect())
 }
 

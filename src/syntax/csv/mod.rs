@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 
 use super::csv_doubts::{Tally, displayed};
 use crate::error::{Error, Result};
+use crate::logic::Arrange;
 use crate::source::{Origin, Source, whole_lines};
 use crate::text_file;
 
@@ -27,7 +28,7 @@ pub(crate) fn files(path: &Path) -> Result<Vec<PathBuf>> {
     let mut files = entries.map_err(|error| Error::io(path, &error))?;
     // Hidden files include the `._` companions that macOS leaves in archives.
     files.retain(|file| is_table(file) && !stem(file).starts_with('.'));
-    files.sort();
+    files.arrange();
     if files.is_empty() {
         Err(Error::input(format!("{} holds no .csv or .tsv file", path.display())))
     } else {

@@ -4,6 +4,7 @@
 use petgraph::graph::DiGraph;
 use petgraph::visit::DfsPostOrder;
 
+use crate::logic::Arrange;
 use crate::logic::UnionFind;
 
 const ROW_GAP: f64 = 18.0;
@@ -140,7 +141,7 @@ impl Stack {
 
 /// Puts a layer's nodes as near their wished heights as they fit.
 fn spread(mut wishes: Vec<Wish>, sizes: &[Point], centres: &mut [Point]) {
-    wishes.sort_by(|a, b| a.height.total_cmp(&b.height));
+    wishes.arrange_by(|a, b| a.height.total_cmp(&b.height));
     let mut stacks: Vec<Stack> = Vec::new();
     let mut top = 0.0;
     for &Wish { node, height } in &wishes {

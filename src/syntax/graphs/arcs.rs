@@ -2,6 +2,7 @@
 
 use crate::cg::Relation;
 use crate::error::{Error, Result};
+use crate::logic::Arrange;
 
 /// Where an arc points, seen from its relation.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +46,7 @@ pub(super) fn arguments(relation: &Relation, arcs: &[Arc]) -> Result<Vec<usize>>
         Direction::Leaving => true,
         Direction::Unsaid => leaving == 0,
     };
-    unnumbered.sort_by_key(comes_last);
+    unnumbered.arrange_by_key(comes_last);
     let mut rest = unnumbered.iter().map(|arc| arc.concept);
     Ok(places.into_iter().filter_map(|place| place.or_else(|| rest.next())).collect())
 }

@@ -10,6 +10,7 @@ use super::sheet::{Node, Sheet, meaningless};
 use super::{MOST_DEPTH, too_deep};
 use crate::cg::{Entry, Graph, Relation, Sentence, Sort};
 use crate::error::{Error, Result};
+use crate::logic::Arrange;
 use crate::source::Source;
 
 pub(crate) fn read(source: &Arc<Source>) -> Result<Vec<Entry>> {
@@ -41,7 +42,7 @@ fn sheet_entries(sheet: &Sheet, expansion: &Expansion) -> Result<Vec<Entry>> {
     for Denial { origin, sentence } in scope.denials(sheet)? {
         entries.push(Entry { label: None, origin, sentence });
     }
-    entries.sort_by_key(|entry| entry.origin.offset);
+    entries.arrange_by_key(|entry| entry.origin.offset);
     Ok(entries)
 }
 

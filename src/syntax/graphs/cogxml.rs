@@ -11,6 +11,7 @@ use super::sheet::{Node, Sheet, meaningless};
 use super::{MOST_DEPTH, too_deep};
 use crate::cg::{Concept, Entry, Relation, Sentence, Sort, Types};
 use crate::error::{Error, Result};
+use crate::logic::Arrange;
 use crate::logic::UnionFind;
 use crate::source::{Origin, Source};
 use crate::syntax::xml::{self, elements};
@@ -267,7 +268,7 @@ impl<'a, 'i> Reader<'a, 'i> {
     }
 
     fn relation(&self, element: Element<'a, 'i>, mut edges: Vec<Edge>) -> Result<Relation> {
-        edges.sort_unstable();
+        edges.arrange();
         if edges.is_empty() || !edges.iter().map(|edge| edge.place).eq(1..=edges.len()) {
             return Err(self.error(element, "this relation's edges are not numbered 1, 2, …"));
         }

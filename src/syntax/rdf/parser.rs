@@ -10,6 +10,7 @@ use oxrdf::{GraphName, Term};
 use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
 
 use crate::error::{Error, Result};
+use crate::logic::threads::side_by_side;
 use crate::source::Source;
 use crate::syntax::xml::with_double_quoted_entities;
 use crate::value::rdf::RELATIVE;
@@ -44,17 +45,17 @@ impl Read for Lines<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
         let rest = &self.text[self.next..];
         let rest = &rest[..rest.len().min(buffer.len())];
-        let mut line = rest.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        let mut line = memchr::memchr(b'\n', rest).map_or(rest, |end| &rest[..=end]);
         // The parser scans an unfinished token anew for each line, so a long literal gets larger helpings.
         if self.next - self.current.get() > 1 << 14 {
             line = rest;
         }
-        if line.trim_ascii_end().ends_with(b".") || line.contains(&b'<') || line.contains(&b':') {
+        if line.trim_ascii_end().ends_with(b".") || memchr::memchr2(b'<', b':', line).is_some() {
             self.current.set(self.next + line.len() - line.trim_ascii_start().len());
         }
         let start = self.next;
         self.next += line.len();
-        if !self.drops_returns || !line.contains(&b'\r') {
+        if !self.drops_returns || memchr::memchr(b'\r', line).is_none() {
             buffer[..line.len()].copy_from_slice(line);
             return Ok(line.len());
         }
@@ -87,19 +88,20 @@ pub(super) fn each_triple(
     let (full_sender, full_batches) = mpsc::sync_channel::<Batch>(8);
     // Memory is freed fastest by the thread that took it, so each batch goes back.
     let (used_sender, used_batches) = mpsc::channel::<Batch>();
-    std::thread::scope(|threads| {
-        let parser = threads.spawn(move || {
-            each_batch(source, start, format, &mut |batch| {
-                _ = full_sender.send(batch);
-                used_batches.try_recv().unwrap_or_default()
-            })
-        });
+    let parse = move || {
+        each_batch(source, start, format, &mut |batch| {
+            _ = full_sender.send(batch);
+            used_batches.try_recv().unwrap_or_default()
+        })
+    };
+    let receive = || {
         for batch in full_batches {
             visit_all(&batch);
             _ = used_sender.send(batch);
         }
-        parser.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    };
+    let (namespaces, ()) = side_by_side(parse, receive);
+    namespaces
 }
 
 /// `exchange` takes a full batch, and gives one to fill anew.

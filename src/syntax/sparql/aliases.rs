@@ -9,6 +9,8 @@ use std::ops::Range;
 use spargebra::Query;
 use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 
+use crate::logic::Arrange;
+
 const BEFORE: &str = " COALESCE(";
 const AFTER: &str = ")";
 
@@ -141,7 +143,7 @@ impl Wrapping {
                 _ => {}
             }
         }
-        places.sort_by_key(|place| place.start);
+        places.arrange_by_key(|place| place.start);
         places.dedup();
         Wrapping(places)
     }
