@@ -63,17 +63,17 @@ fn describe(mapping: &mut Mapping, database: &dyn Database, data: &mut Data, bud
     Ok(columns)
 }
 
-fn add_mappings(
-    kb: &mut KnowledgeBase,
+/// Finds the database and the columns of each mapping.
+fn describe_all(
+    data: &mut AllData,
     databases: &Databases,
     mappings: Vec<Mapping>,
-    dates: Option<DateSpelling>,
     budget: &Budget,
-) -> Result<()> {
+) -> Result<Vec<Attached>> {
     let router = Router::new(databases);
     // Many mappings share a source, and asking a server takes a round trip.
     let mut described = FxHashMap::<(String, Vec<String>), Described>::default();
-    let mut skolems = 0;
+    let mut attached = Vec::new();
     for mut mapping in mappings {
         budget.check()?;
         if mapping.sql.contains('\0') {
@@ -84,19 +84,42 @@ fn add_mappings(
             let database;
             (database, mapping.sql) = router.route(&mapping)?;
             let columns =
-                describe(&mut mapping, &*databases.members[database].database, &mut kb.data.parts[database], budget)?;
+                describe(&mut mapping, &*databases.members[database].database, &mut data.parts[database], budget)?;
             described
                 .insert(written.clone(), Described { database, sql: mapping.sql.clone(), columns: columns.into() });
         }
         let Described { database, sql, columns } = &described[&written];
         mapping.sql.clone_from(sql);
-        // The mappings' variables are numbered through all databases, so that no two share an unknown individual.
-        let data = &mut kb.data.parts[*database];
+        attached.push(Attached { mapping, database: *database, columns: Arc::clone(columns), skolems: 0 });
+    }
+    Ok(attached)
+}
+
+fn add_mappings(
+    kb: &mut KnowledgeBase,
+    databases: &Databases,
+    mappings: Vec<Mapping>,
+    dates: Option<DateSpelling>,
+    budget: &Budget,
+) -> Result<()> {
+    let all = describe_all(&mut kb.data, databases, mappings, budget)?;
+    let mut surveyor = Surveyor { dates, notes: &mut kb.notes, budget };
+    for (number, data) in kb.data.parts.iter_mut().enumerate() {
+        let mut typed = Vec::new();
+        for attached in all.iter().filter(|attached| attached.database == number) {
+            budget.check()?;
+            typed.extend(data.typed_columns(&attached.mapping, &attached.columns));
+        }
+        surveyor.survey(typed, &*databases.members[number].database, data)?;
+    }
+    // The mappings' variables are numbered through all databases, so that no two share an unknown individual.
+    let mut skolems = 0;
+    for attached in all {
+        budget.check()?;
+        let data = &mut kb.data.parts[attached.database];
         data.skolems = skolems;
-        let mut surveyor = Surveyor { dates, notes: &mut kb.notes, budget };
-        surveyor.survey(&mapping, columns, &*databases.members[*database].database, data)?;
-        data.add_mapping(&mapping, columns)?;
-        kb.mappings.push(Attached { mapping, database: *database, columns: Arc::clone(columns), skolems });
+        data.add_mapping(&attached.mapping, &attached.columns)?;
+        kb.mappings.push(Attached { skolems, ..attached });
         skolems = data.skolems;
     }
     Ok(())

@@ -31,9 +31,9 @@ pub(crate) trait Database: Send + Sync {
         Days::Irregular
     }
 
-    /// The distinct values in a column, or in so many of its first rows, where it may hold others than it declares.
-    fn sample(&self, _: &Table, _column: usize, _rows: Option<usize>, _: &Budget) -> Result<Vec<Value<'static>>> {
-        Ok(Vec::new())
+    /// What each column holds, in all rows or in so many of the first, where it may hold other values than it declares.
+    fn sample(&self, _: &Table, columns: &[usize], _rows: Option<usize>, _: &Budget) -> Result<Vec<Sample>> {
+        Ok(vec![Sample::new(); columns.len()])
     }
 
     /// What its files hold that may not be what it is taken for.
@@ -56,6 +56,9 @@ pub(crate) trait Database: Send + Sync {
     /// Another connection, for use beside this one.
     fn reopen(&self, budget: &Budget) -> Result<Box<dyn Database>>;
 }
+
+/// The distinct texts of a column, and its first number.
+pub(super) type Sample = Vec<Value<'static>>;
 
 /// Ends the read transaction, if it started it. That also drops the temporary tables made in it.
 pub(crate) struct Snapshot<'a>(Option<&'a dyn Database>);

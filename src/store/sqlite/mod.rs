@@ -9,6 +9,7 @@ mod describe;
 mod formula;
 mod functions;
 mod relay;
+mod sample;
 mod saved;
 mod schema;
 mod script;
@@ -23,23 +24,21 @@ use attach::Attachment;
 pub(crate) use attach::MOST_ATTACHED;
 use connection::{Watch, no_database, wait_for_locks};
 pub(super) use connection::{configure, failure, message};
-use indexmap::IndexSet;
 use relay::{Push, relay};
 use rusqlite::limits::Limit as SqliteLimit;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
-use rustc_hash::FxBuildHasher;
 pub(crate) use saved::{Rows, Saved, Saver};
 use schema::is_traceable;
 use smallvec::SmallVec;
 
 use super::cell::Cell;
 use super::database::Database;
+use super::database::Sample;
 use super::{Halt, Sink, file_stamps};
 use crate::error::{Diagnostic, Error, Result};
 use crate::logic::Budget;
-use crate::mapping::{BrokenView, Column, Engine, Mapping, Schema, Table, quote};
+use crate::mapping::{BrokenView, Column, Engine, Mapping, Schema, Table};
 use crate::sql::{Alternative, Days, Script};
-use crate::value::Value;
 
 pub(crate) struct Sqlite {
     connection: Mutex<Connection>,
@@ -192,23 +191,6 @@ impl Sqlite {
     }
 
     /// The distinct values in the one column of a query.
-    fn distinct_values(&self, sql: &str) -> rusqlite::Result<Vec<Value<'static>>> {
-        let connection = self.connection();
-        let mut statement = connection.prepare(sql)?;
-        let mut rows = statement.raw_query();
-        let mut values = IndexSet::<_, FxBuildHasher>::default();
-        while let Some(row) = rows.next()? {
-            let cell = Cell::from(row.get_ref(0)?);
-            let mut text = String::new();
-            // Text that is not UTF-8 is reported by the query that reads it.
-            if cell.push_text(false, &mut text).is_ok() {
-                let (kind, _) = cell.kind();
-                values.insert(Value::new(kind, "", text));
-            }
-        }
-        Ok(Vec::from_iter(values))
-    }
-
     fn copy_in_memory(&self, budget: &Budget) -> Result<Sqlite> {
         let mut copy = Sqlite::in_memory(&self.name, budget, |_| Ok(()))?;
         let target = copy.connection.get_mut().unwrap_or_else(PoisonError::into_inner);
@@ -242,7 +224,10 @@ impl Sqlite {
             let width = statement.column_count();
             let mut rows = statement.raw_query();
             while let Some(cells) = rows.next().map_err(halt)? {
-                let row: SmallVec<[Cell; 8]> = (0..width).map(|index| cells.get_ref_unwrap(index).into()).collect();
+                let mut row = SmallVec::<[Cell; 8]>::new();
+                for index in 0..width {
+                    row.push(cells.get_ref_unwrap(index).into());
+                }
                 push(number, &row)?;
             }
         }
@@ -307,21 +292,9 @@ impl Database for Sqlite {
         self.watch.during(budget, || surveys.of(&self.connection(), table, column)).unwrap_or(Days::Irregular)
     }
 
-    fn sample(
-        &self,
-        table: &Table,
-        column: usize,
-        rows: Option<usize>,
-        budget: &Budget,
-    ) -> Result<Vec<Value<'static>>> {
-        let name = quote(&table.columns[column].name);
-        let from = table.reference(Engine::Sqlite);
-        let limit = rows.map_or(-1, |rows| rows as i64);
-        let sql = format!(
-            "SELECT v FROM (SELECT t.{name} AS v FROM {from} t LIMIT {limit}) WHERE typeof(v) NOT IN ('null', 'blob')"
-        );
-        let values = self.watch.during(budget, || self.distinct_values(&sql));
-        values.map_err(|error| limit_or(budget, failure(&self.name, &error)))
+    fn sample(&self, table: &Table, columns: &[usize], rows: Option<usize>, budget: &Budget) -> Result<Vec<Sample>> {
+        let samples = self.watch.during(budget, || sample::read(&self.connection(), table, columns, rows));
+        samples.map_err(|error| limit_or(budget, failure(&self.name, &error)))
     }
 
     fn doubts(&self) -> &[Diagnostic] {
