@@ -166,12 +166,13 @@ fn pivots(runs: &[&[u32]], width: usize) -> Vec<u32> {
 impl Piece<'_> {
     /// Returns how much of the room it has filled.
     fn merge(&mut self, width: usize) -> usize {
-        const MOST_MERGED: usize = 4;
         let Piece { parts, room, .. } = self;
         parts.sort_unstable_by_key(|part| &part[..width]);
         let are_one_run = follow_each_other(parts, width);
-        if !are_one_run && parts.len() <= MOST_MERGED {
+        if !are_one_run {
             parts.sort_unstable_by_key(|part| part.len());
+        }
+        if !are_one_run && merging_beats_sorting(parts) {
             match width {
                 1 => return merge_parts(parts, room, |[value]| value, |value| [value]),
                 2 => {
@@ -190,6 +191,18 @@ impl Piece<'_> {
         }
         if are_one_run { filled } else { sort_piece(room, width) }
     }
+}
+
+/// Parts are merged one after another, the shortest first. That suits a few parts, or some of very different lengths.
+fn merging_beats_sorting(parts: &[&[u32]]) -> bool {
+    const MOST_PASSES: usize = 3;
+    let mut merged = 0;
+    let mut copied = 0;
+    for part in parts {
+        merged += part.len();
+        copied += merged;
+    }
+    copied <= MOST_PASSES * merged
 }
 
 fn merge_parts<const WIDTH: usize, Key: Ord + Copy>(
