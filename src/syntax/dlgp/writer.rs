@@ -258,7 +258,9 @@ impl<'a> DlgpWriter<'a> {
         for clause in &program.goals[0].clauses {
             let mut names = names_in(clause);
             for (term, column) in clause.answer.iter().zip(columns).rev() {
-                if let Some(v) = term.as_var().filter(|_| column.starts_with(char::is_uppercase)) {
+                if let Some(v) = term.as_var()
+                    && column.starts_with(char::is_uppercase)
+                {
                     names[v] = column;
                 }
             }
