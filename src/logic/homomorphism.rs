@@ -8,8 +8,8 @@ use smallvec::{SmallVec, smallvec};
 use super::{Atom, Budget, Cq, Limited, Term, Terms};
 
 pub(crate) trait Entailment {
-    /// Calls `found` with the terms of each atom on `pattern`'s predicate that `target` entails.
-    fn images(&self, pattern: &Atom, target: &Atom, found: impl FnMut(&[Term]));
+    /// Calls `found` with the terms of each atom on `pattern`'s predicate that one of the targets entails.
+    fn images<'a>(&self, pattern: &Atom, targets: impl Iterator<Item = &'a Atom>, found: impl FnMut(&[Term]));
 }
 
 /// An atom entails itself alone.
@@ -17,9 +17,11 @@ pub(crate) struct Plain;
 
 impl Entailment for Plain {
     #[inline]
-    fn images(&self, pattern: &Atom, target: &Atom, mut found: impl FnMut(&[Term])) {
-        if pattern.pred == target.pred {
-            found(&target.terms);
+    fn images<'a>(&self, pattern: &Atom, targets: impl Iterator<Item = &'a Atom>, mut found: impl FnMut(&[Term])) {
+        for target in targets {
+            if pattern.pred == target.pred {
+                found(&target.terms);
+            }
         }
     }
 }
@@ -87,19 +89,24 @@ pub(crate) fn search<'a>(
     let mut levels = SmallVec::<[Level; 8]>::new();
     for (index, atom) in pattern.iter().enumerate() {
         let start = images.len();
-        for candidate in target.clone() {
-            entailment.images(atom, candidate, |image| {
-                if bind(&atom.terms, image, &mut binding, &mut trail) {
-                    images.push(Terms::from_slice(image));
-                }
-                unbind(&mut binding, &mut trail, 0);
-            });
-        }
+        entailment.images(atom, target.clone(), |image| {
+            if bind(&atom.terms, image, &mut binding, &mut trail) {
+                images.push(Terms::from_slice(image));
+            }
+            unbind(&mut binding, &mut trail, 0);
+        });
         budget.spend(1 + target.size_hint().1.unwrap_or(0) / 4)?;
-        if images.len() == start {
-            return Ok(false);
+        match &images[start..] {
+            [] => return Ok(false),
+            // Every homomorphism takes this image, so it narrows the choices of the later atoms at once.
+            [only] => {
+                bind(&atom.terms, only, &mut binding, &mut trail);
+                trail.clear();
+                images.pop();
+                budget.tick()?;
+            }
+            _ => levels.push(Level { atom: index, start, end: images.len() }),
         }
-        levels.push(Level { atom: index, start, end: images.len() });
     }
     order(pattern, &mut levels, &binding);
     backtrack(pattern, &levels, &images, &mut binding, &mut trail, budget, visit)
@@ -140,20 +147,18 @@ fn backtrack(
 /// How late an atom should be mapped. The earlier fields weigh more.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Cost {
-    has_a_choice: bool,
     is_unconnected: bool,
     choices: usize,
 }
 
-/// Puts first the atoms that are forced or tied to earlier ones, so that a failure shows early.
+/// Puts first the atoms that are tied to earlier ones, so that a failure shows early.
 fn order(pattern: &[Atom], levels: &mut [Level], binding: &Binding) {
-    if levels.len() < 3 || levels.iter().all(|level| level.choices() == 1) {
+    if levels.len() < 3 {
         return;
     }
     let mut is_bound: SmallVec<[bool; 32]> = binding.iter().map(|&image| image != Term::ANY).collect();
     for done in 0..levels.len() {
         let cost = |level: Level| Cost {
-            has_a_choice: level.choices() > 1,
             is_unconnected: !pattern[level.atom].vars().any(|v| is_bound[v]),
             choices: level.choices(),
         };

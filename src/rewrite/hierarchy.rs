@@ -184,11 +184,13 @@ fn copied_from(rule: &Rule, terms: &[Term]) -> Option<Shape> {
 }
 
 impl Entailment for Hierarchy<'_> {
-    fn images(&self, pattern: &Atom, target: &Atom, mut found: impl FnMut(&[Term])) {
+    fn images<'a>(&self, pattern: &Atom, targets: impl Iterator<Item = &'a Atom>, mut found: impl FnMut(&[Term])) {
         let below = self.below(pattern);
-        for &index in below.by_pred.get(&target.pred).into_iter().flatten() {
-            let values = below.shapes[index as usize].places.iter().map(|&place| target.terms[place as usize]);
-            found(&below.top().atom(pattern.terms.len(), values).terms);
+        for target in targets {
+            for &index in below.by_pred.get(&target.pred).into_iter().flatten() {
+                let values = below.shapes[index as usize].places.iter().map(|&place| target.terms[place as usize]);
+                found(&below.top().atom(pattern.terms.len(), values).terms);
+            }
         }
     }
 }
