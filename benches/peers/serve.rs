@@ -9,8 +9,8 @@ use crate::run::{heading, piecewise, row};
 
 const CLIENTS: usize = 32;
 const SPAN: Duration = Duration::from_secs(30);
-/// Neither its chase nor its rewriting ends.
-const ENDLESS: &str = "seed(a). next(X,Y), seed(Y) :- seed(X). far(X,Y) :- next(X,Y). far(X,Z) :- far(X,Y), next(Y,Z). loop(X) :- far(X,X).";
+/// It counts for ever, so no strategy ends on it.
+const ENDLESS: &str = "step(0). step(M) :- step(N), M = N + 1. loop(N) :- step(N), N < 0.";
 
 fn query(person: usize) -> String {
     format!("SELECT ?n ?t {{ u:person\\/{person} a <person> ; <name> ?n ; <takes> [ <title> ?t ] }}")
