@@ -10,9 +10,8 @@ use petgraph::visit::EdgeRef;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Affected;
-use crate::logic::Arrange;
 use crate::logic::unifier::triggers;
-use crate::logic::{Atom, Budget, Cq, Limited, Pred, Rule};
+use crate::logic::{Arrange, Atom, Budget, Cq, Limited, Pred, Rule};
 
 pub(crate) struct Grd {
     /// The rules are the first nodes.

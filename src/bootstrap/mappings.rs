@@ -4,8 +4,7 @@ use std::fmt::Write;
 
 use super::names::{Names, capitalized, key_name};
 use super::tables::{Identity, SourceTable, Tables};
-use crate::logic::Arrange;
-use crate::logic::{Pred, Symbols};
+use crate::logic::{Arrange, Pred, Symbols};
 use crate::mapping::{ColumnName, ForeignKey, Mapping, Template, TermMap, percent_encode};
 use crate::source::{Origin, Source};
 

@@ -13,8 +13,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use crate::error::{Diagnostic, Result};
 use crate::knowledge::{KnowledgeBase, Query};
 use crate::load::{Loader, load};
-use crate::logic::threads;
-use crate::logic::{Budget, Cancel, Progress};
+use crate::logic::{Budget, Cancel, Progress, threads};
 use crate::reason::Options;
 use crate::store::output;
 

@@ -4,8 +4,7 @@ use smallvec::SmallVec;
 
 use super::axioms::{Axioms, Effect, Gift, Label, Role, Successor};
 use crate::localize::parents;
-use crate::logic::Arrange;
-use crate::logic::{Atom, Rule, Term};
+use crate::logic::{Arrange, Atom, Rule, Term};
 
 /// What a body says of variables 0 and 1.
 #[derive(Default)]

@@ -7,8 +7,7 @@ use super::features::Features;
 use super::specialize::{Conjunction, best_rules};
 use super::theory::{Criteria, Theory, exception_bits, rule_weight};
 use super::verify::Verifier;
-use crate::logic::Arrange;
-use crate::logic::{Budget, Cq, Limit, Limited};
+use crate::logic::{Arrange, Budget, Cq, Limit, Limited};
 
 const MOST_CANDIDATES: usize = 16;
 const MOST_BASES: usize = 8;

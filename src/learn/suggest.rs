@@ -9,8 +9,7 @@ use super::verify::rows_of;
 use super::{Learned, LearnedRule, Learning, chains, text};
 use crate::chase::Model;
 use crate::knowledge::KnowledgeBase;
-use crate::logic::Arrange;
-use crate::logic::{Atom, Budget, Cq, Limit, Limited, Pred, Program, Rule, Term};
+use crate::logic::{Arrange, Atom, Budget, Cq, Limit, Limited, Pred, Program, Rule, Term};
 use crate::value::{Comparison, Kind};
 
 const DEFAULT_NECESSITY: f64 = 0.9;

@@ -3,9 +3,8 @@
 use indexmap::IndexSet;
 
 use super::{Live, Maintained, Subject};
-use crate::logic::Arrange;
 use crate::logic::index::{FactId, Visibility, row_of};
-use crate::logic::{Atom, Budget, Pred};
+use crate::logic::{Arrange, Atom, Budget, Pred};
 use crate::rewrite::demand::Helper;
 use crate::syntax::DlgpWriter;
 use crate::value::Kind;

@@ -3,8 +3,7 @@
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
-use crate::logic::Arrange;
-use crate::logic::{Atom, Budget, Limit, Limited, Pred, Term};
+use crate::logic::{Arrange, Atom, Budget, Limit, Limited, Pred, Term};
 
 const MOST_TRANSITIONS: usize = 200_000;
 

@@ -10,8 +10,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
 use super::automaton::{Automaton, Draft, Role, Step};
-use crate::logic::Arrange;
-use crate::logic::{Budget, Limited};
+use crate::logic::{Arrange, Budget, Limited};
 
 #[derive(Clone)]
 struct Production {

@@ -11,8 +11,7 @@ use super::automaton::{Automaton, Role, Step, Transition};
 use super::directions::{Directions, Ways};
 use super::grammar::Grammar;
 use super::output::Output;
-use crate::logic::Arrange;
-use crate::logic::{Atom, Limited, Pred, Term};
+use crate::logic::{Arrange, Atom, Limited, Pred, Term};
 
 /// The rules for detours grow with the cube of the states, and the square of the transitions.
 const MOST_STATES_WITH_DETOURS: usize = 30;

@@ -13,8 +13,7 @@ use crate::knowledge::KnowledgeBase;
 use crate::localize::{Side, answer_predicate, localize};
 use crate::logic::index::Cells;
 use crate::logic::names::TRIPLE;
-use crate::logic::threads;
-use crate::logic::{Budget, Cq, Limit, Limited, Pred};
+use crate::logic::{Budget, Cq, Limit, Limited, Pred, threads};
 use crate::store::{Halt, Row};
 
 /// The rules for a query, ready for the graph.

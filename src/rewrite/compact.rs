@@ -6,9 +6,8 @@
 use super::breadth::Next;
 use super::hierarchy::Hierarchy;
 use crate::analysis::Affected;
-use crate::logic::Arrange;
 use crate::logic::homomorphism::subsumes;
-use crate::logic::{Atom, Budget, Cq, Pred, Rule, Term, Terms, UnionFind};
+use crate::logic::{Arrange, Atom, Budget, Cq, Pred, Rule, Term, Terms, UnionFind};
 
 /// For each variable, whether it may stand for an unknown individual.
 pub(super) fn harmful(cq: &Cq, affected: &Affected) -> smallvec::SmallVec<[bool; 16]> {

@@ -4,8 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::simplify::simplify;
-use crate::logic::Arrange;
-use crate::logic::{Atom, Cq, Pred, Program, Term};
+use crate::logic::{Arrange, Atom, Cq, Pred, Program, Term};
 
 /// Each call that is seeded copies its goal, so their number is bounded.
 const MOST_COPIES: usize = 64;

@@ -8,8 +8,7 @@ use super::expr::{ColumnRef, Expr, Function};
 use super::keys::Equalities;
 use super::pack::column_types;
 use super::{Block, Catalog, Condition, RelationId, SqlTerm};
-use crate::logic::Arrange;
-use crate::logic::UnionFind;
+use crate::logic::{Arrange, UnionFind};
 
 pub(crate) fn finished(block: Block, catalog: &mut Catalog) -> Block {
     let mut is_shown = vec![false; block.sources.len()];

@@ -5,8 +5,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::expr::Expr;
 use super::{Block, Catalog, Condition};
-use crate::logic::Arrange;
-use crate::logic::UnionFind;
+use crate::logic::{Arrange, UnionFind};
 
 /// The classes of expressions that a block's conditions make the same.
 pub(super) struct Equalities<'a> {

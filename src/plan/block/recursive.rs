@@ -9,8 +9,7 @@ use super::expr::{Expr, Literal};
 use super::pack::{align, arm, arm_types, column_types, parts, reading};
 use super::unfold::Unfolder;
 use super::{Block, Condition, RelationId, SqlTerm};
-use crate::logic::Arrange;
-use crate::logic::Limited;
+use crate::logic::{Arrange, Limited};
 use crate::mapping::{Native, SqlType};
 
 /// The goals of a recursion, unfolded once over what the relation is so far.

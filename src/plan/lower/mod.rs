@@ -20,8 +20,7 @@ use spargebra::term::{TermPattern, TriplePattern};
 
 use super::{Output, Part, QueryPlan, Slot};
 use crate::error::{Error, Result};
-use crate::logic::Arrange;
-use crate::logic::{Atom, Cq, Pred, Statement, Symbols, Term, View};
+use crate::logic::{Arrange, Atom, Cq, Pred, Statement, Symbols, Term, View};
 use crate::source::Source;
 use crate::value::rdf::{RELATIVE, from_term};
 

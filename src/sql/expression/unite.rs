@@ -4,8 +4,7 @@ use indexmap::IndexMap;
 
 use super::binding::{Binding, part_where, presence, with_a_part};
 use super::equality::as_packed;
-use crate::logic::Arrange;
-use crate::logic::UnionFind;
+use crate::logic::{Arrange, UnionFind};
 use crate::mapping::{Affinity, Native, Shape, SqlType, StorageClasses, Template};
 use crate::plan::block::{Expr, Function, Literal, SqlTerm, column_types, equate};
 use crate::sql::tree::Sql;

@@ -4,8 +4,7 @@
 use petgraph::graph::DiGraph;
 use petgraph::visit::DfsPostOrder;
 
-use crate::logic::Arrange;
-use crate::logic::UnionFind;
+use crate::logic::{Arrange, UnionFind};
 
 const ROW_GAP: f64 = 18.0;
 const SWEEPS: usize = 9;
