@@ -182,7 +182,7 @@ impl Grd {
             }
         }
         // Of two ways to one rule, that through a `not` is kept.
-        found.arrange_by_key(|neighbour| (neighbour.rule, !neighbour.negated));
+        found.sort_unstable_by_key(|neighbour| (neighbour.rule, !neighbour.negated));
         found.dedup_by_key(|neighbour| neighbour.rule);
         found
     }

@@ -171,9 +171,8 @@ impl Piece<'_> {
         let are_one_run = follow_each_other(parts, width);
         if !are_one_run {
             parts.sort_unstable_by_key(|part| part.len());
-        }
-        if !are_one_run && merging_beats_sorting(parts) {
             match width {
+                _ if !merging_beats_sorting(parts) => {}
                 1 => return merge_parts(parts, room, |[value]| value, |value| [value]),
                 2 => {
                     let pack = |[first, second]: [u32; 2]| u64::from(first) << 32 | u64::from(second);
